@@ -1,0 +1,1 @@
+"""Strong-stability-preserving two-derivative solvers for hyperbolic PDEs, across MPI ranks."""

@@ -1,0 +1,1 @@
+"""The grid, its split over ranks, and ghost cells."""
