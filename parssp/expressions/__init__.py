@@ -1,0 +1,31 @@
+"""Arithmetic as immutable graphs: parsed from text, differentiated, evaluated with NumPy."""
+
+from parssp.expressions.calculus import derivative
+from parssp.expressions.evaluation import evaluate
+from parssp.expressions.graph import (
+    ONE,
+    ZERO,
+    Expr,
+    apply,
+    number,
+    substitute,
+    symbol,
+    symbols,
+    walk,
+)
+from parssp.expressions.parser import parse
+
+__all__ = [
+    "ONE",
+    "ZERO",
+    "Expr",
+    "apply",
+    "derivative",
+    "evaluate",
+    "number",
+    "parse",
+    "substitute",
+    "symbol",
+    "symbols",
+    "walk",
+]

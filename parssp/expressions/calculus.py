@@ -1,0 +1,82 @@
+"""Forward-mode differentiation."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+
+from parssp.expressions.graph import ONE, ZERO, Expr, apply, number, walk
+
+_STEPWISE = {"lt", "le", "eq", "ne", "and", "or", "not", "sign", "floor", "ceil"}
+
+# The slope of y = f(a), from a and y.
+_SLOPES: dict[str, Callable[[Expr, Expr], Expr]] = {
+    "abs": lambda a, y: apply("sign", a),
+    "sqrt": lambda a, y: apply("where", apply("eq", a, 0), 0, 0.5 / y),
+    "exp": lambda a, y: y,
+    "log": lambda a, y: 1 / a,
+    "log10": lambda a, y: (1 / math.log(10)) / a,
+    "sin": lambda a, y: apply("cos", a),
+    "cos": lambda a, y: -apply("sin", a),
+    "tan": lambda a, y: 1 + y * y,
+    "asin": lambda a, y: 1 / apply("sqrt", 1 - a * a),
+    "acos": lambda a, y: -1 / apply("sqrt", 1 - a * a),
+    "atan": lambda a, y: 1 / (1 + a * a),
+    "sinh": lambda a, y: apply("cosh", a),
+    "cosh": lambda a, y: apply("sinh", a),
+    "tanh": lambda a, y: 1 - y * y,
+    "erf": lambda a, y: number(2 / math.sqrt(math.pi)) * apply("exp", -(a * a)),
+}
+
+
+def derivative(exprs: Sequence[Expr], seeds: Mapping[Expr, Expr]) -> tuple[Expr, ...]:
+    """For each expression, the sum over `seeds` of d(expression)/d(symbol) times the seed.
+
+    Jumps count for nothing, and a kink takes the slope of one side. The infinite slope of a root
+    at zero is taken as zero, so that a drag such as `u*sqrt(u*u + v*v)` has its true derivative
+    at rest.
+    """
+    change: dict[Expr, Expr] = {}
+    for node in walk(exprs):
+        changes = [change[arg] for arg in node.args]
+        if not node.args:
+            change[node] = seeds.get(node, ZERO)
+        elif node.op in _STEPWISE or all(entry is ZERO for entry in changes):
+            change[node] = ZERO
+        elif node.op == "where":
+            change[node] = apply("where", node.args[0], *changes[1:])
+        elif node.op == "neg":
+            change[node] = -changes[0]
+        elif node.op in _SLOPES:
+            change[node] = _SLOPES[node.op](node.args[0], node) * changes[0]
+        else:
+            change[node] = _binary(node, *changes)
+    return tuple(change[expr] for expr in exprs)
+
+
+def _binary(node: Expr, da: Expr, db: Expr) -> Expr:
+    a, b = node.args
+    match node.op:
+        case "add" | "sub":
+            return apply(node.op, da, db)
+        case "mul":
+            return da * b + a * db
+        case "div":
+            return (da - node * db) / b
+        case "pow":
+            by_exponent = apply("where", apply("eq", a, 0), 0, node * apply("log", a))
+            return _power_slope(a, b) * da + by_exponent * db
+        case "min":
+            return apply("where", apply("le", a, b), da, db)
+        case "max":
+            return apply("where", apply("le", b, a), da, db)
+        case "mod":
+            return da - apply("floor", a / b) * db
+        case "atan2":
+            return (b * da - a * db) / (a * a + b * b)
+    raise NotImplementedError(node.op)
+
+
+def _power_slope(base: Expr, exponent: Expr) -> Expr:
+    slope = exponent * base ** (exponent - ONE)
+    if exponent.op == "number" and not 0 < exponent.value < 1:
+        return slope
+    return apply("where", apply("eq", base, 0), apply("eq", exponent, 1), slope)
