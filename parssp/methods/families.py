@@ -1,0 +1,119 @@
+"""Methods whose coefficients are functions of a parameter, as tables for `Method`.
+
+Roots are found in 50-digit decimal arithmetic: the formulas cancel as K grows, and every machine
+must get the same bits.
+"""
+
+import math
+from collections.abc import Callable
+from decimal import Context, Decimal, localcontext
+from fractions import Fraction
+from typing import Any
+
+from parssp.errors import InputError
+
+Table = dict[str, Any]
+
+
+def _root(function: Callable[[Decimal], Decimal], low: Decimal, high: Decimal) -> Decimal:
+    """Bisect for the point where `function` turns from positive to negative."""
+    for _ in range(130):
+        middle = (low + high) / 2
+        low, high = (middle, high) if function(middle) > 0 else (low, middle)
+    return low
+
+
+def sd_2s3p(constant: float) -> Table:
+    """The optimal two-stage third-order method for K = `constant`."""
+    with localcontext(Context(prec=50)):
+        K = Decimal(constant)
+        a0 = (K * K + 2).sqrt() - K
+        p0 = 2 * K * (a0 - 2 * K) + 4 * K**3 * a0
+        p2, p3 = (1 - p0) / (2 * K * K), -(p0 / (2 * K) + K) / (6 * K**3)
+        r = _root(lambda r: p0 - p0 * r + p2 * r * r + p3 * r**3, Decimal(0), Decimal(4))
+        a = K * a0 / r
+        b2 = (2 * K * K * (1 - 1 / r) + r) / (K * a0 + 2 * K * K) - r * r / (6 * K * K)
+        bdot1, bdot2 = (1 - a * b2) / 2 - 1 / (6 * a), 1 / (6 * a) - a * b2 / 2
+        return {
+            "order": 3,
+            "A": [[], [float(a)]],
+            "b": [float(1 - b2), float(b2)],
+            "Adot": [[], [float(a * a / 2)]],
+            "bdot": [float(bdot1), float(bdot2)],
+        }
+
+
+def sd_3s5p(constant: float) -> Table:
+    """The optimal three-stage fifth-order method for K = `constant`."""
+
+    # The paper has a21 as a function of r, and r as one of several close roots. Its polynomial is
+    # linear in x = (r/K)^2 and its a21 linear in r, so both follow from a21, with a single root.
+    def mismatch(a: Decimal) -> Decimal:
+        x = (100 * a**3 - 130 * a * a + 50 * a - 6) / (10 * a**4 - 10 * a**3 + 3 * a * a)
+        r = (a * x**3 - 10 * x * x + 120 * x - 240) / (-2 * x * x + 40 * x - 240)
+        return r - Decimal(constant) * x.sqrt()
+
+    with localcontext(Context(prec=50)):
+        a21 = _root(mismatch, (5 + Decimal(5).sqrt()) / 10, Decimal("0.85"))
+        top, bottom = Decimal("0.6") - a21, 1 - 2 * a21
+        a31 = top / bottom
+        adot32 = (top * top / (a21 * bottom**3) - top / bottom**2) / 10
+        bdot2 = (2 * a31 - 1) / (12 * a21 * (a31 - a21))
+        bdot3 = bottom / (12 * a31 * (a31 - a21))
+        return {
+            "order": 5,
+            "A": [[], [float(a21)], [float(a31)]],
+            "b": [1, 0, 0],
+            "Adot": [[], [float(a21 * a21 / 2)], [float(a31 * a31 / 2 - adot32), float(adot32)]],
+            "bdot": [float(Decimal("0.5") - bdot2 - bdot3), float(bdot2), float(bdot3)],
+        }
+
+
+def ts_3s4p(kappa: float) -> Table:
+    """The three-stage fourth-order method with one Fdot; the same for every kappa >= 1."""
+    k = Fraction(min(kappa, 1.0))
+    a31 = (k + 1) * (-(k**3) - 2 * k**2 + 14 * k + 3) / (2 * (k + 2) ** 3)
+    a32 = (k + 1) * (k - 3) ** 2 / (2 * (k + 2) ** 3)
+    b2 = 2 * k / (3 * (k + 1) ** 3)
+    b3 = 2 * (k + 2) ** 3 / (3 * (k - 3) ** 2 * (k + 1) ** 3)
+    return {
+        "order": 4,
+        "A": [[], [(k + 1) / 2], [a31, a32]],
+        "b": [1 - b2 - b3, b2, b3],
+        "Adot": [[], [(k + 1) ** 2 / 8], [k * (-(k**2) + 2 * k + 3) ** 2 / (8 * (k + 2) ** 3)]],
+        "bdot": [-(-3 * k**3 + 3 * k**2 + k + 1) / (6 * (k - 3) * (k + 1) ** 2), 0, 0],
+    }
+
+
+def downwind_2s2p(ssp_coefficient: float) -> Table:
+    """The second-order downwind method with C = r, in Butcher form."""
+    # The coefficients are about r/2 and cancel, so round-off grows like r^2.
+    if not 2 + math.sqrt(2) < ssp_coefficient <= 1e4:
+        raise InputError(
+            f"downwind-2s2p needs 2 + sqrt(2) = 3.4142 < r <= 10000, not r = {ssp_coefficient:g}"
+        )
+    r = Fraction(ssp_coefficient)
+    a21, down = (r - 2) / 2, -(r * r - 4 * r + 2) / (2 * r)
+    return {
+        "order": 2,
+        "A": [[a21 - 1 / r, 0], [a21, 0]],
+        "b": [a21, 1 / r],
+        "Atilde": [[0, down], [0, down]],
+        "btilde": [0, down],
+    }
+
+
+def glm_2s2p(k: int) -> Table:
+    """The k-step two-stage second-order IMEX method, with C = (k - 2)/(k - 1)."""
+    if not 3 <= k <= 100:
+        raise InputError(f"glm-{k}k2s2p does not exist: the family has 3 to 100 steps")
+    r, none = Fraction(k - 2, k - 1), [0] * (k - 1)
+    return {
+        "order": 2,
+        "r": r,
+        "R": [[*none, 1], [1 - r, *none], [0, *none]],
+        "P": [[], [], [0, 1 - r]],
+        "W": [[], [r], [r]],
+        "D": [0, k, 0],
+        "Ddot": [1 - k, -k, 0],
+    }

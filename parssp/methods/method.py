@@ -1,0 +1,281 @@
+"""`Method`: a set of coefficients, and all that follows from them."""
+
+import json
+import math
+import os
+import tomllib
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from parssp.errors import InputError, suggestion
+from parssp.methods import ssp, stability
+from parssp.methods.coefficients import Butcher, Coupled, Form
+from parssp.methods.order import first_failure, highest_order, largest_residual
+from parssp.methods.reading import number, read_coefficients, require_known
+from parssp.methods.trees import size
+
+DEFAULT_K = math.sqrt(0.5)
+# Conditions that add to the forward Euler condition on F, and then the others.
+_WITH_EULER = ("forward-euler", "second-derivative", "taylor-series", "downwind")
+CONDITIONS = (*_WITH_EULER, "negative-derivative", "imex", "glm")
+_CLAIMS = ("order", "stages", "steps", "ssp_coefficient")
+_OTHER_KEYS = ("name", "citation", "K", "kappa", "analysis", *_CLAIMS)
+
+
+class Method:
+    """An immutable time-stepping method, given by the keys of a method file.
+
+    >>> Method(A=[[], ["1/2"]], b=[1, 0], Adot=[[], ["1/8"]], bdot=["1/6", "1/3"]).order
+    4
+
+    Coefficients are `A, b, Adot, bdot` (explicit), `R, P, W, r, B, Bdot, D, Ddot` (Shu-Osher
+    form) or `A, b, Atilde, btilde` (downwind). `K` or `kappa` picks the condition on Fdot.
+    `order`, `stages`, `steps` and `ssp_coefficient` are optional claims; one that the coefficients
+    do not bear out is an `InputError`, as is a method that is not even of first order.
+    """
+
+    name: str
+    citation: str
+    coefficients: Form | Coupled
+    order: int
+    condition: str
+    constant: float | None
+
+    def __init__(self, /, name: str = "custom", **table: Any) -> None:
+        try:
+            require_known(table, _OTHER_KEYS)
+            citation = table.get("citation", "")
+            if not all(isinstance(text, str) and text.isprintable() for text in (name, citation)):
+                raise InputError("name and citation must each be one line of text")
+            form = read_coefficients({k: v for k, v in table.items() if k not in _OTHER_KEYS})
+            vars(self).update(name=name, citation=citation, coefficients=form)
+            self._choose_condition(table.get("K"), table.get("kappa"))
+            self._check({k: table[k] for k in _CLAIMS if table.get(k) is not None})
+        except InputError as error:
+            raise InputError(f"method {name!r}: {error}") from None
+
+    def _choose_condition(self, K: Any, kappa: Any) -> None:
+        if K is not None and kappa is not None:
+            raise InputError("give K or kappa, not both")
+        K, kappa = read_constant(K, "K"), read_constant(kappa, "kappa")
+        constant = None
+        if self.uses_second_derivative and self.kind == "explicit":
+            condition = "taylor-series" if kappa else "second-derivative"
+            constant = kappa or K or DEFAULT_K
+        elif self.kind == "imex":
+            condition = "imex" if self.steps == 1 and self.form.solved[-1] else "glm"
+        elif self.kind == "downwind":
+            condition = "downwind"
+        else:
+            condition = "negative-derivative" if self.uses_second_derivative else "forward-euler"
+        vars(self).update(condition=condition, constant=constant)
+
+    def _check(self, given: Mapping[str, Any]) -> None:
+        claims = {key: number(value, key) for key, value in given.items()}
+        failure = first_failure(self.butcher)
+        vars(self)["order"] = size(failure.tree) - 1 if failure else highest_order(self.butcher)
+        if self.order < max(claims.get("order", 1), 1):
+            raise InputError(str(failure or f"order is only checked up to {self.order}"))
+        for key in ("stages", "steps"):
+            if claims.get(key, getattr(self, key)) != getattr(self, key):
+                raise InputError(f"{key} = {given[key]}, but there are {getattr(self, key)}")
+        # Tables give C to about four digits.
+        claim = claims.get("ssp_coefficient", 0)
+        if claim > 0 and claim > self.ssp_coefficient * (1 + 1e-4):
+            raise InputError(
+                f"ssp_coefficient = {claim:g}, but under the {self.condition} condition it is "
+                f"{self.ssp_coefficient:.6g}: "
+                + ssp.obstacle(self.coefficients, claim, self.condition, self.constant or 1.0)
+            )
+
+    @property
+    def form(self) -> Form:
+        """The rows to execute, for every kind but "downwind"."""
+        if isinstance(self.coefficients, Coupled):
+            raise AttributeError(f"{self.name} has coupled stages: use .coupled")
+        return self.coefficients
+
+    @property
+    def coupled(self) -> Coupled:
+        """The coefficients of a downwind method."""
+        if isinstance(self.coefficients, Form):
+            raise AttributeError(f"{self.name} has no coupled stages: use .form")
+        return self.coefficients
+
+    @property
+    def butcher(self) -> Butcher:
+        """The Butcher form, with the new step as its last row."""
+        return self.coefficients.butcher()
+
+    @property
+    def kind(self) -> str:
+        """One of "explicit", "implicit", "imex" (GLMs too) and "downwind"."""
+        if isinstance(self.coefficients, Coupled):
+            return "downwind"
+        if not self.form.solved.any():
+            return "explicit"
+        return "imex" if self.form.B.any() else "implicit"
+
+    @property
+    def stages(self) -> int:
+        """The paper's s: an explicit last row is no stage."""
+        if self.kind == "downwind":
+            return len(self.coupled.b)
+        return len(self.form.d) - (not self.form.solved[-1])
+
+    @property
+    def steps(self) -> int:
+        """The paper's k: how many old steps are read."""
+        return 1 if self.kind == "downwind" else int(self.form.R.shape[1])
+
+    @property
+    def uses_second_derivative(self) -> bool:
+        """Whether the operator must supply Fdot. An IMEX method needs only Gdot."""
+        if self.kind == "implicit":
+            return bool(self.form.ddot.any())
+        return self.kind == "explicit" and bool(self.form.Bdot.any())
+
+    @property
+    def evaluations(self) -> int:
+        """Evaluations of F plus those of Fdot in a step; for implicit kinds, the stages."""
+        if self.kind in ("implicit", "downwind"):
+            return self.stages
+        return int(self.form.B.any(axis=0).sum() + self.form.Bdot.any(axis=0).sum())
+
+    @cached_property
+    def ssp_coefficient(self) -> float:
+        """C under the method's own `condition`: it is SSP for dt <= C dt_FE. May be inf."""
+        return ssp.coefficient(self.coefficients, self.condition, self.constant or 1.0)
+
+    @property
+    def effective_ssp_coefficient(self) -> float:
+        """C per evaluation."""
+        return self.ssp_coefficient / self.evaluations
+
+    def ssp_coefficient_under(self, condition: str, constant: float | None = None) -> float:
+        """C for an operator that meets `condition`, with K or kappa = `constant`; 0 if not SSP.
+
+        A method that uses F alone has the same C under every condition that includes forward
+        Euler's. So has an IMEX method, G then being absent.
+        """
+        if condition not in CONDITIONS:
+            raise InputError(
+                f"unknown condition {condition!r}; {suggestion(condition, CONDITIONS)}"
+            )
+        if self.constant is not None and condition in ("second-derivative", "taylor-series"):
+            key, default = ("kappa", 1.0) if condition == "taylor-series" else ("K", DEFAULT_K)
+            own = self.constant if condition == self.condition else default
+            constant = read_constant(constant, key) or own
+            if (condition, constant) != (self.condition, self.constant):
+                return ssp.coefficient(self.form, condition, constant)
+        covered: tuple[str, ...] = (self.condition,)
+        if self.kind == "imex":
+            covered = (*_WITH_EULER, "imex", "glm")
+        elif self.condition == "forward-euler":
+            covered = CONDITIONS if self.kind == "implicit" else _WITH_EULER
+        return self.ssp_coefficient if condition in covered else 0.0
+
+    def decomposition(self) -> ssp.Decomposition | None:
+        """The optimal Shu-Osher form under the method's own condition; None if it is not SSP."""
+        if self.ssp_coefficient == 0:
+            return None
+        r = self.ssp_coefficient if math.isfinite(self.ssp_coefficient) else 1.0
+        return ssp.decompose(self.coefficients, r, self.condition, self.constant or 1.0)[0]
+
+    @property
+    def asymptotic_preserving(self) -> bool:
+        """Whether d + |ddot| > 0 in every row, so that each relaxes to equilibrium."""
+        return self.kind != "downwind" and bool((self.form.d + abs(self.form.ddot) > 0).all())
+
+    def amplification(
+        self, z: ArrayLike, zdot: ArrayLike | None = None, ztilde: ArrayLike | None = None
+    ) -> stability.Complex:
+        """The complex factor by which a step multiplies a mode; arguments broadcast.
+
+        dt F = z u, dt^2 Fdot = zdot u (z^2 u by default), dt Ftilde = ztilde u (z u by default)
+        and G = 0. For several steps it is the root of largest modulus.
+        """
+        return stability.amplification(self.coefficients, z, zdot, ztilde)
+
+    @cached_property
+    def caveats(self) -> tuple[str, ...]:
+        """The method's limits, a line each."""
+        lines = []
+        if self.ssp_coefficient == 0:
+            lines.append(f"not shown to be SSP at any step under the {self.condition} condition")
+        elif self.condition == "negative-derivative":
+            lines.append(
+                "unconditionally SSP only under the negative-derivative condition, which "
+                "relaxation meets and advection and diffusion do not"
+            )
+        if self.kind in ("implicit", "downwind") and (
+            reason := stability.why_not_a_stable(self.coefficients)
+        ):
+            lines.append(f"not A-stable: {reason}")
+        if self.kind == "imex" and not self.asymptotic_preserving:
+            lines.append("not asymptotic preserving: the order can fall to 1 for a stiff source")
+        if self.steps > 1:
+            lines.append(
+                f"needs a constant step, and is bounded by the largest of the last {self.steps}"
+            )
+        if (error := largest_residual(self.butcher, self.order + 1)) > 10:
+            lines.append(f"large error constant: an order-{self.order + 1} term has {error:.3g}")
+        return tuple(lines)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The method as JSON-able data, from which `load_method` makes it again, bit for bit."""
+        table: dict[str, Any] = {"name": self.name, "order": self.order}
+        if self.citation:
+            table["citation"] = self.citation
+        if self.constant is not None:
+            table["kappa" if self.condition == "taylor-series" else "K"] = self.constant
+        return table | self.coefficients.to_dict()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return load_method, (self.to_dict(),)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Method) and self.to_dict() == other.to_dict()
+
+    def __hash__(self) -> int:
+        return hash((self.name, self.order))
+
+    def __setattr__(self, key: str, value: object) -> None:
+        raise AttributeError("a Method cannot be changed")
+
+    def __repr__(self) -> str:
+        return f"<Method {self.name}: {self.kind}, {self.stages} stages, order {self.order}>"
+
+
+def read_constant(value: Any, key: str) -> float | None:
+    """K or kappa as a number in the range over which the analysis is accurate, or None."""
+    if value is None:
+        return None
+    constant = number(value, key)
+    if not 1e-3 <= constant <= 1e3:
+        raise InputError(f"{key} must be positive, from 0.001 to 1000, not {constant:g}")
+    return constant
+
+
+def load_method(source: str | os.PathLike[str] | Mapping[str, Any]) -> Method:
+    """The method in a table of coefficients, or in a JSON or TOML file that holds one."""
+    if isinstance(source, Mapping):
+        return Method(**{str(key): value for key, value in source.items()})
+    path = Path(source)
+    try:
+        text = path.read_text(encoding="utf-8-sig")
+        table = tomllib.loads(text) if path.suffix.lower() == ".toml" else json.loads(text)
+    except OSError as error:
+        raise InputError(f"cannot read the method file {path}: {error.strerror}") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not a valid method file: {error}") from None
+    if not isinstance(table, dict):
+        raise InputError(f"{path} must hold one table of coefficients")
+    try:
+        return load_method({"name": path.stem} | table)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
