@@ -1,1 +1,41 @@
 """Strong-stability-preserving two-derivative solvers for hyperbolic PDEs, across MPI ranks."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from parssp.case.files import load_case as load_case
+    from parssp.errors import InputError as InputError
+    from parssp.errors import ParsspError as ParsspError
+    from parssp.errors import RunError as RunError
+    from parssp.io import read as read
+    from parssp.methods import Method as Method
+    from parssp.methods import get_method as get_method
+    from parssp.methods import load_method as load_method
+    from parssp.run.simulation import Simulation as Simulation
+
+__version__ = "0.1.0"
+
+# Each name is imported on first use, so `import parssp` starts neither MPI nor NumPy.
+_EXPORTS = {
+    "InputError": "parssp.errors",
+    "Method": "parssp.methods",
+    "ParsspError": "parssp.errors",
+    "RunError": "parssp.errors",
+    "Simulation": "parssp.run.simulation",
+    "get_method": "parssp.methods",
+    "load_case": "parssp.case.files",
+    "load_method": "parssp.methods",
+    "read": "parssp.io",
+}
+__all__ = [*_EXPORTS]
+
+
+def __getattr__(name: str) -> object:
+    if name not in _EXPORTS:
+        raise AttributeError(f"module 'parssp' has no attribute {name!r}")
+    return getattr(import_module(_EXPORTS[name]), name)
+
+
+def __dir__() -> list[str]:
+    return [*_EXPORTS, "__version__"]

@@ -1,0 +1,5 @@
+"""`python -m parssp`."""
+
+from parssp.cli.main import main
+
+main()

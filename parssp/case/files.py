@@ -1,0 +1,63 @@
+"""Case files."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+from parssp.case.schema import Case, build_case, names_a_file
+from parssp.case.settings import apply_settings, blaming
+from parssp.case.text import read_toml
+from parssp.errors import InputError
+from parssp.parallel import on_root
+from parssp.tables import Table, find
+
+
+def load_case(
+    path: str | os.PathLike[str], settings: Iterable[str] = (), *, comm: MPI.Comm | None = None
+) -> dict[str, Any]:
+    """Read a case file into a dictionary of tables, to edit and give to `Simulation`.
+
+    Collective: rank 0 reads. `settings` are "table.key=value", as for `--set`. Keys come back in
+    their documented spelling, and paths in the file, which start from its folder, are absolute.
+    """
+    return on_root(comm or MPI.COMM_WORLD, lambda: _load(Path(path), tuple(settings)))
+
+
+def _load(path: Path, settings: tuple[str, ...]) -> dict[str, Any]:
+    with blaming(path):
+        if path.is_dir():
+            raise InputError("this is a folder, not a case file; `parssp restart` takes a folder")
+        tables = _spelled(read_toml(path), Case)
+    _anchor(tables, path.absolute().parent)
+    tables = _spelled(apply_settings(tables, settings), Case)
+    _anchor(tables, Path.cwd())
+    with blaming(path, settings):
+        build_case(tables)
+    return tables
+
+
+def _spelled(tables: dict[str, Any], model: type[Table]) -> dict[str, Any]:
+    """Respell the keys that the schema knows. Wrong and doubled ones stay for it to refuse."""
+    result = {}
+    for typed, value in tables.items():
+        key = find(typed, model.model_fields)
+        if key is None or (key != typed and (key in tables or key in result)):
+            key = typed
+        elif isinstance(value, dict):
+            inner = model.model_fields[key].annotation
+            if inner is not None and hasattr(inner, "model_fields"):
+                value = _spelled(value, inner)
+        result[key] = value
+    return result
+
+
+def _anchor(tables: dict[str, Any], folder: Path) -> None:
+    for name, wanted in (("initial", "file"), ("time", "method")):
+        table = tables.get(name)
+        if isinstance(table, dict) and (key := find(wanted, table)):
+            value = table[key]
+            if isinstance(value, str) and (wanted == "file" or names_a_file(value)):
+                table[key] = str(folder / os.path.expanduser(value))

@@ -1,0 +1,1 @@
+"""The `parssp` command: one module per subcommand, each with a function `command`."""

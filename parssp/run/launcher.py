@@ -1,0 +1,89 @@
+"""What the program that started this process says about the job. Importing this starts no MPI."""
+
+import os
+import sys
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from parssp.errors import InputError
+
+# The innermost launcher comes first: mpiexec inside a Slurm job inherits Slurm's variables.
+# SLURM_NTASKS is not used, because a batch script has it too and may start a serial run.
+_LAUNCHERS = (
+    ("Open MPI's mpirun", "OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"),
+    ("an mpiexec of the MPICH family, or srun with PMI", "PMI_RANK", "PMI_SIZE"),
+    ("srun", "SLURM_PROCID", "SLURM_STEP_NUM_TASKS"),
+)
+_THREAD_VARIABLES = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "BLIS_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)
+# Slurm numbers its batch, extern and interactive steps from the top of the 32-bit range.
+_FIRST_SPECIAL_STEP = 0xFFFFFFF0
+
+
+@dataclass(frozen=True)
+class Launch:
+    """This process's place among those that a launcher started."""
+
+    launcher: str
+    rank: int
+    size: int
+
+
+def launch(environment: Mapping[str, str] = os.environ) -> Launch | None:
+    """The launch that the environment describes, or None for a process started by hand."""
+    for launcher, rank, size in _LAUNCHERS:
+        if environment.get(rank, "").isdecimal() and environment.get(size, "").isdecimal():
+            if launcher == "srun" and not _is_parallel_step(environment):
+                return None
+            return Launch(launcher, int(environment[rank]), int(environment[size]))
+    return None
+
+
+def _is_parallel_step(environment: Mapping[str, str]) -> bool:
+    """False in a shell from `salloc` or `srun --pty`, where a serial run is what was meant."""
+    step = environment.get("SLURM_STEP_ID", "0")
+    ordinary = step.isdecimal() and int(step) < _FIRST_SPECIAL_STEP
+    return ordinary and "SLURM_PTY_PORT" not in environment
+
+
+def mismatch(size: int, library: str, environment: Mapping[str, str] = os.environ) -> str | None:
+    """Why a world of `size` ranks under the MPI `library` is not what was launched, or None."""
+    started = launch(environment)
+    if started is None or started.size == 1 or size > 1:
+        return None
+    advice = "try `srun --mpi=pmi2` or `srun --mpi=pmix`, or " if started.launcher == "srun" else ""
+    return (
+        f"{started.size} processes were started by {started.launcher}, but each is alone in its "
+        f"MPI world: the launcher does not belong to the library that mpi4py loaded ({library}); "
+        f"{advice}use that library's own mpiexec (`parssp doctor` shows both)"
+    )
+
+
+def require_matching_launcher() -> None:
+    """Refuse to be one of several copies that each believe they are the whole job."""
+    from mpi4py import MPI
+
+    name, version = MPI.get_vendor()
+    problem = mismatch(MPI.COMM_WORLD.size, f"{name} {'.'.join(map(str, version))}")
+    if problem:
+        raise InputError(problem)
+
+
+def is_first_process() -> bool:
+    """Whether this process is the one that prints, before MPI has started as well as after."""
+    mpi = sys.modules.get("mpi4py.MPI")
+    if mpi and mpi.Is_initialized() and not mpi.Is_finalized() and mpi.COMM_WORLD.size > 1:
+        return bool(mpi.COMM_WORLD.rank == 0)
+    started = launch()
+    return started is None or started.rank == 0
+
+
+def limit_threads() -> None:
+    """Give libraries that load from now on one thread each, unless the user chose a number."""
+    for name in _THREAD_VARIABLES:
+        os.environ.setdefault(name, os.environ.get("OMP_NUM_THREADS", "1"))

@@ -1,0 +1,1 @@
+"""Series of runs: grid refinement and parallel scaling."""
