@@ -1,0 +1,109 @@
+"""A run's snapshots as NumPy arrays, read only when they are asked for."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from types import EllipsisType
+from typing import overload
+
+import numpy as np
+
+from parssp.errors import InputError, suggestion
+from parssp.io.folder import snapshots
+from parssp.io.hdf5 import check_format, opened, own_dataset, stored_grid, text
+from parssp.io.tiles import Array
+
+Index = int | slice | EllipsisType
+
+
+class Snapshot(Mapping[str, Array]):
+    """One output time: `snapshot["rho"]` reads a variable, with axes (z, y, x).
+
+    `time`, `step` and `case` are as the run stored them. The file is open only during a read.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        with opened(path) as file:
+            check_format(file, path, "snapshot")
+            self.time = float(file.attrs["time"])
+            self.step = int(file.attrs["step"])
+            self.case = text(file.attrs["case"])
+            self.variables = tuple(text(file.attrs["variables"]).split())
+            self.grid = stored_grid(file)
+
+    @property
+    def coordinates(self) -> tuple[Array, ...]:
+        """The cell centres along each axis, x first."""
+        return tuple(self.grid.centres(axis) for axis in range(self.grid.dimensions))
+
+    def read(self, name: str, index: Index | tuple[Index, ...] = ...) -> Array:
+        """Read only a part of a variable, such as `numpy.s_[10, :, ::4]`."""
+        if name not in self.variables:
+            raise KeyError(f"no variable {name!r}; {suggestion(name, self.variables)}")
+        # A bad index is the caller's mistake, and must not be taken for damage to the file.
+        np.broadcast_to(0.0, self.grid.shape)[index]
+        parts = index if isinstance(index, tuple) else (index,)
+        if any(isinstance(part, slice) and (part.step or 1) < 0 for part in parts):
+            raise IndexError("a slice of a snapshot cannot run backwards")
+        with opened(self.path) as file:
+            return np.asarray(own_dataset(file, name)[index])
+
+    def __getitem__(self, name: str) -> Array:
+        return self.read(name)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.variables
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.variables)
+
+    def __len__(self) -> int:
+        return len(self.variables)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Snapshot) and self.path == other.path
+
+    def __repr__(self) -> str:
+        return f"<Snapshot of {', '.join(self)} at t = {self.time:g} in {self.path}>"
+
+
+class Snapshots(Sequence[Snapshot]):
+    """The snapshots of a run, oldest first. No file is opened until it is indexed."""
+
+    def __init__(self, paths: Sequence[Path]) -> None:
+        self.paths = tuple(paths)
+
+    @property
+    def times(self) -> Array:
+        return np.array([snapshot.time for snapshot in self])
+
+    @overload
+    def __getitem__(self, index: int) -> Snapshot: ...
+
+    @overload
+    def __getitem__(self, index: slice) -> "Snapshots": ...
+
+    def __getitem__(self, index: int | slice) -> "Snapshot | Snapshots":
+        if isinstance(index, slice):
+            return Snapshots(self.paths[index])
+        return Snapshot(self.paths[index])
+
+    def __len__(self) -> int:
+        return len(self.paths)
+
+    def __repr__(self) -> str:
+        return f"<{len(self)} snapshots>"
+
+
+def read(path: str | os.PathLike[str]) -> Snapshots:
+    """The snapshots in an output folder, or the one in a file, as a lazy sequence.
+
+    `read("output")[-1]["rho"]` is the last density. Not collective, and safe during a run.
+    """
+    path = Path(path).absolute()
+    if not os.path.isdir(path):
+        return Snapshots([Snapshot(path).path])
+    if paths := snapshots(path):
+        return Snapshots(paths)
+    raise InputError(f"{path} holds no snapshots")

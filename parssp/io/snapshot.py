@@ -1,0 +1,78 @@
+"""Writing a snapshot: the variables on the whole grid, with their coordinates."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import h5py
+from mpi4py import MPI
+
+from parssp.errors import InputError
+from parssp.grid.grid import AXES, Grid
+from parssp.io.hdf5 import common_attributes
+from parssp.io.tiles import Array, Box
+from parssp.io.writer import Block, Options, write_file
+from parssp.io.xdmf import EDGES
+
+
+@dataclass(frozen=True)
+class _Positions:
+    """Points `shift` cells from the centres along an axis, made on demand: in 1D they are many."""
+
+    grid: Grid
+    axis: int
+    first: int
+    shape: tuple[int]
+    shift: float
+
+    def __getitem__(self, box: Box, /) -> Array:
+        centres = self.grid.centres(self.axis, self.first + box[0].start, self.first + box[0].stop)
+        return centres + self.shift * self.grid.spacing[self.axis]
+
+
+def write_snapshot(
+    path: Path,
+    comm: MPI.Comm,
+    grid: Grid,
+    start: Sequence[int],
+    fields: Mapping[str, Array],
+    *,
+    time: float,
+    step: int,
+    case: str,
+    options: Options | None = None,
+) -> None:
+    """Write each rank's `fields`: blocks without ghosts, from the cell `start` on. Collective."""
+    axes = AXES[: grid.dimensions]
+    for name in fields:
+        if not name.isidentifier() or name in tuple(axes):
+            raise InputError(f"a variable in a snapshot cannot be named {name!r}")
+    blocks = {name: Block(grid.shape, tuple(start), view) for name, view in fields.items()}
+    blocks |= _coordinates(grid, start[::-1], next(iter(fields.values())).shape[::-1])
+
+    def describe(file: h5py.File, _: object) -> None:
+        file.attrs["format"] = "parssp snapshot"
+        file.attrs.update(common_attributes(grid, time, step))
+        file.attrs["variables"] = " ".join(fields)
+        file.attrs["case"] = case
+        for dimension, axis in enumerate(reversed(axes)):
+            scale = file[axis]
+            scale.make_scale(axis)
+            for name in fields:
+                file[name].dims[dimension].attach_scale(scale)
+
+    write_file(Path(path), comm, blocks, describe, options or Options())
+
+
+def _coordinates(grid: Grid, start: Sequence[int], counts: Sequence[int]) -> dict[str, Block]:
+    """Centres and edges, shared among the blocks that lie along each axis. Tuples run x first."""
+    blocks = {}
+    for axis, (first, count, cells) in enumerate(zip(start, counts, grid.cells, strict=True)):
+        on_axis = not any(index for other, index in enumerate(start) if other != axis)
+        centres = count if on_axis else 0
+        edges = count + (first + count == cells) if on_axis else 0
+        blocks[AXES[axis]] = Block((cells,), (first,), _Positions(grid, axis, first, (centres,), 0))
+        blocks[f"{EDGES}/{AXES[axis]}"] = Block(
+            (cells + 1,), (first,), _Positions(grid, axis, first, (edges,), -0.5)
+        )
+    return blocks

@@ -1,0 +1,56 @@
+"""Cutting a block into tiles, so that nothing of a block's size is ever copied."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+Box = tuple[slice, ...]
+Array = NDArray[np.float64]
+
+FLOAT = np.dtype("<f8")
+TILE_VALUES = 2**18
+
+
+def tiles(shape: Sequence[int], limit: int | None = None) -> Iterator[Box]:
+    """Boxes of at most `limit` values that cover an array in C order."""
+    limit = limit or TILE_VALUES
+    if 0 in shape:
+        return
+    axis = next(axis for axis in range(len(shape)) if math.prod(shape[axis + 1 :]) <= limit)
+    stride = limit // math.prod(shape[axis + 1 :])
+    whole = tuple(slice(0, length) for length in shape[axis + 1 :])
+    for outer in itertools.product(*map(range, shape[:axis])):
+        leading = tuple(slice(index, index + 1) for index in outer)
+        for first in range(0, shape[axis], stride):
+            yield (*leading, slice(first, min(first + stride, shape[axis])), *whole)
+
+
+def clipped(box: Box, shape: Sequence[int]) -> Box:
+    """The part of a box that lies inside an array; it may be empty."""
+    return tuple(
+        slice(min(part.start, length), min(part.stop, length))
+        for part, length in zip(box, shape, strict=True)
+    )
+
+
+def shifted(box: Box, start: Sequence[int]) -> Box:
+    """A box of a block that begins at `start`, in global indices."""
+    return tuple(
+        slice(part.start + first, part.stop + first) for part, first in zip(box, start, strict=True)
+    )
+
+
+def corner(box: Box) -> tuple[int, ...]:
+    return tuple(part.start for part in box)
+
+
+def extent(box: Box) -> tuple[int, ...]:
+    return tuple(part.stop - part.start for part in box)
+
+
+def staged(buffer: Array, box: Box) -> Array:
+    """The beginning of a flat buffer, in the shape of a box."""
+    return buffer[: math.prod(extent(box))].reshape(extent(box))
