@@ -1,6 +1,6 @@
 """Arithmetic as immutable graphs: parsed from text, differentiated, evaluated with NumPy."""
 
-from parssp.expressions.calculus import derivative
+from parssp.expressions.calculus import derivative, jacobian
 from parssp.expressions.evaluation import evaluate
 from parssp.expressions.graph import (
     ONE,
@@ -22,6 +22,7 @@ __all__ = [
     "apply",
     "derivative",
     "evaluate",
+    "jacobian",
     "number",
     "parse",
     "substitute",

@@ -52,6 +52,12 @@ def derivative(exprs: Sequence[Expr], seeds: Mapping[Expr, Expr]) -> tuple[Expr,
     return tuple(change[expr] for expr in exprs)
 
 
+def jacobian(exprs: Sequence[Expr], unknowns: Sequence[Expr]) -> tuple[tuple[Expr, ...], ...]:
+    """A row for each expression, with a column for each unknown."""
+    columns = [derivative(exprs, {unknown: ONE}) for unknown in unknowns]
+    return tuple(zip(*columns, strict=True))
+
+
 def _binary(node: Expr, da: Expr, db: Expr) -> Expr:
     a, b = node.args
     match node.op:
