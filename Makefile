@@ -1,0 +1,53 @@
+# make demo       install, run a 2D shock problem on 2 ranks, and draw it
+# make install    install everything, PETSc included
+# make test       install, then run the whole suite, serial and under MPI
+#
+# MPI=site uses the mpiexec and mpicc on PATH, MPI=wheel the mpich wheel. MPI=auto keeps what the
+# environment has, and in a new one takes the site's if there is one.
+MPI ?= auto
+PYTHON ?= python3
+VENV ?= .venv
+
+BIN = $(VENV)/bin
+SETUP = $(PYTHON) tools/install.py --mpi=$(MPI) $(VENV)
+# Without these, Open MPI refuses root (as in containers) and more ranks than cores.
+PERMIT = OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 \
+	OMPI_MCA_rmaps_base_oversubscribe=1 PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe
+
+.PHONY: demo install test lint test-packages test-slurm test-openmpi
+.NOTPARALLEL:
+
+demo:
+	@$(SETUP)
+	@$(PERMIT) $(BIN)/mpiexec -n 2 $(BIN)/parssp run apps/four-quadrants.toml \
+		--output output/four-quadrants --overwrite
+	@$(BIN)/parssp plot output/four-quadrants
+
+install:
+	@$(SETUP) test
+	@$(BIN)/python tools/build_petsc.py
+
+test: install
+	$(BIN)/pytest
+
+lint:
+	@$(SETUP) test lint
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# The wheel, the sdist and a git URL, each installed afresh and run outside the checkout.
+test-packages:
+	@$(SETUP)
+	@$(PERMIT) tools/test_packages.sh $(VENV)
+
+# The job scripts on a real one-node Slurm. Needs root on Debian.
+test-slurm:
+	@$(SETUP) test
+	@tools/test_slurm.sh $(VENV)
+
+# Debian's Open MPI as the site's MPI, in an environment of its own. Needs root to install it.
+test-openmpi:
+	@tools/apt_install.sh openmpi-bin libopenmpi-dev
+	$(MAKE) test test-packages MPI=site VENV=.venv-openmpi
