@@ -1,0 +1,1 @@
+"""Batch jobs, scaling studies, and the report on an installation."""
