@@ -3,6 +3,9 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from parssp.run.aborting import end_all_ranks_on_failure as _end_all_ranks_on_failure
+from parssp.run.launcher import share_cores as _share_cores
+
 if TYPE_CHECKING:
     from parssp.case.files import load_case as load_case
     from parssp.errors import InputError as InputError
@@ -39,3 +42,8 @@ def __getattr__(name: str) -> object:
 
 def __dir__() -> list[str]:
     return [*_EXPORTS, "__version__"]
+
+
+# A script can fail on one rank, or load NumPy, before it makes its first Simulation.
+_end_all_ranks_on_failure()
+_share_cores()

@@ -1,7 +1,6 @@
 """The entry point: the table of commands, and how errors become a message and a status."""
 
 import os
-import sys
 from contextlib import ExitStack, redirect_stderr, redirect_stdout
 from importlib import import_module
 from importlib.util import find_spec
@@ -11,6 +10,7 @@ import typer
 
 from parssp import __version__
 from parssp.errors import ParsspError
+from parssp.run.aborting import exit_with
 from parssp.run.launcher import is_first_process, limit_threads
 
 COMMANDS = (
@@ -71,21 +71,14 @@ def build_app() -> typer.Typer:
 def main() -> None:
     """Run the command line. Only the first rank's `print` is seen, except for a crash."""
     limit_threads()
-    try:
-        with ExitStack() as quiet:
-            if not is_first_process():
-                nowhere = quiet.enter_context(open(os.devnull, "w"))
-                quiet.enter_context(redirect_stdout(nowhere))
-                quiet.enter_context(redirect_stderr(nowhere))
-            build_app()(prog_name="parssp")
-    except ParsspError as error:
-        if is_first_process():
-            print(f"parssp: error: {error}", file=sys.stderr)
-        sys.exit(error.status)
-    except Exception:
-        if "mpi4py.MPI" not in sys.modules:
-            raise
-        from parssp.run.aborting import end_all_ranks_on_failure
-
-        end_all_ranks_on_failure()
-        raise
+    with ExitStack() as quiet:
+        if not is_first_process():
+            nowhere = quiet.enter_context(open(os.devnull, "w"))
+            quiet.enter_context(redirect_stdout(nowhere))
+            quiet.enter_context(redirect_stderr(nowhere))
+        app = build_app()
+        try:
+            app(prog_name="parssp")
+        except ParsspError as error:
+            quiet.close()
+            exit_with(error)

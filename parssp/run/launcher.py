@@ -87,3 +87,16 @@ def limit_threads() -> None:
     """Give libraries that load from now on one thread each, unless the user chose a number."""
     for name in _THREAD_VARIABLES:
         os.environ.setdefault(name, os.environ.get("OMP_NUM_THREADS", "1"))
+
+
+def share_cores() -> None:
+    """In a parallel job, keep BLAS from starting a thread per core on every rank."""
+    started = launch()
+    if started is None or started.size == 1:
+        return
+    chosen = any(name in os.environ for name in _THREAD_VARIABLES)
+    limit_threads()
+    if "numpy" in sys.modules and not chosen:  # Its BLAS has read the environment already.
+        from threadpoolctl import threadpool_limits
+
+        threadpool_limits(1)

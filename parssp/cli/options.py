@@ -1,0 +1,50 @@
+"""Arguments and behaviour that the commands for running a case share."""
+
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from parssp.errors import InputError, RunError
+
+STOPPED = 75
+_STARTED = time.monotonic()
+
+CaseFile = Annotated[Path, typer.Argument(metavar="CASE", help="A TOML case file.")]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Change a key of the case, as in time.end=0.5. Repeatable.",
+    ),
+]
+Walltime = Annotated[
+    str | None,
+    typer.Option(metavar="HH:MM:SS", help="Stop with a checkpoint before this much time is up."),
+]
+
+
+def seconds_left(walltime: str | None) -> float | None:
+    """What start-up has left of `--walltime`: on a busy file system, imports take a while."""
+    from parssp.case.durations import to_seconds
+
+    if walltime is None:
+        return None
+    try:
+        return max(to_seconds(walltime) - (time.monotonic() - _STARTED), 1e-3)
+    except ValueError as error:
+        raise InputError(f"--walltime: {error}") from None
+
+
+def exit_for(summary: Mapping[str, Any]) -> None:
+    """Status 75 promises a checkpoint, since job scripts answer it by resubmitting."""
+    if summary["status"] == "stopped":
+        if not summary["checkpoint"]:
+            raise RunError(
+                f"stopped ({summary['reason']}) at step {summary['steps']} with nothing to resume "
+                "from, because checkpoint.enabled is false"
+            )
+        raise typer.Exit(STOPPED)

@@ -1,0 +1,64 @@
+"""Which files in an output folder are a run's, and what becomes of them. For one rank to call."""
+
+import json
+import os
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from parssp.errors import InputError
+from parssp.io import checkpoints, disk, snapshots
+
+DIAGNOSTICS = "diagnostics.csv"
+SUMMARY = "summary.json"
+BEFORE_FAILURE = "before-failure"
+"""The folder for the last good state of a failed run, apart from the checkpoints that rotate."""
+SUPERSEDED = "superseded"
+
+
+def results_in(folder: Path) -> list[Path]:
+    """The run's files, in an order of removal after any part of which a resume is still right."""
+    named = [folder / name for name in (SUMMARY, DIAGNOSTICS, "solution.xdmf")]
+    return [
+        *reversed(checkpoints(folder)),
+        *checkpoints(folder / BEFORE_FAILURE),
+        *snapshots(folder),
+        *filter(os.path.lexists, named),
+    ]
+
+
+def require_no_results(folder: Path, advice: str) -> None:
+    if found := results_in(folder):
+        raise InputError(f"the folder {folder} already holds results ({found[0].name}); {advice}")
+
+
+def remove(paths: Iterable[Path]) -> None:
+    for path in paths:
+        with disk.writing(path):
+            path.unlink(missing_ok=True)
+        if path.parent.name == BEFORE_FAILURE:
+            with suppress(OSError):
+                path.parent.rmdir()
+
+
+def set_aside(folder: Path, paths: list[Path]) -> Path:
+    """Move files that the run will not write again to a new folder inside `folder`."""
+    number = 1
+    while os.path.lexists(target := folder / f"{SUPERSEDED}-{number}"):
+        number += 1
+    with disk.writing(target):
+        for path in paths:
+            moved = target / path.relative_to(folder)
+            moved.parent.mkdir(parents=True, exist_ok=True)
+            path.rename(moved)
+    return target
+
+
+def read_summary(folder: Path) -> dict[str, Any]:
+    """The folder's summary, or nothing if it has none that can be read."""
+    with suppress(OSError, ValueError):
+        summary = json.loads((folder / SUMMARY).read_bytes())
+        if isinstance(summary, dict):
+            return summary
+    return {}

@@ -1,0 +1,146 @@
+"""A refinement study: errors and observed orders over grids or steps that halve."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import ArrayLike
+
+from parssp.case import build_case
+from parssp.case.files import load_case
+from parssp.case.settings import blaming
+from parssp.errors import InputError
+from parssp.run.exact import exact_solution
+from parssp.run.launcher import require_matching_launcher
+from parssp.run.measures import slabs
+from parssp.run.memory import require_memory
+from parssp.run.simulation import Simulation
+from parssp.run.starting import plan
+from parssp.run.terminal import warn
+from parssp.studies.sampling import Array, lattice, sample
+from parssp.tables import match
+
+NORMS = ("L1", "L2", "Linf")
+
+
+@dataclass(frozen=True)
+class Level:
+    """One run. Norms are means over the cells; an order compares it with the level before."""
+
+    cells: tuple[int, ...]
+    steps: int
+    errors: dict[str, float]
+    orders: dict[str, float | None]
+
+
+class Study:
+    """Runs of one case file. Every call is collective."""
+
+    def __init__(
+        self,
+        path: Path,
+        settings: tuple[str, ...],
+        levels: int,
+        variable: str | None,
+        in_time: bool,
+    ) -> None:
+        self._comm = MPI.COMM_WORLD
+        self._path, self._settings, self._levels, self.in_time = path, settings, levels, in_time
+        require_matching_launcher()
+        self._tables = load_case(path, settings)
+        with blaming(path, settings):
+            self._case = case = build_case(self._tables)
+            if not case.time.end or case.time.steps is not None:
+                raise InputError("time.end: a study needs an end time above 0, and no time.steps")
+            if "file" in case.initial and not in_time:
+                raise InputError("initial.file: data from a file cannot be refined; try --time")
+            setup, warnings = plan(case, self._comm)
+            self._dt = case.time.dt
+            if in_time:
+                dt = self._dt or setup.first_step()
+                if dt is None or not 0 < dt < math.inf:
+                    raise InputError("time.dt: missing; --time needs the step to start from")
+                self._dt = case.time.end / math.ceil(case.time.end / dt * (1 - 1e-12))
+            finest, _ = plan(build_case(self._refined(levels - 1)), self._comm)
+            warnings += require_memory(*finest.memory(), self._comm)
+        exact = exact_solution(setup)
+        self.variable = match(
+            variable or next(iter(exact or setup.fields)), setup.fields, "--variable"
+        )
+        # On a fixed grid, the error in space would hide the one in time.
+        spatial = getattr(setup.equation, "flux", True) or any(
+            term.op != "number" or term.value for term in setup.equation.diffusion
+        )
+        self._exact = None if in_time and spatial else exact.get(self.variable)
+        self._points = lattice(setup.grid)
+        if self._exact is None and levels < 3:
+            raise InputError("--levels: without an exact solution, an order takes at least 3")
+        for warning in warnings:
+            warn(self._comm, warning)
+
+    @property
+    def reference(self) -> str:
+        return "the exact solution" if self._exact else "the next finer run"
+
+    def _refined(self, level: int) -> dict[str, Any]:
+        """Without output times, which would cut steps short."""
+        tables = {name: table for name, table in self._tables.items() if name != "output"}
+        if not self.in_time:
+            cells = [count * 2**level if count > 1 else 1 for count in self._case.grid.cells]
+            tables["grid"] = tables["grid"] | {"cells": cells}
+        if self._dt is not None:
+            tables["time"] = tables["time"] | {"cfl": None, "dt": self._dt / 2**level}
+        return tables
+
+    def levels(self) -> Iterator[Level]:
+        """Run the levels in turn, and give each as soon as its error is known."""
+        before: Level | None = None
+        for cells, steps, norms in self._errors():
+            errors = dict(zip(NORMS, norms, strict=True))
+            orders = {
+                norm: math.log2(before.errors[norm] / error)
+                if before and before.errors[norm] > 0 and error > 0
+                else None
+                for norm, error in errors.items()
+            }
+            before = Level(cells, steps, errors, orders)
+            yield before
+
+    def _errors(self) -> Iterator[tuple[tuple[int, ...], int, tuple[float, ...]]]:
+        coarser: tuple[tuple[int, ...], int, Array] | None = None
+        for level in range(self._levels):
+            with blaming(self._path, self._settings):
+                simulation = Simulation(self._refined(level), quiet=True)
+            simulation.run()
+            grid, field = simulation.grid, simulation.field(self.variable)
+            if self._exact:
+                yield grid.cells, simulation.steps, _against(self._exact, field, simulation)
+            else:
+                start = [extent.start for extent in simulation.block]
+                values = sample(field, start, grid, self._points, self._comm)
+                if coarser:
+                    difference = np.abs(coarser[2] - values)
+                    norms = difference.mean(), np.sqrt(np.mean(difference**2)), difference.max()
+                    yield coarser[0], coarser[1], tuple(map(float, norms))
+                coarser = grid.cells, simulation.steps, values
+
+
+def _against(
+    exact: Callable[..., ArrayLike], field: Array, simulation: Simulation
+) -> tuple[float, float, float]:
+    first, *others = simulation.coordinates[::-1]
+    sums, largest = np.zeros(3), 0.0
+    for rows in slabs(field.shape):
+        position = np.ix_(first[rows], *others)[::-1]
+        error = np.abs(field[rows] - exact(*position, simulation.time))
+        sums += error.size, error.sum(), np.square(error).sum()
+        largest = max(largest, float(error.max()))
+    simulation.comm.Allreduce(MPI.IN_PLACE, sums)
+    count, total, squares = sums.tolist()
+    if not math.isfinite(total):
+        raise InputError(f"exact: the solution is not finite everywhere at t = {simulation.time:g}")
+    return total / count, math.sqrt(squares / count), simulation.comm.allreduce(largest, MPI.MAX)

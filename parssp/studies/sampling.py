@@ -1,0 +1,59 @@
+"""Values of a distributed field at a bounded set of points, for comparing two grids."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import NDArray
+
+from parssp.grid.grid import Grid
+
+Array = NDArray[np.float64]
+
+MOST_POINTS = 2**18
+STENCIL = 8
+"""Interpolation of order 8 stays below the error of every scheme."""
+
+
+def lattice(grid: Grid) -> list[Array]:
+    """The grid's centres along each axis, x first; evenly thinned if they are too many."""
+    stride = 1
+    while np.prod([-(-cells // stride) for cells in grid.cells], dtype=float) > MOST_POINTS:
+        stride += 1
+    axes = zip(grid.lower, grid.spacing, grid.cells, strict=True)
+    return [low + (np.arange(0, cells, stride) + 0.5) * width for low, width, cells in axes]
+
+
+def sample(
+    block: Array, start: Sequence[int], grid: Grid, points: Sequence[Array], comm: MPI.Comm
+) -> Array:
+    """Interpolate to the lattice `points`, x first. `start` is in array order. Collective.
+
+    Interpolation is linear in the data, so each rank adds the terms that its own cells give.
+    """
+    for axis, targets in enumerate(points):
+        dimension = grid.dimensions - 1 - axis
+        position = (targets - grid.lower[axis]) / grid.spacing[axis] - 0.5
+        cells, weights = _lagrange(position, grid.cells[axis])
+        local = cells - start[dimension]
+        weights = np.where((local >= 0) & (local < block.shape[dimension]), weights, 0.0)
+        along = np.moveaxis(block, dimension, -1)
+        total = np.zeros((*along.shape[:-1], len(targets)))
+        for index, weight in zip(local, weights, strict=True):
+            total += weight * along.take(index, axis=-1, mode="clip")
+        block = np.moveaxis(total, -1, dimension)
+    result = np.ascontiguousarray(block)
+    comm.Allreduce(MPI.IN_PLACE, result)
+    return result
+
+
+def _lagrange(position: Array, count: int) -> tuple[NDArray[np.int64], Array]:
+    """Cells and weights, (stencil, points), for positions measured in cells from the first."""
+    size = min(STENCIL, count)
+    first = np.clip(np.floor(position).astype(np.int64) - (size // 2 - 1), 0, count - size)
+    weights = np.ones((size, len(position)))
+    for node in range(size):
+        for other in range(size):
+            if other != node:
+                weights[node] *= (position - first - other) / (node - other)
+    return first + np.arange(size)[:, None], weights
