@@ -2,38 +2,52 @@
 
 With v the 64 bits of a value, it is the sum modulo 2^64 of
 
-    (v xor (v >> 32)) * weight(2 column) * weight(2 row + 1)
+    (v xor (v >> 32)) * weight(3 row) * weight(3 high + 1) * weight(3 low + 2)
 
-where `column` is the last global index and `row` counts the others in C order. The weights are odd,
-so a change to one value always shows, and pseudo-random, so a value in the wrong place does too.
-The fold matters for round numbers and signs, whose high bits a product would mostly shift out.
+where the last global index is 1024 high + low, and `row` counts the others in C order. The weights
+are odd, so a change to one value always shows, and pseudo-random, so a value in the wrong place
+does too. The fold matters for round numbers and signs, whose high bits a product would shift out.
 """
 
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-from parssp.io.tiles import Array, tiles
+from parssp.io.tiles import Array, row_numbers, tiles
 
 MODULUS = 2**64
 _CACHED_VALUES = 2**15
+_LOW = 1024
 
 
 def checksum(values: Array, start: Sequence[int], shape: Sequence[int]) -> int:
     """The share of contiguous `values`, placed at `start` in an array of the global `shape`."""
-    rows = np.zeros(1, np.uint64)
-    for first, count, length in zip(start[:-1], values.shape[:-1], shape[:-1], strict=True):
-        rows = np.add.outer(rows * np.uint64(length), _indices(first, count)).ravel()
-    row_weights = _weights(2 * rows + 1)
-    column_weights = _weights(2 * _indices(start[-1], values.shape[-1]))
+    rows = row_numbers(values.shape, start, shape).view(np.uint64)
+    row_weights = _weights(3 * rows)
+    column_weights = _column_weights(start[-1], values.shape[-1])
     bits = values.view("<u8").reshape(rows.size, values.shape[-1])
+    buffer = np.empty(min(bits.size, _CACHED_VALUES), np.uint64)
     total = 0
     for down, across in tiles(bits.shape, _CACHED_VALUES):
-        folded = bits[down, across] >> 32
-        folded ^= bits[down, across]
+        part = bits[down, across]
+        folded = np.right_shift(part, 32, out=buffer[: part.size].reshape(part.shape))
+        folded ^= part
         total += int(np.einsum("ij,j->i", folded, column_weights[across]) @ row_weights[down])
     return total % MODULUS
+
+
+def _column_weights(first: int, count: int) -> NDArray[np.uint64]:
+    """A product of two short tables, since a 1D grid has as many columns as cells."""
+    high, low = divmod(first, _LOW)
+    highs = _weights(3 * _indices(high, (low + count) // _LOW + 1) + 1)
+    return np.multiply.outer(highs, _low_weights()).ravel()[low : low + count]
+
+
+@cache
+def _low_weights() -> NDArray[np.uint64]:
+    return _weights(3 * _indices(0, _LOW) + 2)
 
 
 def _indices(first: int, count: int) -> NDArray[np.uint64]:

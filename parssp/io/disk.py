@@ -44,7 +44,7 @@ def clear_leftovers(directory: Path) -> None:
 
 
 def reserve(descriptor: int, size: int) -> None:
-    """Claim the file's space, so that a full disk shows before any collective write.
+    """Claim the file's space, so that a full disk shows before any rank writes.
 
     Where a file system cannot do that, `os.posix_fallocate` would write to every block.
     """

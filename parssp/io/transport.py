@@ -1,14 +1,14 @@
-"""Two ways for tiles to reach their place in a file: MPI-IO, or one writing rank.
+"""Two ways for rows of values to reach their place in a file: MPI-IO, or one writing rank.
 
-Every rank calls `write` equally often, with an empty tile when it has no more. A failure is kept
-until `finish`, because a rank that left early would leave the others waiting.
+Every rank calls `write` equally often, with no rows when it has no more. A failure is kept until
+`finish`, because a rank that left early would leave the others waiting.
 """
 
 import errno
-import math
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, chdir, contextmanager
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -16,8 +16,10 @@ from mpi4py import MPI
 
 from parssp.errors import InputError
 from parssp.io import disk
-from parssp.io.tiles import FLOAT, Array
+from parssp.io.rows import Rows
+from parssp.io.tiles import FLOAT
 
+_COLLECTIVE_HINTS = ("cb_", "romio_cb_", "romio_no_indep_rw", "collective_buffering")
 _CAUSES = {
     MPI.ERR_NO_SPACE: errno.ENOSPC,
     MPI.ERR_QUOTA: errno.EDQUOT,
@@ -26,118 +28,95 @@ _CAUSES = {
 }
 
 
-def byte_strides(shape: Sequence[int]) -> list[int]:
-    return [FLOAT.itemsize * math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
-
-
-class Transport:
-    """`descriptor` is the file, open on each rank that writes."""
-
-    def __init__(self, comm: MPI.Comm, descriptor: int) -> None:
-        self.comm = comm
-        self.descriptor = descriptor
-        self.failure: OSError | None = None
-
-    def write(self, tile: Array, offset: int, shape: Sequence[int]) -> None:
-        """Store a contiguous tile of an array of `shape`, from byte `offset` on. Collective."""
-        raise NotImplementedError
-
-    def finish(self) -> None:
-        """Leave `failure` set if any of this rank's writes failed. Collective."""
-
-    @contextmanager
-    def _keeping_failure(self) -> Iterator[None]:
-        try:
-            with _as_system_error():
-                yield
-        except OSError as error:
-            self.failure = self.failure or error
-
-
-class OneWriter(Transport):
-    """Rank 0 receives one tile at a time and writes it: safe on any file system."""
+class OneWriter:
+    """Rank 0 receives one rank's rows at a time and writes them: safe on any file system."""
 
     def __init__(self, comm: MPI.Comm, descriptor: int) -> None:
         # A communicator of its own keeps these messages apart from the caller's.
-        super().__init__(comm.Dup(), descriptor)
+        self.comm = comm.Dup()
+        self.descriptor = descriptor
+        self.failures: list[OSError] = []
 
-    def write(self, tile: Array, offset: int, shape: Sequence[int]) -> None:
+    def write(self, rows: Rows) -> None:
         if self.comm.rank > 0:
-            self.comm.ssend((tile.shape, offset), dest=0)
-            self.comm.Send([tile, MPI.BYTE], dest=0)
+            self.comm.ssend((rows.values.shape, rows.offsets), dest=0)
+            self.comm.Send([rows.values, MPI.BYTE], dest=0)
             return
-        self._store(tile, offset, shape)
-        for source in range(1, self.comm.size):
-            lengths, offset = self.comm.recv(source=source)
-            tile = np.empty(lengths, FLOAT)
-            self.comm.Recv([tile, MPI.BYTE], source=source)
-            self._store(tile, offset, shape)
+        for source in range(self.comm.size):
+            if source > 0:
+                shape, offsets = self.comm.recv(source=source)
+                rows = Rows(np.empty(shape, FLOAT), offsets)
+                self.comm.Recv([rows.values, MPI.BYTE], source=source)
+            with _keeping(self.failures):
+                for offset, data in [] if self.failures else _runs(rows):
+                    disk.write_at(self.descriptor, data, offset)
         disk.start_write_back(self.descriptor)
-
-    def _store(self, tile: Array, offset: int, shape: Sequence[int]) -> None:
-        if self.failure or tile.size == 0:
-            return
-        # The tile is contiguous in the file from the last axis that it does not span.
-        split = max(
-            (axis for axis in range(tile.ndim) if tile.shape[axis] < shape[axis]), default=0
-        )
-        offsets = np.array([offset], np.int64)
-        for count, stride in zip(tile.shape[:split], byte_strides(shape), strict=False):
-            offsets = np.add.outer(offsets, stride * np.arange(count)).ravel()
-        data, run = tile.data.cast("B"), tile.nbytes // offsets.size
-        with self._keeping_failure():
-            for index, position in enumerate(offsets.tolist()):
-                disk.write_at(self.descriptor, data[index * run : (index + 1) * run], position)
 
     def finish(self) -> None:
         self.comm.Free()
 
 
-class Collective(Transport):
-    """All ranks write through MPI-IO, which merges their rows into long requests."""
+class AllWriters:
+    """Every rank writes through MPI-IO.
+
+    The writes are independent unless a hint asks for collective buffering: rows are long by now,
+    and ROMIO leaves ranks waiting for ever when the disk fills during a collective write.
+    """
 
     def __init__(
         self, comm: MPI.Comm, descriptor: int, path: Path, hints: Mapping[str, object]
     ) -> None:
-        super().__init__(comm, descriptor)
+        self.comm = comm
+        self.descriptor = descriptor
+        self.failures: list[OSError] = []
+        self.collective = any(key.startswith(_COLLECTIVE_HINTS) for key in hints)
         self.closing = ExitStack()
-        with self._keeping_failure():
+        with _keeping(self.failures):
             self.file = self.closing.enter_context(mpi_file(comm, path, MPI.MODE_RDWR, hints))
-        self.opened = comm.allreduce(self.failure is None, op=MPI.LAND)
+        self.opened = comm.allreduce(not self.failures, op=MPI.LAND)
 
-    def write(self, tile: Array, offset: int, shape: Sequence[int]) -> None:
-        if not self.opened:
+    def write(self, rows: Rows) -> None:
+        if not self.opened or (self.failures and not self.collective):
             return
-        # A view per tile keeps every count far below 2^31, however large the block is.
-        layout = MPI.BYTE.Create_contiguous(tile.shape[-1] * tile.itemsize if tile.size else 1)
-        if tile.size:
-            for count, stride in zip(tile.shape[-2::-1], byte_strides(shape)[-2::-1], strict=True):
-                inner, layout = layout, layout.Create_hvector(count, 1, stride)
-                inner.Free()
-        with self._keeping_failure():
-            self.file.Set_view(offset, MPI.BYTE, layout.Commit())
-            status = MPI.Status()
-            self.file.Write_all([tile, MPI.BYTE], status)
-            if tile.size and status.Get_count(MPI.BYTE) != tile.nbytes:
-                raise OSError(errno.EIO, "MPI-IO wrote only part of the data (is the disk full?)")
-        layout.Free()
+        runs, write, status = _runs(rows), self.file.Write_at, MPI.Status()
+        if self.collective:
+            write = self.file.Write_at_all
+            runs += [(0, memoryview(b""))] * (self.comm.allreduce(len(runs), MPI.MAX) - len(runs))
+        for offset, data in runs:
+            with _keeping(self.failures):
+                write(offset, [data, MPI.BYTE], status)
+                # Open MPI reports a full disk only by a short count.
+                if data and status.Get_count(MPI.BYTE) != len(data):
+                    raise OSError(errno.EIO, "only part of it was written (is the disk full?)")
         disk.start_write_back(self.descriptor)
 
     def finish(self) -> None:
         if self.opened:
-            with self._keeping_failure():
+            with _keeping(self.failures):
                 self.file.Sync()
-        with self._keeping_failure():
+        with _keeping(self.failures):
             self.closing.close()
+
+
+def _runs(rows: Rows) -> list[tuple[int, memoryview]]:
+    """Rows that follow each other in the file, joined: (offset, bytes)."""
+    if rows.values.size == 0:
+        return []
+    data, length = rows.values.data.cast("B"), rows.values[0].nbytes
+    breaks = np.flatnonzero(np.diff(rows.offsets) != length) + 1
+    return [
+        (int(rows.offsets[first]), data[first * length : last * length])
+        for first, last in pairwise([0, *breaks.tolist(), len(rows.offsets)])
+    ]
 
 
 @contextmanager
 def mpi_file(
     comm: MPI.Comm, path: Path, mode: int, hints: Mapping[str, object]
 ) -> Iterator[MPI.File]:
-    """An open MPI file. Collective."""
+    """An open MPI file, whose errors are `OSError`. Collective."""
     assert isinstance(comm, MPI.Intracomm)
-    with ExitStack() as stack, _as_system_error():
+    with ExitStack() as stack:
         info = MPI.Info.Create()
         stack.callback(info.Free)
         for key, value in hints.items():
@@ -149,20 +128,27 @@ def mpi_file(
             # ROMIO takes what precedes a colon for a driver's name; Open MPI fails on long paths.
             stack.enter_context(chdir(path.parent))
             path = Path(path.name)
-        file = MPI.File.Open(comm, path, mode, info)
         try:
-            yield file
-        finally:
-            file.Close()
+            file = MPI.File.Open(comm, path, mode, info)
+            try:
+                yield file
+            finally:
+                file.Close()
+        except MPI.Exception as error:
+            raise _system_error(error) from None
 
 
 @contextmanager
-def _as_system_error() -> Iterator[None]:
+def _keeping(failures: list[OSError]) -> Iterator[None]:
     try:
         yield
-    except MPI.Exception as error:
-        if code := _CAUSES.get(error.Get_error_class()):
-            raise OSError(code, os.strerror(code)) from None
-        cause = " ".join(error.Get_error_string().splitlines()[-1].split())
-        advice = 'io.mode = "serial" does without it'
-        raise OSError(errno.EIO, f"MPI-IO failed ({cause}); {advice}") from None
+    except (OSError, MPI.Exception) as error:
+        if not failures:
+            failures.append(error if isinstance(error, OSError) else _system_error(error))
+
+
+def _system_error(error: MPI.Exception) -> OSError:
+    if code := _CAUSES.get(error.Get_error_class()):
+        return OSError(code, os.strerror(code))
+    cause = " ".join(error.Get_error_string().splitlines()[-1].split())
+    return OSError(errno.EIO, f'MPI-IO failed ({cause}); io.mode = "serial" does without it')

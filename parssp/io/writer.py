@@ -14,9 +14,10 @@ from mpi4py import MPI
 
 from parssp.io import disk
 from parssp.io.checksum import MODULUS, checksum
+from parssp.io.rows import Rows, line_of, placed
 from parssp.io.skeleton import Skeleton
 from parssp.io.tiles import FLOAT, Array, Box, clipped, corner, extent, shifted, staged, tiles
-from parssp.io.transport import Collective, OneWriter, Transport, byte_strides, mpi_file
+from parssp.io.transport import AllWriters, OneWriter, mpi_file
 from parssp.parallel import on_root, together
 
 
@@ -61,13 +62,13 @@ def write_file(
     """
     largest = _largest_shapes(comm, blocks)
     temporary = on_root(comm, lambda: disk.temporary_name(path))
-    collective = options.mode == "mpi-io" and (comm.size > 1 or bool(options.hints))
+    parallel = options.mode == "mpi-io" and (comm.size > 1 or bool(options.hints))
     descriptor = -1
     with ExitStack() as cleanup:
         with together(comm), disk.writing(path):
             if comm.rank == 0:
                 cleanup.callback(disk.discard, temporary)
-                if collective and options.hints:
+                if parallel and options.hints:
                     # Striping hints count only when the file is created.
                     mode = MPI.MODE_CREATE | MPI.MODE_WRONLY
                     with mpi_file(MPI.COMM_SELF, temporary, mode, options.hints):
@@ -79,25 +80,25 @@ def write_file(
                 disk.reserve(descriptor, skeleton.end)
         offsets = on_root(comm, lambda: skeleton.offsets)
         with together(comm), disk.writing(path):
-            if collective and comm.rank > 0:
+            if parallel and comm.rank > 0:
                 descriptor = os.open(temporary, os.O_WRONLY)
                 cleanup.callback(os.close, descriptor)
 
         transport = (
-            Collective(comm, descriptor, temporary, options.hints)
-            if collective
+            AllWriters(comm, descriptor, temporary, options.hints)
+            if parallel
             else OneWriter(comm, descriptor)
         )
         sums = [
-            _write_block(transport, block, largest[name], offsets[name], checksums)
+            _write_block(comm, transport.write, block, largest[name], offsets[name], checksums)
             for name, block in blocks.items()
         ]
         transport.finish()
         totals = np.array(sums, np.uint64)
         comm.Allreduce(MPI.IN_PLACE, totals)
         with together(comm), disk.writing(path):
-            if transport.failure:
-                raise transport.failure
+            if transport.failures:
+                raise transport.failures[0]
 
         with together(comm), disk.writing(path):
             if comm.rank == 0:
@@ -124,18 +125,24 @@ def _largest_shapes(comm: MPI.Comm, blocks: Mapping[str, Block]) -> dict[str, tu
 
 
 def _write_block(
-    transport: Transport, block: Block, largest: tuple[int, ...], offset: int, summed: bool
+    comm: MPI.Comm,
+    write: Callable[[Rows], None],
+    block: Block,
+    largest: tuple[int, ...],
+    offset: int,
+    summed: bool,
 ) -> int:
     """Write tile by tile, and return this rank's share of the checksum."""
-    buffer = np.empty(math.prod(extent(next(tiles(largest)))), FLOAT)
-    strides = byte_strides(block.shape)
+    lengths = extent(next(tiles(largest)))
+    buffer = np.empty(math.prod(lengths), FLOAT)
     total = 0
-    for box in tiles(largest):
-        box = clipped(box, block.values.shape)
-        tile, first = staged(buffer, box), corner(shifted(box, block.start))
-        tile[...] = block.values[box]
-        if summed:
-            total += checksum(tile, first, block.shape)
-        position = sum(int(index) * stride for index, stride in zip(first, strides, strict=True))
-        transport.write(tile, offset + position, block.shape)
+    with line_of(comm, block.start, block.values.shape[-1], lengths, block.shape) as line:
+        for box in tiles(largest):
+            box = clipped(box, block.values.shape)
+            tile, first = staged(buffer, box), corner(shifted(box, block.start))
+            tile[...] = block.values[box]
+            if summed:
+                total += checksum(tile, first, block.shape)
+            rows = placed(tile, first, block.shape, offset)
+            write(line.whole(rows) if line else rows)
     return total % MODULUS

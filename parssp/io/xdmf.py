@@ -68,22 +68,24 @@ def _mark(snapshot: Path) -> bytes:
 def _entry(snapshot: Snapshot) -> bytes:
     """One time. XDMF has no 1D mesh, and viewers differ on 2D ones, so every mesh has three axes.
 
-    An axis that the grid lacks gets a single point, which makes the cells lines or rectangles.
+    Along an axis that the grid lacks, the mesh is one cell thick and centred on 0.
     """
     grid, name = snapshot.grid, snapshot.path.name
-    points = [cells + 1 for cells in grid.cells] + [1] * (3 - grid.dimensions)
+    cells = [*grid.cells, 1, 1][:3]
+    points = [count + 1 for count in cells]
+    half = min(grid.spacing) / 2
     entry = Element("Grid", Name="solution", GridType="Uniform")
     SubElement(entry, "Time", Value=repr(snapshot.time))
     SubElement(entry, "Topology", TopologyType="3DRectMesh", Dimensions=_words(points[::-1]))
     geometry = SubElement(entry, "Geometry", GeometryType="VXVYVZ")
     for axis, count in zip(AXES, points, strict=True):
-        if count > 1:
+        if axis in AXES[: grid.dimensions]:
             _data(geometry, [count], "HDF", f"{name}:/{EDGES}/{axis}")
         else:
-            _data(geometry, [count], "XML", "0")
+            _data(geometry, [count], "XML", f"{-half!r} {half!r}")
     for variable in snapshot.variables:
         field = SubElement(entry, "Attribute", Name=variable, AttributeType="Scalar", Center="Cell")
-        _data(field, [max(count - 1, 1) for count in points[::-1]], "HDF", f"{name}:/{variable}")
+        _data(field, cells[::-1], "HDF", f"{name}:/{variable}")
     indent(entry)
     return (tostring(entry, encoding="unicode") + "\n").encode()
 

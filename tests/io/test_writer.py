@@ -1,0 +1,173 @@
+"""Files written by all ranks, held against plain h5py."""
+
+import errno
+import os
+import resource
+import tracemalloc
+from contextlib import contextmanager
+
+import h5py
+import numpy as np
+import pytest
+from mpi4py import MPI
+
+from parssp import io
+from parssp.errors import InputError, RunError
+from parssp.io import disk, rows, tiles, transport
+from tests.support import files
+
+pytestmark = pytest.mark.mpi
+COMM = MPI.COMM_WORLD
+
+
+@pytest.fixture(params=["mpi-io", "serial"])
+def mode(request):
+    return request.param
+
+
+@pytest.mark.parametrize("cells", [(131,), (17, 13), (5, 7, 11)])
+def test_a_snapshot_is_an_ordinary_file(shared_path, monkeypatch, cells, mode):
+    monkeypatch.setattr(tiles, "TILE_VALUES", 50)
+    grid = files.box(*cells)
+    names = ["time", "lambda", "E", "e", "step", "énergie"]
+    fields = {name: files.ramp(grid) + index for index, name in enumerate(names)}
+    path = files.snapshot(shared_path, grid, 3, fields, COMM, options=io.Options(mode))
+    assert os.listdir(shared_path) == ["snapshot_00003.h5"]
+    with h5py.File(path) as file:
+        assert [file.attrs[key] for key in ("time", "step", "format_version")] == [0.75, 30, 1]
+        for name, values in fields.items():
+            assert np.array_equal(file[name], values)
+        for axis, name in enumerate("xyz"[: len(cells)]):
+            assert file["E"].dims[len(cells) - 1 - axis][0] == file[name]
+            assert np.array_equal(file[name], grid.centres(axis))
+            edges = np.linspace(grid.lower[axis], grid.upper[axis], cells[axis] + 1)
+            assert np.allclose(file["cell-edges"][name], edges, rtol=0, atol=1e-14)
+
+
+@pytest.mark.parametrize(
+    ("cells", "components", "tile"),
+    [((131,), 2, 20), ((17, 13), 3, 100), ((5, 7, 11), 2, 70), ((9,), 1030, 2000)],
+)
+@pytest.mark.parametrize("short", [0, 10])
+def test_a_checkpoint_does_not_depend_on_the_split(
+    shared_path, tmp_path, monkeypatch, cells, components, tile, short, mode
+):
+    grid = files.box(*cells)
+    state = files.noise(grid, components)
+    alone = files.checkpoint(tmp_path, state=state)
+    monkeypatch.setattr(tiles, "TILE_VALUES", tile)
+    monkeypatch.setattr(rows, "SHORT_ROW_VALUES", short)
+    path = files.checkpoint(shared_path, state=state, comm=COMM, options=io.Options(mode))
+    assert path.read_bytes() == alone.read_bytes()
+    with h5py.File(path) as file:
+        assert np.array_equal(file["state"], state)
+
+    start, parts = files.split(grid, COMM, reverse=True)
+    view = files.strided(np.zeros_like(state[:, *parts]))
+    io.open_checkpoint(path, COMM).fill("state", view, start)
+    assert np.array_equal(view, state[:, *parts])
+
+
+def test_every_rank_learns_of_damage_in_the_last_block(shared_path):
+    path = files.checkpoint(shared_path, comm=COMM)
+    if COMM.rank == 0:
+        files.spoil_values(path)
+    checkpoint = io.open_checkpoint(path, COMM)
+    start, parts = files.split(checkpoint.grid, COMM)
+    with pytest.raises(io.DamagedFile, match="checksum"):
+        checkpoint.fill("state", np.zeros((2, 13, 17))[:, *parts], start)
+    with pytest.raises(io.DamagedFile, match="checksum"):
+        checkpoint.verify()
+
+
+@pytest.mark.parametrize("name", ["run 12:30 é", "long" * 60])
+def test_awkward_folder_names(shared_path, name):
+    before = os.getcwd()
+    with io.lock_directory(shared_path / name, COMM):
+        path = files.checkpoint(shared_path / name, comm=COMM)
+    assert io.open_checkpoint(path, COMM).step == 1
+    assert os.getcwd() == before
+
+
+def test_hints_reach_the_library(shared_path, monkeypatch):
+    seen, real = [], transport.AllWriters.finish
+
+    def finish(self):
+        seen.append(self.file.Get_info().Get("cb_buffer_size"))
+        real(self)
+
+    monkeypatch.setattr(transport.AllWriters, "finish", finish)
+    hints = {"cb_buffer_size": 65536, "romio_cb_write": "enable", "romio_no_indep_rw": True}
+    path = files.checkpoint(shared_path, comm=COMM, options=io.Options(hints=hints))
+    io.open_checkpoint(path, COMM).verify()
+    assert seen == ["65536"]
+    with pytest.raises(InputError, match=r"io\.hints"):
+        files.checkpoint(shared_path, comm=COMM, options=io.Options(hints={"k" * 999: 1}))
+
+
+def test_rows_cut_by_the_split_reach_the_file_whole(shared_path, monkeypatch):
+    widths, real = set(), transport._runs
+    monkeypatch.setattr(transport, "_runs", lambda r: widths.add(r.values.shape[1]) or real(r))
+    files.checkpoint(shared_path, comm=COMM)
+    assert widths == {17}
+
+
+def test_serial_mode_uses_no_mpi_io(shared_path, monkeypatch):
+    monkeypatch.setattr(MPI, "File", None)
+    path = files.checkpoint(shared_path, comm=COMM, options=io.Options("serial", {"cb_nodes": 1}))
+    assert io.open_checkpoint(path, COMM).step == 1
+
+
+@contextmanager
+def size_limit(size):
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+
+
+@pytest.mark.parametrize("reserves", [True, False])
+def test_a_full_disk_is_one_error_and_loses_nothing(shared_path, monkeypatch, mode, reserves):
+    """Without a reservation, as under some quotas, the disk fills in the middle of the data."""
+    good = files.checkpoint(shared_path, comm=COMM)
+    if not reserves:
+        monkeypatch.setattr(disk, "reserve", lambda *_: None)
+    state = files.noise(files.box(301, 299), 4)
+    with size_limit(2**20), pytest.raises(RunError, match=r"cannot write .*_00000002\.h5") as error:
+        files.checkpoint(shared_path, 2, state, COMM, keep=1, options=io.Options(mode))
+    assert len(set(COMM.allgather(str(error.value)))) == 1
+    assert "\n" not in str(error.value)
+    assert list(shared_path.iterdir()) == [good]
+    io.open_checkpoint(good, COMM).verify()
+
+
+def test_a_failed_sync_publishes_nothing(shared_path, monkeypatch):
+    def fail(_):
+        raise OSError(errno.EDQUOT, "over quota")
+
+    monkeypatch.setattr(os, "fsync", fail)
+    with pytest.raises(RunError, match="over quota"):
+        files.checkpoint(shared_path, comm=COMM)
+    COMM.Barrier()
+    assert not os.listdir(shared_path)
+
+
+def test_the_order_is_sync_rename_folder_sync_removal(tmp_path, monkeypatch):
+    old = files.checkpoint(tmp_path, 1)
+    seen = []
+    monkeypatch.setattr(os, "fsync", lambda _: seen.append(io.checkpoints(tmp_path)))
+    new = files.checkpoint(tmp_path, 2, keep=1)
+    assert [*seen, io.checkpoints(tmp_path)] == [[old], [new, old], [new]]
+
+
+def test_no_block_is_copied_whole(shared_path, mode):
+    grid = files.box(1024, 1024 * COMM.size)
+    view, start = np.broadcast_to(1.0, (3, 1024, 1024)), (1024 * COMM.rank, 0)
+    settings = {"time": 0, "step": 0, "case": "", "record": {}, "options": io.Options(mode)}
+    tracemalloc.start()
+    io.write_checkpoint(shared_path, COMM, grid, start, {"state": view}, **settings)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < view.nbytes / 3

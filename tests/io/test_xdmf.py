@@ -1,0 +1,51 @@
+"""The time series, as VTK's own reader sees it."""
+
+import numpy as np
+import pytest
+
+from parssp import io
+from parssp.io import xdmf
+from tests.support import files
+from tests.support.viewer import view
+
+
+def add(folder, grid, number, **settings):
+    io.write_xdmf(folder, files.snapshot(folder, grid, number, **settings))
+
+
+@pytest.mark.parametrize("cells", [(5,), (5, 7), (5, 1), (5, 7, 11), (1, 7, 1)])
+def test_values_lie_at_their_positions_after_moving_the_folder(tmp_path, cells):
+    grid, folder = files.box(*cells), tmp_path / "first"
+    folder.mkdir()
+    for number in range(3):
+        fields = {"time": files.ramp(grid) + number, "énergie": -files.ramp(grid)}
+        add(folder, grid, number, fields=fields)
+    frames = view(folder.rename(tmp_path / "moved é & <here>"))
+    assert list(frames) == [0, 0.25, 0.5]
+    for number, (centres, fields) in enumerate(frames.values()):
+        assert len(centres) == grid.size
+        assert np.allclose(fields["time"], centres @ [1, 10, 100] + number, rtol=0, atol=1e-12)
+        assert np.allclose(fields["énergie"], -centres @ [1, 10, 100], rtol=0, atol=1e-12)
+
+
+def test_adding_a_snapshot_opens_no_other_and_equals_a_rewrite(tmp_path, monkeypatch):
+    opened, real = [], xdmf.Snapshot
+    monkeypatch.setattr(xdmf, "Snapshot", lambda path: opened.append(path) or real(path))
+    for number in range(5):
+        add(tmp_path, files.box(4), number)
+    assert opened == io.snapshots(tmp_path)
+    appended = (tmp_path / "solution.xdmf").read_bytes()
+    io.write_xdmf(tmp_path)
+    assert (tmp_path / "solution.xdmf").read_bytes() == appended
+
+
+def test_the_series_follows_a_run_that_went_back_and_mends_itself(tmp_path):
+    grid, path = files.box(4, 3), tmp_path / "solution.xdmf"
+    for number in range(4):
+        add(tmp_path, grid, number)
+    add(tmp_path, grid, 2, time=0.3)
+    assert list(view(tmp_path)) == [0, 0.25, 0.3]
+    path.write_bytes(path.read_bytes()[:-200])
+    io.snapshot_path(tmp_path, 1).write_text("damaged")
+    add(tmp_path, grid, 3)
+    assert list(view(tmp_path)) == [0, 0.3, 0.75]
