@@ -81,7 +81,8 @@ def _table(name: str, K: float, kappa: float, r: float) -> Table:
     if name == "sd-3s4p" and not math.isclose(K, DEFAULT_K, rel_tol=1e-12):
         from parssp.methods.optimizer import optimize
 
-        return optimize(3, 4, K=K).to_dict()
+        # The published members of the family have stage order two.
+        return optimize(3, 4, K=K, starts=8, stage_order_two=True).to_dict()
     if name == "ts-3s4p":
         citation = "Grant, Gottlieb and Seal 2019"
         return families.ts_3s4p(kappa) | {"kappa": kappa, "citation": citation}

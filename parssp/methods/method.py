@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from parssp.errors import InputError, suggestion
 from parssp.methods import ssp, stability
-from parssp.methods.coefficients import Butcher, Coupled, Form
+from parssp.methods.coefficients import Array, Butcher, Coupled, Form
 from parssp.methods.order import first_failure, highest_order, largest_residual
 from parssp.methods.reading import number, read_coefficients, require_known
 from parssp.methods.trees import size
@@ -200,6 +200,12 @@ class Method:
         and G = 0. For several steps it is the root of largest modulus.
         """
         return stability.amplification(self.coefficients, z, zdot, ztilde)
+
+    def stability_function(self) -> tuple[Array, Array]:
+        """Numerator and denominator of R(z), constant term first. Not for IMEX methods."""
+        if self.kind == "imex":
+            raise InputError(f"{self.name} has no stability function of one variable")
+        return stability.stability_function(self.coefficients)
 
     @cached_property
     def caveats(self) -> tuple[str, ...]:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from parssp.methods.coefficients import Coupled, Form
+from parssp.methods.coefficients import Array, Coupled, Form
 
 Complex = NDArray[np.complex128]
 
@@ -46,6 +46,26 @@ def _coupled(form: Coupled, z: NDArray[Any], ztilde: NDArray[Any]) -> Complex:
     matrix = np.eye(len(form.b)) - z * form.A - ztilde * form.Atilde
     weights = z * form.b + ztilde * form.btilde
     return np.asarray(np.linalg.det(matrix + weights) / np.linalg.det(matrix))
+
+
+def stability_function(form: Form | Coupled) -> tuple[Array, Array]:
+    """Numerator and denominator, constant term first, of a one-step method's R(z) for u' = z u."""
+    _, S, Sdot, D, Ddot = form.butcher()
+    S, Sdot, n = S + D, Sdot + Ddot, len(S)
+    if isinstance(form, Coupled):
+        bottom, degree = np.poly(S[:-1, :-1]).real, n - 1
+    else:
+        bottom, degree = np.ones(1), 2 * n
+        for d, ddot in zip(form.d, form.ddot, strict=True):
+            bottom = np.convolve(bottom, [1, -d, -ddot])
+    # The power series of Y = e + z S Y + z^2 Sdot Y, which the denominator cuts short.
+    series = [np.zeros(n), np.ones(n)]
+    for _power in range(degree):
+        series.append(S @ series[-1] + Sdot @ series[-2])
+    last = np.array(series)[1:, -1]
+    top = np.convolve(last, bottom)[: degree + 1]
+    top[abs(top) < 1e-12 * np.convolve(abs(last), abs(bottom))[: degree + 1]] = 0
+    return np.trim_zeros(top, "b"), np.trim_zeros(bottom, "b")
 
 
 def why_not_a_stable(form: Form | Coupled) -> str | None:
