@@ -25,6 +25,9 @@ def check_consistency(equation: Equation, parameters: Mapping[Expr, float]) -> N
     count = len(equation.variables)
     unknowns = [primitive(index) for index in range(count)]
     states = [state(index) for index in range(count)]
+    unchanged = [*equation.primitives.values(), *equation.conserved] == states + unknowns
+    if unchanged and not equation.eigensystem:
+        return
     # Seeded, so that all ranks agree. Half of the samples are positive in every primitive.
     random = np.random.default_rng(0)
     draws = 2 ** random.uniform(-3, 3, (count, _SAMPLES))

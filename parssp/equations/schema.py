@@ -9,6 +9,8 @@ from parssp.errors import InputError
 from parssp.tables import BadKey, Several, Table
 
 AXES = "xyz"
+MAX_VARIABLES = 256
+MAX_NAMES = 1000
 T = TypeVar("T")
 
 Entries = Several[Any]
@@ -47,9 +49,9 @@ class EquationTable(Table):
     """A system of balance laws as text."""
 
     name: str = "user-defined"
-    variables: Several[str] = Field(min_length=1)
-    parameters: dict[str, Any] = Field(default_factory=dict)
-    define: dict[str, Any] = Field(default_factory=dict)
+    variables: Several[str] = Field(min_length=1, max_length=MAX_VARIABLES)
+    parameters: dict[str, Any] = Field(default_factory=dict, max_length=MAX_NAMES)
+    define: dict[str, Any] = Field(default_factory=dict, max_length=MAX_NAMES)
     flux: PerAxis[Entries] | None = None
     source: Entries | None = None
     stiff_source: Entries | None = None
