@@ -6,10 +6,15 @@ Expressions use only the symbols made here and `x`, `y`, `z`, `t`, so no name ch
 reaches generated code.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from parssp.expressions import Expr, symbol
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from parssp.expressions import ZERO, Expr, evaluate, symbol
+
+Array = NDArray[np.float64]
 
 Vector = tuple[Expr, ...]
 """One expression per conserved variable."""
@@ -98,3 +103,73 @@ class Equation:
     """The state in terms of `primitive`."""
     eigensystem: tuple[Eigensystem, ...] = ()
     balance: Balance | None = None
+
+    @property
+    def copies(self) -> int:
+        """How many independent copies of the law a cell holds, each with its own parameters."""
+        return 1
+
+    @property
+    def components(self) -> int:
+        """Unknowns per cell: the variables of the first copy, then of the second, and so on."""
+        return self.copies * len(self.variables)
+
+    @property
+    def has_diffusion(self) -> bool:
+        return not vanishes(self.diffusion)
+
+    @property
+    def couples_cells(self) -> bool:
+        return bool(self.flux) or self.has_diffusion
+
+    @property
+    def is_stiff(self) -> bool:
+        return self.has_diffusion or not vanishes(self.stiff_source)
+
+    def parameter_values(self) -> dict[Expr, Array]:
+        """Each parameter's value in each copy."""
+        values = enumerate(self.parameters.values())
+        return {parameter(index): np.full(self.copies, value) for index, value in values}
+
+    def mirror(self, axis: int) -> tuple[NDArray[np.int64], Array] | None:
+        """For each component behind a wall, the one that it shows and its sign."""
+        signs = self.wall[axis]
+        return None if signs is None else (np.arange(len(signs)), np.array(signs, dtype=float))
+
+    def scope(self, position: Sequence[ArrayLike], time: float) -> dict[Expr, ArrayLike]:
+        """The values of the parameters (of the first copy), position and time, for `evaluate`."""
+        values = {key: value[0] for key, value in self.parameter_values().items()}
+        return {**values, **dict(zip(POSITION, position, strict=False)), TIME: time}
+
+    def at_state(
+        self, exprs: Sequence[Expr], q: Array, position: Sequence[ArrayLike], time: float
+    ) -> tuple[Array, ...]:
+        """Expressions in the state `q`, (components, *cells), each with shape (copies, *cells)."""
+        by_copy = q.reshape(self.copies, len(self.variables), *q.shape[1:])
+        values = self.scope(position, time)
+        for key, value in self.parameter_values().items():
+            values[key] = value.reshape(-1, *[1] * (q.ndim - 1))
+        values |= {state(index): by_copy[:, index] for index in range(len(self.variables))}
+        return evaluate(exprs, values)
+
+    @property
+    def fields(self) -> tuple[str, ...]:
+        """The variables of initial data and snapshots."""
+        return tuple(self.primitives)
+
+    def to_state(self, fields: Sequence[Array], position: Sequence[Array], time: float) -> Array:
+        """The state, (components, *cells), that has these `fields`."""
+        values = {primitive(index): field for index, field in enumerate(fields)}
+        return np.array(evaluate(self.conserved, self.scope(position, time) | values))
+
+    def to_fields(self, q: Array, position: Sequence[Array], time: float) -> Sequence[Array]:
+        """The `fields` of a state."""
+        return [f[0] for f in self.at_state(tuple(self.primitives.values()), q, position, time)]
+
+    def densities(self, q: Array) -> dict[str, Array]:
+        """The conserved densities in a state, by name."""
+        return dict(zip(self.variables, q, strict=True))
+
+
+def vanishes(vector: Sequence[Expr]) -> bool:
+    return all(entry is ZERO for entry in vector)

@@ -37,13 +37,15 @@ class Grid:
             for low, high, count in zip(self.lower, self.upper, self.cells, strict=True)
         )
 
-    def centres(self, axis: int, start: int = 0, stop: int | None = None) -> NDArray[np.float64]:
+    def centres(
+        self, axis: int, start: int = 0, stop: int | None = None, step: int = 1
+    ) -> NDArray[np.float64]:
         """Centres of cells `start` to `stop` along an axis (0 is x); ghosts may be included.
 
         They come from global indices, so every decomposition sees the same bits, and are measured
         from the middle of the box, so a box centred on 0 is exactly symmetric.
         """
         count = self.cells[axis]
-        index = np.arange(start, count if stop is None else stop, dtype=np.float64)
+        index = np.arange(start, count if stop is None else stop, step, dtype=np.float64)
         middle = 0.5 * (self.lower[axis] + self.upper[axis])
         return middle + (index - 0.5 * (count - 1)) * self.spacing[axis]

@@ -1,0 +1,99 @@
+"""How a block's arrays lie in memory."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.lib.stride_tricks import as_strided
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+LINE = 8
+"""Doubles per cache line and per widest vector."""
+_PAGE = 512
+_MARGIN = 4 * LINE  # Whole vectors read a little past the first and last row.
+_SLAB = 1 << 16
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A padded array per component, with rows that start on a cache line. Tuples run x first."""
+
+    cells: tuple[int, ...]
+    ghost: int
+
+    @cached_property
+    def strides(self) -> tuple[int, ...]:
+        """Doubles between neighbours along each axis, and last between components."""
+        # A row's lower ghosts lie in the tail of the row before.
+        strides = [1, -(-(self.cells[0] + 2 * self.ghost) // LINE) * LINE]
+        for count in self.cells[1:]:
+            strides.append(strides[-1] * (count + 2 * self.ghost))
+        # An odd number of lines spreads a cell's components over the cache's sets.
+        strides[-1] |= LINE
+        return tuple(strides)
+
+    def size(self, components: int) -> int:
+        """Doubles in a register."""
+        return components * self.strides[-1] + 2 * _MARGIN + _PAGE
+
+    def offset(self, cell: Sequence[int]) -> int:
+        return sum(index * stride for index, stride in zip(cell, self.strides, strict=False))
+
+
+class Register:
+    """One value of all components on a block, with ghost cells.
+
+    `values` and `padded` are views without and with ghosts, with axes (component, z, y, x).
+    Registers with different `serial` numbers start at different places in a page, so that loads
+    from one are not mistaken for stores to another.
+    """
+
+    def __init__(self, layout: Layout, components: int, serial: int = 0) -> None:
+        ghost, cells = layout.ghost, layout.cells
+        self.memory = np.zeros(layout.size(components))
+        before = layout.offset([ghost] * len(cells))
+        base = self.memory.ctypes.data // 8
+        first = _MARGIN + (13 * LINE * serial - base - _MARGIN - before) % _PAGE
+        self.address = 8 * (base + first + before)
+        self.padded: Array = as_strided(
+            self.memory[first:],
+            (components, *(count + 2 * ghost for count in cells[::-1])),
+            [8 * stride for stride in layout.strides[::-1]],
+        )
+        self.values: Array = self.padded[(slice(None), *[slice(ghost, -ghost)] * len(cells))]
+
+
+class Pool:
+    """Registers, allocated when first needed and then reused."""
+
+    def __init__(self, layout: Layout, components: int) -> None:
+        self._layout, self._components = layout, components
+        self._free: list[Register] = []
+        self.allocated = 0
+
+    def take(self) -> Register:
+        """A register with stale contents."""
+        if self._free:
+            return self._free.pop()
+        self.allocated += 1
+        return Register(self._layout, self._components, self.allocated)
+
+    def give(self, register: Register) -> None:
+        self._free.append(register)
+
+
+def slabs(shape: Sequence[int], components: int = 1) -> Iterator[tuple[slice, ...]]:
+    """Boxes that cover an array of cells in memory order, small enough for NumPy temporaries."""
+    inner = components * math.prod(shape[1:])
+    if inner > _SLAB and len(shape) > 1:
+        for index in range(shape[0]):
+            for rest in slabs(shape[1:], components):
+                yield slice(index, index + 1), *rest
+        return
+    step = max(_SLAB // inner, 1)
+    for index in range(0, shape[0], step):
+        yield slice(index, min(index + step, shape[0])), *(slice(0, n) for n in shape[1:])

@@ -1,0 +1,1 @@
+"""C++ kernels: generated from expression graphs, built by CMake, cached and loaded."""

@@ -1,0 +1,142 @@
+"""All that follows from a case before any grid is allocated."""
+
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+from parssp.case import Case
+from parssp.case.schema import Time
+from parssp.equations import build_equation
+from parssp.equations.model import Equation
+from parssp.errors import InputError
+from parssp.grid.decomposition import largest_block, process_grid
+from parssp.grid.grid import Grid
+from parssp.grid.halo import copy_library
+from parssp.grid.layout import Layout
+from parssp.kernels import toolchain
+from parssp.methods import Method, get_method, load_method
+from parssp.operators.boundaries import Boundaries
+from parssp.operators.code import operator_code
+from parssp.operators.parts import explicit_part
+from parssp.operators.scheme import Scheme
+from parssp.operators.speeds import cfl_rate, largest_speeds, may_hide_speeds, speeds_between
+from parssp.parallel import on_root
+from parssp.run.guarantee import Guarantee
+from parssp.run.initial import InitialData
+from parssp.solvers.choice import plan_solver
+from parssp.stepping.history import History
+
+
+class Setup:
+    """A validated case with its kernels built. Collective; `ranks` plans for another count."""
+
+    def __init__(self, case: Case, comm: MPI.Intracomm, ranks: int | None = None) -> None:
+        self.case, self.comm = case, comm
+        self.grid = grid = Grid(*map(tuple, (case.grid.cells, case.grid.lower, case.grid.upper)))
+        self.equation = equation = build_equation(case.equation, grid.dimensions, comm)
+        self.fields = equation.fields
+        default = _default_method(equation, case.space.scheme)
+        self.method = method = on_root(comm, lambda: _method(case.time, default))
+        taylor_series = case.space.scheme == "upwind" and method.condition == "taylor-series"
+        # The centred Fdot is far from the square of F, which implicit methods rely on.
+        twice = taylor_series or method.kind == "implicit"
+        self.scheme = Scheme.choose(case.space, equation, "upwind" if twice else "centred")
+        self.boundaries = Boundaries(case.boundary, equation)
+        self.processes = process_grid(grid.cells, ranks or comm.size, self.scheme.ghost)
+
+        self.swept = explicit_part(equation) if method.kind == "imex" else equation
+        """The terms that the main operator holds, and that set the step."""
+        if case.time.dt is None and not self.swept.couples_cells:
+            raise InputError("time.dt: missing; without a flux there is no CFL number to follow")
+        self.solver = plan_solver(equation, method, self.scheme, case.solver, comm)
+        self.code = operator_code(self.swept, self.scheme, comm)
+        copy_library(comm)
+
+        self._guarantee = Guarantee(self.swept, self.scheme, method, self.solver)
+        self.cfl = (
+            None if case.time.dt else case.time.cfl or comm.bcast(self._guarantee.default_cfl)
+        )
+        self.rate: float | None = None
+        """The CFL number of a unit step at the start, once there is a state to tell."""
+
+    @property
+    def _starting_cfl(self) -> float | None:
+        dt = self.case.time.dt
+        return self.cfl if dt is None or self.rate is None else dt * self.rate
+
+    @property
+    def guarantee(self) -> list[str]:
+        return self._guarantee.lines(self._starting_cfl)
+
+    @property
+    def warnings(self) -> list[str]:
+        return self._guarantee.warnings(self._starting_cfl)
+
+    @property
+    def description(self) -> dict[str, str]:
+        method, dt = self.method, self.case.time.dt
+        step = f"dt {dt:g}" if dt else f"cfl {self.cfl:.6g}"
+        solver = f", {self.solver.description}" if self.solver else ""
+        space = self.scheme.describe(method.uses_second_derivative)
+        return {
+            "equation": f"{self.equation.name} ({', '.join(self.fields)})",
+            "grid": " x ".join(map(str, self.grid.cells)) + " cells",
+            "space": space if self.equation.couples_cells else "an ODE in every cell",
+            "time": f"{method.name} (order {method.order}), {step}{solver}",
+            "kernels": f"{toolchain.preset()}, {toolchain.vector_width()} doubles per vector",
+        }
+
+    @property
+    def settled(self) -> dict[str, dict[str, Any]]:
+        """The defaults that were chosen, so that a checkpoint does not depend on later ones."""
+        space: dict[str, Any] = {"second_derivative": self.scheme.second_derivative}
+        if self.scheme.is_weno:
+            space["variables"] = "characteristic" if self.scheme.characteristic else "component"
+        time = {"method": self.method.name} if self.case.time.method is None else {}
+        return {"space": space, "time": time | ({"cfl": self.cfl} if self.cfl else {})}
+
+    def memory(self) -> tuple[int, int]:
+        """Bytes of arrays on the fullest rank: usually, and once the limiter is at work."""
+        layout = Layout(largest_block(self.grid.cells, self.processes), self.scheme.ghost)
+        history, components = History(self.method, None), self.equation.components
+        fixed = 8 * layout.size(len(self.code.given))
+        for cells, parts in zip(layout.cells, self.processes, strict=True):
+            if parts > 1:  # two messages in and two out
+                fixed += 32 * components * layout.ghost * math.prod(layout.cells) // cells
+        fixed += self.solver.memory(layout.strides[-1]) if self.solver else 0
+        usual, most = (8 * history.registers(c) * layout.size(components) for c in (False, True))
+        most += 8 * layout.size(self.equation.copies)
+        return usual + fixed, (most if self.scheme.limiter else usual) + fixed
+
+    def first_step(self) -> float | None:
+        """An estimate from a sample of the initial data, which it checks. Collective."""
+        self.rate = on_root(self.comm, self._sampled_rate)
+        return self.case.time.dt or (self.cfl / self.rate if self.cfl and self.rate else None)
+
+    def _sampled_rate(self) -> float:
+        q, position = InitialData(self.case.initial, self.equation, self.grid).sample()
+        speeds = largest_speeds(self.swept, q, position, 0.0)
+        if may_hide_speeds(self.swept):
+            speeds = np.fmax(speeds, speeds_between(self.swept, q.min(), q.max(), position, 0.0))
+        return cfl_rate(speeds.tolist(), self.swept, self.scheme, self.grid)
+
+
+def _default_method(equation: Equation, scheme: str) -> str:
+    if equation.is_stiff:
+        return "imex-6s3p" if scheme == "lax-wendroff" else "imex-3s2p"
+    return "taylor" if scheme == "lax-wendroff" else "sd-2s4p"
+
+
+def _method(time: Time, default: str) -> Method:
+    try:
+        if isinstance(time.method, Method):
+            return time.method
+        if isinstance(time.method, Path | Mapping):
+            return load_method(time.method)
+        return get_method(time.method or default, K=time.K, kappa=time.kappa, r=time.r)
+    except InputError as error:
+        raise InputError(f"time.method: {error}") from None

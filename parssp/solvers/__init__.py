@@ -1,0 +1,1 @@
+"""Implicit stages: in closed form, by Newton's method in each cell, or with PETSc."""

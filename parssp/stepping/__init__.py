@@ -1,0 +1,1 @@
+"""Steppers that execute a method on any semi-discrete system. They know no grid."""

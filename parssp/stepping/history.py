@@ -1,0 +1,82 @@
+"""The current state with the old steps that a method reads, and the choice of the next step."""
+
+import math
+from typing import Generic
+
+from parssp.methods import Method, get_method
+from parssp.stepping.clock import SLACK, Clock, divides, even_step, next_step
+from parssp.stepping.stepper import Stepper
+from parssp.stepping.system import R, System
+
+_HEADROOM = 0.9
+_WORTH_A_RESTART = 1.5
+
+
+def starter(method: Method) -> Method:
+    """The one-step SSP method that makes a multistep method's first steps.
+
+    It takes a bounded number of steps, so one order less than the method's would do; it has the
+    same order up to 3.
+    """
+    return get_method("imex-3s2p" if method.order <= 2 else "imex-6s3p")
+
+
+class History(Generic[R]):
+    """`states` run oldest first, `spacing` apart; the last is the solution now.
+
+    A multistep method needs a constant step. It takes 90% of the CFL limit, shortened to divide
+    the way to the next output time, and keeps that step until it passes the limit, no longer
+    divides the way, or could be half as long again. Then the starter builds a new history.
+    """
+
+    def __init__(self, method: Method, state: R) -> None:
+        self.states = [state]
+        self.spacing = 0.0
+        self._steps = method.steps
+        self._stepper = self._starter = Stepper(method)
+        self._substeps = 1
+        if method.steps > 1:
+            self._starter = Stepper(starter(method))
+            ratio = method.ssp_coefficient / self._starter.method.ssp_coefficient
+            self._substeps = max(math.ceil(ratio - SLACK), 1)
+
+    def registers(self, careful: bool) -> int:
+        """The most registers in use at once."""
+        starting = self._starter.registers(careful) + self._steps - 1 + (self._substeps > 1)
+        return max(self._stepper.registers(careful), starting)
+
+    def choose(self, clock: Clock, target: float, limit: float, *, adaptive: bool) -> float:
+        """The next step, given the largest allowed one and the next time to land on."""
+        if self._steps == 1:
+            return next_step(clock, target, limit)
+        fresh = even_step(clock, target, limit * (_HEADROOM if adaptive else 1))
+        kept = self.spacing
+        allowed = 0 < kept <= limit * (1 + SLACK) and divides(clock, target, kept)
+        return kept if allowed and fresh < _WORTH_A_RESTART * kept else fresh
+
+    def advance(self, system: System[R], start: float, dt: float, end: float, careful: bool) -> R:
+        """A new register with the next state; nothing changes until it is passed to `accept`."""
+        if len(self.states) == self._steps and (self._steps == 1 or dt == self.spacing):
+            return self._stepper.step(system, self.states, start, dt, end, careful)
+        state, part = self.states[-1], dt / self._substeps
+        for index in range(self._substeps):
+            old, stop = state, end if index + 1 == self._substeps else start + (index + 1) * part
+            try:
+                state = self._starter.step(system, [old], start + index * part, part, stop, careful)
+            finally:
+                if index:
+                    system.give(old)
+        return state
+
+    def accept(self, system: System[R], state: R, dt: float) -> None:
+        self.states.append(state)
+        self._keep(system, self._steps if dt == self.spacing else min(self._steps, 2))
+        self.spacing = dt
+
+    def forget(self, system: System[R]) -> None:
+        """Drop the old steps, which no longer lead to the current state."""
+        self._keep(system, 1)
+
+    def _keep(self, system: System[R], count: int) -> None:
+        while len(self.states) > count:
+            system.give(self.states.pop(0))

@@ -1,0 +1,178 @@
+"""A method's coefficients as a list of operations, planned from their zero pattern.
+
+When a stage is evaluated, its F and Fdot go straight into the sums of all rows that use them, so
+derivatives are never stored for later, and a register is released after its last use.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from parssp.methods.coefficients import Form
+
+
+class Value(NamedTuple):
+    """An old step (0 is the oldest), a row, or F at a row."""
+
+    kind: Literal["old", "row", "rate"]
+    number: int
+
+
+class Part(NamedTuple):
+    """coefficient * dt^power * value"""
+
+    coefficient: float
+    power: int
+    value: Value
+
+
+class Target(NamedTuple):
+    """out = sum of parts + coefficient * dt^power * (the pass's operator)"""
+
+    out: Value
+    parts: tuple[Part, ...]
+    coefficient: float = 0.0
+    power: int = 0
+    finishes: bool = False
+
+
+@dataclass(frozen=True)
+class Pass:
+    """One pass over the grid: F or Fdot of a row, or a plain sum."""
+
+    operator: Literal["rate", "rate_dot"] | None
+    row: int
+    targets: tuple[Target, ...]
+
+
+@dataclass(frozen=True)
+class Settle:
+    """The explicit part of a row is finished; it is `base` plus the derivatives of `columns`."""
+
+    row: int
+    base: tuple[Part, ...]
+    columns: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Solve:
+    row: int
+    known: Value
+
+
+@dataclass(frozen=True)
+class Complete:
+    row: int
+
+
+Operation = Pass | Settle | Solve | Complete
+
+
+class Plan:
+    """`operations` in order, and the value that holds each row: a plain copy shares its source's."""
+
+    def __init__(self, form: Form) -> None:
+        self.form = form
+        self.solved: list[bool] = form.solved.tolist()
+        self.rows: list[Value] = []
+        self.operations: list[Operation] = []
+        self._summed: dict[int, set[int]] = {}  # Per begun row, the entries of [R P] that it has.
+        for row in range(len(form.d)):
+            self._add_row(row)
+
+    def _base(self, row: int) -> Iterator[tuple[int, Part]]:
+        """The known entries of a row of [R P] that are not zero."""
+        values = [Value("old", step) for step in range(self.form.R.shape[1])] + self.rows
+        entries = zip([*self.form.R[row], *self.form.P[row]], values, strict=False)
+        return ((n, Part(float(c), 0, value)) for n, (c, value) in enumerate(entries) if c)
+
+    def _pending(self, row: int) -> tuple[Part, ...]:
+        """What a row's sum has so far, and the known values that it still lacks."""
+        so_far = (Part(1.0, 0, Value("row", row)),) if row in self._summed else ()
+        summed = self._summed.setdefault(row, set())
+        new = {n: part for n, part in self._base(row) if n not in summed}
+        summed.update(new)
+        return *so_far, *new.values()
+
+    def _evaluate(self, column: int) -> bool:
+        """Plan the passes at a row; returns whether they finish the next row."""
+        first, second = self.form.B[:, column].tolist(), self.form.Bdot[:, column].tolist()
+        rate, targets = Value("rate", column), []
+        for row in range(column + 1, len(first)):
+            if first[row] or second[row]:
+                parts, coefficient, power = self._pending(row), first[row], 1
+                if any(second):
+                    parts += (Part(first[row], 1, rate),) if first[row] else ()
+                    coefficient, power = second[row], 2
+                out = Value("row", row)
+                targets.append(Target(out, parts, coefficient, power, row == column + 1))
+        if any(second):
+            self.operations.append(Pass("rate", column, (Target(rate, (), 1.0),)))
+        if targets:
+            operator: Literal["rate", "rate_dot"] = "rate_dot" if any(second) else "rate"
+            self.operations.append(Pass(operator, column, tuple(targets)))
+        return bool(targets) and targets[0].finishes
+
+    def _add_row(self, row: int) -> None:
+        form, last = self.form, row == len(self.form.d) - 1
+        known = out = Value("row", row)
+        finished = row > 0 and self._evaluate(row - 1)
+        base = tuple(part for _, part in self._base(row))
+        columns = tuple(j for j in range(row) if form.B[row, j] or form.Bdot[row, j])
+        is_copy = not columns and [part.coefficient for part in base] == [1.0]
+        if is_copy and (self.solved[row] or not last):
+            known = base[0].value
+        else:
+            if not finished:
+                target = Target(out, self._pending(row), finishes=True)
+                self.operations.append(Pass(None, row, (target,)))
+            self.operations.append(Settle(row, base, columns))
+        if self.solved[row]:
+            self.operations.append(Solve(row, known))
+        self.rows.append(out if self.solved[row] else known)
+        if self.rows[row] == out and not last:
+            self.operations.append(Complete(row))
+
+    def _touched(self, operation: Operation, careful: bool) -> set[Value]:
+        values = {Value("row", operation.row)}
+        if isinstance(operation, Pass):
+            values = {self.rows[operation.row]} if operation.operator else set()
+            if operation.operator == "rate_dot":
+                values.add(Value("rate", operation.row))
+            for target in operation.targets:
+                values |= {target.out, *(part.value for part in target.parts)}
+        elif isinstance(operation, Solve):
+            values.add(operation.known)
+        elif isinstance(operation, Settle) and careful:
+            values |= {part.value for part in operation.base}
+            values |= {self.rows[column] for column in operation.columns}
+            values |= {
+                Value("rate", j) for j in operation.columns if self.form.Bdot[operation.row, j]
+            }
+        return values
+
+    def lifetimes(self, careful: bool) -> list[tuple[list[Value], list[Value]]]:
+        """Per operation, the values to allocate before it and those to release after it.
+
+        A careful step keeps what a limiter needs to rebuild a row. Its arithmetic is the same.
+        """
+        first: dict[Value, int] = {}
+        final: dict[Value, int] = {}
+        for index, operation in enumerate(self.operations):
+            for value in sorted(self._touched(operation, careful)):
+                if value.kind != "old":
+                    first.setdefault(value, index)
+                    final[value] = index
+        del final[self.rows[-1]]
+        return [
+            ([v for v in first if first[v] == index], [v for v in final if final[v] == index])
+            for index in range(len(self.operations))
+        ]
+
+    def registers(self, careful: bool) -> int:
+        """The most registers in use at once, old steps included."""
+        live = most = int(self.form.R.shape[1])
+        for born, dead in self.lifetimes(careful):
+            most = max(most, live + len(born))
+            live += len(born) - len(dead)
+        return most
