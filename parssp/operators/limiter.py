@@ -58,7 +58,9 @@ class Limiter:
 
     def _describe(self, stage: Stage[Register], recipe: Recipe[Register]) -> arguments.Repair:
         evaluations = [
-            ((at.values.address, rate.address if rate else None, at.moment.time), *weights)
+            arguments.Evaluation(
+                (at.values.address, rate and rate.address, at.moment.time), *weights
+            )
             for at, rate, *weights in recipe.evaluations
         ]
         return arguments.Repair(

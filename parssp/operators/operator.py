@@ -82,4 +82,4 @@ class Operator:
 
 
 def as_terms(terms: Sequence[tuple[float, Register]]) -> "ctypes.Array[Term]":
-    return (Term * len(terms))(*[(weight, values.address) for weight, values in terms])
+    return (Term * len(terms))(*[Term(weight, values.address) for weight, values in terms])

@@ -63,7 +63,7 @@ class Survey:
         self._inflows = [inflow for side in operator.domain.inflows for inflow in side]
         self._hidden = may_hide_speeds(operator.equation)
         self.splits_globally = self._hidden or operator.scheme.global_splitting
-        self._report = np.frombuffer(operator.report)
+        self._report = np.frombuffer(memoryview(operator.report).cast("B"))
         self._buffer = np.zeros(7)
 
     def __call__(

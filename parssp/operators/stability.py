@@ -16,7 +16,7 @@ from parssp.operators.traits import total_source
 Complex = NDArray[np.complex128]
 
 # The linear schemes that WENO tends to on smooth data: face weights, furthest upwind first.
-_UPWIND = {
+_UPWIND: dict[int, list[float]] = {
     1: [1],
     2: [-1 / 6, 5 / 6, 2 / 6],
     3: [2 / 60, -13 / 60, 47 / 60, 27 / 60, -3 / 60],

@@ -32,11 +32,11 @@ class Fields:
             for box in slabs(state.shape[1:], len(state)):
                 fields = equation.to_fields(state[:, *box], domain.position(box), time)
                 for index, field in enumerate(fields):
-                    scratch.values[index, *box] = field
+                    scratch.values[index][box] = field
             self._halo.fill(scratch)
             ghost = domain.layout.ghost
-            block = [slice(ghost, ghost + cells + 1) for cells in state.shape[1:]]
-            yield {name: scratch.padded[n, *block] for n, name in enumerate(equation.fields)}
+            block = tuple(slice(ghost, ghost + cells + 1) for cells in state.shape[1:])
+            yield {name: scratch.padded[n][block] for n, name in enumerate(equation.fields)}
         finally:
             if borrowed:
                 domain.pool.give(scratch)

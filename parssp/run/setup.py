@@ -36,7 +36,7 @@ class Setup:
 
     def __init__(self, case: Case, comm: MPI.Intracomm, ranks: int | None = None) -> None:
         self.case, self.comm = case, comm
-        self.grid = grid = Grid(*map(tuple, (case.grid.cells, case.grid.lower, case.grid.upper)))
+        self.grid = grid = Grid(case.grid.cells, case.grid.lower, case.grid.upper)
         self.equation = equation = build_equation(case.equation, grid.dimensions, comm)
         self.fields = equation.fields
         default = _default_method(equation, case.space.scheme)

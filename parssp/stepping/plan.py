@@ -69,7 +69,7 @@ Operation = Pass | Settle | Solve | Complete
 
 
 class Plan:
-    """`operations` in order, and the value that holds each row: a plain copy shares its source's."""
+    """`operations` in order, and the value that holds each row: a copy shares its source's."""
 
     def __init__(self, form: Form) -> None:
         self.form = form
