@@ -1,0 +1,107 @@
+"""Choosing the part of a run that a picture shows: times, variables, and a line or a plane."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from parssp.errors import InputError
+from parssp.grid.grid import AXES, Grid
+from parssp.io.reader import Snapshot
+from parssp.io.tiles import Array
+from parssp.tables import match
+
+MOST_POINTS = {1: 20_000, 2: 1600}
+"""Per axis of a line and of a plane. Of more cells than that, every n-th is read."""
+
+
+@dataclass(frozen=True)
+class Section:
+    """A line or plane of cells. `index` holds a cell or a slice for each axis, x first."""
+
+    grid: Grid
+    index: tuple[int | slice, ...]
+
+    @property
+    def axes(self) -> list[int]:
+        """The one or two axes that it extends along."""
+        return [axis for axis, part in enumerate(self.index) if isinstance(part, slice)]
+
+    @property
+    def place(self) -> list[str]:
+        """Where it cuts the other axes, in words."""
+        return [
+            f"{AXES[axis]} = {self.grid.centres(axis, part, part + 1)[0]:.4g}"
+            for axis, part in enumerate(self.index)
+            if isinstance(part, int)
+        ]
+
+    def spacing(self, axis: int) -> float:
+        return self._cells(axis).step * self.grid.spacing[axis]
+
+    def positions(self, axis: int) -> Array:
+        cells: Array = np.array(self._cells(axis), np.float64)
+        return self.grid.lower[axis] + (cells + 0.5) * self.grid.spacing[axis]
+
+    def read(self, snapshot: Snapshot, name: str) -> Array:
+        if snapshot.grid != self.grid or name not in snapshot:
+            raise InputError(f"{snapshot.path} has another grid or other variables than the rest")
+        return snapshot.read(name, self.index[::-1])
+
+    def _cells(self, axis: int) -> range:
+        part = self.index[axis]
+        assert isinstance(part, slice)
+        return range(self.grid.cells[axis])[part]
+
+
+def section(grid: Grid, slices: Sequence[str] = ()) -> Section:
+    """The cells nearest to cuts such as "z=0.5". Uncut, a 3D grid gives its middle plane in z."""
+    cuts: dict[int, int] = {}
+    for text in slices:
+        axis, cell = _cut(grid, text)
+        if axis in cuts:
+            raise InputError(f"--slice {text}: {AXES[axis]} is cut twice")
+        cuts[axis] = cell
+    if len(cuts) == grid.dimensions:
+        raise InputError("--slice: cutting every axis leaves nothing to draw")
+    for axis in reversed(range(grid.dimensions)):
+        if grid.cells[axis] == 1 and len(cuts) < grid.dimensions - 1:
+            cuts.setdefault(axis, 0)
+    if grid.dimensions - len(cuts) == 3:
+        cuts[2] = grid.cells[2] // 2
+    strides = [math.ceil(cells / MOST_POINTS[grid.dimensions - len(cuts)]) for cells in grid.cells]
+    index = [cuts.get(axis, slice(step // 2, None, step)) for axis, step in enumerate(strides)]
+    return Section(grid, tuple(index))
+
+
+def _cut(grid: Grid, text: str) -> tuple[int, int]:
+    name, equals, value = text.partition("=")
+    axis = AXES.index(match(name.strip(), list(AXES[: grid.dimensions]), "--slice"))
+    if not equals:
+        return axis, grid.cells[axis] // 2
+    lower, upper = grid.lower[axis], grid.upper[axis]
+    try:
+        position = float(value)
+    except ValueError:
+        position = math.nan
+    if not lower <= position <= upper:
+        raise InputError(f"--slice {text}: give a number from {lower:g} to {upper:g}")
+    return axis, min(int((position - lower) / grid.spacing[axis]), grid.cells[axis] - 1)
+
+
+def variables(snapshot: Snapshot, wanted: Sequence[str]) -> list[str]:
+    """The names as the file spells them: by default the first, and every one for "all"."""
+    if list(wanted) == ["all"] and "all" not in snapshot:
+        return list(snapshot)
+    names = [match(name, snapshot.variables, "--variable") for name in wanted]
+    return list(dict.fromkeys(names)) or [snapshot.variables[0]]
+
+
+def nearest(snapshots: Sequence[Snapshot], time: float) -> Snapshot:
+    """The snapshot closest to a time, found by opening only a few."""
+    if not math.isfinite(time):
+        raise InputError(f"--time {time}: give a finite number")
+    after = bisect_left(snapshots, time, key=lambda snapshot: snapshot.time)
+    return min(snapshots[max(after - 1, 0) : after + 1], key=lambda each: abs(each.time - time))
