@@ -104,6 +104,11 @@ class Time(Table):
             raise BadKey("end", "missing; give time.end, time.steps or both")
         if self.cfl is not None and self.dt is not None:
             raise BadKey("dt", "give either time.cfl or time.dt, not both")
+        for key in ("K", "kappa", "r"):
+            if getattr(self, key) is not None and not isinstance(self.method, str | None):
+                raise BadKey(
+                    key, "chooses within a named family, but time.method gives coefficients"
+                )
         return self
 
 

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from parssp.case.text import DEEPEST_NESTING, parse_toml
-from parssp.errors import InputError
+from parssp.errors import InputError, suggestion
 from parssp.tables import find, shown
 
 _EXCLUDES = {"cfl": "dt", "dt": "cfl"}
@@ -14,7 +14,7 @@ _EXCLUDES = {"cfl": "dt", "dt": "cfl"}
 
 def apply_settings(tables: Mapping[str, Any], settings: Iterable[str]) -> dict[str, Any]:
     """A copy of a case's tables with each "table.key=value" applied in turn."""
-    result = dict(tables)
+    result, parameters = dict(tables), []
     for setting in settings:
         key, equals, text = (part.strip() for part in setting.partition("="))
         parts = [part.strip() for part in key.split(".")]
@@ -24,7 +24,24 @@ def apply_settings(tables: Mapping[str, Any], settings: Iterable[str]) -> dict[s
             _assign(result, parts, _value(text))
         except InputError as error:
             raise InputError(f"--set {key}: {error}") from None
+        if [part.lower() for part in parts[:-1]] == ["equation", "parameters"]:
+            parameters.append(parts[-1])
+    for name in parameters:
+        _require_used(name, tables, result)
     return result
+
+
+def _require_used(name: str, before: Mapping[str, Any], after: Mapping[str, Any]) -> None:
+    """Any name makes a valid parameter, so a misspelt one shows only by being new and unused."""
+    known: Any = before
+    for part in ("equation", "parameters"):
+        known = known.get(find(part, known), {}) if isinstance(known, Mapping) else {}
+    mentions = re.findall(rf"\b{re.escape(name)}\b", repr(after))
+    if isinstance(known, Mapping) and find(name, known) is None and len(mentions) < 2:
+        raise InputError(
+            f"--set equation.parameters.{name}: the case has no such parameter; "
+            + suggestion(name, known)
+        )
 
 
 def _assign(table: dict[str, Any], parts: list[str], value: object) -> None:

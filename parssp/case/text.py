@@ -19,7 +19,9 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_STRING = r'''"""(?s:.*?)"""|\'\'\'(?s:.*?)\'\'\'|"(?:[^"\\\n]|\\.)*"|'[^'\n]*\''''
+# A string that is never closed still matches, so that no search starts over inside it.
+_STRING = r""""{3}(?s:.*?)(?:"{3}|\Z)|'{3}(?s:.*?)(?:'{3}|\Z)|"(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?"""
+_NOT_UTF8 = "[\udc80-\udcff]"
 _ODD_BLANK = "[\u00a0\u2000-\u200a\u202f\u3000]"
 _INVISIBLE = "[\ufeff\u200b\u2060]"
 _LAYOUT = re.compile(rf"#.*|{_STRING}|(?P<blank>{_ODD_BLANK})|(?P<nothing>{_INVISIBLE})")
@@ -35,6 +37,7 @@ _HINTS = (
     (r"=\s*[-+]?\d+,\d[\d.eE+-]*\s*$", "write a decimal point as in 0.5, or a list as in [64, 32]"),
     (r"(?<![\w.])\.\d|\d\.(?!\d)", "a decimal point needs a digit on each side, as in 0.5 or 1.0"),
     (r"=\s*(True|TRUE|False|FALSE)\b", "true and false are written in lower case"),
+    ("^```", "remove the ``` lines around a copied example"),
     (r"^\s*(;|//|%|!)", "a comment starts with #"),
     (r"^\s*[\w.]+\s*:", "write key = value"),
     (r"[\[,]\s*0\d", "a number cannot start with 0; is a comma meant as a decimal point?"),
@@ -54,7 +57,9 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError("this is an HDF5 file, not a case; `parssp restart` takes a checkpoint")
     if len(data) > LARGEST_FILE:
         raise InputError(f"a case file may have at most {LARGEST_FILE // 2**20} MiB")
-    return parse_toml(decode(data))
+    if tables := parse_toml(decode(data)):
+        return tables
+    raise InputError("the file is empty; `parssp new` lists cases to start from")
 
 
 def decode(data: bytes) -> str:
@@ -62,12 +67,22 @@ def decode(data: bytes) -> str:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None and b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    for candidate in [encoding] if encoding else ["utf-8", "cp1252"]:
-        try:
-            return re.sub(r"\r+\n|\r", "\n", data.decode(candidate)).rstrip("\x1a\0")
-        except UnicodeDecodeError:
-            continue
-    raise InputError("not text in UTF-8, UTF-16 or Windows-1252; save it as UTF-8")
+    try:
+        text = data.decode(encoding) if encoding else data.decode("utf-8", "surrogateescape")
+    except UnicodeDecodeError:
+        raise InputError(f"it starts like {encoding} but is not; save it as UTF-8") from None
+    text = re.sub(r"(?<!\r)\r++\n|\r", "\n", text).rstrip("\x1a\0")
+    return _with_windows_letters(text) if re.search(_NOT_UTF8, text) else text
+
+
+def _with_windows_letters(text: str) -> str:
+    """Read stray bytes as Windows-1252, unless a value has whole words of them: another script."""
+    code = re.sub(rf"({_STRING})|#.*", r"\1", text)
+    for word in re.finditer("[^\0-\x7f]{3,}", code):
+        if re.search(_NOT_UTF8, word[0]):
+            line = code.count("\n", 0, word.start()) + 1
+            raise InputError(f"line {line}: not UTF-8, UTF-16 or Windows-1252; save it as UTF-8")
+    return re.sub(_NOT_UTF8, lambda m: bytes([ord(m[0]) % 256]).decode("cp1252", "replace"), text)
 
 
 def parse_toml(text: str) -> dict[str, Any]:

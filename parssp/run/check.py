@@ -10,7 +10,7 @@ from parssp.case.files import load_case
 from parssp.case.settings import blaming
 from parssp.run.launcher import require_matching_launcher
 from parssp.run.memory import PROGRAM_BYTES, in_units, require_memory
-from parssp.run.starting import plan
+from parssp.run.starting import plan, warnings_for
 from parssp.run.terminal import header, say, warn
 
 
@@ -21,10 +21,9 @@ def check_case(path: Path, settings: tuple[str, ...], ranks: int | None) -> None
     tables = load_case(path, settings)
     with blaming(path, settings):
         case = build_case(tables)
-        setup, warnings = plan(case, comm, ranks)
+        setup = plan(case, comm, ranks)
         usual, most = setup.memory()
-        if ranks is None:
-            warnings += require_memory(usual, most, comm)
+        warnings = require_memory(usual, most, comm) if ranks is None else []
         dt = setup.first_step()
 
     rows = dict(setup.description)
@@ -43,5 +42,5 @@ def check_case(path: Path, settings: tuple[str, ...], ranks: int | None) -> None
             rows["first step"] += f"; {case.time.end / dt:,.0f} such steps reach time.end"
     if comm.rank == 0:
         say(header(rows, setup.guarantee))
-    for warning in warnings:
+    for warning in warnings_for(setup) + warnings:
         warn(comm, warning)

@@ -70,6 +70,6 @@ def _scan(field: NDArray[np.float64], spacing: Sequence[float]) -> tuple[float, 
 
 
 def _cell_of(point: Sequence[float], grid: Grid) -> list[int]:
-    """The global index, in array order, of the cell that holds a point; on a face, the upper one."""
+    """The cell that holds a point, in array order; on a face, the upper of the two."""
     axes = zip(point, grid.lower, grid.spacing, grid.cells, strict=True)
     return [min(int((x - low) / width + 1e-9), cells - 1) for x, low, width, cells in axes][::-1]

@@ -51,7 +51,7 @@ class Simulation:
         resume: bool = False,
         overwrite: bool = False,
         walltime: float | str | None = None,
-        comm: MPI.Comm | None = None,
+        comm: MPI.Intracomm | None = None,
         quiet: bool = False,
     ) -> None:
         self._enter(comm, walltime, quiet)
@@ -85,7 +85,7 @@ class Simulation:
         settings: Iterable[str] = (),
         overwrite: bool = False,
         walltime: float | str | None = None,
-        comm: MPI.Comm | None = None,
+        comm: MPI.Intracomm | None = None,
         quiet: bool = False,
     ) -> Self:
         """Continue from a checkpoint, or a folder's newest sound one, with the case stored in it.
@@ -105,7 +105,7 @@ class Simulation:
         self._build(Request(None, None, tuple(settings)), destination, candidates)
         return self
 
-    def _enter(self, comm: MPI.Comm | None, walltime: float | str | None, quiet: bool) -> None:
+    def _enter(self, comm: MPI.Intracomm | None, walltime: float | str | None, quiet: bool) -> None:
         self._began, self._quiet = time.monotonic(), quiet
         self.comm = comm or MPI.COMM_WORLD
         end_all_ranks_on_failure()
@@ -221,7 +221,7 @@ class Simulation:
         grid = self.grid
         if grid.size > MOST_GATHERED_CELLS:
             raise InputError(
-                f"gather: {grid.size} cells are too many for one rank; use field(), or read a snapshot"
+                f"gather: {grid.size} cells are too many; use field(), or read a snapshot"
             )
         whole = np.empty(grid.shape)
         for block, values in self.comm.allgather((self.block, self.field(name))):

@@ -3,7 +3,7 @@
 import gc
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -51,32 +51,36 @@ class Start:
     warnings: list[str]
     checkpoint: "io.Checkpoint | None" = None
     same_case: bool = True
-    damaged: list[Path] = field(default_factory=list)
 
 
-def plan(case: Case, comm: MPI.Comm, ranks: int | None = None) -> tuple[Setup, list[str]]:
-    """Check all that needs no grid, and give the set-up with its warnings. Collective."""
+def plan(case: Case, comm: MPI.Intracomm, ranks: int | None = None) -> Setup:
+    """Check all that needs no grid. Collective."""
     setup = Setup(case, comm, ranks)
-    exact_solution(setup)
-    return setup, [*setup.warnings, *schedule_warnings(case)]
+    exact_solution(case.exact, setup.equation)
+    return setup
 
 
-def start_afresh(request: Request, comm: MPI.Comm) -> Start:
+def warnings_for(setup: Setup) -> list[str]:
+    """Call it once the set-up has seen a state: a fixed step's CFL number depends on that."""
+    return [*setup.warnings, *schedule_warnings(setup.case)]
+
+
+def start_afresh(request: Request, comm: MPI.Intracomm) -> Start:
     """Collective."""
     assert request.tables is not None
     with blaming(request.source, request.settings):
         case = _with_method_read(build_case(request.tables), None, comm)
-        setup, warnings = plan(case, comm)
-        warnings += require_memory(*setup.memory(), comm)
+        setup = plan(case, comm)
+        warnings = require_memory(*setup.memory(), comm)
         integrator = Integrator(setup)
         integrator.load_initial()
-    return Start(case, setup, integrator, setup.settled, warnings)
+    return Start(case, setup, integrator, setup.settled, warnings_for(setup) + warnings)
 
 
-def start_from(candidates: Sequence[Path], request: Request, comm: MPI.Comm) -> Start:
+def start_from(candidates: Sequence[Path], request: Request, comm: MPI.Intracomm) -> Start:
     """Continue from the first sound one of the checkpoints. Collective."""
     causes = []
-    for index, path in enumerate(candidates):
+    for path in candidates:
         try:
             start = _restore(io.open_checkpoint(path, comm), request, comm)
         except io.DamagedFile as error:
@@ -84,7 +88,6 @@ def start_from(candidates: Sequence[Path], request: Request, comm: MPI.Comm) -> 
         else:
             for cause in causes:
                 warn(comm, f"{cause}; continuing from {path.name} instead")
-            start.damaged = list(candidates[:index])
             return start
         gc.collect()  # The arrays of the failed attempt must go before the next ones come.
     if len(causes) == 1 and request.tables is None:
@@ -95,7 +98,7 @@ def start_from(candidates: Sequence[Path], request: Request, comm: MPI.Comm) -> 
     )
 
 
-def _restore(checkpoint: "io.Checkpoint", request: Request, comm: MPI.Comm) -> Start:
+def _restore(checkpoint: "io.Checkpoint", request: Request, comm: MPI.Intracomm) -> Start:
     record = checkpoint.record
     if not {"integrator", "settled", "snapshots", "snapshot_step"} <= record.keys():
         raise io.DamagedFile.because(checkpoint.path, "it holds no record of a run")
@@ -111,16 +114,17 @@ def _restore(checkpoint: "io.Checkpoint", request: Request, comm: MPI.Comm) -> S
         keep = not any(
             key.startswith("space.") or key in _STEP_KEYS for key in stored.differences(old, case)
         )
-        setup, warnings = plan(_pinned(case, record["settled"]) if keep else case, comm)
-        warnings += require_memory(*setup.memory(), comm)
+        setup = plan(_pinned(case, record["settled"]) if keep else case, comm)
+        warnings = require_memory(*setup.memory(), comm)
     integrator = Integrator(setup)
     integrator.restore(record["integrator"], partial(checkpoint.fill, start=integrator.start))
     same = stored.to_json(old, defaults=True) == stored.to_json(case, defaults=True)
     settled = record["settled"] if keep else setup.settled
-    return Start(case, setup, integrator, settled, warnings + changes, checkpoint, same)
+    warnings = warnings_for(setup) + warnings + changes
+    return Start(case, setup, integrator, settled, warnings, checkpoint, same)
 
 
-def _with_method_read(case: Case, old: Case | None, comm: MPI.Comm) -> Case:
+def _with_method_read(case: Case, old: Case | None, comm: MPI.Intracomm) -> Case:
     """Put a method's coefficients in place of its file, which a continued run can do without."""
     path = case.time.method
     if not isinstance(path, Path):

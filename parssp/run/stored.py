@@ -63,7 +63,7 @@ def _flat(case: Case) -> dict[str, Any]:
 def require_no_functions(case: Case) -> None:
     """Refuse a stored case that cannot go on without the script that made it."""
     for key, value in _flat(case).items():
-        if not key.startswith(("initial.", "exact.")) and f'"{PYTHON}"' in json.dumps(value):
+        if not key.startswith("initial.") and f'"{PYTHON}"' in json.dumps(value):
             raise InputError(
                 f"{key}: this run calls a Python function, and a checkpoint stores only data; "
                 "continue from your script, with Simulation(case, output, resume=True)"
@@ -95,9 +95,7 @@ def accept_changes(old: Case, new: Case, comm: MPI.Comm) -> list[str]:
     for key, how in changes.items():
         table = key.partition(".")[0]
         if table in ("grid", "equation"):
-            raise InputError(
-                f"{key}: it is {how}; a run cannot continue with another {table}, so start a new one"
-            )
+            raise InputError(f"{key}: it is {how}; a run cannot continue with another {table}")
         effect = "which has no effect on a run that has started" if table == "initial" else ""
         warnings.append(f"{key} is {how}, {effect or 'and the run continues with the change'}")
     return warnings

@@ -68,7 +68,6 @@ def closing(summary: Mapping[str, Any], folder: Path | None) -> str:
     if folder is not None:
         lines.append(f"Results are in {folder}")
         if stopped and summary["checkpoint"]:
-            lines.append(
-                f"To continue, run again with --resume, or: parssp restart {shlex.quote(str(folder))}"
-            )
+            command = shlex.join(["parssp", "restart", str(folder)])
+            lines.append(f"To continue, run again with --resume, or: {command}")
     return "\n".join(lines)

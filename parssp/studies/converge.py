@@ -1,19 +1,20 @@
 """A refinement study: errors and observed orders over grids or steps that halve."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from mpi4py import MPI
-from numpy.typing import ArrayLike
 
 from parssp.case import build_case
 from parssp.case.files import load_case
 from parssp.case.settings import blaming
+from parssp.equations.model import Equation
 from parssp.errors import InputError
+from parssp.expressions import Expr, evaluate
 from parssp.run.exact import exact_solution
 from parssp.run.launcher import require_matching_launcher
 from parssp.run.measures import slabs
@@ -58,24 +59,23 @@ class Study:
                 raise InputError("time.end: a study needs an end time above 0, and no time.steps")
             if "file" in case.initial and not in_time:
                 raise InputError("initial.file: data from a file cannot be refined; try --time")
-            setup, warnings = plan(case, self._comm)
+            setup = plan(case, self._comm)
+            first_step = setup.first_step()
             self._dt = case.time.dt
             if in_time:
-                dt = self._dt or setup.first_step()
+                dt = first_step
                 if dt is None or not 0 < dt < math.inf:
                     raise InputError("time.dt: missing; --time needs the step to start from")
                 self._dt = case.time.end / math.ceil(case.time.end / dt * (1 - 1e-12))
-            finest, _ = plan(build_case(self._refined(levels - 1)), self._comm)
-            warnings += require_memory(*finest.memory(), self._comm)
-        exact = exact_solution(setup)
+            finest = plan(build_case(self._refined(levels - 1)), self._comm)
+            warnings = setup.warnings + require_memory(*finest.memory(), self._comm)
+        exact = exact_solution(case.exact, setup.equation)
         self.variable = match(
             variable or next(iter(exact or setup.fields)), setup.fields, "--variable"
         )
         # On a fixed grid, the error in space would hide the one in time.
-        spatial = getattr(setup.equation, "flux", True) or any(
-            term.op != "number" or term.value for term in setup.equation.diffusion
-        )
-        self._exact = None if in_time and spatial else exact.get(self.variable)
+        hidden = in_time and setup.equation.couples_cells
+        self._exact, self._equation = None if hidden else exact.get(self.variable), setup.equation
         self._points = lattice(setup.grid)
         if self._exact is None and levels < 3:
             raise InputError("--levels: without an exact solution, an order takes at least 3")
@@ -84,7 +84,7 @@ class Study:
 
     @property
     def reference(self) -> str:
-        return "the exact solution" if self._exact else "the next finer run"
+        return "the exact solution" if self._exact is not None else "the next finer run"
 
     def _refined(self, level: int) -> dict[str, Any]:
         """Without output times, which would cut steps short."""
@@ -117,8 +117,12 @@ class Study:
                 simulation = Simulation(self._refined(level), quiet=True)
             simulation.run()
             grid, field = simulation.grid, simulation.field(self.variable)
-            if self._exact:
-                yield grid.cells, simulation.steps, _against(self._exact, field, simulation)
+            if self._exact is not None:
+                yield (
+                    grid.cells,
+                    simulation.steps,
+                    _against(self._exact, self._equation, field, simulation),
+                )
             else:
                 start = [extent.start for extent in simulation.block]
                 values = sample(field, start, grid, self._points, self._comm)
@@ -130,13 +134,15 @@ class Study:
 
 
 def _against(
-    exact: Callable[..., ArrayLike], field: Array, simulation: Simulation
+    exact: Expr, equation: Equation, field: Array, simulation: Simulation
 ) -> tuple[float, float, float]:
     first, *others = simulation.coordinates[::-1]
     sums, largest = np.zeros(3), 0.0
     for rows in slabs(field.shape):
         position = np.ix_(first[rows], *others)[::-1]
-        error = np.abs(field[rows] - exact(*position, simulation.time))
+        error = np.abs(
+            field[rows] - evaluate([exact], equation.scope(position, simulation.time))[0]
+        )
         sums += error.size, error.sum(), np.square(error).sum()
         largest = max(largest, float(error.max()))
     simulation.comm.Allreduce(MPI.IN_PLACE, sums)
