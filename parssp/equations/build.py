@@ -5,7 +5,8 @@ from typing import Any
 
 from mpi4py import MPI
 
-from parssp.equations.catalogue import expand
+from parssp.equations.bgk import build_bgk
+from parssp.equations.catalogue import built_in_name, expand
 from parssp.equations.consistency import check_consistency
 from parssp.equations.model import (
     POSITION,
@@ -26,7 +27,9 @@ from parssp.tables import match, validate
 
 
 def build_equation(table: Mapping[str, Any], dimensions: int, comm: MPI.Comm) -> Equation:
-    """The equation that a table names or spells out. Collective if wave speeds must be derived."""
+    """The equation that a table names or spells out. Collective."""
+    if built_in_name(table) == "bgk":
+        return build_bgk(table, dimensions, comm)
     given = validate(EquationTable, expand(table, dimensions), "equation")
     scope = Scope(given, dimensions)
     fluxes = by_axis(given.flux, dimensions, "equation.flux", complete=True) if given.flux else []

@@ -10,6 +10,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from mpi4py import MPI
 from numpy.typing import ArrayLike, NDArray
 
 from parssp.expressions import ZERO, Expr, evaluate, symbol
@@ -136,6 +137,13 @@ class Equation:
         signs = self.wall[axis]
         return None if signs is None else (np.arange(len(signs)), np.array(signs, dtype=float))
 
+    def why_no_wall(self, axis: int) -> str:
+        """What to tell a user who asks for a wall where `mirror` has none."""
+        return (
+            f"the equation {self.name} does not say what happens at a wall; use another kind, "
+            f"or list the variables that change sign in equation.wall.{POSITION[axis].name}"
+        )
+
     def scope(self, position: Sequence[ArrayLike], time: float) -> dict[Expr, ArrayLike]:
         """The values of the parameters (of the first copy), position and time, for `evaluate`."""
         values = {key: value[0] for key, value in self.parameter_values().items()}
@@ -165,6 +173,14 @@ class Equation:
     def to_fields(self, q: Array, position: Sequence[Array], time: float) -> Sequence[Array]:
         """The `fields` of a state."""
         return [f[0] for f in self.at_state(tuple(self.primitives.values()), q, position, time)]
+
+    def why_no_state(self, fields: Sequence[float]) -> str:
+        """Why `to_state` failed for one cell's fields, if there is more to say than its result."""
+        return ""
+
+    def concerns(self, q: Array, comm: MPI.Comm) -> list[str]:
+        """Warnings about a state that is admissible, but poorly represented. Collective."""
+        return []
 
     def densities(self, q: Array) -> dict[str, Array]:
         """The conserved densities in a state, by name."""

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import reduce
 from numbers import Real
 from typing import NoReturn
@@ -44,8 +44,13 @@ FUNCTIONS = {op: op for op in ARITY if op not in _OPERATORS} | {
 }
 _DECIMAL_COMMA = "write decimals with a point, as in 0.5, not with a comma"
 
+Functions = Mapping[str, tuple[int, Callable[..., Expr]]]
+"""More functions, by lower-case name: the number of arguments, and what builds the result."""
 
-def parse(source: object, names: Mapping[str, Expr], key: str) -> Expr:
+
+def parse(
+    source: object, names: Mapping[str, Expr], key: str, functions: Functions | None = None
+) -> Expr:
     """The graph of a number or of an expression's text; errors name `key`.
 
     A name matches one of `names` exactly, or else one alone in any letter case. An entry such as
@@ -56,7 +61,7 @@ def parse(source: object, names: Mapping[str, Expr], key: str) -> Expr:
             raise InputError(
                 f"{key}: the expression has {len(source)} characters; the limit is {MAX_LENGTH}"
             )
-        return _Parser(normalise(source), names, key).whole()
+        return _Parser(normalise(source), names, key, functions or {}).whole()
     if isinstance(source, bool) or not isinstance(source, Real):
         raise InputError(f"{key}: expected a number or an expression in quotes, not {source!r:.60}")
     try:
@@ -68,7 +73,10 @@ def parse(source: object, names: Mapping[str, Expr], key: str) -> Expr:
 class _Parser:
     """Precedence climbing, with Python's precedences."""
 
-    def __init__(self, text: str, names: Mapping[str, Expr], key: str) -> None:
+    def __init__(
+        self, text: str, names: Mapping[str, Expr], key: str, functions: Functions
+    ) -> None:
+        self.functions = functions
         self.text = text
         self.names = {normalise(name): value for name, value in names.items()}
         self.key = key
@@ -135,15 +143,16 @@ class _Parser:
             return self.names[alike[0]]
         if alike:
             self.fail(token, f"{word!r} could mean " + " or ".join(map(repr, alike)))
-        if word.lower() in FUNCTIONS:
+        if word.lower() in (*FUNCTIONS, *self.functions):
             self.fail(token, f"{word} is a function: write {word}(...)")
         self.fail(token, f"unknown name {word!r:.60}; {suggestion(word, [*self.names, 'pi'])}")
 
     def call(self, token: Token) -> Expr:
         word = token.text.lower()
-        if word not in FUNCTIONS:
+        if word not in (*FUNCTIONS, *self.functions):
             return self.indexed(token)
-        op = FUNCTIONS[word]
+        op = FUNCTIONS.get(word, word)
+        arity, custom = self.functions.get(word) or (ARITY[op], None)
         args = [self.expression(_OR)]
         commas = []
         while self.tokens[-1].text == ",":
@@ -155,10 +164,10 @@ class _Parser:
             if tight and any(self.text[start + 1].isspace() for start in commas):
                 self.fail(token, f"{_DECIMAL_COMMA}, or put a space after each comma")
             return reduce(lambda a, b: apply(op, a, b), args)
-        if len(args) != ARITY[op]:
+        if len(args) != arity:
             advice = f"; {_DECIMAL_COMMA}" if tight else ""
-            self.fail(token, f"{word} takes {ARITY[op]} argument(s), not {len(args)}{advice}")
-        return self.build(token, op, *args)
+            self.fail(token, f"{word} takes {arity} argument(s), not {len(args)}{advice}")
+        return custom(*args) if custom else self.build(token, op, *args)
 
     def indexed(self, token: Token) -> Expr:
         """A name such as `d(1)`, after its opening bracket."""
@@ -172,9 +181,8 @@ class _Parser:
             return self.names[entry]
         if token.text in self.names or token.text == "pi":
             self.fail(token, f"{token.text} is not a function; to multiply, write {token.text}*(")
-        self.fail(
-            token, f"unknown function {token.text!r:.60}; {suggestion(token.text, FUNCTIONS)}"
-        )
+        advice = suggestion(token.text, [*FUNCTIONS, *self.functions])
+        self.fail(token, f"unknown function {token.text!r:.60}; {advice}")
 
     def build(self, token: Token, op: str, *args: Expr) -> Expr:
         if op in ("div", "mod") and args[1] is ZERO:

@@ -18,11 +18,7 @@ class Boundaries:
         for axis, pair in enumerate(sides):
             key = f"boundary.{AXES[axis]}"
             if "wall" in self.ends[axis] and equation.mirror(axis) is None:
-                raise InputError(
-                    f"{key}: the equation {equation.name} does not say what happens at a wall; "
-                    f"use another kind, or list the variables that change sign in "
-                    f"equation.wall.{AXES[axis]}"
-                )
+                raise InputError(f"{key}: {equation.why_no_wall(axis)}")
             for end, side in enumerate(pair):
                 if side.kind == "inflow":
                     self.inflows[axis, end] = InflowData(side, equation, key)

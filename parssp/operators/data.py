@@ -62,16 +62,22 @@ class StateData:
         entry = self._entries[name]
         if isinstance(entry, Expr):
             return evaluate([entry], self._equation.scope(position, time))[0]
-        coordinates = [np.array(axis) for axis in np.broadcast_arrays(*position)]
-        values = entry(*coordinates, *[time] * self._timed)
-        try:
-            values = np.asarray(values).astype(np.float64, casting="same_kind")
-            return np.broadcast_to(values, coordinates[0].shape)
-        except (TypeError, ValueError):
-            raise InputError(
-                f"{self._key}.{name}: the function must return a real number, or an array shaped "
-                "like its arguments"
-            ) from None
+        return call_data(entry, position, [time] * self._timed, f"{self._key}.{name}")
+
+
+def call_data(
+    function: Callable[..., Any], arrays: Sequence[Array], rest: Sequence[float], key: str
+) -> Array:
+    """A user's function of `arrays`, which it gets as copies of one shape, and then of `rest`."""
+    coordinates = [np.array(axis) for axis in np.broadcast_arrays(*arrays)]
+    values = function(*coordinates, *rest)
+    try:
+        values = np.asarray(values).astype(np.float64, casting="same_kind")
+        return np.broadcast_to(values, coordinates[0].shape)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{key}: the function must return a real number, or an array shaped like its arguments"
+        ) from None
 
 
 def checked_state(
@@ -91,4 +97,5 @@ def checked_state(
         if name in strict and (value <= 0 if strict[name] else value < 0):
             need = "be positive" if strict[name] else "not be negative"
             raise InputError(f"{key}.{name}: is {value:.6g} at {where}, but must {need}")
-    raise InputError(f"{key}: {fault.text} at {where}")
+    reason = equation.why_no_state([float(field[fault.cell]) for field in fields])
+    raise InputError(f"{key}: {reason or fault.text} at {where}")

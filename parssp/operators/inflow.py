@@ -10,7 +10,8 @@ import numpy as np
 from parssp.case.boundary import Side
 from parssp.equations.model import TIME, Array, Equation
 from parssp.expressions import ONE, evaluate, parse, symbols
-from parssp.operators.data import StateData, data_names
+from parssp.operators.data import data_names
+from parssp.operators.distribution import state_data
 from parssp.stepping.system import Moment
 
 
@@ -19,7 +20,7 @@ class InflowData:
 
     def __init__(self, side: Side, equation: Equation, key: str) -> None:
         self.equation = equation
-        self.values = StateData(side.values, equation, key, timed=True)
+        self.values = state_data(side.values, equation, key, timed=True)
         self.where = parse(side.where, data_names(equation), f"{key}.where") if side.where else ONE
         self.steady = self.values.steady and TIME not in symbols([self.where])
 

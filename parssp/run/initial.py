@@ -11,7 +11,8 @@ from parssp.errors import InputError
 from parssp.grid.grid import Grid
 from parssp.grid.layout import Array, slabs
 from parssp.io import read_block
-from parssp.operators.data import StateData, checked_state
+from parssp.operators.data import checked_state
+from parssp.operators.distribution import state_data
 from parssp.operators.domain import broadcasting
 
 _SAMPLE = 1 << 18
@@ -24,7 +25,7 @@ class InitialData:
         self._equation, self._grid = equation, grid
         self._file = Path(table["file"]) if "file" in table else None
         if self._file is None:
-            self._data = StateData(table, equation, "initial", timed=False)
+            self._data = state_data(table, equation, "initial", timed=False)
         elif others := [key for key in table if key != "file"]:
             raise InputError(f"initial.{others[0]}: give either initial.file or the variables")
 

@@ -105,6 +105,7 @@ class Loop:
             terminal.say(terminal.header(rows, start.setup.guarantee))
             for warning in start.warnings:
                 terminal.warn(self._comm, warning)
+        self._voice_concerns()
         if results is None or self._destination is None:
             self._prepared = True
             return True
@@ -149,6 +150,7 @@ class Loop:
         landed = integrator.time >= self._target
         if landed:
             self._target = next_output_time(self._case, integrator.time)
+            self._voice_concerns()
         self._write(snapshot=landed, row=landed)
         after = time.monotonic()
         self._voter.stepped(after - now)
@@ -160,6 +162,14 @@ class Loop:
         if vote == CHECKPOINT or (every and integrator.steps % every == 0):
             self._checkpoint()
         return True
+
+    def _voice_concerns(self) -> None:
+        """Give each of the equation's warnings about the state once, and keep it for the summary."""
+        for warning in self._start.setup.equation.concerns(self._integrator.state, self._comm):
+            if warning not in self._start.warnings:
+                self._start.warnings.append(warning)
+                if self._speaks:
+                    terminal.warn(self._comm, warning)
 
     def _write(self, *, snapshot: bool, row: bool) -> None:
         if self._results is None:
@@ -180,6 +190,7 @@ class Loop:
 
     def _conclude(self, reason: str | None) -> bool:
         self._end_progress()
+        self._voice_concerns()
         if self.ended:
             self._write(snapshot=True, row=True)
         self._checkpoint()

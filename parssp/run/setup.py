@@ -62,6 +62,7 @@ class Setup:
         )
         self.rate: float | None = None
         """The CFL number of a unit step at the start, once there is a state to tell."""
+        self._concerns: list[str] = []
 
     @property
     def _starting_cfl(self) -> float | None:
@@ -74,7 +75,7 @@ class Setup:
 
     @property
     def warnings(self) -> list[str]:
-        return self._guarantee.warnings(self._starting_cfl)
+        return self._guarantee.warnings(self._starting_cfl) + self._concerns
 
     @property
     def description(self) -> dict[str, str]:
@@ -114,15 +115,18 @@ class Setup:
 
     def first_step(self) -> float | None:
         """An estimate from a sample of the initial data, which it checks. Collective."""
-        self.rate = on_root(self.comm, self._sampled_rate)
+        self.rate, self._concerns = on_root(self.comm, self._sample)
         return self.case.time.dt or (self.cfl / self.rate if self.cfl and self.rate else None)
 
-    def _sampled_rate(self) -> float:
+    def _sample(self) -> tuple[float, list[str]]:
         q, position = InitialData(self.case.initial, self.equation, self.grid).sample()
+        if self.solver:
+            self.solver.check(position)
         speeds = largest_speeds(self.swept, q, position, 0.0)
         if may_hide_speeds(self.swept):
             speeds = np.fmax(speeds, speeds_between(self.swept, q.min(), q.max(), position, 0.0))
-        return cfl_rate(speeds.tolist(), self.swept, self.scheme, self.grid)
+        rate = cfl_rate(speeds.tolist(), self.swept, self.scheme, self.grid)
+        return rate, self.equation.concerns(q, MPI.COMM_SELF)
 
 
 def _default_method(equation: Equation, scheme: str) -> str:

@@ -25,20 +25,27 @@ CATALOGUE: dict[str, type[BuiltIn]] = {
     "broadwell": Broadwell,
 }
 NAMES = (*CATALOGUE, "bgk")
-"""The BGK model has too many components to be spelled out, and is built elsewhere."""
+"""The BGK model has too many components to be spelled out, and is built in bgk.py."""
 
 
-def expand(table: Mapping[str, Any], dimensions: int) -> Mapping[str, Any]:
-    """The table with its terms spelled out. One that lists `variables` already is."""
+def built_in_name(table: Mapping[str, Any]) -> str | None:
+    """The one of `NAMES` that a table asks for; None if it spells out an equation of its own."""
     keys = {find(str(key), ("name", "variables", "flux")): key for key in table}
     if "variables" in keys or ("flux" in keys and "name" not in keys):
-        return table
+        return None
     if "name" not in keys:
         raise InputError(
             f"equation.name: missing; choose from {', '.join(NAMES)}, or list `variables` to "
             "write your own equation"
         )
-    name = match(table[keys["name"]], NAMES, "equation.name")
+    return match(table[keys["name"]], NAMES, "equation.name")
+
+
+def expand(table: Mapping[str, Any], dimensions: int) -> Mapping[str, Any]:
+    """The table with its terms spelled out. One that lists `variables` already is."""
+    name = built_in_name(table)
+    if name is None:
+        return table
     equation = validate(CATALOGUE[name], table, "equation")
     if dimensions > equation.most_dimensions:
         raise InputError(
