@@ -35,9 +35,9 @@ class GridSystem:
             self.combine(Sum(out.values, 0.0, [(1.0, known)], check, out.moment.time))
             return
         began, ghosts = perf_counter(), self._domain.seconds["ghosts"]
-        self.solver.solve(known, out, weight, weight_dot)
+        checked = self.solver.solve_and_check(known, out, weight, weight_dot, check)
         self._solved(began, ghosts)
-        if not self.solver.keeps_bounds:
+        if not checked:
             self.operator.inspect(out.values, check, out.moment.time)
 
     def solve_coupled(

@@ -3,10 +3,10 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
-from parssp.grid.layout import Register
+from parssp.grid.layout import Array, Register
 from parssp.methods.coefficients import Coupled
 from parssp.operators.operator import Operator
-from parssp.stepping.system import Moment, Stage
+from parssp.stepping.system import Check, Moment, Stage
 
 
 class StageSolver(ABC):
@@ -33,6 +33,13 @@ class StageSolver(ABC):
     ) -> None:
         """Solve out = known + weight G(out) + weight_dot Gdot(out). `out` may be `known`."""
 
+    def solve_and_check(
+        self, known: Register, out: Stage[Register], weight: float, weight_dot: float, check: Check
+    ) -> bool:
+        """As `solve`; gives whether `check` is taken care of too, in the operator's report."""
+        self.solve(known, out, weight, weight_dot)
+        return self.keeps_bounds
+
     def solve_coupled(
         self,
         method: Coupled,
@@ -56,6 +63,9 @@ class SolverPlan(ABC):
     @abstractmethod
     def memory(self, cells: int) -> int:
         """Bytes that the solver needs on a block with this many padded cells."""
+
+    def check(self, position: Sequence[Array]) -> None:  # noqa: B027
+        """Raise an `InputError`, on this rank alone, if `bind` would for these cells."""
 
     @abstractmethod
     def bind(self, operator: Operator) -> StageSolver:
