@@ -86,10 +86,9 @@ class View:
             aspect="equal" if self._true_shape() else "auto",
         )
         axes.set_ylabel(AXES[up])
-        if self.schlieren:
-            axes.set_title(f"schlieren of {name}", fontsize="medium")
-        else:
-            axes.figure.colorbar(image, ax=axes, label=name)
+        axes.set_title(f"schlieren of {name}" if self.schlieren else name)
+        if not self.schlieren:
+            axes.figure.colorbar(image, ax=axes)
 
     def _ends(self, axis: int) -> Limits:
         return self.section.grid.lower[axis], self.section.grid.upper[axis]

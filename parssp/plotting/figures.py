@@ -19,15 +19,19 @@ FRAME_MILLISECONDS = 100
 
 
 def panels(count: int, width: float, height: float, title: str) -> tuple[Figure, list[Axes]]:
-    """A figure with `count` panels, each of this size in inches, in a roughly square table."""
+    """A figure with `count` panels, each of this size in inches, in a table that suits a screen."""
     if count > MOST_PANELS:
         raise InputError(
             f"{count} panels do not fit in one picture, which takes {MOST_PANELS}: "
             "choose some with --variable"
         )
-    columns = min(count, max(1, round(math.sqrt(1.3 * count * height / width))))
+
+    def awkwardness(columns: int) -> float:
+        rows = math.ceil(count / columns)
+        return abs(math.log(columns * width / (1.4 * rows * height))) + 3 * rows * columns / count
+
+    columns = min(range(1, count + 1), key=awkwardness)
     rows = math.ceil(count / columns)
-    columns = math.ceil(count / rows)
     figure = Figure(figsize=(columns * width, rows * height + 0.3), layout="compressed")
     figure.suptitle(title, parse_math=False)
     return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]

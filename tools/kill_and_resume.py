@@ -1,0 +1,191 @@
+"""Kill a run at random moments, resume it on other rank counts, and compare with an unbroken run.
+
+    python tools/kill_and_resume.py [--kills 50] [--seed 0] [--set KEY=VALUE]...
+
+The seed fixes the plan: how far each run gets, on how many ranks, and what is killed. The exact
+instruction at which a kill lands is up to the machine.
+"""
+
+import argparse
+import os
+import random
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from collections import Counter
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+from parssp.io.folder import checkpoints, number_of
+
+BIN = Path(sys.executable).parent
+TIMEOUT_SECONDS = 300
+STEPS_PER_KILL = 30
+MOMENTS = ("checkpoint", "snapshot", "stepping", "start-up")
+
+CASE = """
+equation = {{ name = "euler" }}
+grid = {{ cells = [53, 41] }}
+boundary = {{ x = "periodic", y = "wall" }}
+time = {{ steps = {steps} }}
+output = {{ every = 0.02 }}
+checkpoint = {{ steps = 7 }}
+diagnostics = {{ steps = 3, probes = [[0.3, 0.9]] }}
+
+[initial]
+rho = "1 + 0.3 * sin(2 * pi * x)"
+u = 0.5
+v = 0
+p = "where((x - 0.4)**2 + (y - 0.3)**2 < 0.04, 2, 1)"
+"""
+
+
+def kill_and_resume(
+    folder: Path, kills: int, seed: int, settings: Sequence[str] = ()
+) -> Counter[str]:
+    """Run the experiment in an empty folder; count the kills. `SystemExit` if anything differs."""
+    # The second half of the steps is slack: a run goes on until the kill reaches it.
+    (folder / "case.toml").write_text(CASE.format(steps=2 * kills * STEPS_PER_KILL))
+    unbroken, broken = folder / "unbroken", folder / "broken"
+    _finish(_start(unbroken, 1, settings), folder)
+
+    plan, counts = random.Random(seed), Counter[str]()
+    for number in range(kills):
+        ranks, moment = plan.randint(1, 4), MOMENTS[number % len(MOMENTS)]
+        step = number * STEPS_PER_KILL + plan.randrange(STEPS_PER_KILL)
+        before = _half_written(broken)
+        process = _start(broken, ranks, settings)
+        try:
+            _kill_at(process, broken, moment, step, before, random.Random(plan.random()))
+        finally:
+            _kill(_family(process))
+            process.wait()
+        counts["kills"] += 1
+        counts[f"on {ranks} rank(s)"] += 1
+        for kind in {name[1:].partition("_")[0] for name in _half_written(broken) - before}:
+            counts[f"inside the write of a {kind}"] += kind in MOMENTS
+
+    _finish(_start(broken, plan.randint(1, 4), settings), folder)
+    if different := differences(unbroken, broken):
+        raise SystemExit(f"these differ from the unbroken run: {', '.join(different)}")
+    return +counts
+
+
+def differences(first: Path, second: Path) -> list[str]:
+    """The files that only one folder has, or whose results differ."""
+    names = sorted({*os.listdir(first), *os.listdir(second)} - {"summary.json"})
+    return [name for name in names if _results(first / name) != _results(second / name)]
+
+
+def _results(path: Path) -> object:
+    import h5py
+
+    if not path.exists():
+        return None
+    if path.suffix == ".h5":
+        with h5py.File(path) as file:
+            arrays = {k: v[...].tobytes() for k, v in file.items() if isinstance(v, h5py.Dataset)}
+            return file.attrs["time"], file.attrs["step"], arrays
+    if path.suffix == ".csv":
+        # Sums are rounded differently on other rank counts.
+        table = [line.split(",") for line in path.read_text().splitlines()]
+        return [c for c in zip(*table, strict=True) if not c[0].startswith(("integral_", "tv_"))]
+    return path.is_dir() or path.read_bytes()
+
+
+def _kill_at(
+    process: psutil.Popen, output: Path, moment: str, step: int, old: set[str], plan: random.Random
+) -> None:
+    def wait_until(condition: Callable[[], object]) -> None:
+        deadline = time.monotonic() + TIMEOUT_SECONDS
+        while not condition():
+            if process.poll() is not None or time.monotonic() > deadline:
+                log = (output.parent / "log").read_text()
+                raise SystemExit(f"the run ended or hung before it could be killed:\n{log}")
+            time.sleep(0.0003)
+
+    def passed(step: int) -> bool:
+        return any(number_of(path) > step for path in checkpoints(output))
+
+    reached = max(map(number_of, checkpoints(output)), default=0)
+    if moment == "start-up":
+        due = time.monotonic() + plan.uniform(0.1, 1.5)
+        wait_until(lambda: time.monotonic() > due or passed(reached))
+        return
+    wait_until(lambda: passed(max(step, reached)))
+    victims = _family(process)
+    if moment == "stepping":
+        time.sleep(plan.uniform(0, 0.01))
+        if plan.random() < 0.5:
+            # One rank dies, as on a failed node, and the launcher has to end the others.
+            victims = [plan.choice([each for each in victims if not each.children()])]
+    else:
+        wait_until(lambda: any(moment in name for name in _half_written(output) - old))
+    everyone = _family(process) if len(victims) == 1 else victims
+    _kill(victims)
+    try:
+        process.wait(TIMEOUT_SECONDS)
+    finally:
+        _kill(everyone)
+
+
+def _start(output: Path, ranks: int, settings: Sequence[str]) -> psutil.Popen:
+    launcher = shutil.which("mpiexec", path=BIN) or "mpiexec"
+    command = [launcher, "-n", str(ranks), str(BIN / "parssp"), "run", "case.toml", "--resume"]
+    command += ["--output", output.name, *(f"--set={setting}" for setting in settings)]
+    with (output.parent / "log").open("w") as log:
+        return psutil.Popen(
+            command,
+            cwd=output.parent,
+            env={"MPIR_CVAR_ENABLE_HEAVY_YIELD": "1", **os.environ},
+            stdin=subprocess.DEVNULL,
+            stdout=log,
+            stderr=log,
+        )
+
+
+def _finish(process: psutil.Popen, folder: Path) -> None:
+    try:
+        if process.wait(TIMEOUT_SECONDS):
+            raise SystemExit(f"the run failed:\n{(folder / 'log').read_text()}")
+    finally:
+        _kill(_family(process))
+
+
+def _family(process: psutil.Popen) -> list[psutil.Process]:
+    """Ranks first. Launchers put them in process groups of their own."""
+    with suppress(psutil.NoSuchProcess):
+        return [*reversed(process.children(recursive=True)), process]
+    return []
+
+
+def _kill(processes: Sequence[psutil.Process]) -> None:
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            process.kill()
+
+
+def _half_written(output: Path) -> set[str]:
+    return {path.name for path in output.glob(".*.partial")}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--kills", type=int, default=50)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
+    given = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        counts = kill_and_resume(Path(folder), given.kills, given.seed, given.set)
+    print(f"{counts.pop('kills', 0)} kills, and the same bits as the unbroken run")
+    for what, count in sorted(counts.items()):
+        print(f"{count:4} {what}")
+
+
+if __name__ == "__main__":
+    main()
