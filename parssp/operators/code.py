@@ -12,7 +12,7 @@ from parssp.kernels.arguments import Block
 from parssp.kernels.library import load_library
 from parssp.operators.domain import Domain
 from parssp.operators.scheme import Scheme
-from parssp.operators.traits import Traits
+from parssp.operators.traits import IMAGES, Traits
 
 
 class Code:
@@ -34,7 +34,9 @@ def operator_code(
     """F and Fdot for all the terms of `equation`, stiff or not. Collective."""
     characteristic = scheme.characteristic and bool(equation.flux)
     traits = Traits(equation)
-    traits.add_physics(characteristic=characteristic, frozen_time=frozen_time)
+    traits.add_physics(
+        characteristic=characteristic, frozen_time=frozen_time, compact=scheme.is_compact
+    )
     z_weights = str(scheme.weights == "z").lower()
     stencil = f"Weno<{scheme.ghost}, {z_weights}>" if scheme.is_weno else "Upwind"
     split = f"Split<Equation, {stencil}, {str(characteristic).lower()}"
@@ -59,6 +61,7 @@ class Arguments:
         self._given = Register(layout, len(code.given))
         for box in slabs(self._given.padded.shape[1:]) if code.given else ():
             scope = equation.scope(domain.position(box, padded=True), 0.0)
+            scope |= dict(zip(IMAGES, domain.images(box), strict=False))
             self._given.padded[:, *box] = evaluate(code.given, scope)
         absent = 3 - len(layout.cells)
         self.block = Block(

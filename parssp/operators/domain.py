@@ -55,6 +55,19 @@ class Domain:
         parts = zip(self._centres, box[::-1], strict=True)
         return broadcasting([centres[inside][part] for centres, part in parts])
 
+    def images(self, box: Sequence[slice]) -> list[Array]:
+        """As `position` in the padded array: -1 behind a side that is all wall, otherwise 1."""
+        signs = []
+        for axis, part in enumerate(box[::-1]):
+            sign, ghost = np.ones_like(self._centres[axis]), self.layout.ghost
+            for side, ghosts in enumerate((sign[:ghost], sign[-ghost:])):
+                walled = self.boundaries.ends[axis][side] == "wall"
+                walled = walled and (axis, side) not in self.boundaries.inflows
+                if walled and self.block.neighbour(axis, side) is None:
+                    ghosts.fill(-1)
+            signs.append(sign[part])
+        return broadcasting(signs)
+
     def fill(self, stage: Stage[Register], *, rate: bool = False) -> None:
         """Fill the ghosts of a stage, or of its rate of change. Collective."""
         began = perf_counter()

@@ -6,16 +6,21 @@ import numpy as np
 from mpi4py import MPI
 
 from parssp.equations.model import POSITION, Array, Equation, state
-from parssp.expressions import ONE, derivative, evaluate, symbols
+from parssp.expressions import ONE, derivative, evaluate, symbols, walk
 from parssp.grid.grid import Grid
 from parssp.grid.layout import Register, slabs
 from parssp.operators.operator import Operator
 from parssp.operators.scheme import Scheme
 
+_PIECEWISE = {"abs", "sign", "min", "max", "floor", "ceil", "mod", "lt", "le", "eq", "ne"}
+
 
 def flux_degree(equation: Equation) -> int:
     """1 if the flux of a scalar law is linear in its variable, 2 if quadratic, otherwise 3."""
     terms = tuple(flux[0] for flux in equation.flux)
+    # Derivatives do not show a kink.
+    if state(0) in symbols([node for node in walk(terms) if node.op in _PIECEWISE]):
+        return 3
     for degree in (1, 2):
         terms = derivative(terms, {state(0): ONE})
         if state(0) not in symbols(terms):

@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 
 from parssp.equations.model import POSITION, TIME, Equation, Vector, direction, state, vanishes
-from parssp.expressions import ONE, ZERO, Expr, derivative, symbol
+from parssp.expressions import ONE, ZERO, Expr, derivative, substitute, symbol
 from parssp.kernels.printer import Printer
 
 _SLOPES = tuple(symbol(f"slope{axis}") for axis in range(3))
+IMAGES = tuple(symbol(f"image{axis}") for axis in range(3))
+"""Per axis, a given field that is -1 in the ghosts behind a wall and 1 elsewhere."""
 _POINT = "const Point<Equation>& c"
 
 
@@ -23,7 +25,7 @@ class Traits:
         inputs = {state(m): f"c.q[{m}]" for m in indices}
         inputs |= {direction(m): f"d[{m}]" for m in indices}
         inputs |= {slope: f"c.slope[{axis}]" for axis, slope in enumerate(_SLOPES)}
-        self.printer = Printer(inputs | {TIME: "splat(c.time)"}, set(POSITION), {TIME})
+        self.printer = Printer(inputs | {TIME: "splat(c.time)"}, {*POSITION, *IMAGES}, {TIME})
         self._functions: list[str] = []
         self.add("bounds", [bound.value for bound in equation.bounds])
 
@@ -46,7 +48,9 @@ class Traits:
         for axis, speed in enumerate(self.equation.wave_speed):
             self.add_scalar("speed", speed, axis=axis)
 
-    def add_physics(self, *, characteristic: bool, frozen_time: bool) -> None:
+    def add_physics(
+        self, *, characteristic: bool, frozen_time: bool, compact: bool = False
+    ) -> None:
         """Add all that F and Fdot need. With `frozen_time`, Fdot is F'(u) F(u) alone."""
         equation, balance = self.equation, self.equation.balance
         seeds = {q: direction(m) for m, q in enumerate(self.state)}
@@ -63,7 +67,7 @@ class Traits:
                 self.add("balance", balance.coefficient[axis], axis=axis)
         self.add("level", balance.level if balance else self.state)
         self.add_scalar("balanced_field", balance.field if balance else ZERO)
-        self.add("source", source)
+        self.add("source", _mirrored(source, equation) if compact else source)
         self.add("source_dot", derivative(source, seeds), linear=True)
         self.add("diffusion", equation.diffusion)
 
@@ -97,6 +101,18 @@ class Traits:
 
 def _axis(axis: int | None) -> list[str]:
     return [] if axis is None else [f"Axis<{axis}>"]
+
+
+def _mirrored(source: Vector, equation: Equation) -> Vector:
+    """The source, but behind a wall the mirror image of the source before it.
+
+    The compact Fdot reads it there, and a force such as gravity would drive mass through the wall.
+    """
+    for image, signs in zip(IMAGES, equation.wall, strict=False):
+        odd = [m for m, sign in enumerate(signs or ()) if sign < 0]
+        inside = substitute(source, {state(m): image * state(m) for m in odd})
+        source = tuple(image * entry if m in odd else entry for m, entry in enumerate(inside))
+    return source
 
 
 def total_source(equation: Equation) -> Vector:
