@@ -59,6 +59,7 @@ class SolverPlan(ABC):
     """For the header, as in "closed form"."""
     relaxation = False
     """Whether G is known to meet the backward Euler and negative-derivative conditions."""
+    uses_petsc = False
 
     @abstractmethod
     def memory(self, cells: int) -> int:

@@ -15,6 +15,7 @@ from parssp.solvers.base import SolverPlan
 from parssp.solvers.bgk import CollisionPlan
 from parssp.solvers.local import MOST_NEWTON_VARIABLES, LocalPlan, closed_form_code, newton_code
 from parssp.solvers.relaxation import relaxation_rate, relaxes_within_bounds
+from parssp.solvers.snes import SnesPlan
 
 
 def plan_solver(
@@ -27,7 +28,7 @@ def plan_solver(
         return None
     imex = method.kind == "imex"
     solved = stiff_part(equation) if imex else equation
-    obstacle = _not_local(solved, method)
+    obstacle, relaxes = _not_local(solved, method), False
     if not obstacle:
         source = total_source(solved)
         # An implicit method's Gdot has the time derivative too, which leaves the line along G.
@@ -50,7 +51,7 @@ def plan_solver(
         raise InputError(
             f'solver.kind: "newton" solves each cell on its own, but {obstacle}; use "auto"'
         )
-    raise NotImplementedError
+    return SnesPlan(solved, method, scheme, table, comm, relaxation=relaxes)
 
 
 def _not_local(solved: Equation, method: Method) -> str:

@@ -87,7 +87,7 @@ struct Newton {
 
   // Factors the Jacobian. Gives the lanes whose residual is no more than its own rounding error.
   INLINE Mask linearise() {
-    V slopes[2 * M * M + 2 * M], size[N];
+    V slopes[2 * M * M + 2 * M], unit[N], size[N] = {};
     E::slopes(at(x), x + M, slopes);
     const V *first = slopes, *second = slopes + M * M, *scale = slopes + 2 * M * M;
     const double a = problem.weight, b = problem.weight_dot;
@@ -111,10 +111,10 @@ struct Newton {
       }
       settled &= (magnitude(residual[i]) <= ROUNDING * noise + TINY) & (noise < HUGE_VAL);
     }
-    for (int i = 0; i < N; i++) {
-      size[i] = i < M ? size_of(i) : size_of(i - M) / sqrt(fabs(b));
-      for (int j = 0; j < M; j++) size[i] = fused(magnitude(matrix.a[i][j]), size_of(j), size[i]);
-    }
+    // Counting g as y over the stage's time scale keeps the pivots from forming the square of G'.
+    for (int i = 0; i < N; i++) unit[i] = i < M ? size_of(i) : size_of(i - M) / sqrt(fabs(b));
+    for (int i = 0; i < N; i++)
+      for (int j = 0; j < N; j++) size[i] = fused(magnitude(matrix.a[i][j]), unit[j], size[i]);
     matrix.factor(size);
     return settled;
   }

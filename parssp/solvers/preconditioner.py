@@ -1,0 +1,52 @@
+"""The assembled stage matrix, and how PETSc approximates its inverse by default."""
+
+import math
+from typing import Any
+
+from mpi4py import MPI
+
+from parssp.errors import InputError
+from parssp.operators.operator import Operator
+from parssp.solvers.petsc import Options
+
+# At a fixed CFL number, transport carries an error a fixed number of cells, so incomplete factors
+# on each rank are enough. Diffusion reaches ever more cells, and needs multigrid.
+_INCOMPLETE = {"pc_type": "bjacobi"}
+_MULTIGRID = {
+    "pc_type": "gamg",
+    "pc_gamg_reuse_interpolation": "true",
+    "pc_gamg_threshold": "0.01",
+    "pc_gamg_aggressive_coarsening": "0",
+    "mg_levels_ksp_type": "richardson",
+    "mg_levels_ksp_richardson_scale": "0.7",
+    "mg_levels_ksp_max_it": "3",
+    "mg_levels_pc_type": "pbjacobi",
+}
+_NEED_SCALAR_ENTRIES = ("gamg", "hypre", "ml", "hmg")
+
+
+def stage_matrix(
+    petsc: Any, comm: MPI.Comm, operator: Operator, block: int, width: int, options: Options
+) -> Any:
+    """An empty matrix of `width` blocks per cell, and defaults for it in `options`. Collective."""
+    domain = operator.domain
+    cells, total = math.prod(domain.layout.cells), domain.grid.size
+    if max(total * block, -(-total // comm.size) * block * block * width) >= 2 ** (
+        8 * petsc.IntType().itemsize - 1
+    ):
+        raise InputError(
+            "grid.cells: too many unknowns for this PETSc; it needs --with-64-bit-indices"
+        )
+    options.defaults = dict(_MULTIGRID if operator.equation.has_diffusion else _INCOMPLETE)
+    kind = options.get("pc_type") or options.defaults["pc_type"]
+    with options.applied():
+        matrix = petsc.Mat().create(comm)
+        matrix.setSizes([(cells * block, total * block)] * 2, bsize=block)
+        # Block storage inverts a cell's block with pivoting, which stiff sources need.
+        matrix.setType("aij" if kind in _NEED_SCALAR_ENTRIES else "baij")
+        matrix.setFromOptions()
+        entries = 1 if "baij" in matrix.getType() else block
+        own, others = min(width, cells), min(width - 1, total - cells)
+        matrix.setPreallocationNNZ((own * entries, others * entries))
+        matrix.setOption(petsc.Mat.Option.NO_OFF_PROC_ENTRIES, True)
+    return matrix
