@@ -31,7 +31,7 @@ def command(
     """List the time-stepping methods, or analyse one.
 
     Order and SSP coefficient C are computed from the coefficients, by default for K = 1/sqrt(2)
-    and kappa = 1. A method is strongly stable for dt <= C dt_FE if the operator meets its condition.
+    and kappa = 1. A method is SSP for dt <= C dt_FE if the operator meets its condition.
 
     Example: parssp methods sd-2s3p --K 1
     """

@@ -90,7 +90,7 @@ class SearchSpace:
         x[chain] += random.uniform(0, 2) * random.random(len(chain))
         x *= (random.uniform(0.5, 1, self.stages) / (self._in_row @ x)) @ self._in_row
         x[-1] = self.stages * random.uniform(0.1, 0.7)
-        return x
+        return np.asarray(x)
 
     def butcher(self, x: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
         """S and Sdot, (..., s + 1, s + 1), for points x of shape (..., unknowns)."""

@@ -134,7 +134,7 @@ def _downwind(form: Coupled, r: float) -> tuple[list[Array], list[Array]]:
     sides = [np.ones((n, 1)), np.zeros((n, n)), up, down]
     work = np.hstack([matrix, np.eye(n)])
     for j in range(n):
-        pivot = j + abs(work[j:, j]).argmax()
+        pivot = j + int(abs(work[j:, j]).argmax())
         work[[j, pivot]] = work[[pivot, j]]
         row = work[j] / work[j, j]
         work -= work[:, j, None] * row

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numpy.polynomial.polynomial import polytrim
 from numpy.typing import ArrayLike, NDArray
 
 from parssp.methods.coefficients import Array, Coupled, Form
@@ -65,7 +66,7 @@ def stability_function(form: Form | Coupled) -> tuple[Array, Array]:
     last = np.array(series)[1:, -1]
     top = np.convolve(last, bottom)[: degree + 1]
     top[abs(top) < 1e-12 * np.convolve(abs(last), abs(bottom))[: degree + 1]] = 0
-    return np.trim_zeros(top, "b"), np.trim_zeros(bottom, "b")
+    return polytrim(top), polytrim(bottom)
 
 
 def why_not_a_stable(form: Form | Coupled) -> str | None:

@@ -1,0 +1,90 @@
+"""The paper's total-variation experiment, run through the solver.
+
+A square wave on 1600 periodic cells takes 50 steps of U_t = U_x with first-order upwind F. The
+observed SSP coefficient is the CFL number at which its total variation first rises.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from mpi4py import MPI
+
+from parssp.methods import Method
+from parssp.run.simulation import Simulation
+
+CELLS, STEPS = 1600, 50
+THRESHOLD = 1e-10
+# The search covers the paper's smallest CFL number up to well past any explicit method's limit.
+LOWEST, HIGHEST = 0.05, 32.0
+
+
+class Rise(NamedTuple):
+    """The largest rise in total variation: in one step, and above its initial value."""
+
+    per_step: float
+    overall: float
+
+
+def second_derivative(method: Method) -> str:
+    """The form of Fdot that meets the method's condition; for an implicit one, the stabler."""
+    return "centred" if method.condition == "second-derivative" else "upwind"
+
+
+def predicted(method: Method) -> float:
+    """The CFL number up to which theory forbids a rise with this operator."""
+    if method.condition == "second-derivative":
+        return method.ssp_coefficient_under("second-derivative", math.sqrt(0.5))
+    if method.condition == "taylor-series":
+        return method.ssp_coefficient_under("taylor-series", 1.0)
+    # Advection does not meet the negative-derivative condition.
+    return 0.0 if method.condition == "negative-derivative" else method.ssp_coefficient
+
+
+def rises(method: Method, cfl: float, comm: MPI.Comm) -> Iterator[Rise]:
+    """The rise at each step; for k steps, above the largest of the last k. Collective."""
+    case = {
+        "equation": {"name": "advection", "velocity": [-1.0]},
+        "grid": {"cells": [CELLS]},
+        "boundary": {"x": "periodic"},
+        "initial": {"q": "where(x >= 0.25 and x <= 0.5, 1, 0)"},
+        "space": {"scheme": "upwind", "second_derivative": second_derivative(method)},
+        "time": {"method": method, "dt": cfl / CELLS, "steps": STEPS, "retries": 0},
+        "solver": {"tolerance": 1e-13},
+        "diagnostics": {"enabled": False},
+    }
+    simulation = Simulation(case, comm=comm, quiet=True)
+
+    def variation() -> float:
+        q = simulation.gather("q")
+        return float(np.abs(q - np.roll(q, 1)).sum())
+
+    history = [variation()]
+    for _ in range(STEPS):
+        simulation.step()
+        now = variation()
+        yield Rise(now - max(history[-method.steps :]), now - history[0])
+        history.append(now)
+
+
+def largest_rise(method: Method, cfl: float, comm: MPI.Comm) -> Rise:
+    """The paper's two measures at one CFL number. Collective."""
+    return Rise(*map(max, zip(*rises(method, cfl, comm), strict=True)))
+
+
+def observed_limit(method: Method, comm: MPI.Comm) -> float:
+    """The first CFL number with a rise, to 1e-6; 0 if that is LOWEST, inf if none. Collective."""
+
+    def diminishing(cfl: float) -> bool:
+        return all(rise.per_step <= THRESHOLD for rise in rises(method, cfl, comm))
+
+    low, high = 0.0, LOWEST
+    while diminishing(high):
+        if high == HIGHEST:
+            return math.inf
+        low, high = high, min(1.5 * high, HIGHEST)
+    while low and high - low > 2e-7:
+        middle = (low + high) / 2
+        low, high = (middle, high) if diminishing(middle) else (low, middle)
+    return round(low, 6)
