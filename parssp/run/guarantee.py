@@ -47,10 +47,13 @@ class Guarantee:
         cfl = min(guide * self._known.cfl, _OF_STABLE * self.stable or _UNSTABLE_CFL)
         return math.floor(100 * cfl + 1e-6) / 100 or cfl
 
-    def lines(self, cfl: float | None) -> list[str]:
-        """For the header. `cfl` is None if a fixed step's CFL number is not known yet."""
+    def lines(self, cfl: float | None, *, forced: bool) -> list[str]:
+        """For the header. `cfl` is None if a fixed step's CFL number is not known yet.
+
+        `forced` says that there is a wall or an inflow, either of which can make new waves.
+        """
         method, solver = self._method, self._solver
-        lines = [self._verdict(cfl)]
+        lines = [self._verdict(cfl, forced)]
         if solver and method.kind == "imex":
             lines.append(
                 "G is a relaxation term: its stages keep convex bounds, such as positivity, at any "
@@ -61,7 +64,7 @@ class Guarantee:
             )
         return lines + [*method.caveats] * (method.kind != "explicit")
 
-    def _verdict(self, cfl: float | None) -> str:
+    def _verdict(self, cfl: float | None, forced: bool) -> str:
         method, known = self._method, self._known
         if method.kind == "implicit" and self._solver and self._solver.relaxation:
             return "strong stability is a theorem at any step: G is a relaxation term"
@@ -73,6 +76,7 @@ class Guarantee:
             if cfl is not None and cfl > self.proven * (1 + 1e-9):
                 return f"strong stability is not guaranteed: cfl is {cfl:.6g}, and it needs {bound}"
             part = " for F" if self._solver and method.kind == "imex" else ""
+            bound += ", apart from what the boundary adds" * forced
             return f"strong stability (total variation) is a theorem{part} at {bound}"
         reason = known.why_not
         if method.condition == "negative-derivative" and known.met:

@@ -71,7 +71,9 @@ class Setup:
 
     @property
     def guarantee(self) -> list[str]:
-        return self._guarantee.lines(self._starting_cfl)
+        kinds = {kind for ends in self.boundaries.ends for kind in ends}
+        forced = "wall" in kinds or bool(self.boundaries.inflows)
+        return self._guarantee.lines(self._starting_cfl, forced=forced)
 
     @property
     def warnings(self) -> list[str]:
