@@ -6,6 +6,7 @@ cache folder. With PETSC_DIR set, that PETSc is used and only petsc4py is built.
 
 import hashlib
 import importlib.metadata
+import importlib.util
 import os
 import platform
 import re
@@ -120,7 +121,8 @@ def build(wheels: Path) -> None:
     wheels.parent.mkdir(parents=True, exist_ok=True)
     log = wheels.with_suffix(".log")
     log.write_text("")
-    print(f"Building PETSc, once on this machine: about 10 minutes. Log: {log}", flush=True)
+    what = "petsc4py" if SITE_PETSC else "PETSc, which takes about 10 minutes"
+    print(f"Building {what}, once on this machine. Log: {log}", flush=True)
     with (
         tempfile.TemporaryDirectory() as scratch,
         tempfile.TemporaryDirectory(dir=wheels.parent) as staging,
@@ -128,12 +130,21 @@ def build(wheels: Path) -> None:
         target = Path(staging, "wheels")
         builder = Builder(Path(scratch).resolve(), log)
         tools = ["pip", "setuptools", "wheel", "cython", "numpy", "patchelf; sys_platform=='linux'"]
+        if SITE_PETSC and tuple(map(int, site_version().split("."))) < (3, 25):
+            # Older bindings use parts of these two that have since been removed.
+            tools += ["cython<3.1", "setuptools<80"]
         builder.pip("install", "--upgrade", *tools, *mpich_wheel())
         if not SITE_PETSC:
             build_petsc(builder, target)
         version = f"{site_version()}.*" if SITE_PETSC else VERSION
-        # The bindings do no arithmetic, and optimising them takes ten times as long.
-        builder.wheel(f"petsc4py=={version}", target, CFLAGS="-O0 -g0")
+        builder.wheel(
+            f"petsc4py=={version}",
+            target,
+            # The bindings do no arithmetic, and optimising them takes ten times as long.
+            CFLAGS="-O0 -g0",
+            # The environment's lib folder, where the mpich wheel keeps its library.
+            LDFLAGS="-Wl,-rpath,$ORIGIN/../../../..",
+        )
         if not wheels.exists():
             target.rename(wheels)
 
@@ -142,6 +153,9 @@ def main() -> None:
     key = cache_key()
     installed = Path(sys.prefix, "petsc-key")
     if installed.exists() and installed.read_text() == key:
+        return
+    if SITE_PETSC and not installed.exists() and importlib.util.find_spec("petsc4py"):
+        print("Using the petsc4py that is already on Python's path.")
         return
     wheels = user_cache_path("parssp-petsc") / key
     if not wheels.exists():

@@ -34,11 +34,12 @@ for source in "file://$wheel" "file://$(echo "$scratch"/dist/*.tar.gz)" "git+fil
     fi
     env/bin/pip install --quiet --no-compile "$requirement @ ${source// /%20}"
     # An empty kernel cache, so that the installed sources and presets must do the build.
+    export PARSSP_CACHE=$PWD/cache
     env/bin/parssp new four-quadrants
-    XDG_CACHE_HOME=$PWD/cache timeout 600 "$launcher" -n 2 env/bin/parssp run four-quadrants.toml \
+    timeout 600 "$launcher" -n 2 env/bin/parssp run four-quadrants.toml \
         --output results --set 'grid.cells=[96, 96]'
     env/bin/python -c 'import json; s = json.load(open("results/summary.json")); assert s["ranks"] == 2'
     env/bin/parssp plot results
-    XDG_CACHE_HOME=$PWD/cache env/bin/parssp job four-quadrants.toml --ranks 2 | bash -n
+    env/bin/parssp job four-quadrants.toml --ranks 2 | bash -n
 done
 echo "The wheel, the sdist and the git URL all run."

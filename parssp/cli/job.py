@@ -1,4 +1,4 @@
-"""`parssp job`"""
+"""`parssp job`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -6,10 +6,11 @@ from typing import Annotated
 import typer
 
 from parssp.cli.batch_options import Account, Launcher, Queue, RanksPerNode, Walltime
+from parssp.cli.options import CaseFile, Settings
 
 
 def command(
-    case: Annotated[Path, typer.Argument(metavar="CASE", help="A case file.")],
+    case: CaseFile,
     ranks: Annotated[int, typer.Option(min=1, metavar="N", help="MPI ranks in all.")] = 1,
     scheduler: Annotated[str, typer.Option(metavar="slurm|pbs")] = "slurm",
     walltime: Walltime = "01:00:00",
@@ -19,9 +20,7 @@ def command(
     output: Annotated[
         Path | None, typer.Option(metavar="DIR", help="For the results. By default CASE's name.")
     ] = None,
-    settings: Annotated[
-        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a key.")
-    ] = None,
+    settings: Settings = None,
     ranks_per_node: RanksPerNode = None,
     queue: Queue = None,
     account: Account = None,
@@ -31,16 +30,15 @@ def command(
 
     The case is checked first for that many ranks, as by `parssp check`.
 
-    Example: parssp job blast.toml --ranks 256 --walltime 12:00:00 > blast.sh && sbatch blast.sh
+    \b
+    Example:
+      parssp job blast.toml --ranks 256 --walltime 12:00:00 > blast.sh
+      sbatch blast.sh
     """
-    from mpi4py import MPI
-
-    from parssp.case.files import load_case
-    from parssp.case.schema import build_case
+    from parssp.cluster.checking import checked_case
     from parssp.cluster.jobs import Job, scheduler_named, script
     from parssp.cluster.launching import launcher_words
     from parssp.errors import InputError
-    from parssp.run.setup import Setup
 
     scheduler = scheduler_named(scheduler)
     job = Job(
@@ -55,11 +53,10 @@ def command(
         queue=queue,
         account=account,
     )
-    checked = build_case(load_case(case, job.settings))
+    checked = checked_case(case, job.settings, ranks)
     if max_jobs > 1 and not checked.checkpoint.enabled:
         raise InputError(
             "checkpoint.enabled: without checkpoints no job can continue the one before it; "
             "enable them, or give --max-jobs 1"
         )
-    Setup(checked, MPI.COMM_WORLD, ranks=ranks).first_step()
     print(script(scheduler, "production", job, max_jobs=max_jobs), end="")

@@ -1,0 +1,168 @@
+"""The report on an installation. This process loads none of the libraries that it reports on."""
+
+import json
+import os
+import platform
+import re
+import shutil
+import signal
+import subprocess
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any, Literal
+
+from parssp import __version__
+from parssp.cluster.launching import PYTHON, new_job_environment, own_mpiexec
+from parssp.cluster.probes import MARK
+from parssp.run.launcher import launch, mismatch
+
+SECONDS = 60
+
+
+@dataclass(frozen=True)
+class Finding:
+    topic: str
+    text: str
+    verdict: Literal["ok", "note", "problem"] = "ok"
+
+
+class ProbeFailed(Exception):
+    """Says, in one line, why a probe gave no answer."""
+
+
+def _ask(name: str, launcher: Sequence[str] = (), *, as_rank: bool = False) -> dict[str, Any]:
+    """Run a probe: alone, under `launcher`, or in this process's place in the current job."""
+    try:
+        process = subprocess.Popen(
+            [*launcher, *PYTHON, "-m", "parssp.cluster.probes", name],
+            env=os.environ if as_rank else new_job_environment(),
+            close_fds=not as_rank,  # Some launchers talk to their ranks over an inherited socket.
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            errors="replace",
+        )
+        said = process.communicate(timeout=SECONDS)[0]
+    except OSError as error:
+        raise ProbeFailed(error.strerror) from None
+    except subprocess.TimeoutExpired:
+        process.terminate()  # Unlike SIGKILL, this lets a launcher end its ranks.
+        raise ProbeFailed(f"no answer after {SECONDS} s") from None
+    if found := re.search(f"{MARK}(.*)", said):
+        answer: dict[str, Any] = json.loads(found[1])
+        if "error" not in answer:
+            return answer
+        said = answer["error"]
+    elif process.returncode < 0:
+        said = f"crashed ({signal.strsignal(-process.returncode)}) {said}"
+    words = " ".join(re.sub(r"[-=]{10,}", "", said).split())
+    raise ProbeFailed(words[:400] or f"ended with status {process.returncode}")
+
+
+def _launcher(path: str, library: str) -> Finding:
+    try:
+        size = _ask("mpi", [path, "-n", "2"])["size"]
+    except ProbeFailed as failure:
+        return Finding("launcher", f"{path} did not start 2 ranks: {failure}", "problem")
+    if size != 2:
+        text = f"{path} does not belong to {library}: each of its 2 processes is alone"
+        return Finding("launcher", text, "problem")
+    return Finding("launcher", f"{path} starts 2 ranks that reach each other")
+
+
+def _launchers(library: str) -> Iterator[Finding]:
+    """The installation's own launcher first."""
+    own = own_mpiexec()
+    if own is None:
+        yield Finding("launcher", "no mpiexec beside Python or on PATH", "note")
+        return
+    first = _launcher(own, library)
+    yield first
+    typed = shutil.which("mpiexec")
+    if typed and not os.path.samefile(typed, own):
+        other = _launcher(typed, library)
+        if other.verdict == "problem" and first.verdict == "ok":
+            other = Finding("launcher", f"use {own}, not the one on PATH. {other.text}", "note")
+        yield other
+
+
+def _petsc(launcher: Sequence[str]) -> Finding:
+    if not find_spec("petsc4py"):
+        text = "not installed; only implicit solves that couple cells need it (`make install`)"
+        return Finding("PETSc", text, "note")
+    petsc = _ask("petsc", launcher)
+    name = f"{petsc['version']}, {petsc['scalar']}, {petsc['index']} indices"
+    if petsc["other_mpi"]:
+        return Finding(
+            "PETSc", f"{name}: built with another MPI, {petsc['other_mpi'][0]}", "problem"
+        )
+    if petsc["size"] != petsc["mpi_size"]:
+        return Finding("PETSc", f"{name}: built without MPI", "problem")
+    if petsc["scalar"] != "float64":
+        return Finding("PETSc", f"{name}: parssp needs real double precision", "problem")
+    return Finding("PETSc", name)
+
+
+def _hdf5() -> Finding:
+    hdf5 = _ask("hdf5")
+    name = f"{hdf5['loaded']} (h5py {hdf5['h5py']})"
+    if hdf5["loaded"].split(".")[:2] != hdf5["built"].split(".")[:2]:
+        return Finding("HDF5", f"{name}, but h5py was built for {hdf5['built']}", "problem")
+    return Finding("HDF5", name)
+
+
+def _cache() -> Finding:
+    folder = Path(_ask("cache")["folder"])
+    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK)):
+        return Finding("cache", f"{folder} cannot be written: every run compiles anew", "note")
+    return Finding("cache", f"{folder}, {len(list(folder.rglob('*.so')))} kernel libraries")
+
+
+def _guarded(topic: str, check: Callable[[], Finding | str]) -> Finding:
+    try:
+        result = check()
+    except (ProbeFailed, OSError) as failure:
+        return Finding(topic, str(failure), "problem")
+    return result if isinstance(result, Finding) else Finding(topic, result)
+
+
+def examine_job() -> Finding | None:
+    """Whether the launcher that started this process fits the library. Collective, if one did."""
+    started = launch()
+    if started is None or started.size == 1:
+        return None
+
+    def check() -> Finding | str:
+        mpi = _ask("mpi", as_rank=True)
+        if problem := mismatch(mpi["size"], mpi["library"]):
+            return Finding("this job", problem, "problem")
+        return f"{mpi['size']} ranks reach each other"
+
+    return _guarded("this job", check)
+
+
+def examine() -> Iterator[Finding]:
+    yield Finding(
+        "parssp", f"{__version__}, Python {platform.python_version()} at {sys.executable}"
+    )
+    try:
+        mpi = _ask("mpi")
+    except ProbeFailed as failure:
+        advice = "Load the site's MPI module, or `pip install mpich`"
+        yield Finding("MPI", f"{advice}: {failure}", "problem")
+        yield Finding("PETSc", "not checked, since it needs MPI", "note")
+    else:
+        yield Finding("MPI", ", ".join([mpi["library"], *mpi["files"], f"mpi4py {mpi['mpi4py']}"]))
+        launchers = list(_launchers(mpi["library"]))
+        yield from launchers
+        pair = [str(own_mpiexec()), "-n", "2"] if launchers[0].verdict == "ok" else []
+        yield _guarded("PETSc", lambda: _petsc(pair))
+    yield _guarded("HDF5", _hdf5)
+    yield _guarded("compiler", lambda: "{path}, {version}".format(**_ask("compiler")))
+    yield _guarded("vectors", lambda: "{width} doubles wide".format(**_ask("vectors")))
+    yield _guarded("cache", _cache)

@@ -1,0 +1,93 @@
+"""Questions that `parssp doctor` asks in a process of their own, since a broken library can crash.
+
+`python -m parssp.cluster.probes NAME` prints the answer as one marked line of JSON.
+"""
+
+import json
+import re
+import sys
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+MARK = "parssp-probe:"
+
+
+def _loaded_mpi_libraries() -> list[str]:
+    maps = Path("/proc/self/maps")
+    text = maps.read_text(errors="replace") if maps.exists() else ""
+    return sorted(
+        set(re.findall(r" (/.*/lib(?:mpi|mpich|mpi_abi|mpi_cray)\.so[.\d]*)$", text, re.M))
+    )
+
+
+def mpi() -> dict[str, Any]:
+    import mpi4py
+    from mpi4py import MPI
+
+    vendor, version = MPI.get_vendor()
+    return {
+        "library": f"{vendor} {'.'.join(map(str, version))}",
+        "files": _loaded_mpi_libraries(),
+        "mpi4py": mpi4py.__version__,
+        "size": MPI.COMM_WORLD.allreduce(1),
+    }
+
+
+def hdf5() -> dict[str, Any]:
+    import h5py
+
+    return {
+        "h5py": h5py.__version__,
+        "loaded": h5py.version.hdf5_version,
+        "built": ".".join(map(str, h5py.version.hdf5_built_version_tuple)),
+    }
+
+
+def petsc() -> dict[str, Any]:
+    import numpy as np
+
+    before = mpi()
+    library = import_module("petsc4py.PETSc")
+    return {
+        "version": ".".join(map(str, library.Sys.getVersion())),
+        "scalar": np.dtype(library.ScalarType).name,
+        "index": np.dtype(library.IntType).name,
+        "size": library.COMM_WORLD.getSize(),
+        "mpi_size": before["size"],
+        "other_mpi": sorted(set(_loaded_mpi_libraries()) - set(before["files"])),
+    }
+
+
+def compiler() -> dict[str, Any]:
+    from parssp.kernels import toolchain
+
+    path = toolchain.compiler()
+    return {"path": path, "version": toolchain.compiler_version(path)}
+
+
+def vectors() -> dict[str, Any]:
+    from parssp.kernels import toolchain
+
+    return {"width": toolchain.vector_width()}
+
+
+def cache() -> dict[str, Any]:
+    from parssp.kernels.cache import cache_directory
+
+    return {"folder": str(cache_directory())}
+
+
+def main(name: str) -> None:
+    probes = {probe.__name__: probe for probe in (mpi, hdf5, petsc, compiler, vectors, cache)}
+    try:
+        answer = probes[name]()
+    except Exception as error:
+        answer = {"error": str(error) or type(error).__name__}
+    # One write, so that the lines of several ranks do not mix.
+    sys.stdout.write(f"\n{MARK}{json.dumps(answer)}\n")
+    sys.stdout.flush()
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])
