@@ -132,9 +132,10 @@ class Setup:
 
 
 def _default_method(equation: Equation, scheme: str) -> str:
+    """The cheapest that is linearly stable with the scheme and does not ring at shocks."""
     if equation.is_stiff:
-        return "imex-6s3p" if scheme == "lax-wendroff" else "imex-3s2p"
-    return "taylor" if scheme == "lax-wendroff" else "sd-2s4p"
+        return "imex-3s2p" if scheme == "upwind" else "imex-6s3p"
+    return "taylor" if scheme == "lax-wendroff" else "sd-2s3p"
 
 
 def _method(time: Time, default: str) -> Method:

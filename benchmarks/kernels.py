@@ -1,0 +1,105 @@
+"""One core: the time loop against a hand-tuned kernel, and against itself in other modes."""
+
+import re
+import shlex
+import subprocess
+from collections.abc import Iterator
+
+from benchmarks.cases import SIZES, blast, periodic, ripple, typed_euler, wave
+from benchmarks.timing import Options, Row, Stepping, interleaved, ratio
+
+PER_STAGE = "ns per cell and stage"
+PER_STEP = "ns per cell and step"
+
+
+def yardstick(options: Options) -> Iterator[Row]:
+    timers = {
+        f"{size} {variables}": Stepping(wave(cells, variables=variables), per=3)
+        for size, cells in SIZES.items()
+        for variables in ("component", "characteristic")
+    }
+    ours: dict[str, list[float]] = {name: [] for name in timers}
+    theirs: dict[str, list[float]] = {name: [] for name in timers}
+    for _ in range(options.repeats):
+        if options.yardstick:
+            text = subprocess.check_output(shlex.split(options.yardstick), text=True)
+            for variables, size, time in re.findall(r"(\w+) +(\d+\^\d) +([\d.]+) ns", text):
+                theirs[f"{size} {variables}"].append(float(time))
+        for name, timer in timers.items():
+            ours[name].append(timer())
+    for name in timers:
+        if options.yardstick:
+            yield ratio(f"{name} / hand-tuned", ours[name], theirs[name], "<= 1.25", PER_STAGE)
+        else:
+            yield Row(f"{name}, {PER_STAGE}", ours[name])
+
+
+def two_derivative(options: Options) -> Iterator[Row]:
+    for variables in ("component", "characteristic"):
+        methods = ("sd-2s4p", "ssprk-3s3p")
+        timers = {m: Stepping(wave(SIZES["96^3"], m, variables=variables)) for m in methods}
+        times = interleaved(timers, options.repeats).values()
+        yield ratio(f"`sd-2s4p` / `ssprk-3s3p`, 96^3 {variables}", *times, "<= 0.9", PER_STEP)
+
+
+def user_equation(options: Options) -> Iterator[Row]:
+    for size, cells in SIZES.items():
+        cases = {"typed": typed_euler(cells), "built-in": wave(cells, variables="component")}
+        timers = {name: Stepping(case, per=3) for name, case in cases.items()}
+        times = interleaved(timers, options.repeats).values()
+        yield ratio(f"typed Euler / built-in, {size}", *times, "<= 1.2", PER_STAGE)
+
+
+def limiter(options: Options) -> Iterator[Row]:
+    """A blast cannot run without the limiter, so it too is held against unlimited smooth flow."""
+    for size, cells in SIZES.items():
+        cases = {
+            "off": wave(cells, "sd-2s4p", limiter=False),
+            "smooth": wave(cells, "sd-2s4p"),
+            "blast": blast(cells, "sd-2s4p"),
+        }
+        timers = {name: Stepping(case, steps=10) for name, case in cases.items()}
+        times = interleaved(timers, options.repeats)
+        for name, target in (("smooth", "<= 1.05"), ("blast", "<= 1.3")):
+            yield ratio(
+                f"limiter, {name} / off, {size}", times[name], times["off"], target, PER_STEP
+            )
+
+
+def stiff(options: Options) -> Iterator[Row]:
+    """Both IMEX cases take `imex-3s2p`: three stages, each with a solve, and two with F."""
+    cells = (1 << 18,)
+    initial = dict.fromkeys(("f_plus", "f_zero", "f_minus"), ripple(cells))
+    broadwell = {"name": "broadwell", "eps": 1e-6}
+    timers = {
+        "imex": Stepping(periodic(cells, broadwell, initial, "imex-3s2p"), per=2, steps=30),
+        "explicit": Stepping(
+            periodic(cells, broadwell | {"eps": 1}, initial, "ssprk-2s2p"), per=2, steps=30
+        ),
+    }
+    times = interleaved(timers, options.repeats).values()
+    yield ratio("closed-form IMEX / explicit, Broadwell", *times, "<= 1.4", "ns per cell and F")
+
+    cells = (128, 128)
+    velocity = {"cells": [32, 32], "lower": [-8, -8], "upper": [8, 8]}
+    kinetic = {"name": "bgk", "eps": 1e-6, "velocity": velocity}
+    moments = {"rho": ripple(cells), "u": 0.5, "v": 0.5, "T": 1}
+    advection = {"name": "advection", "velocity": [1, 1]}
+    timers = {
+        "bgk": Stepping(periodic(cells, kinetic, moments, "imex-3s2p"), per=2 * 1024, steps=2),
+        "advection": Stepping(
+            periodic((512, 512), advection, {"q": ripple(cells)}, "ssprk-2s2p"), per=2, steps=50
+        ),
+    }
+    times = interleaved(timers, options.repeats).values()
+    yield ratio("BGK, 128^2 x 32^2 / advection, 512^2", *times, "<= 1.5", "ns per unknown and F")
+
+
+def size(options: Options) -> Iterator[Row]:
+    for name, larger in (("512^2", (1620, 1620)), ("96^3", (207, 207, 207))):
+        timers = {
+            "large": Stepping(wave(larger), per=3, steps=2),
+            "small": Stepping(wave(SIZES[name]), per=3),
+        }
+        times = interleaved(timers, options.repeats).values()
+        yield ratio(f"ten times the cells / {name}", *times, "<= 1.2", PER_STAGE)

@@ -1,0 +1,73 @@
+"""Interleaved timings, and the rows of the table."""
+
+import statistics
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from mpi4py import MPI
+
+import parssp
+
+Case = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Options:
+    repeats: int
+    yardstick: str | None
+
+
+@dataclass(frozen=True)
+class Row:
+    measure: str
+    samples: Sequence[float]
+    target: str = ""
+    detail: str = ""
+
+    def __str__(self) -> str:
+        spread = f"{min(self.samples):.3g} to {max(self.samples):.3g}"
+        median = f"{statistics.median(self.samples):.3g}"
+        return f"| {self.measure} | {median} | {spread} | {self.target} | {self.detail} |"
+
+
+HEADER = "| measure | median | range | target | medians of the parts |\n" + "| --- " * 5 + "|"
+
+
+def ratio(
+    measure: str, top: Sequence[float], bottom: Sequence[float], target: str, unit: str
+) -> Row:
+    """The row for two series whose entries were measured side by side."""
+    detail = " / ".join(f"{statistics.median(series):.3g}" for series in (top, bottom))
+    return Row(
+        measure, [a / b for a, b in zip(top, bottom, strict=True)], target, f"{detail} {unit}"
+    )
+
+
+def interleaved(timers: Mapping[str, Callable[[], float]], repeats: int) -> dict[str, list[float]]:
+    """Take turns, so that a drift in the machine's speed touches all alike."""
+    rounds = [{name: timer() for name, timer in timers.items()} for _ in range(repeats)]
+    return {name: [times[name] for times in rounds] for name in timers}
+
+
+class Stepping:
+    """Times the public `Simulation.step`, after two steps that touch all memory.
+
+    A call gives nanoseconds per cell of this rank and step, divided by `per`.
+    """
+
+    def __init__(
+        self, case: Case, per: float = 1, steps: int = 6, comm: MPI.Comm = MPI.COMM_SELF
+    ) -> None:
+        self.simulation = parssp.Simulation(case, comm=comm, quiet=True)
+        self._work, self._steps = self.simulation.state[0].size * per * steps, steps
+        self.simulation.step()
+        self.simulation.step()
+
+    def __call__(self) -> float:
+        began = time.perf_counter()
+        for _ in range(self._steps):
+            if not self.simulation.step():
+                raise RuntimeError("the case ended before its timing did")
+        return 1e9 * (time.perf_counter() - began) / self._work
