@@ -8,7 +8,6 @@ import numbers
 import re
 import reprlib
 from collections.abc import Iterable, Mapping
-from functools import cache
 from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
 
 import numpy as np
@@ -117,7 +116,6 @@ Several = Annotated[tuple[T, ...], BeforeValidator(listed)]
 """A list, whose brackets may be left out if it has one entry."""
 
 
-@cache
 def _choices(annotation: Any) -> tuple[str, ...]:
     """The names of a `Literal` or optional `Literal` annotation."""
     members = [member for member in get_args(annotation) if member is not type(None)]

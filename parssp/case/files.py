@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, get_origin
 
 from mpi4py import MPI
 
@@ -48,7 +48,7 @@ def _spelled(tables: dict[str, Any], model: type[Table]) -> dict[str, Any]:
             key = typed
         elif isinstance(value, dict):
             inner = model.model_fields[key].annotation
-            if inner is not None and hasattr(inner, "model_fields"):
+            if get_origin(inner) is None and isinstance(inner, type) and issubclass(inner, Table):
                 value = _spelled(value, inner)
         result[key] = value
     return result

@@ -161,7 +161,7 @@ class InputOutput(Table):
 
 def _scalars(table: dict[str, Any]) -> dict[str, Any]:
     for key, value in table.items():
-        if not isinstance(value, str | int | float):
+        if not isinstance(value, str | int | float) or "\0" in f"{key}{value}":
             raise BadKey(key, f"expected text, a number, true or false, got {shown(value)}")
     return table
 

@@ -111,7 +111,10 @@ def blaming(source: object, settings: Iterable[str] = ()) -> Iterator[None]:
         key = re.split(r"[\[:]", message, maxsplit=1)[0].lower() + "."
         for setting in settings:
             typed = setting.partition("=")[0].replace(" ", "").lower() + "."
-            if key.startswith(typed) or (typed.startswith(key) and "unknown key" in message):
+            unknown = f"unknown name '{typed.removeprefix(key)[:-1]}'" in message.lower()
+            if key.startswith(typed) or (
+                typed.startswith(key) and (unknown or "unknown key" in message)
+            ):
                 raise InputError(f"--set {message}") from None
         if source is None:
             raise

@@ -1,6 +1,7 @@
 """The entry point: the table of commands, and how errors become a message and a status."""
 
 import os
+import sys
 from contextlib import ExitStack, redirect_stderr, redirect_stdout
 from importlib import import_module
 from importlib.util import find_spec
@@ -82,3 +83,8 @@ def main() -> None:
         except ParsspError as error:
             quiet.close()
             exit_with(error)
+        except SystemExit as leaving:
+            if "mpi4py.MPI" in sys.modules:
+                raise
+            # A usage error is the same on every rank, so none of them waits for another.
+            raise SystemExit(leaving.code) from None

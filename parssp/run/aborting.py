@@ -3,10 +3,12 @@
 Importing this starts no MPI.
 """
 
+import signal
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from importlib import import_module
 from types import TracebackType
 from typing import Any, NoReturn
 
@@ -14,6 +16,7 @@ from parssp.errors import ParsspError
 from parssp.run.launcher import is_first_process, launch
 
 PATIENCE_SECONDS = 5.0
+_SECONDS_TO_JOIN = 30
 _FAREWELL_TAG = 32767  # The largest that every MPI has.
 
 _previous_hook = sys.excepthook
@@ -30,10 +33,11 @@ class Exit(SystemExit):
     @property
     def code(self) -> Any:  # type: ignore[override]
         code = self.args[0] if self.args else None
-        uncaught = sys._getframe().f_back is None
-        if uncaught and (code or self.others_wait) and not _all_ranks_leave():
-            print(f"parssp: rank {_world().rank} exited alone, with {code!r}", file=sys.stderr)
-            _abort(code if code and isinstance(code, int) else 1)
+        if sys._getframe().f_back is None and (code or self.others_wait):
+            _join_the_job()
+            if not _all_ranks_leave():
+                print(f"parssp: rank {_world().rank} exited alone, with {code!r}", file=sys.stderr)
+                _abort(code if code and isinstance(code, int) else 1)
         return code
 
 
@@ -76,10 +80,23 @@ def exit_with(error: ParsspError) -> NoReturn:
 
 def _uncaught(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
     if isinstance(error, ParsspError) and not (hasattr(sys, "ps1") or sys.flags.inspect):
+        _join_the_job()
         exit_with(error)
     _previous_hook(kind, error, trace)
+    _join_the_job()
     if _world():
         _abort(130 if isinstance(error, KeyboardInterrupt) else 1)
+
+
+def _join_the_job() -> None:
+    """Start MPI if a rank fails before that: MPICH lets the others wait for it for ever."""
+    started = launch()
+    if started and started.size > 1 and "mpi4py.MPI" not in sys.modules:
+        signal.signal(signal.SIGALRM, signal.SIG_DFL)
+        signal.alarm(_SECONDS_TO_JOIN)  # In case the others never start it.
+        with suppress(ImportError, RuntimeError):
+            import_module("mpi4py.MPI")
+        signal.alarm(0)
 
 
 def _world() -> Any:

@@ -17,7 +17,7 @@ class DiagnosticsFile:
         self._columns: list[str] = []
 
     def rewind(self, step: int) -> None:
-        """Keep the whole rows before `step`. The continued run writes the others again."""
+        """Keep the whole rows up to `step`. The continued run writes the others again."""
         if not self.path.exists():
             return
         with disk.writing(self.path), self.path.open("r+b") as file:
@@ -28,7 +28,7 @@ class DiagnosticsFile:
             for line in file if self._columns else ():
                 first = line.partition(b",")[0]
                 whole = line.endswith(b"\n") and line.count(b",") == len(self._columns) - 1
-                if not (whole and first.isdigit() and int(first) < step):
+                if not (whole and first.isdigit() and int(first) <= step):
                     break
                 kept += len(line)
             file.truncate(kept)

@@ -127,9 +127,8 @@ class Loop:
             terminal.warn(self._comm, f"files that this run replaces were moved to {moved}")
         self._prepared = True
         self._summarise("running")
-        fresh = start.checkpoint is None
-        due = fresh or results.snapshot_is_current()
-        self._write(snapshot=fresh, row=due or not continues)
+        if not continues:
+            self._write(snapshot=start.checkpoint is None, row=True)
         if self._checkpoints:
             size = sum(array.nbytes for array in integrator.arrays().values())
             taken = self._account.seconds.get("snapshots")
@@ -164,7 +163,7 @@ class Loop:
         return True
 
     def _voice_concerns(self) -> None:
-        """Give each of the equation's warnings about the state once, and keep it for the summary."""
+        """Give each of the equation's warnings about the state once; the summary keeps them."""
         for warning in self._start.setup.equation.concerns(self._integrator.state, self._comm):
             if warning not in self._start.warnings:
                 self._start.warnings.append(warning)

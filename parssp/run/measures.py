@@ -1,23 +1,15 @@
 """Integrals, extrema, total variation and probes of the current solution."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 
 from parssp.grid.grid import Grid
+from parssp.grid.layout import slabs
 from parssp.run.integrator import Integrator
-
-_SLAB_CELLS = 2**15
-
-
-def slabs(shape: Sequence[int]) -> Iterator[slice]:
-    """Ranges of the first axis that cut a block into pieces small enough to stay in cache."""
-    thickness = max(1, _SLAB_CELLS // math.prod(shape[1:]))
-    for first in range(0, shape[0], thickness):
-        yield slice(first, min(first + thickness, shape[0]))
 
 
 def measure(
@@ -57,13 +49,12 @@ def _scan(field: NDArray[np.float64], spacing: Sequence[float]) -> tuple[float, 
     """
     shape = [length - 1 for length in field.shape]
     low, high, variation = math.inf, -math.inf, 0.0
-    for rows in slabs(shape):
-        own = [rows, *map(slice, shape[1:])]
-        values = np.ascontiguousarray(field[tuple(own)])
+    for box in slabs(shape, 1):
+        values = np.ascontiguousarray(field[box])
         low, high = min(low, float(values.min())), max(high, float(values.max()))
         for axis, width in enumerate(spacing):
-            above = own.copy()
-            above[axis] = slice((own[axis].start or 0) + 1, own[axis].stop + 1)
+            above = list(box)
+            above[axis] = slice(box[axis].start + 1, box[axis].stop + 1)
             jumps = field[tuple(above)] - values
             variation += float(np.abs(jumps, out=jumps).sum()) * (math.prod(spacing) / width)
     return low, high, variation

@@ -32,13 +32,13 @@ class Results:
         record = start.checkpoint.record if start.checkpoint else {}
         self._snapshots: int = record.get("snapshots", 0)
         self._snapshot_step: int | None = record.get("snapshot_step")
-        self._row_step: int | None = None
+        self._row_step: int = record.get("row_step", -1)
         self.checkpoint: Path | None = None
         """The newest checkpoint of this run in the folder."""
 
     def clear(self, *, overwrite: bool) -> Path | None:
         """Make room for a run that is not this folder's. Gives where anything was moved to."""
-        self._snapshot_step = None
+        self._snapshot_step, self._row_step = None, -1
         return on_root(self._comm, lambda: self._clear(overwrite))
 
     def _clear(self, overwrite: bool) -> Path | None:
@@ -70,7 +70,7 @@ class Results:
                     shutil.copy(self._diagnostics.path, moved)
         else:
             files.remove(ahead)
-        self._diagnostics.rewind(step)
+        self._diagnostics.rewind(self._row_step)
         io.write_xdmf(self.folder)
         return moved
 
@@ -78,9 +78,6 @@ class Results:
         """Whether the folder's summary says that a run finished at this very step."""
         summary = on_root(self._comm, lambda: files.read_summary(self.folder))
         return (summary.get("status"), summary.get("steps")) == ("finished", self._integrator.steps)
-
-    def snapshot_is_current(self) -> bool:
-        return self._snapshot_step == self._integrator.steps
 
     def write_row(self) -> None:
         integrator, settings = self._integrator, self._case.diagnostics
@@ -92,7 +89,7 @@ class Results:
 
     def write_snapshot(self) -> None:
         integrator = self._integrator
-        if self.snapshot_is_current():
+        if self._snapshot_step == integrator.steps:
             return
         path = io.snapshot_path(self.folder, self._snapshots)
         block = tuple(map(slice, integrator.shape))
@@ -142,6 +139,7 @@ class Results:
                 "settled": self._start.settled,
                 "snapshots": self._snapshots,
                 "snapshot_step": self._snapshot_step,
+                "row_step": self._row_step,
             },
             keep=keep,
             options=self._options,

@@ -158,8 +158,10 @@ class Simulation:
         return hook
 
     def on_stage(self, hook: StageHook) -> StageHook:
-        """Call `hook(stage, time, state)` on every rank with its block of each stage."""
-        self._integrator.stage_hooks.append(partial(self._call, hook))
+        """Call `hook(stage, time, state)` on every rank after each stage but the new step."""
+        self._integrator.stage_hooks.append(
+            lambda stage, time, state: self._call(hook, stage, time, _read_only(state))
+        )
         return hook
 
     def _call(self, hook: Callable[..., object], *arguments: object) -> None:
@@ -200,9 +202,7 @@ class Simulation:
     @property
     def state(self) -> Array:
         """This rank's conserved variables, (components, *block): read-only, and until a step."""
-        view = self._integrator.state.view()
-        view.flags.writeable = False
-        return view
+        return _read_only(self._integrator.state)
 
     @contextmanager
     def edit(self) -> Iterator[Array]:
@@ -227,3 +227,9 @@ class Simulation:
         for block, values in self.comm.allgather((self.block, self.field(name))):
             whole[block] = values
         return whole
+
+
+def _read_only(array: Array) -> Array:
+    view = array.view()
+    view.flags.writeable = False
+    return view

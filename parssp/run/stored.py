@@ -54,7 +54,7 @@ def from_json(text: str) -> Case:
 
 
 def _flat(case: Case) -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, table in json.loads(to_json(case, defaults=True)).items():
         flat |= {f"{name}.{key}": value for key, value in table.items()}
     return flat

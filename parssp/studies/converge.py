@@ -15,9 +15,9 @@ from parssp.case.settings import blaming
 from parssp.equations.model import Equation
 from parssp.errors import InputError
 from parssp.expressions import Expr, evaluate
+from parssp.grid.layout import slabs
 from parssp.run.exact import exact_solution
 from parssp.run.launcher import require_matching_launcher
-from parssp.run.measures import slabs
 from parssp.run.memory import require_memory
 from parssp.run.simulation import Simulation
 from parssp.run.starting import plan
@@ -79,6 +79,11 @@ class Study:
         self._points = lattice(setup.grid)
         if self._exact is None and levels < 3:
             raise InputError("--levels: without an exact solution, an order takes at least 3")
+        if hidden and setup.method.uses_second_derivative:
+            warnings.append(
+                "Fdot is a discretisation of its own, so on a fixed grid a small first-order term, "
+                "dt times the error in space, comes to hide this method's order"
+            )
         for warning in warnings:
             warn(self._comm, warning)
 
@@ -136,13 +141,11 @@ class Study:
 def _against(
     exact: Expr, equation: Equation, field: Array, simulation: Simulation
 ) -> tuple[float, float, float]:
-    first, *others = simulation.coordinates[::-1]
     sums, largest = np.zeros(3), 0.0
-    for rows in slabs(field.shape):
-        position = np.ix_(first[rows], *others)[::-1]
-        error = np.abs(
-            field[rows] - evaluate([exact], equation.scope(position, simulation.time))[0]
-        )
+    for box in slabs(field.shape, 1):
+        axes = zip(simulation.coordinates[::-1], box, strict=True)
+        position = np.ix_(*(centres[part] for centres, part in axes))[::-1]
+        error = np.abs(field[box] - evaluate([exact], equation.scope(position, simulation.time))[0])
         sums += error.size, error.sum(), np.square(error).sum()
         largest = max(largest, float(error.max()))
     simulation.comm.Allreduce(MPI.IN_PLACE, sums)

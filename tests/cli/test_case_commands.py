@@ -38,7 +38,7 @@ def test_help_loads_nothing_heavy():
     [
         ("every", "evry", ("output.evry", "'every'")),
         ("gamma", "gama", ("equation.gama", "'gamma'")),
-        ("rho = ", "roh = ", ("initial.roh", "'rho'")),
+        ("rho = ", "roh = ", ("initial", "'roh'", "'rho'")),
         ("end = 0.2", 'end = 0.2\nmethod = "sd-2s4"', ("time.method", "'sd-2s4p'")),
         ("v = -0.2", 'v = "sqrt(0.95 - x)"', ("initial.v",)),
     ],
@@ -53,7 +53,7 @@ def test_a_log_is_plain_and_from_one_rank(tmp_path):
     result = parssp("run", write_case(tmp_path, WAVE, "[red] wave.toml"), ranks=2, cwd=tmp_path)
     assert (result.returncode, result.stderr) == (0, "")
     assert "\x1b" not in result.stdout
-    for text in ("guarantee", "Finished at t = 1,", str(tmp_path / "[red] wave")):
+    for text in ("  guarantee ", "Finished at t = 1,", str(tmp_path / "[red] wave")):
         assert result.stdout.count(text) == 1
 
 

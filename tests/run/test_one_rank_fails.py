@@ -64,6 +64,17 @@ def test_an_exit_or_an_error_of_ours(tmp_path, failure, place, status):
     assert run_script(tmp_path, failure, after=place).returncode == status
 
 
+@pytest.mark.parametrize(("failure", "status"), [("raise KeyError", 1), ("sys.exit(3)", 3)])
+def test_a_failure_before_mpi_has_started(failure, status):
+    script = (
+        "import sys, parssp\n"
+        "parssp.run.aborting.PATIENCE_SECONDS = 0.3\n"
+        f"if parssp.run.launcher.launch().rank == 1: {failure}\n"
+        "from mpi4py import MPI; MPI.COMM_WORLD.barrier()"
+    )
+    assert python("-c", script, ranks=2, timeout=60).returncode == status
+
+
 def test_a_caught_exit_ends_nothing(tmp_path):
     result = run_script(
         tmp_path, "sys.exit(3)", after="try: fail()\nexcept SystemExit as e: e.code"
@@ -73,7 +84,7 @@ def test_a_caught_exit_ends_nothing(tmp_path):
 
 def test_a_bad_case_in_a_script_is_one_message(tmp_path):
     result = run_script(tmp_path, before="case['initial']['qq'] = 1", patience=30)
-    assert_refused(result, "initial.qq")
+    assert_refused(result, "initial", "'qq'")
 
 
 def test_nan_on_the_last_rank_stops_the_command_in_that_step(tmp_path):

@@ -73,6 +73,14 @@ def test_a_restart_on_other_ranks_gives_the_same_folder(whole, copy, ranks):
     assert_same_run(copy, whole)
 
 
+def test_a_row_at_an_output_time_without_a_snapshot_survives_a_restart(whole, tmp_path):
+    resume(whole, tmp_path, "output.snapshots=false", "diagnostics.steps=1000").run()
+    rows = rows_of(tmp_path)
+    assert [row["time"] for row in rows] == [0, 0.05, 0.1, 0.15, 0.2]
+    Simulation.restart(tmp_path / f"checkpoint_{rows[2]['step']:08.0f}.h5").run()
+    assert rows_of(tmp_path) == rows
+
+
 def test_going_back_keeps_what_it_replaces(whole, copy):
     Simulation.restart(copy / "checkpoint_00000001.h5", settings=["time.steps=2"]).run()
     assert [step for step, _, _ in snapshots_of(copy).values()] == [0, 2]

@@ -55,7 +55,7 @@ def test_diagnostics_agree_with_numpy_on_the_snapshots(shared_path):
 def test_watching_and_checkpointing_do_not_change_the_answer(shared_path):
     plain = Simulation(tomllib.loads(GAS), quiet=True)
     plain.run()
-    settings = ["checkpoint.steps=1", "diagnostics.steps=1", "time.retries=6"]
+    settings = ["checkpoint.steps=1", "diagnostics.steps=1"]
     watched = Simulation(tomllib.loads(GAS), shared_path, settings=settings)
     steps, stages = [], []
     watched.on_step(lambda simulation: steps.append((simulation.steps, simulation.field("p"))))
@@ -65,7 +65,8 @@ def test_watching_and_checkpointing_do_not_change_the_answer(shared_path):
     assert not watched.step()
     assert np.array_equal(watched.state, plain.state)
     assert [step for step, _ in steps] == list(range(1, plain.steps + 1))
-    assert len(stages) > plain.steps and set(stages) == {plain.state.shape}
+    # The default method has one stage between the old step and the new.
+    assert len(stages) == plain.steps and set(stages) == {plain.state.shape}
 
 
 def test_an_edit_before_the_first_step_is_the_initial_state(shared_path):

@@ -44,6 +44,7 @@ def contents(path):
 def assert_resumes_as_if_unbroken(folder):
     step = int(max(folder.glob("checkpoint_*.h5")).stem.partition("_")[2])
     settings = [*ENDLESS, f"time.steps={step + 10}", f"checkpoint.steps={step}"]
+    settings.append("checkpoint.keep=20")
     case, whole = folder.with_suffix(".toml"), folder.with_name("whole")
     Simulation(case, whole, settings=settings).run()
     name = f"checkpoint_{step:08d}.h5"
