@@ -63,7 +63,7 @@ class CollisionPlan(SolverPlan):
 
 
 class Collisions(StageSolver):
-    """A convex blend of f and its Maxwellian, so f stays non-negative. No rank waits for another."""
+    """A convex blend of f and its Maxwellian, so f stays non-negative."""
 
     keeps_bounds = True  # The speeds are the grid's velocities, so the report's stay right.
     failure = (

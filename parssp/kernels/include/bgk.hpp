@@ -50,6 +50,12 @@ INLINE void for_pieces(const long* shape, Body body) {
       for (long i = 0; i < shape[2]; i += PIECE) body(Piece{i, j, k, shape[2] - i < PIECE ? shape[2] - i : PIECE});
 }
 
+// From a line of velocities along vx to the next; after the last, to a guess at the next piece.
+INLINE long next_line(const Velocities& grid, long y, long z, long stride) {
+  const long lines = grid.count[1] * grid.count[2], line_stride = grid.count[0] * stride;
+  return y + z * grid.count[1] + 1 < lines ? line_stride : PIECE - (lines - 1) * line_stride;
+}
+
 // Sums of f, f v and f |v|^2.
 struct Sums {
   V mass, momentum[3], energy;
@@ -61,11 +67,11 @@ NOINLINE void add_up(const Velocities& grid, const Piece& piece, const Cells& f,
   for (long n = 0; n < VECTORS; n++) sums[n] = Sums{};
   for (long z = 0; z < grid.count[2]; z++)
     for (long y = 0; y < grid.count[1]; y++, line += count * stride) {
-      const double vy = grid.nodes[1][y], vz = grid.nodes[2][z];
+      const double vy = grid.nodes[1][y], vz = grid.nodes[2][z], *ahead = line + next_line(grid, y, z, stride);
       piece.for_vectors([&](long n, auto get, auto) LAMBDA {
         V mass = {}, momentum = {}, energy = {};
         for (long x = 0; x < count; x++) {
-          __builtin_prefetch(line + (x + count) * stride + n * W, 0, 2);
+          __builtin_prefetch(ahead + x * stride + n * W, 0, 2);
           const V value = get(line + x * stride), flow = vx[x] * value;
           mass += value, momentum += flow, energy = fused(vx[x], flow, energy);
         }
@@ -103,11 +109,12 @@ NOINLINE void blend(const Velocities& grid, const Piece& piece, const V* keep, c
     for (long y = 0; y < grid.count[1]; y++, from += count * from_stride, to += count * to_stride)
       piece.for_vectors([&](long n, auto get, auto put) LAMBDA {
         const V *factor = factors + n * factor_count(grid), kept = KEEP ? keep[n] : V{};
+        const double* ahead = to + next_line(grid, y, z, to_stride);
         V weight = gain[n];
         if (grid.dimensions > 1) weight *= factor[count + y];
         if (grid.dimensions > 2) weight *= factor[count + grid.count[1] + z];
         for (long x = 0; x < count; x++) {
-          __builtin_prefetch(to + (x + count) * to_stride + n * W, 1, 2);
+          __builtin_prefetch(ahead + x * to_stride + n * W, 1, 2);
           const V added = weight * factor[x];
           put(to + x * to_stride, KEEP ? fused(kept, get(from + x * from_stride), added) : added);
         }

@@ -23,9 +23,14 @@ INLINE V exponential(V x) {
   constexpr double ROUNDER = 0x1.8p52 + 1023;  // leaves the biased exponent in the lowest bits
   const V shifted = fused(M_LOG2E, x, splat(ROUNDER)), power = shifted - ROUNDER;
   const V rest = fused(-0x1.a39ef35793c76p-33, power, fused(-0x1.62e42feep-1, power, x));
-  double coefficient = 1. / 479001600;
-  V series = splat(coefficient);
-  UNROLL for (int n = 12; n > 0; n--) series = fused(series, rest, splat(coefficient *= n));
+  // Taylor's series up to the 12th power, in groups of terms that do not wait for each other.
+  const V square = rest * rest, fourth = square * square;
+  auto four_terms = [&](double n, double factorial) LAMBDA {
+    const double a = 1 / factorial, b = a / (n + 1), c = b / (n + 2), d = c / (n + 3);
+    return fused(square, fused(d, rest, splat(c)), fused(b, rest, splat(a)));
+  };
+  const V highest = fused(1. / 479001600, fourth, four_terms(8, 40320));
+  const V series = fused(fourth, fused(fourth, highest, four_terms(4, 24)), four_terms(0, 1));
   typedef unsigned long Bits __attribute__((vector_size(8 * W)));
   return x > -700 ? series * (V)((Bits)shifted << 52) : V{};
 }
