@@ -31,7 +31,8 @@ class Inflow:
     A stage differs from the solution at its time by O(dt^2). Ghosts that did not differ in the same
     way would leave a boundary layer and second order (Carpenter et al. 1995). So the data are
     sampled across the step, and the polynomial through the samples is expanded in the stage's own
-    series. Where the samples are not smooth, the ghosts hold the data at the stage's time.
+    series. Where the samples are not smooth, or the expansion breaks a bound, the ghosts hold the
+    data at the stage's time.
     """
 
     def __init__(
@@ -96,9 +97,16 @@ class Inflow:
         if rate:
             return np.where(self._smooth, values / moment.dt, 0.0)
         values += self._first
-        return (
-            values if self._smooth.all() else np.where(self._smooth, values, self._at(moment.time))
-        )
+        usable = self._smooth & self._within_bounds(values, moment.time)
+        return values if usable.all() else np.where(usable, values, self._at(moment.time))
+
+    def _within_bounds(self, q: Array, time: float) -> "np.typing.NDArray[np.bool_]":
+        equation, good = self._data.equation, np.ones(q.shape[1:], bool)
+        exprs = [bound.value for bound in equation.bounds]
+        results = equation.at_state(exprs, q, self._position, time) if exprs else ()
+        for bound, values in zip(equation.bounds, results, strict=True):
+            good &= (values > 0 if bound.strict else values >= 0).all(axis=0)
+        return good
 
 
 @cache
