@@ -10,7 +10,7 @@ does too. The fold matters for round numbers and signs, whose high bits a produc
 """
 
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,7 +26,6 @@ def checksum(values: Array, start: Sequence[int], shape: Sequence[int]) -> int:
     """The share of contiguous `values`, placed at `start` in an array of the global `shape`."""
     rows = row_numbers(values.shape, start, shape).view(np.uint64)
     row_weights = _weights(3 * rows)
-    column_weights = _column_weights(start[-1], values.shape[-1])
     bits = values.view("<u8").reshape(rows.size, values.shape[-1])
     buffer = np.empty(min(bits.size, _CACHED_VALUES), np.uint64)
     total = 0
@@ -34,10 +33,12 @@ def checksum(values: Array, start: Sequence[int], shape: Sequence[int]) -> int:
         part = bits[down, across]
         folded = np.right_shift(part, 32, out=buffer[: part.size].reshape(part.shape))
         folded ^= part
-        total += int(np.einsum("ij,j->i", folded, column_weights[across]) @ row_weights[down])
+        column_weights = _column_weights(start[-1] + across.start, part.shape[1])
+        total += int(np.einsum("ij,j->i", folded, column_weights) @ row_weights[down])
     return total % MODULUS
 
 
+@lru_cache(maxsize=1)
 def _column_weights(first: int, count: int) -> NDArray[np.uint64]:
     """A product of two short tables, since a 1D grid has as many columns as cells."""
     high, low = divmod(first, _LOW)

@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -136,13 +137,17 @@ def _write_block(
     lengths = extent(next(tiles(largest)))
     buffer = np.empty(math.prod(lengths), FLOAT)
     total = 0
-    with line_of(comm, block.start, block.values.shape[-1], lengths, block.shape) as line:
+    with (
+        line_of(comm, block.start, block.values.shape[-1], lengths, block.shape) as line,
+        ThreadPoolExecutor(1) as summer,
+    ):
         for box in tiles(largest):
             box = clipped(box, block.values.shape)
             tile, first = staged(buffer, box), corner(shifted(box, block.start))
             tile[...] = block.values[box]
-            if summed:
-                total += checksum(tile, first, block.shape)
+            # The sum takes about as long as the write, and both only read the tile.
+            share = summer.submit(checksum, tile, first, block.shape) if summed else None
             rows = placed(tile, first, block.shape, offset)
             write(line.whole(rows) if line else rows)
+            total += share.result() if share else 0
     return total % MODULUS
