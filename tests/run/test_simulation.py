@@ -65,7 +65,7 @@ def test_watching_and_checkpointing_do_not_change_the_answer(shared_path):
     assert not watched.step()
     assert np.array_equal(watched.state, plain.state)
     assert [step for step, _ in steps] == list(range(1, plain.steps + 1))
-    # The default method has one stage between the old step and the new.
+    # A two-stage method has one stage between the old step and the new.
     assert len(stages) == plain.steps and set(stages) == {plain.state.shape}
 
 
