@@ -55,12 +55,12 @@ def rise_figure(curves):
         axes.set(xlabel="CFL number (dotted: SSP coefficient)", title=titles[column])
         axes.set(xlim=(0, 2), ylim=(FLOOR / 10, 1e4))
     figure.axes[0].set_ylabel("rise in total variation")
-    figure.axes[0].legend(loc="upper left")
+    figure.axes[0].legend(loc="lower right")
     return figure
 
 
 def stability_figure():
-    figure = Figure(figsize=(10, 5), layout="constrained")
+    figure = Figure(figsize=(10, 5.4), layout="constrained")
     titles = ("Explicit methods: stable inside", "Implicit methods: stable outside")
     x, y = np.meshgrid(np.linspace(-5.5, 5.5, 500), np.linspace(-5.5, 5.5, 500))
     for axes, names, title in zip(figure.subplots(1, 2), REGIONS, titles, strict=True):

@@ -43,7 +43,7 @@ def command(
         return
     notes = {
         0.0: f" (it rises already at cfl {tvd.LOWEST:g})",
-        math.inf: f" (no rise up to cfl {tvd.HIGHEST:g})",
+        math.inf: f" (no rise up to cfl {tvd.HIGHEST:g} at least)",
     }
     print(f"{method.name} on upwind advection" + (f", {form} Fdot" if form else ""))
     print(f"  guaranteed up to cfl  {predicted:.6f}")

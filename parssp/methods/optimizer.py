@@ -173,7 +173,7 @@ def _polish(space: SearchSpace, x: Array, small: float) -> Array | None:
         misses = np.concatenate([space.residuals(x), full @ x - 1])
         if not abs(misses).max() < 1e-2:
             return None
-        if abs(misses).max() < 2e-15:
+        if abs(misses).max() < 5e-16:
             break
         jacobian = np.vstack([space.jacobian(x), full])[:, free]
         x[free] -= np.linalg.lstsq(jacobian, misses, rcond=1e-10)[0]

@@ -66,7 +66,7 @@ def stability_function(form: Form | Coupled) -> tuple[Array, Array]:
     last = np.array(series)[1:, -1]
     top = np.convolve(last, bottom)[: degree + 1]
     top[abs(top) < 1e-12 * np.convolve(abs(last), abs(bottom))[: degree + 1]] = 0
-    return polytrim(top), polytrim(bottom)
+    return polytrim(top).astype(float), polytrim(bottom).astype(float)
 
 
 def why_not_a_stable(form: Form | Coupled) -> str | None:

@@ -11,12 +11,13 @@ from typing import NamedTuple
 import numpy as np
 from mpi4py import MPI
 
+from parssp.errors import RunError
 from parssp.methods import Method
 from parssp.run.simulation import Simulation
 
 CELLS, STEPS = 1600, 50
 THRESHOLD = 1e-10
-# The search covers the paper's smallest CFL number up to well past any explicit method's limit.
+# The search covers the paper's smallest CFL number up to this, or twice the guarantee if larger.
 LOWEST, HIGHEST = 0.05, 32.0
 
 
@@ -42,7 +43,7 @@ def predicted(method: Method) -> float:
     return 0.0 if method.condition == "negative-derivative" else method.ssp_coefficient
 
 
-def rises(method: Method, cfl: float, comm: MPI.Comm) -> Iterator[Rise]:
+def rises(method: Method, cfl: float, comm: MPI.Intracomm) -> Iterator[Rise]:
     """The rise at each step; for k steps, above the largest of the last k. Collective."""
     case = {
         "equation": {"name": "advection", "velocity": [-1.0]},
@@ -68,23 +69,32 @@ def rises(method: Method, cfl: float, comm: MPI.Comm) -> Iterator[Rise]:
         history.append(now)
 
 
-def largest_rise(method: Method, cfl: float, comm: MPI.Comm) -> Rise:
+def largest_rise(method: Method, cfl: float, comm: MPI.Intracomm) -> Rise:
     """The paper's two measures at one CFL number. Collective."""
     return Rise(*map(max, zip(*rises(method, cfl, comm), strict=True)))
 
 
-def observed_limit(method: Method, comm: MPI.Comm) -> float:
+def observed_limit(method: Method, comm: MPI.Intracomm) -> float:
     """The first CFL number with a rise, to 1e-6; 0 if that is LOWEST, inf if none. Collective."""
+    failures: dict[float, RunError] = {}
 
     def diminishing(cfl: float) -> bool:
-        return all(rise.per_step <= THRESHOLD for rise in rises(method, cfl, comm))
+        try:
+            return all(rise.per_step <= THRESHOLD for rise in rises(method, cfl, comm))
+        except RunError as error:
+            failures[cfl] = error
+            return False
 
     low, high = 0.0, LOWEST
+    top = max(HIGHEST, 2 * predicted(method)) if math.isfinite(predicted(method)) else HIGHEST
     while diminishing(high):
-        if high == HIGHEST:
+        if high == top:
             return math.inf
-        low, high = high, min(1.5 * high, HIGHEST)
+        low, high = high, min(1.5 * high, top)
     while low and high - low > 2e-7:
         middle = (low + high) / 2
         low, high = (middle, high) if diminishing(middle) else (low, middle)
+    # A stage solve may fail far past the limit, but a failure must not pass for the limit itself.
+    if high in failures:
+        raise RunError(f"no rise was seen, but at cfl {high:g} the run failed: {failures[high]}")
     return round(low, 6)
