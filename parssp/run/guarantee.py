@@ -45,6 +45,10 @@ class Guarantee:
         if method.kind in ("implicit", "downwind"):
             guide = min(guide, _IMPLICIT_CFL)
         cfl = min(guide * self._known.cfl, _OF_STABLE * self.stable or _UNSTABLE_CFL)
+        touches_zero = self._scheme.limiter and not all(b.strict for b in self._equation.bounds)
+        if touches_zero and method.kind == "explicit":
+            # Past this, the limiter's first-order flux overdraws a cell beside an empty one.
+            cfl = min(cfl, 0.99 / float(abs(method.form.B.sum(axis=1)).max()))
         return math.floor(100 * cfl + 1e-6) / 100 or cfl
 
     def lines(self, cfl: float | None, *, forced: bool) -> list[str]:

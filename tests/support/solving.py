@@ -7,11 +7,14 @@ from mpi4py import MPI
 
 from parssp.case import build_case
 from parssp.grid.decomposition import Decomposition
+from parssp.methods import get_method, names
 from parssp.operators.domain import Domain
 from parssp.operators.operator import Operator
 from parssp.run.integrator import Integrator
 from parssp.run.setup import Setup
 from parssp.stepping.system import Moment, Stage, Sum
+
+EXPLICIT = [name for name in names() if get_method(name).kind == "explicit"]
 
 
 def case(equation, cells, boundary, initial, *, box=None, space=None, **time):
@@ -38,10 +41,14 @@ def set_up(tables, comm=MPI.COMM_SELF):
     return Setup(build_case(tables), comm)
 
 
-def started(tables, comm=MPI.COMM_SELF):
-    integrator = Integrator(set_up(tables, comm))
+def loaded(setup):
+    integrator = Integrator(setup)
     integrator.load_initial()
     return integrator
+
+
+def started(tables, comm=MPI.COMM_SELF):
+    return loaded(set_up(tables, comm))
 
 
 def advance(integrator, end=math.inf, steps=math.inf):

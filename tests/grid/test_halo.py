@@ -1,0 +1,57 @@
+"""Ghosts, first filled with NaN, against `numpy.pad` of the whole grid."""
+
+import itertools
+
+import numpy as np
+import pytest
+from mpi4py import MPI
+
+from parssp.grid.decomposition import Decomposition
+from parssp.grid.grid import Grid
+from parssp.grid.halo import Halo
+from parssp.grid.layout import Layout, Register
+
+MODES = {"periodic": "wrap", "wall": "symmetric", "outflow": "edge"}
+ENDS = [("periodic",) * 2, ("wall", "outflow"), ("outflow", "wall")]
+# Behind a wall, the first two components trade places and the last changes sign.
+MIRROR = np.array([1, 0, 2]), np.array([1.0, 1.0, -1.0])
+
+
+def padded(values, ends, width):
+    for axis, kinds in enumerate(ends):
+        along = values.ndim - 1 - axis
+        sides = []
+        for kind, ghosts in zip(kinds, (range(width), range(-width, 0)), strict=True):
+            widths = [(width * (n == along),) * 2 for n in range(values.ndim)]
+            side = np.pad(values, widths, MODES[kind]).take(ghosts, along)
+            sides.append((side[MIRROR[0]].T * MIRROR[1]).T if kind == "wall" else side)
+        values = np.concatenate([sides[0], values, sides[1]], along)
+    return values
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize(("width", "corners"), [(1, True), (3, False), (3, True), (4, False)])
+@pytest.mark.parametrize("cells", [(19,), (17, 18), (17, 19, 18)])
+def test_ghosts_of_every_split_and_mix_of_boundaries(cells, width, corners):
+    comm, axes = MPI.COMM_WORLD, len(cells)
+    grid = Grid(cells, (0.0,) * axes, (1.0,) * axes)
+    whole = np.random.default_rng(0).random((3, *grid.shape))
+    splits = [p for p in itertools.product(range(1, 5), repeat=axes) if np.prod(p) == comm.size]
+    for parts, turn in itertools.product(splits, range(3)):
+        ends = [ENDS[(turn + axis) % 3] for axis in range(axes)]
+        block = Decomposition(grid, parts, [lower == "periodic" for lower, _ in ends], comm)
+        spans = list(zip(block.start, block.stop, strict=True))[::-1]
+        layout = Layout(block.cells, width)
+        register = Register(layout, 3)
+        register.memory.fill(np.nan)
+        register.values[...] = whole[:, *(slice(a, b) for a, b in spans)]
+        Halo(block, layout, 3, ends, [MIRROR] * axes, width=width, corners=corners).fill(register)
+
+        expected = padded(whole, ends, width)[:, *(slice(a, b + 2 * width) for a, b in spans)]
+        ghostly = np.meshgrid(
+            *(np.pad([0] * (b - a), width, constant_values=1) for a, b in spans), indexing="ij"
+        )
+        if not corners:
+            expected[:, sum(ghostly) > 1] = np.nan
+        assert np.array_equal(register.padded, expected, equal_nan=True), (parts, ends)
+        assert np.isfinite(register.memory).sum() == np.isfinite(expected).sum()

@@ -1,0 +1,111 @@
+"""The positivity limiter, in runs where it does act."""
+
+import numpy as np
+import pytest
+
+from parssp.errors import RunError
+from tests.support.solving import EXPLICIT, advance, case, gas, orders, solved, started
+
+DYE = {"name": "advection", "nonnegative": True}
+
+
+def pressure(q):
+    return 0.4 * (q[-1] - (q[1:-1] ** 2).sum(axis=0) / (2 * q[0]))
+
+
+def assert_positive_and_conservative(tables, conserved):
+    run, least = started(tables), []
+    axes = tuple(range(1, run.state.ndim))
+    before = run.state.sum(axis=axes)
+    run.stage_hooks.append(lambda _, __, q: least.append(min(q[0].min(), pressure(q).min())))
+    advance(run, steps=tables["time"]["steps"])
+    assert run.counters["limited_faces"] > 0
+    assert min([*least, run.state[0].min(), pressure(run.state).min()]) > 0
+    scale = np.maximum(abs(before), abs(run.state).sum(axis=axes))
+    assert (abs(run.state.sum(axis=axes) - before) <= 1e-13 * scale)[conserved].all()
+
+
+@pytest.mark.parametrize("boundary", ["periodic", "wall"])
+@pytest.mark.parametrize(
+    ("scheme", "cells"),
+    [
+        ("weno5", (50,)),
+        ("weno7", (50,)),
+        ("weno5", (21, 13)),
+        ("weno5", (11, 7, 6)),
+        ("lax-wendroff", (11, 7, 6)),
+    ],
+)
+def test_a_blast_at_a_seam_or_wall(scheme, cells, boundary):
+    corner = " and ".join(f"{axis} < 0.2" for axis in "xyz"[: len(cells)])
+    initial = gas(len(cells), u=3, p=f"where({corner}, 1e3, 1e-6)")
+    tables = case("euler", cells, boundary, initial, space={"scheme": scheme}, steps=40)
+    assert_positive_and_conservative(tables, [0, -1] if boundary == "wall" else slice(None))
+
+
+@pytest.mark.parametrize("method", EXPLICIT)
+def test_near_vacuum_with_every_method(method):
+    initial = gas(1, u="where(x < 0.5, 20, -20)", p=1e-3)
+    tables = case("euler", [60], "periodic", initial, method=method, steps=60)
+    assert_positive_and_conservative(tables, slice(None))
+
+
+def errors_on_a_hump(equation, power, method, **step):
+    """Of sin(pi x)^power after half a period, on three grids; and the last run."""
+    initial, errors = {"q": f"sin(pi*x)^{power}"}, []
+    for cells in 80, 160, 320:
+        run = solved(case(equation, [cells], "periodic", initial, method=method, end=0.5, **step))
+        errors.append(abs(run.state[0] - np.cos(np.pi * run.coordinates[0]) ** power).mean())
+    return np.array(errors), run
+
+
+@pytest.mark.parametrize(
+    ("method", "order", "step"),
+    [
+        ("sd-2s3p", 3, {}),
+        ("sd-2s4p", 4, {"cfl": 0.4}),
+        ("ssprk-3s3p", 3, {"cfl": 0.4}),
+        ("ssprk-10s4p", 4, {"cfl": 0.4}),
+    ],
+)
+def test_the_order_is_kept_on_smooth_data_that_touch_zero(method, order, step):
+    errors, run = errors_on_a_hump(DYE, 4, method, **step)
+    assert run.counters["limited_faces"] > 0 <= run.state.min()
+    assert run.counters["retries"] == 0
+    assert min(orders(errors)) > order - 0.1
+    assert (
+        errors < 1.1 * errors_on_a_hump("advection", 4, method, cfl=step.get("cfl", 0.99))[0]
+    ).all()
+
+
+@pytest.mark.parametrize(("method", "order"), [("sd-2s4p", 4), ("ssprk-10s4p", 2.5)])
+def test_only_euler_stages_pay_for_a_quadratic_zero(method, order):
+    """A forward Euler stage dips below such a zero by dt^2, which a Taylor stage does not."""
+    errors, run = errors_on_a_hump(DYE, 2, method, cfl=0.4)
+    assert run.state.min() >= 0
+    assert min(orders(errors)) > order
+
+
+def test_an_empty_region_stays_at_or_above_zero():
+    square = {"q": "0.2 < x < 0.5"}
+    run = solved(case(DYE, [100], "periodic", square, end=1))
+    assert run.counters["limited_faces"] > 0
+    assert run.counters["retries"] == 0
+    assert run.state.min() >= 0
+    assert run.state.sum() == pytest.approx(30, rel=1e-13)
+
+
+def test_it_changes_no_bit_where_no_bound_is_broken():
+    sod = gas(1, rho="where(x < 0.5, 1, 0.125)", p="where(x < 0.5, 1, 0.1)")
+    on, off = (
+        solved(case("euler", [100], "outflow", sod, space={"limiter": limiter}, end=0.2))
+        for limiter in (True, False)
+    )
+    assert on.counters["limited_faces"] == 0
+    assert np.array_equal(on.state, off.state)
+
+
+def test_without_it_a_blast_fails_rather_than_being_clipped():
+    blast = gas(1, p="where(x < 0.5, 1e3, 1e-6)")
+    with pytest.raises(RunError, match="is not positive"):
+        solved(case("euler", [50], "wall", blast, space={"limiter": False}, retries=0, steps=40))
