@@ -21,7 +21,7 @@ demo:
 	@$(SETUP)
 	@$(PERMIT) $(BIN)/mpiexec -n 2 $(BIN)/parssp run apps/four-quadrants.toml \
 		--output output/four-quadrants --overwrite
-	@$(BIN)/parssp plot output/four-quadrants
+	@picture=$$($(BIN)/parssp plot output/four-quadrants) && echo "The picture is $$picture"
 
 install:
 	@$(SETUP) test
@@ -35,7 +35,7 @@ lint:
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
-	$(BIN)/lint-imports
+	$(BIN)/lint-imports --no-logo
 
 # The wheel, the sdist and a git URL, each installed afresh and run outside the checkout.
 test-packages:

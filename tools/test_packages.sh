@@ -23,7 +23,8 @@ if [[ $missing ]]; then
     exit 1
 fi
 
-for source in "file://$wheel" "file://$(echo "$scratch"/dist/*.tar.gz)" "git+file://$checkout"; do
+# Older versions of pip take a git URL only if it names a host.
+for source in "file://$wheel" "file://$(echo "$scratch"/dist/*.tar.gz)" "git+file://localhost$checkout"; do
     echo "== $source"
     cd "$(mktemp -d -p "$scratch")"
     "$venv/bin/python" -m venv env

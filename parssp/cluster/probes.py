@@ -6,7 +6,6 @@
 import json
 import re
 import sys
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -46,9 +45,12 @@ def hdf5() -> dict[str, Any]:
 
 def petsc() -> dict[str, Any]:
     import numpy as np
+    from mpi4py import MPI
+
+    from parssp.solvers.petsc import load_petsc
 
     before = mpi()
-    library = import_module("petsc4py.PETSc")
+    library = load_petsc(MPI.COMM_WORLD, "an implicit solve")
     return {
         "version": ".".join(map(str, library.Sys.getVersion())),
         "scalar": np.dtype(library.ScalarType).name,
