@@ -61,7 +61,7 @@ def draw(name: str) -> None:
         axes.set(ylabel=variable)
     size = " x ".join(map(str, field.shape[::-1]))
     axes.set(xlabel="x")
-    axes.locator_params(axis="x", nbins=2 if len(x) < len(field) else 5)
+    axes.locator_params(axis="x", nbins=1 if len(x) < len(field) else 5, min_n_ticks=1)
     axes.set_title(f"{name}, t = {case['time']['end']}, {size} cells", fontsize=9)
 
     full_colour = io.BytesIO()
