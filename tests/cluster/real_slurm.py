@@ -73,7 +73,7 @@ def test_the_warning_signal_resubmits_and_scancel_does_not(slurm, folder, launch
 
 
 def test_a_failed_run_is_not_resubmitted(slurm, folder):
-    number = submit(slurm, folder, "--set", "time.dt=1", "--set", "space.limiter=false")
+    number = submit(slurm, folder, "--set", "time.dt=1", "--set", "time.retries=0")
     slurm.drain()
     assert len(logs(folder)) == 1
     assert "ExitCode=1:0" in slurm("scontrol", "show", "job", number)
