@@ -41,9 +41,10 @@ class Setup:
         self.fields = equation.fields
         default = _default_method(equation, case.space.scheme)
         self.method = method = on_root(comm, lambda: _method(case.time, default))
-        taylor_series = case.space.scheme == "upwind" and method.condition == "taylor-series"
-        # The centred Fdot is far from the square of F, which implicit methods rely on.
-        twice = taylor_series or method.kind == "implicit"
+        # Implicit methods rely on Fdot being near the square of F. With WENO the centred one is,
+        # and Newton's method converges faster with it.
+        squares = method.condition == "taylor-series" or method.kind == "implicit"
+        twice = squares and case.space.scheme == "upwind"
         self.scheme = Scheme.choose(case.space, equation, "upwind" if twice else "centred")
         self.boundaries = Boundaries(case.boundary, equation)
         self.processes = process_grid(grid.cells, ranks or comm.size, self.scheme.ghost)
@@ -77,7 +78,9 @@ class Setup:
 
     @property
     def warnings(self) -> list[str]:
-        return self._guarantee.warnings(self._starting_cfl) + self._concerns
+        idle = bool(self.case.solver.options) and not (self.solver and self.solver.uses_petsc)
+        unused = ["solver.options has no effect: this run does not use PETSc"] * idle
+        return self._guarantee.warnings(self._starting_cfl) + self._concerns + unused
 
     @property
     def description(self) -> dict[str, str]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -43,7 +44,7 @@ class FirstOrderJacobian:
             [entry for row in jacobian(terms, unknowns) for entry in row]
             for terms in (source, *equation.flux)
         )
-        used = symbols([*self._source, *sum(self._fluxes, []), *equation.wave_speed])
+        used = symbols([*self._source, *chain(*self._fluxes), *equation.wave_speed])
         self.is_constant = used.isdisjoint([*unknowns, TIME])
         self.has_varying_source = not symbols(self._source).isdisjoint(unknowns)
         self._axes = range(equation.dimensions if equation.couples_cells else 0)

@@ -6,6 +6,7 @@ the unknowns. Those are in units of each variable's scale.
 """
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -22,12 +23,20 @@ from parssp.solvers.residuals import StageEquations
 from parssp.stepping.system import StageError
 
 _LINEAR_TOLERANCE = 1e-4
-_MOST_LINEAR_ITERATIONS = 300
+_WENO_LINEAR_TOLERANCE = 1e-3
+"""WENO's weights keep a Newton step from gaining much more."""
+_MOST_LINEAR_ITERATIONS = 90
 _MOST_HALVINGS = 30
 _ROUNDING = 1e-15
 _SMALL_MOVE = 0.03
 """A change of the unknowns that leaves the Jacobian of a flux much as it was."""
 _DEEPEST_CUT = 0.01
+_DEFAULTS = {
+    "snes_linesearch_type": "basic",
+    "pc_use_amat": "false",
+    # Differences are not quite linear, which GMRES would take for a breakdown when it restarts.
+    "ksp_gmres_breakdown_tolerance": "1e30",
+}
 
 
 class NewtonKrylov:
@@ -41,18 +50,20 @@ class NewtonKrylov:
         jacobian: FirstOrderJacobian,
         table: Solver,
         vectors: int,
+        preconditioner: Mapping[str, str],
     ) -> None:
         self._petsc, self._comm, self._jacobian = petsc, comm, jacobian
         equation = operator.equation
         self._shape = (*operator.domain.layout.cells[::-1], vectors, len(equation.variables))
         bounded = {bound.value for bound in equation.bounds if not equation.couples_cells}
         self._kept_positive = [m for m in range(len(equation.variables)) if state(m) in bounded]
-        self._options = options = Options(petsc, table.options)
+        self._options = options = Options(petsc, table.options, {**_DEFAULTS, **preconditioner})
         block = vectors * len(equation.variables)
         self._matrix = stage_matrix(petsc, comm, operator, block, jacobian.width, options)
         self._x, self._trial, self._work, self._correction, self._assembled_at, residual = (
             self._matrix.createVecRight() for _ in range(6)
         )
+        self._first_step = self._x.duplicate()
         self._assembled_for: object = None
         self._snes = snes = petsc.SNES().create(comm)
         snes.setFunction(lambda _, x, out: self._residual(x, out), residual)
@@ -61,13 +72,19 @@ class NewtonKrylov:
         snes.setTolerances(atol=table.tolerance, rtol=0, stol=0, max_it=table.max_iterations)
         snes.setConvergenceTest(self._judge)
         self._ksp = ksp = snes.getKSP()
-        ksp.setTolerances(rtol=_LINEAR_TOLERANCE, max_it=_MOST_LINEAR_ITERATIONS)
+        weno = operator.scheme.is_weno and equation.flux
+        relative = _WENO_LINEAR_TOLERANCE if weno else _LINEAR_TOLERANCE
+        ksp.setTolerances(rtol=relative, max_it=_MOST_LINEAR_ITERATIONS)
         ksp.setPostSolve(self._after_linear_solve)
-        options.defaults |= {"snes_linesearch_type": "basic", "pc_use_amat": "false"}
+        # An unfinished linear solve still gives a useful step, unless the user set the limit.
+        self._tolerant = not options.get("ksp_max_it")
+        snes.setMaxKSPFailures(2**30)
         with options.applied():
             snes.setFromOptions()
         self._options_checked = False
-        self.newton_iterations = self.linear_iterations = 0
+        self._dead_end = 0
+        """The reason to stop with, once a step has been of no use."""
+        self.linear_solves = self.linear_iterations = 0
         """Of the last solve, whether or not it failed."""
 
     def _view(self, vector: Any, *, write: bool = False) -> Array:
@@ -79,7 +96,7 @@ class NewtonKrylov:
         """The unknowns, (vector, variable, *cells). `scale` has the size of each variable."""
         self._equations, self._scale = equations, scale
         self._units = scale.reshape(-1, *[1] * (len(self._shape) - 2))
-        self.newton_iterations = self.linear_iterations = 0
+        self.linear_solves = self.linear_iterations = 0
         self._x.zeroEntries()
         self._view(self._x, write=True)[: equations.states] = equations.known / self._units
         with self._options.applied(), np.errstate(all="ignore"):
@@ -98,22 +115,21 @@ class NewtonKrylov:
         return np.asarray(self._view(self._x) * self._units)
 
     def _start(self) -> None:
-        """Move to the solution of the linearised first-order problem, if that is any better.
+        """Move to the solution of the linearised first-order problem.
 
-        This brings stiff terms near equilibrium, where differences of the residual are accurate.
+        That is smooth, as WENO's weights need, and has stiff terms near equilibrium, where
+        differences of the residual are accurate.
         """
         self._assemble(self._x)
-        preconditioner, residual = self._ksp.getPC(), self._snes.getFunction()[0]
-        preconditioner.setOperators(self._matrix, self._matrix)
-        preconditioner.setUp()
+        self._ksp.setOperators(self._matrix, self._matrix)
+        self._ksp.setUp()
+        residual, step = self._snes.getFunction()[0], self._first_step
         self._residual(self._x, residual)
-        size, self._error = self._estimate(residual)
-        self._first_error = self._error
-        if math.isfinite(size):
-            step = self._correction.copy()
-            self._damp(step, size, halvings=3)
+        self._first_error = self._error = self._estimate(residual)[1]
+        if _ROUNDING < self._error < math.inf:
+            self._ksp.solve(residual, step)
             self._x.axpy(-1, step)
-            step.destroy()
+        self._dead_end = 0
 
     def _residual(self, x: Any, out: Any) -> None:
         values = self._equations.residual(np.multiply(self._view(x), self._units, order="C"))
@@ -144,14 +160,23 @@ class NewtonKrylov:
         return size, largest if math.isfinite(size) else math.inf
 
     def _after_linear_solve(self, ksp: Any, residual: Any, step: Any) -> None:
-        self.newton_iterations += 1
+        self.linear_solves += 1
         self.linear_iterations += ksp.getIterationNumber()
-        if ksp.getConvergedReason() > 0:
-            self._damp(step, self._estimate(residual)[0], _MOST_HALVINGS)
+        reasons, linear = self._petsc.SNES.ConvergedReason, ksp.getConvergedReason()
+        before = self._estimate(residual)[0]
+        unfinished = linear == self._petsc.KSP.ConvergedReason.DIVERGED_MAX_IT
+        useful = unfinished and self._tolerant and ksp.getResidualNorm() < before / 2
+        if linear < 0 and not useful:
+            self._dead_end = reasons.DIVERGED_LINEAR_SOLVE
+        elif self._damp(step, before):
+            return
+        else:
+            self._dead_end = reasons.DIVERGED_LINE_SEARCH
+        step.zeroEntries()
 
-    def _damp(self, step: Any, before: float, halvings: int) -> None:
-        """Shorten `step` until x - step has a smaller error than x; to nothing, if none has."""
-        for halving in range(halvings + 1):
+    def _damp(self, step: Any, before: float) -> bool:
+        """Shorten `step` until x - step has a smaller error than x; gives whether any has."""
+        for halving in range(_MOST_HALVINGS):
             for m in self._kept_positive:
                 x = self._view(self._x)[: self._equations.states, m]
                 cut = self._view(step, write=True)[: self._equations.states, m]
@@ -162,9 +187,9 @@ class NewtonKrylov:
             # WENO's weights put kinks in the way, which a short step may cross.
             short = halving >= 2 and step.norm(self._petsc.NormType.INFINITY) < _SMALL_MOVE
             if size < before * (2 if short else 1) or largest <= self._goal():
-                return
+                return True
             step.scale(0.5)
-        step.zeroEntries()
+        return False
 
     def _goal(self) -> float:
         relative, absolute = self._snes.getTolerances()[:2]
@@ -176,7 +201,7 @@ class NewtonKrylov:
         # Without one true Newton step, slow changes would be those of the first-order scheme.
         if self._error <= (self._goal() if iteration else min(self._goal(), _ROUNDING)):
             return reasons.CONVERGED_FNORM_ABS
-        return reasons.ITERATING
+        return self._dead_end or reasons.ITERATING
 
     def _explain(self, reason: int) -> str:
         petsc, linear = self._petsc, self._ksp.getConvergedReason()
@@ -184,6 +209,6 @@ class NewtonKrylov:
         if reason == petsc.SNES.ConvergedReason.DIVERGED_LINEAR_SOLVE:
             why += f" (KSP: {reason_name(petsc.KSP.ConvergedReason, linear)})"
         return (
-            f"PETSc's SNES stopped with {why} in iteration {self.newton_iterations}, "
+            f"PETSc's SNES stopped with {why} in iteration {self._snes.getIterationNumber()}, "
             f"at an estimated error of {self._error:.2g} where {self._goal():.2g} is allowed"
         )

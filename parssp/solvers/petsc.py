@@ -38,11 +38,11 @@ class Options:
     for each call and taken out after it, where no other simulation will find them.
     """
 
-    def __init__(self, petsc: Any, table: Mapping[str, Any]) -> None:
+    def __init__(self, petsc: Any, table: Mapping[str, Any], defaults: Mapping[str, str]) -> None:
         self._petsc, self._database = petsc, petsc.Options()
         self._table = {key.lstrip("-").lower(): _text(value) for key, value in table.items()}
         self._unread = set(self._table)
-        self.defaults: dict[str, str] = {}
+        self.defaults = dict(defaults)
 
     def get(self, name: str) -> str | None:
         """The value that the user gave."""

@@ -3,15 +3,20 @@
 import math
 from typing import Any
 
+import numpy as np
 from mpi4py import MPI
 
+from parssp.equations.model import Equation
 from parssp.errors import InputError
+from parssp.methods import Method
 from parssp.operators.operator import Operator
 from parssp.solvers.petsc import Options
 
 # At a fixed CFL number, transport carries an error a fixed number of cells, so incomplete factors
 # on each rank are enough. Diffusion reaches ever more cells, and needs multigrid.
 _INCOMPLETE = {"pc_type": "bjacobi"}
+# Downwind stages send errors both ways. Their Ftilde takes diffusion backward, so smoothers fail.
+_OVERLAPPING = {"pc_type": "asm", "sub_pc_factor_levels": "1"}
 _MULTIGRID = {
     "pc_type": "gamg",
     "pc_gamg_reuse_interpolation": "true",
@@ -25,19 +30,24 @@ _MULTIGRID = {
 _NEED_SCALAR_ENTRIES = ("gamg", "hypre", "ml", "hmg")
 
 
+def default_preconditioner(equation: Equation, method: Method) -> dict[str, str]:
+    """As PETSc options."""
+    if method.kind == "downwind" and equation.flux:
+        return _OVERLAPPING
+    return _MULTIGRID if equation.has_diffusion else _INCOMPLETE
+
+
 def stage_matrix(
     petsc: Any, comm: MPI.Comm, operator: Operator, block: int, width: int, options: Options
 ) -> Any:
-    """An empty matrix of `width` blocks per cell, and defaults for it in `options`. Collective."""
+    """An empty matrix of `width` blocks per cell. Collective."""
     domain = operator.domain
     cells, total = math.prod(domain.layout.cells), domain.grid.size
-    if max(total * block, -(-total // comm.size) * block * block * width) >= 2 ** (
-        8 * petsc.IntType().itemsize - 1
-    ):
+    most_entries = comm.allreduce(cells, op=MPI.MAX) * width * block**2
+    if max(total * block, most_entries) > np.iinfo(petsc.IntType).max:
         raise InputError(
             "grid.cells: too many unknowns for this PETSc; it needs --with-64-bit-indices"
         )
-    options.defaults = dict(_MULTIGRID if operator.equation.has_diffusion else _INCOMPLETE)
     kind = options.get("pc_type") or options.defaults["pc_type"]
     with options.applied():
         matrix = petsc.Mat().create(comm)

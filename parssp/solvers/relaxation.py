@@ -11,8 +11,8 @@ from hashlib import sha256
 
 import numpy as np
 
-from parssp.equations.model import Equation, Vector, state
-from parssp.expressions import ONE, ZERO, Expr, derivative, walk
+from parssp.equations.model import Array, Equation, Vector, state
+from parssp.expressions import ONE, ZERO, Expr, apply, derivative, symbol, walk
 
 _PRIME = 2**127 - 1
 _SAMPLES = 2048
@@ -21,20 +21,39 @@ _SAMPLES = 2048
 def relaxation_rate(source: Vector) -> Expr | None:
     """The rate k, of either sign, if `source` has the form of a relaxation term."""
     unknowns = [state(index) for index in range(len(source))]
-    trace = sum((derivative([g], {q: ONE})[0] for g, q in zip(source, unknowns, strict=True)), ZERO)
+    named, numbers = _with_named_numbers(source)
     step = _arbitrary("step")
     try:
-        *here, slope = _exactly([*source, trace], {})
+        *here, slope = _exactly([*named, _trace(named)], numbers)
         moved = {q: _arbitrary(q.name) + step * g for q, g in zip(unknowns, here, strict=True)}
-        there = _exactly(source, moved)
+        there = _exactly(named, numbers | moved)
     except ValueError:  # a division by zero
         return None
     # G' has the eigenvalue -k once for each quantity that relaxes, and 0 for the conserved ones.
     for rank in range(1, len(source) + 1):
         factor = 1 + step * slope * pow(rank, -1, _PRIME)
         if all((factor * old - new) % _PRIME == 0 for old, new in zip(here, there, strict=True)):
-            return -trace / rank
+            return -_trace(source) / rank
     return None
+
+
+def _trace(source: Vector) -> Expr:
+    return sum((derivative([g], {state(m): ONE})[0] for m, g in enumerate(source)), ZERO)
+
+
+def _with_named_numbers(source: Vector) -> tuple[Vector, dict[Expr, int]]:
+    """Symbols for its numbers, and their values: a derivative would fold and round numbers."""
+    new: dict[Expr, Expr] = {}
+    numbers = {}
+    for node in walk(source):
+        args = [new[arg] for arg in node.args]
+        if node.op == "pow" and node.args[1].op == "number":
+            args[1] = node.args[1]
+        new[node] = apply(node.op, *args) if args else node
+        if node.op == "number" and node is not ZERO:
+            new[node] = symbol(repr(node.value))
+            numbers[new[node]] = _operation(node, ())
+    return tuple(new[g] for g in source), numbers
 
 
 def _arbitrary(*key: object) -> int:
@@ -81,7 +100,7 @@ def relaxes_within_bounds(equation: Equation, source: Vector, rate: Expr) -> boo
     """
     random = np.random.default_rng(0)
 
-    def draw(count: int) -> "np.typing.NDArray[np.float64]":
+    def draw(count: int) -> Array:
         decades = random.choice([0.5, 3, 12], _SAMPLES) * random.uniform(-1, 1, (count, _SAMPLES))
         signs = random.choice([-1, 1], (count, _SAMPLES))
         signs[:, ::2] = 1

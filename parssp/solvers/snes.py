@@ -1,7 +1,6 @@
 """Stages of any G, and coupled downwind stages, on PETSc's distributed vectors."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from mpi4py import MPI
@@ -18,6 +17,7 @@ from parssp.solvers.base import SolverPlan, StageSolver
 from parssp.solvers.jacobian import FirstOrderJacobian
 from parssp.solvers.krylov import NewtonKrylov
 from parssp.solvers.petsc import load_petsc
+from parssp.solvers.preconditioner import default_preconditioner
 from parssp.solvers.residuals import CoupledStages, SingleStage, StageEquations
 from parssp.stepping.system import Moment, Stage
 
@@ -44,6 +44,7 @@ class SnesPlan(SolverPlan):
         purpose = 'solver.kind = "snes"' if table.kind == "snes" else f"{method.name} on this case"
         self._petsc = load_petsc(comm, purpose)
         self._equation, self._table, self._comm, self.relaxation = equation, table, comm, relaxation
+        self._preconditioner = default_preconditioner(equation, method)
         imex = method.kind == "imex"
         self._code = operator_code(equation, scheme, comm, frozen_time=True) if imex else None
         if method.kind == "downwind":
@@ -63,26 +64,32 @@ class SnesPlan(SolverPlan):
     def bind(self, operator: Operator) -> StageSolver:
         if self._code:
             operator = Operator(self._code, operator.scheme, operator.domain)
-        return _SnesSolver(self._petsc, self._comm, operator, self._table, sorted(self._vectors))
+        petsc, comm, table = self._petsc, self._comm, self._table
+        # The objects of earlier simulations can be freed only where all ranks are together.
+        petsc.garbage_cleanup(comm)
+        jacobian = FirstOrderJacobian(operator)
+        solvers = {
+            count: NewtonKrylov(petsc, comm, operator, jacobian, table, count, self._preconditioner)
+            for count in sorted(self._vectors)
+        }
+        return _SnesSolver(operator, jacobian, solvers, table.tolerance)
 
 
 class _SnesSolver(StageSolver):
     communicates = True
 
     def __init__(
-        self, petsc: Any, comm: MPI.Comm, operator: Operator, table: Solver, vectors: Sequence[int]
+        self,
+        operator: Operator,
+        jacobian: FirstOrderJacobian,
+        solvers: Mapping[int, NewtonKrylov],
+        tolerance: float,
     ) -> None:
         super().__init__()
-        self.counters = {"snes_solves": 0, "snes_iterations": 0, "ksp_iterations": 0}
-        self._operator, self._tolerance = operator, table.tolerance
-        # The objects of earlier simulations can be freed only where all ranks are together.
-        petsc.garbage_cleanup(comm)
-        self._jacobian = FirstOrderJacobian(operator)
+        self.counters = {"snes_solves": 0, "ksp_solves": 0, "ksp_iterations": 0}
+        self._operator, self._tolerance = operator, tolerance
+        self._jacobian, self._solvers = jacobian, solvers
         self._work = [operator.domain.pool.take() for _ in range(3)]
-        self._solvers = {
-            count: NewtonKrylov(petsc, comm, operator, self._jacobian, table, count)
-            for count in vectors
-        }
 
     def solve(
         self, known: Register, out: Stage[Register], weight: float, weight_dot: float
@@ -106,7 +113,7 @@ class _SnesSolver(StageSolver):
             unknowns = solver.solve(equations, scale)
         finally:
             self.counters["snes_solves"] += 1
-            self.counters["snes_iterations"] += solver.newton_iterations
+            self.counters["ksp_solves"] += solver.linear_solves
             self.counters["ksp_iterations"] += solver.linear_iterations
         out.values.values[:] = equations.result(unknowns)
         bounds = {bound.value: bound.strict for bound in self._operator.equation.bounds}
@@ -125,7 +132,9 @@ class _SnesSolver(StageSolver):
         rate = equations.rate(equations.known, equations.stage.moment)
         scale = np.zeros(count)
         for box, central, upwind in self._jacobian.rows(equations.stage):
-            size, change = (np.abs(v[:, *box]).reshape(count, -1).T for v in (equations.known, rate))
+            size, change = (
+                np.abs(v[:, *box]).reshape(count, -1).T for v in (equations.known, rate)
+            )
             slopes = np.abs(central).sum(axis=1)
             damping = np.einsum("cmm->cm", slopes) + np.abs(upwind).sum(axis=1, keepdims=True)
             change = (change + np.einsum("cmn,cn->cm", slopes, size)) * tau / (1 + tau * damping)

@@ -1,0 +1,96 @@
+"""Every method's order of accuracy, through the real stage solvers."""
+
+import numpy as np
+import pytest
+
+from parssp.methods import get_method, names
+from tests.support.stiff import (
+    broadwell,
+    integrate,
+    ode,
+    orders,
+    relaxation_ode,
+    relaxation_ode_solution,
+    simulate,
+)
+
+
+def end_state(case, method, steps, **tables):
+    simulation, summary = simulate(case, time={"method": method, "dt": 1 / steps}, **tables)
+    assert summary["steps"] == steps
+    return simulation.state[:, 0]
+
+
+def observed_order(case, method, steps, exact, **tables):
+    errors = [abs(end_state(case, method, n, **tables) - exact).max() for n in (steps, 2 * steps)]
+    assert errors[1] > 3e-14, "the error is lost in rounding"
+    return orders(errors)[0]
+
+
+@pytest.mark.parametrize("name", names())
+def test_design_order_on_a_nonlinear_ode(name):
+    method = get_method(name)
+    steps = 320 if name.startswith("glm") else 24 if method.order > 5 else 64
+    order = observed_order(relaxation_ode(1), name, steps, relaxation_ode_solution())
+    assert order == pytest.approx(method.order, abs=0.3)
+
+
+@pytest.mark.parametrize(
+    ("name", "kind"),
+    [
+        ("implicit-1s2p", "auto"),
+        ("implicit-5s4p", "auto"),
+        ("implicit-2s3p", "snes"),
+        ("downwind-2s2p", "auto"),
+        ("imex-6s3p", "auto"),
+        ("glm-2k3s2p", "auto"),
+    ],
+)
+def test_order_with_a_stiff_source_that_depends_on_time(name, kind):
+    # It has the form of a relaxation term, but an implicit method's Gdot has G_t too.
+    equation = {"variables": ["u"], "stiff_source": ["(2 + t)*(cos(3*t) - u)"]}
+    case = ode(equation, {"u": 2}) | {"time": {"end": 1}}
+    exact = integrate(lambda t, u: (2 + t) * (np.cos(3 * t) - u), [2], 1)
+    order = observed_order(case, name, 64, exact, solver={"kind": kind})
+    assert order == pytest.approx(get_method(name).order, abs=0.3)
+
+
+@pytest.mark.parametrize(
+    ("eps", "reference"),
+    [
+        (1, (2.62115217827, 0.56421469427)),
+        (1e-2, (2.67724502593, 0.44833097096)),
+        (1e-4, (2.67766668798, 0.44746744607)),
+    ],
+)
+def test_reference_values_of_the_relaxation_ode(eps, reference):
+    case = relaxation_ode(eps)
+    assert end_state(case, "implicit-5s4p", 1000) == pytest.approx(reference, abs=1e-8)
+    # An IMEX method's order dips where eps is near dt.
+    assert end_state(case, "imex-6s3p", 1000) == pytest.approx(reference, abs=1e-4)
+
+
+A_IN_THE_LIMIT = 2 * np.arctan(np.e * np.tan(1))
+LIMIT = np.array([A_IN_THE_LIMIT, np.sin(A_IN_THE_LIMIT)])
+
+
+@pytest.mark.parametrize("kind", ["auto", "newton"])
+@pytest.mark.parametrize(("name", "order"), [("imex-3s2p", 2), ("imex-6s3p", 3)])
+def test_imex_runge_kutta_keeps_its_order_in_the_stiff_limit(name, order, kind):
+    observed = observed_order(relaxation_ode(1e-10), name, 32, LIMIT, solver={"kind": kind})
+    assert observed == pytest.approx(order, abs=0.2)
+
+
+def test_multistep_methods_lose_theirs_as_the_header_says():
+    assert observed_order(relaxation_ode(1e-8), "glm-1k3s2p", 128, LIMIT) < 1.3
+    assert any("asymptotic" in line for line in get_method("glm-1k3s2p").caveats)
+
+
+@pytest.mark.parametrize(("name", "order"), [("imex-3s2p", 2), ("imex-6s3p", 3)])
+def test_broadwell_keeps_its_order_in_the_fluid_limit(name, order):
+    states = [
+        simulate(broadwell(1e-10), time={"method": name, "dt": 0.1 / steps})[0].state
+        for steps in (16, 32, 64)
+    ]
+    changes = abs(np.diff(states, axis=0)).mean(axis=(1, 2))
+    assert orders(changes)[0] == pytest.approx(order, abs=0.3)
