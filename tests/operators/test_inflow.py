@@ -40,9 +40,9 @@ def observed_order(equation, omega, method, boundary, cells, end, norm=np.max):
     (formula, exact), errors = wave(omega), []
     options = {"box": (0, np.pi), "space": {"scheme": "weno7"}, "method": method, "end": end}
     # Methods of high order get long steps, to lift their error above the error in space.
-    longer = get_method(method).order > 4 and get_method(method).ssp_coefficient > 2
+    share = max(int(get_method(method).ssp_coefficient), 1) if get_method(method).order > 4 else 1
     for count in cells, 2 * cells:
-        dt = (0.25 if method in FRAIL else 2 if longer else 1) / count
+        dt = (0.25 if method in FRAIL else share) / count
         run = solved(case(equation, [count], [boundary], {"q": formula}, dt=dt, **options))
         errors.append(norm(abs(run.state[0] - exact(run.coordinates[0], end))))
     return orders(errors)[0]

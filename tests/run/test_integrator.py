@@ -31,7 +31,7 @@ def test_a_fixed_step_lands_on_the_end():
 
 
 def test_close_output_times_are_hit_and_the_solution_is_the_one_at_that_time():
-    run = started(case("advection", [100], "periodic", WAVE, cfl=0.6))
+    run = started(case("advection", [100], "periodic", WAVE, method="sd-2s4p", cfl=0.6))
     for target in 0.25, 0.2501, 0.4:
         assert advance(run, target).time == target
         exact = np.sin(2 * np.pi * (run.coordinates[0] - target))
