@@ -1,8 +1,8 @@
 """Splitting the grid over a Cartesian communicator."""
 
 import math
-import weakref
 from collections.abc import Iterator, Sequence
+from typing import cast
 
 from mpi4py import MPI
 
@@ -58,8 +58,7 @@ class Decomposition:
         self.grid = grid
         self.parts = tuple(parts)
         # Reversed, so that ranks run through the blocks in the order of the file.
-        self.comm = comm.Create_cart(list(parts)[::-1], list(periodic)[::-1], reorder=False)
-        weakref.finalize(self, _free, self.comm).atexit = False
+        self.comm = _cartesian(comm, self.parts[::-1], tuple(periodic)[::-1])
         places = list(zip(grid.cells, parts, self.comm.coords[::-1], strict=True))
         self.start = tuple(count * place // part for count, part, place in places)
         self.stop = tuple(count * (place + 1) // part for count, part, place in places)
@@ -71,6 +70,24 @@ class Decomposition:
         return None if rank in (MPI.PROC_NULL, self.comm.rank) else rank
 
 
-def _free(comm: MPI.Comm) -> None:
-    if not MPI.Is_finalized():
+def _free(_: MPI.Comm, __: int, made: dict[object, MPI.Cartcomm]) -> None:
+    for comm in made.values():
         comm.Free()
+
+
+_MADE = MPI.Comm.Create_keyval(delete_fn=_free)
+
+
+def _cartesian(
+    comm: MPI.Intracomm, parts: tuple[int, ...], periodic: tuple[bool, ...]
+) -> MPI.Cartcomm:
+    """A communicator that is shared by equal decompositions, and freed with `comm`. Collective.
+
+    Freeing is collective too, so it cannot be left to each rank's garbage collector.
+    """
+    if comm.Get_attr(_MADE) is None:
+        comm.Set_attr(_MADE, {})
+    made = cast(dict[object, MPI.Cartcomm], comm.Get_attr(_MADE))
+    if (parts, periodic) not in made:
+        made[parts, periodic] = comm.Create_cart(list(parts), list(periodic), reorder=False)
+    return made[parts, periodic]
