@@ -121,7 +121,8 @@ class Solver(Table):
     @field_validator("options")
     @classmethod
     def _options(cls, options: dict[str, Any]) -> dict[str, Any]:
-        return _scalars(options)
+        # `--set` reads the word none as no value, but to PETSc it is a type of solver.
+        return _scalars({key: "none" if value is None else value for key, value in options.items()})
 
 
 class Output(Table):

@@ -89,7 +89,7 @@ class NewtonKrylov:
 
     def _view(self, vector: Any, *, write: bool = False) -> Array:
         """With axes (vector, variable, *cells)."""
-        values = vector.getArray(readonly=not write).reshape(self._shape)
+        values: Array = vector.getArray(readonly=not write).reshape(self._shape)
         return np.moveaxis(values, (-2, -1), (0, 1))
 
     def solve(self, equations: StageEquations, scale: Array) -> Array:
@@ -126,7 +126,7 @@ class NewtonKrylov:
         residual, step = self._snes.getFunction()[0], self._first_step
         self._residual(self._x, residual)
         self._first_error = self._error = self._estimate(residual)[1]
-        if _ROUNDING < self._error < math.inf:
+        if _ROUNDING < self._error < math.inf and self._snes.getTolerances()[3]:
             self._ksp.solve(residual, step)
             self._x.axpy(-1, step)
         self._dead_end = 0

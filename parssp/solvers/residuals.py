@@ -110,7 +110,7 @@ class CoupledStages(StageEquations):
         self._moments, self.states, self.duration = moments, len(moments), dt
         total = method.A + method.Atilde
         invertible = np.linalg.cond(total) < 1e10
-        mass = np.linalg.inv(total) if invertible else np.eye(len(total))
+        mass = np.asarray(np.linalg.inv(total) if invertible else np.eye(len(total)), dtype=float)
         up, down = dt * mass @ method.A, dt * mass @ method.Atilde
         self.coupling = Coupling(mass, up + down, up - down)
         self._equations = mass, -up, -down

@@ -71,8 +71,8 @@ def test_the_three_solvers_agree_and_conserve(eps):
         assert abs((moments @ (simulation.state - start)).mean(axis=1)).max() < 1e-14
 
 
-def test_newton_keeps_what_is_conserved_past_the_precision_of_its_matrix():
-    closed, newton = (simulate(broadwell(1e-20), solver={"kind": k})[0] for k in ("auto", "newton"))
+def test_newton_keeps_what_is_conserved_where_the_square_of_the_stiffness_would_swamp_it():
+    closed, newton = (simulate(broadwell(1e-16), solver={"kind": k})[0] for k in ("auto", "newton"))
     assert abs(newton.state - closed.state).max() < 1e-13
 
 

@@ -1,5 +1,7 @@
 """Stages that PETSc solves."""
 
+import gc
+
 import numpy as np
 import pytest
 from mpi4py import MPI
@@ -173,6 +175,15 @@ def test_a_misspelt_option_is_refused(table, message):
         simulate(periodic(DIAGONAL, HILLS, [17, 13]), time=IMPLICIT, solver={"options": table})
 
 
+@pytest.mark.mpi
+def test_ranks_may_collect_old_simulations_at_different_times():
+    for turn in range(3):
+        simulate(periodic(DIAGONAL, HILLS, [64, 64]), time=IMPLICIT | {"steps": 1})
+        if MPI.COMM_WORLD.rank == turn:
+            gc.collect()
+        assert MPI.COMM_WORLD.allreduce(1) == MPI.COMM_WORLD.size
+
+
 IMPLICIT_WAVE = options("time.method=implicit-1s2p", "space.scheme=upwind", "time.steps=2")
 
 
@@ -186,7 +197,7 @@ def test_petsc_options_from_the_environment(tmp_path):
         *arguments,
         ranks=2,
         cwd=tmp_path,
-        env={"PETSC_OPTIONS": "-snes_max_it 0 -pc_type none -ksp_rtol 0.5"},
+        env={"PETSC_OPTIONS": "-snes_max_it 0"},
     )
     assert_refused(failed, "DIVERGED_MAX_IT", status=1)
 

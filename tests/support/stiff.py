@@ -8,10 +8,10 @@ from scipy.integrate import solve_ivp
 from parssp import Simulation
 
 
-def simulate(case, output=None, comm=None, **tables):
+def simulate(case, folder=None, comm=None, **tables):
     """Run `case` with the keys of `tables` added; gives the simulation and its summary."""
     merged = case | {name: case.get(name, {}) | keys for name, keys in tables.items()}
-    simulation = Simulation(merged, output, comm=comm, quiet=True)
+    simulation = Simulation(merged, folder, comm=comm, quiet=True)
     return simulation, simulation.run()
 
 
