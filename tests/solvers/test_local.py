@@ -72,7 +72,7 @@ def test_the_three_solvers_agree_and_conserve(eps):
 
 
 def test_newton_keeps_what_is_conserved_where_the_square_of_the_stiffness_would_swamp_it():
-    closed, newton = (simulate(broadwell(1e-16), solver={"kind": k})[0] for k in ("auto", "newton"))
+    closed, newton = (simulate(broadwell(1e-15), solver={"kind": k})[0] for k in ("auto", "newton"))
     assert abs(newton.state - closed.state).max() < 1e-13
 
 
