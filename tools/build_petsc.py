@@ -116,6 +116,18 @@ def build_petsc(builder: Builder, target: Path) -> None:
     builder.pip("install", "--no-deps", *target.glob("*.whl"))
 
 
+def linker_flags(builder: Builder) -> str:
+    """Flags that bind petsc4py to the MPI in use.
+
+    A system Python puts its own library folder before mpicc's, and that may hold another libmpi.
+    The search path leads to the environment's lib folder, where the mpich wheel keeps its library.
+    """
+    compiler = shutil.which("mpicc", path=builder.environment["PATH"])
+    shown = subprocess.run([compiler, "-show"], capture_output=True).stdout if compiler else b""
+    folders = [word for word in os.fsdecode(shown).split() if word.startswith("-L")]
+    return " ".join([*folders, "-Wl,-rpath,$ORIGIN/../../../.."])
+
+
 def build(wheels: Path) -> None:
     """Fill the cache folder `wheels`, which appears only once it is complete."""
     wheels.parent.mkdir(parents=True, exist_ok=True)
@@ -142,8 +154,7 @@ def build(wheels: Path) -> None:
             target,
             # The bindings do no arithmetic, and optimising them takes ten times as long.
             CFLAGS="-O0 -g0",
-            # The environment's lib folder, where the mpich wheel keeps its library.
-            LDFLAGS="-Wl,-rpath,$ORIGIN/../../../..",
+            LDFLAGS=linker_flags(builder),
         )
         if not wheels.exists():
             target.rename(wheels)
