@@ -106,33 +106,33 @@ struct Split : Operator<E, Scheme, DOT> {
     // put back with the source's own linear stencil.
     V frozen[M] = {};
     if constexpr (BALANCED) E::balance(Axis<A>{}, middle, frozen);
-    auto half = [&](int m, int s, V speed) LAMBDA {
-      V flux = get(FLUX + m, s);
-      if constexpr (BALANCED) flux -= frozen[m] * Base::template balanced_field<A>(c, at, s);
-      return fused(speed, get(m, s), flux);
+    auto halves = [&](int m, V* plus, V* minus) LAMBDA {
+      UNROLL for (int n = 0; n <= WIDTH; n++) {
+        const int s = n + 1 - GHOST;
+        V flux = get(FLUX + m, s), dissipation = alpha * get(m, s);
+        if constexpr (BALANCED) flux -= frozen[m] * Base::template balanced_field<A>(c, at, s);
+        if (n < WIDTH) plus[n] = flux + dissipation;
+        if (n > 0) minus[WIDTH - n] = flux - dissipation;
+      }
     };
 
     if constexpr (CHARACTERISTIC) {
-      V plus[M][WIDTH], minus[M][WIDTH], waves[M];
-      auto project = [&](int s, V speed, V(*to)[WIDTH], int place) LAMBDA {
-        V split[M], projected[M];
-        UNROLL for (int m = 0; m < M; m++) split[m] = half(m, s, speed);
-        E::left(Axis<A>{}, middle, split, projected);
-        UNROLL for (int m = 0; m < M; m++) to[m][place] = projected[m];
+      V split[2][M][WIDTH], waves[M];
+      UNROLL for (int m = 0; m < M; m++) halves(m, split[0][m], split[1][m]);
+      UNROLL for (int n = 0; n < WIDTH; n++)
+        UNROLL for (int half = 0; half < 2; half++) {
+          V vector[M], projected[M];
+          UNROLL for (int m = 0; m < M; m++) vector[m] = split[half][m][n];
+          E::left(Axis<A>{}, middle, vector, projected);
+          UNROLL for (int m = 0; m < M; m++) split[half][m][n] = projected[m];
+        }
+      auto projected_halves = [&](int m, V* plus, V* minus) LAMBDA {
+        UNROLL for (int n = 0; n < WIDTH; n++) plus[n] = split[0][m][n], minus[n] = split[1][m][n];
       };
-      UNROLL for (int n = 0; n < WIDTH; n++) {
-        project(n + 1 - GHOST, alpha, plus, n);
-        project(GHOST - n, -alpha, minus, n);
-      }
-      UNROLL for (int m = 0; m < M; m++) waves[m] = Scheme::face(plus[m], minus[m], c.epsilon[A]);
+      Scheme::template faces<M>(projected_halves, c.epsilon[A], waves);
       E::right(Axis<A>{}, middle, waves, h);
     } else {
-      UNROLL for (int m = 0; m < M; m++) {
-        V plus[WIDTH], minus[WIDTH];
-        UNROLL for (int n = 0; n < WIDTH; n++)
-          plus[n] = half(m, n + 1 - GHOST, alpha), minus[n] = half(m, GHOST - n, -alpha);
-        h[m] = Scheme::face(plus, minus, c.epsilon[A]);
-      }
+      Scheme::template faces<M>(halves, c.epsilon[A], h);
     }
     if constexpr (BALANCED)
       UNROLL for (int m = 0; m < M; m++) h[m] = fused(frozen[m], Base::template balanced_face<A>(c, at), h[m]);

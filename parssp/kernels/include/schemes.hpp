@@ -1,7 +1,7 @@
 // Reconstruction of a split flux at a face, and central stencils.
 //
-// `face(plus, minus, epsilon)` takes the 2 GHOST - 1 values of each half of the flux, ordered from
-// upwind to downwind, and returns the sum of the two reconstructions.
+// In `faces<M>(halves, epsilon, out)`, halves(m, plus, minus) gives the 2 GHOST - 1 values of each
+// half of component m, ordered from upwind to downwind. out[m] is the sum of their reconstructions.
 #pragma once
 #include "vector.hpp"
 
@@ -9,7 +9,15 @@ namespace parssp {
 
 struct Upwind {
   static constexpr int GHOST = 1;
-  static INLINE V face(const V* plus, const V* minus, double) { return plus[0] + minus[0]; }
+
+  template <int M, class Halves>
+  static INLINE void faces(Halves halves, double, V* out) {
+    UNROLL for (int m = 0; m < M; m++) {
+      V plus, minus;
+      halves(m, &plus, &minus);
+      out[m] = plus + minus;
+    }
+  }
 };
 
 // The smoothness indicators and candidate values of one WENO stencil of order 2 R - 1.
@@ -22,6 +30,7 @@ constexpr double TINY = 1e-290;
 template <>
 struct Stencil<2> {
   V centre, d[2], beta[2];
+  Stencil() = default;
   INLINE Stencil(const V* v) : centre(v[1]), d{v[1] - v[0], v[2] - v[1]} {
     UNROLL for (int k = 0; k < 2; k++) beta[k] = fused(d[k], d[k], splat(TINY));
   }
@@ -34,15 +43,17 @@ struct Stencil<2> {
   }
 };
 
-// Jiang and Shu (1996), in differences. The indicators are four times theirs.
+// Jiang and Shu (1996), in differences. The indicators are four times theirs. Small multiples are
+// written as sums, because the multipliers are what limits this kernel.
 template <>
 struct Stencil<3> {
   V linear, left, right, centre, beta[3];
+  Stencil() = default;
   INLINE Stencil(const V* v) : centre(v[2]) {
     V d[4], e[3];
     UNROLL for (int k = 0; k < 4; k++) d[k] = v[k + 1] - v[k];
     UNROLL for (int k = 0; k < 3; k++) e[k] = d[k + 1] - d[k];
-    V slope[3] = {fused(2, d[1], e[0]), d[1] + d[2], fused(-2, d[2], e[2])};
+    V slope[3] = {e[0] + (d[1] + d[1]), d[1] + d[2], e[2] - (d[2] + d[2])};
     UNROLL for (int k = 0; k < 3; k++)
       beta[k] = fused(13. / 3 * e[k], e[k], fused(slope[k], slope[k], splat(TINY)));
     linear = slope[1] + d[2], left = e[0] - e[1], right = e[1] - e[2];
@@ -54,8 +65,8 @@ struct Stencil<3> {
   }
   // The middle candidate, plus the weighted departures of the outer two. Linear weights 1, 6, 3.
   INLINE V blend(const V* w) const {
-    V last = 1.5 * w[2], half_total = fused(3, w[1], fused(.5, w[0], last));
-    return fused(1. / 6, fused(last, right, w[0] * left) / half_total + linear, centre);
+    V last = w[2] + w[2] + w[2], total = fused(6, w[1], w[0] + last);
+    return fused(1. / 6, fused(last, right, w[0] * (left + left)) / total + linear, centre);
   }
 };
 
@@ -63,6 +74,7 @@ struct Stencil<3> {
 template <>
 struct Stencil<4> {
   V centre, rise[4], beta[4];
+  Stencil() = default;
   INLINE Stencil(const V* v) : centre(v[3]) {
     V d[6], e[5], third[4];
     UNROLL for (int k = 0; k < 6; k++) d[k] = v[k + 1] - v[k];
@@ -99,23 +111,32 @@ struct Weno {
   static constexpr int GHOST = R;
 
   static INLINE V reconstruct(const Stencil<R>& stencil, V inverse_size, V epsilon) {
-    V s[R], squared[R], w[R];
-    UNROLL for (int k = 0; k < R; k++) {
-      s[k] = fused(stencil.beta[k], inverse_size, epsilon);
-      squared[k] = s[k] * s[k];
-    }
-    Stencil<R>::others(squared, w);
-    if constexpr (Z) {
-      V tau = Stencil<R>::tau(s), tau_squared = tau * tau, all = w[0] * squared[0];
-      UNROLL for (int k = 0; k < R; k++) w[k] = fused(tau_squared, w[k], all);
-    }
+    V s[R], others[R], w[R];
+    UNROLL for (int k = 0; k < R; k++) s[k] = fused(stencil.beta[k], inverse_size, epsilon);
+    Stencil<R>::others(s, others);
+    const V tau = Stencil<R>::tau(s), all = others[0] * s[0];
+    UNROLL for (int k = 0; k < R; k++)
+      w[k] = Z ? fused(tau * others[k], tau * others[k], all * all) : others[k] * others[k];
     return stencil.blend(w);
   }
 
-  static INLINE V face(const V* plus, const V* minus, double epsilon) {
-    const Stencil<R> a(plus), b(minus);
-    V size = a.size() + b.size(), inverse = rough_inverse(size), scaled = epsilon * size * inverse;
-    return reconstruct(a, inverse, scaled) + reconstruct(b, inverse, scaled);
+  // A reconstruction is one long chain of dependent operations. Starting the next component's
+  // before finishing this one's gives the processor something to do meanwhile.
+  template <int M, class Halves>
+  static INLINE void faces(Halves halves, double epsilon, V* out) {
+    Stencil<R> a[M], b[M];
+    V inverse[M], scaled[M];
+    UNROLL for (int next = 0; next <= M; next++) {
+      if (const int m = next; m < M) {
+        V plus[2 * R - 1], minus[2 * R - 1];
+        halves(m, plus, minus);
+        a[m] = plus, b[m] = minus;
+        const V size = a[m].size() + b[m].size();
+        inverse[m] = rough_inverse(size), scaled[m] = epsilon * size * inverse[m];
+      }
+      if (const int m = next - 1; m >= 0)
+        out[m] = reconstruct(a[m], inverse[m], scaled[m]) + reconstruct(b[m], inverse[m], scaled[m]);
+    }
   }
 };
 
