@@ -18,6 +18,12 @@ struct Prefetch {
   INLINE void add(const Context<E>& c, const double* values, long at) {
     for (int m = 0; m < E::M && count < MOST; m++) rows[count++] = values + c.index(m, at);
   }
+
+  template <class E>
+  INLINE void add_input(const Context<E>& c, long at) {
+    add(c, c.state, at);
+    if (c.rate) add(c, c.rate, at);
+  }
 };
 
 // Derived fields along x lie a line per field, since faces read them at every shift. Along the
@@ -69,7 +75,7 @@ class Sweep {
   using E = typename Op::E;
   static constexpr int D = E::D, M = E::M, G = Op::GHOST, SPAN = 2 * G, FIELDS = Op::FIELDS;
   static constexpr bool FACES = E::HAS_FLUX || E::HAS_DIFFUSION;
-  static constexpr long MOST_ROWS = 32, RING_BYTES = 440 << 10, FACE_ROW = M * LINE;
+  static constexpr long MOST_ROWS = 32, RING_BYTES = 520 << 10, FACE_ROW = M * LINE;
 
   const Update* updates;
   long update_count;
@@ -138,8 +144,7 @@ class Sweep {
       }
       ahead.add(c, updates[u].out, at);
     }
-    ahead.add(c, c.state, next + G * c.stride[D - 1]);
-    if (c.rate) ahead.add(c, c.rate, next + G * c.stride[D - 1]);
+    ahead.add_input(c, next + G * c.stride[D - 1]);
     return ahead;
   }
 
@@ -153,7 +158,10 @@ class Sweep {
         double*& below = z_low[D > 2 ? j : 0];
         if constexpr (FACES) {
           const long next = D == 1 ? at + count : j + 1 < rows ? at + c.stride[1] : corner + c.row(0, k + 1);
-          const Prefetch ahead = needed_soon(c, at, next);
+          Prefetch ahead = needed_soon(c, at, next);
+          // The rows beside the tile in the next plane, which the walk along z never touches.
+          for (long n = j; D > 2 && n < SPAN; n += rows)
+            ahead.add_input(c, corner + c.row(n < G ? n - G : rows + n - G, k + 1));
           const int part = ahead.count / D, first = ahead.count - (D - 1) * part;
           faces_along_x<Op>(c, at, count, line, x_faces, ahead.rows, first);
           if constexpr (D > 1) upper_faces<1>(c, y_ring, j, at, count, y_high, ahead.rows + first, part);
