@@ -8,14 +8,15 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-import platformdirs
+
+from parssp.resources import cache_home
 
 VERSION = "5.14.0"
 
 
 def install() -> Path:
     """The Python that has PyClaw. The first call builds it, in about five minutes."""
-    home = platformdirs.user_cache_path("parssp") / f"pyclaw-{VERSION}"
+    home = cache_home() / f"pyclaw-{VERSION}"
     python = home / "bin" / "python"
     if not (home / "complete").exists():
         if not shutil.which("gfortran"):

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import os
 import subprocess
 import sys
 from collections.abc import Sequence
@@ -12,7 +11,6 @@ from pathlib import Path
 
 import numpy as np
 from mpi4py import MPI
-from platformdirs import user_cache_path
 
 from parssp.equations.model import Vector
 from parssp.equations.schema import EquationTable, by_axis
@@ -20,6 +18,7 @@ from parssp.equations.scope import Scope
 from parssp.errors import InputError
 from parssp.expressions import ZERO, Expr, apply, evaluate, jacobian, parse, walk
 from parssp.parallel import on_root
+from parssp.resources import cache_home
 
 SECONDS = 30
 """How long SymPy may take over one axis."""
@@ -99,8 +98,7 @@ def _as_rational(entries: Sequence[Expr]) -> tuple[str, dict[str, Expr]]:
 def _bounds(request: str, key: str) -> list[str]:
     """The answer of `spectrum.py`, remembered on disk."""
     digest = hashlib.sha256(_SCRIPT.read_bytes() + request.encode()).hexdigest()
-    cache = Path(os.environ.get("PARSSP_CACHE") or user_cache_path("parssp"))
-    path = cache / "wave-speeds" / f"{digest[:32]}.json"
+    path = cache_home() / "wave-speeds" / f"{digest[:32]}.json"
     # A file that is cut short or still being written is not valid JSON, so no lock is needed.
     with suppress(OSError, ValueError):
         return list(json.loads(path.read_text()))

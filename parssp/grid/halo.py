@@ -79,8 +79,7 @@ class Halo:
             for axis in work.axes:
                 for side in (0, 1):
                     self._plan(work, axis, side)
-            lists = (work.pack, work.local, work.unpack)
-            self._rounds.append((work, *((Copy * len(copies))(*copies) for copies in lists)))
+            self._rounds.append((work, _table(work.pack), _table(work.local), _table(work.unpack)))
 
     def fill(self, register: Register, after: Callable[[int], None] | None = None) -> None:
         """Collective. `after(axis)` may overwrite that axis's ghosts at the grid's boundary."""
@@ -139,6 +138,10 @@ class Halo:
             if mirrored and (mirror := self._mirrors[axis]):
                 copy.source, copy.sign = (table.ctypes.data for table in mirror)
             work.local.append(copy)
+
+
+def _table(copies: Sequence[Copy]) -> "ctypes.Array[Copy]":
+    return (Copy * len(copies))(*copies)
 
 
 def _four(values: Sequence[int], filler: int) -> tuple[int, ...]:

@@ -1,24 +1,21 @@
 """Built libraries on disk. The cache only saves time: whatever is wrong with it, we rebuild."""
 
 import contextlib
-import os
 import tempfile
 from functools import cache
 from hashlib import sha256
 from pathlib import Path
 
-import platformdirs
-
 from parssp.errors import InputError
 from parssp.kernels import toolchain
 from parssp.kernels.build import build
+from parssp.resources import cache_home
 
 _DIGEST = sha256().digest_size
 
 
 def cache_directory() -> Path:
-    """Where kernels are kept: under $PARSSP_CACHE, or the user's cache folder."""
-    return Path(os.environ.get("PARSSP_CACHE") or platformdirs.user_cache_dir("parssp"), "kernels")
+    return cache_home() / "kernels"
 
 
 @cache

@@ -48,7 +48,7 @@ class Printer:
         placed = _depending(nodes, self._position)
         per_lane = placed | _depending(nodes, self._inputs.keys() - self._uniform)
         names: dict[Expr, str] = dict(self._inputs)
-        lines = []
+        lines: list[str] = []
 
         def name(node: Expr) -> str:
             if node in changing:

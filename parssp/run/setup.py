@@ -98,11 +98,14 @@ class Setup:
 
     @property
     def settled(self) -> dict[str, dict[str, Any]]:
-        """The defaults that were chosen, so that a checkpoint does not depend on later ones."""
+        """The defaults and coefficients that were chosen, for a checkpoint to keep.
+
+        A later release may have others, and a searched method differs from machine to machine.
+        """
         space: dict[str, Any] = {"second_derivative": self.scheme.second_derivative}
         if self.scheme.is_weno:
             space["variables"] = "characteristic" if self.scheme.characteristic else "component"
-        time = {"method": self.method.name} if self.case.time.method is None else {}
+        time: dict[str, Any] = {"method": self.method.to_dict()}
         return {"space": space, "time": time | ({"cfl": self.cfl} if self.cfl else {})}
 
     def memory(self) -> tuple[int, int]:

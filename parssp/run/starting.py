@@ -144,8 +144,8 @@ def _with_method_read(case: Case, old: Case | None, comm: MPI.Intracomm) -> Case
 
 def _pinned(case: Case, settled: dict[str, Any]) -> Case:
     tables = stored.as_tables(case)
-    for name, defaults in settled.items():
-        tables[name] = defaults | tables.get(name, {})
+    for name, chosen in settled.items():
+        tables[name] = tables.get(name, {}) | chosen
     return build_case(tables)
 
 

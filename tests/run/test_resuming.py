@@ -4,7 +4,7 @@ import shutil
 import h5py
 import pytest
 
-from parssp import InputError, Simulation
+from parssp import InputError, Simulation, get_method
 from tests.support.cases import (
     GAS,
     files_of,
@@ -155,3 +155,15 @@ def test_resuming_a_finished_run_changes_nothing(whole, copy):
     assert result.returncode == 0, result.stderr
     assert "Nothing to do" in result.stdout
     assert files_of(copy) == before
+
+
+def test_a_continued_run_keeps_its_coefficients_when_the_catalogue_changes(tmp_path, monkeypatch):
+    case, named = write_case(tmp_path, GAS), ("time.method=sd-2s3p",)
+    unbroken = Simulation(case, settings=(*named, "time.steps=4"))
+    unbroken.run()
+    Simulation(case, tmp_path / "run", settings=(*named, "time.steps=2")).run()
+    monkeypatch.setattr("parssp.run.setup.get_method", lambda *_, **__: get_method("sd-2s4p"))
+    continued = Simulation.restart(tmp_path / "run", settings=("time.steps=4",))
+    continued.run()
+    assert continued.steps == 4
+    assert continued.state.tobytes() == unbroken.state.tobytes()
