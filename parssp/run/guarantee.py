@@ -91,8 +91,12 @@ class Guarantee:
             reason += f", under which {method.name} is not SSP"
         return f"strong stability is not guaranteed: {reason}"
 
+    def is_unstable(self, cfl: float) -> bool:
+        """Whether the pair has a range of linearly stable steps, and this one is past it."""
+        return bool(self.stable) and cfl > max(self.stable * 1.01, self.proven)
+
     def warnings(self, cfl: float | None) -> list[str]:
-        if self.stable and (cfl is None or cfl <= max(self.stable * 1.01, self.proven)):
+        if self.stable and (cfl is None or not self.is_unstable(cfl)):
             return []
         pair = f"{self._method.name} with {self._scheme.name}"
         if not self.stable:

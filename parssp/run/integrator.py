@@ -48,6 +48,7 @@ class Integrator:
         self._clock = Clock()
         self._rate = 0.0
         self._retries = self._careful_until = 0
+        self._held_back = False
         self._seconds = 0.0
         self.steps, self.dt = 0, 0.0
         self.stage_hooks = self._system.stage_hooks
@@ -95,6 +96,7 @@ class Integrator:
             "dt": self.dt,
             "history": len(self._history.states) - 1,
             "counters": self.counters,
+            "held_back": self._held_back,
         }
 
     def arrays(self) -> dict[str, Array]:
@@ -113,6 +115,7 @@ class Integrator:
         self._clock = Clock(record["time"], record["carry"])
         self.steps, self.dt = record["steps"], record["dt"]
         history.spacing = self.dt
+        self._held_back = record.get("held_back", False)
         self._count(counters)
         self._begin()
 
@@ -153,7 +156,8 @@ class Integrator:
         """Take one step, not past the time `target`; gives the largest `vote` of any rank.
 
         A step that fails is rolled back and tried at half the size. If the retries run out, the
-        `RunError` leaves the state as it was.
+        `RunError` leaves the state as it was. If it was linearly unstable, all later steps are held
+        to the default size: retries and the limiter would otherwise keep a ruined solution alive.
         """
         began, cfl, time = perf_counter(), self._setup.cfl, self._setup.case.time
         limit = time.dt or (cfl / self._rate if cfl and self._rate else math.inf)
@@ -161,9 +165,11 @@ class Integrator:
             raise RunError(
                 "all wave speeds are zero, so the step has no bound; give time.dt or end"
             )
-        first_failure = ""
+        first_failure, theory = "", self._setup.theory
         try:
             for retry in range(time.retries + 1):
+                if self._held_back and self._rate:
+                    limit = min(limit, theory.default_cfl / self._rate)
                 dt = self._history.choose(self._clock, target, limit, adaptive=cfl is not None)
                 if self.time + dt == self.time and not self._clock.reaches(target, dt):
                     raise RunError(f"{self._now()}: the step has shrunk to {dt:.3g}")
@@ -174,10 +180,21 @@ class Integrator:
                     limit = max(error.limit, 1e-3 * dt)
                 except StageError as error:
                     first_failure, limit = first_failure or str(error), dt / 2
+                self._held_back |= retry < time.retries and theory.is_unstable(dt * self._rate)
         finally:
             self._seconds += perf_counter() - began
         retried = f"; {time.retries} retries down to dt = {dt:.3g} failed too" * (time.retries > 0)
         raise RunError(f"{self._now()}: {first_failure}{retried}")
+
+    def concerns(self) -> list[str]:
+        """Warnings about the run so far."""
+        concerns = list(self._setup.equation.concerns(self.state, self._setup.comm))
+        if self._held_back:
+            concerns.append(
+                "a step beyond the linear stability limit failed, so the run goes on with at most "
+                f"cfl {self._setup.theory.default_cfl:.3g}; earlier steps may have left ripples"
+            )
+        return concerns
 
     def _now(self) -> str:
         return f"step {self.steps + 1}, from t = {self.time:.9g}"

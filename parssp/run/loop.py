@@ -163,8 +163,8 @@ class Loop:
         return True
 
     def _voice_concerns(self) -> None:
-        """Give each of the equation's warnings about the state once; the summary keeps them."""
-        for warning in self._start.setup.equation.concerns(self._integrator.state, self._comm):
+        """Give each warning about the run once; the summary keeps them."""
+        for warning in self._integrator.concerns():
             if warning not in self._start.warnings:
                 self._start.warnings.append(warning)
                 if self._speaks:

@@ -57,10 +57,8 @@ class Setup:
         self.code = operator_code(self.swept, self.scheme, comm)
         copy_library(comm)
 
-        self._guarantee = Guarantee(self.swept, self.scheme, method, self.solver)
-        self.cfl = (
-            None if case.time.dt else case.time.cfl or comm.bcast(self._guarantee.default_cfl)
-        )
+        self.theory = Guarantee(self.swept, self.scheme, method, self.solver)
+        self.cfl = None if case.time.dt else case.time.cfl or comm.bcast(self.theory.default_cfl)
         self.rate: float | None = None
         """The CFL number of a unit step at the start, once there is a state to tell."""
         self._concerns: list[str] = []
@@ -74,13 +72,13 @@ class Setup:
     def guarantee(self) -> list[str]:
         kinds = {kind for ends in self.boundaries.ends for kind in ends}
         forced = "wall" in kinds or bool(self.boundaries.inflows)
-        return self._guarantee.lines(self._starting_cfl, forced=forced)
+        return self.theory.lines(self._starting_cfl, forced=forced)
 
     @property
     def warnings(self) -> list[str]:
         idle = bool(self.case.solver.options) and not (self.solver and self.solver.uses_petsc)
         unused = ["solver.options has no effect: this run does not use PETSc"] * idle
-        return self._guarantee.warnings(self._starting_cfl) + self._concerns + unused
+        return self.theory.warnings(self._starting_cfl) + self._concerns + unused
 
     @property
     def description(self) -> dict[str, str]:

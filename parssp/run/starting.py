@@ -117,7 +117,9 @@ def _restore(checkpoint: "io.Checkpoint", request: Request, comm: MPI.Intracomm)
         setup = plan(_pinned(case, record["settled"]) if keep else case, comm)
         warnings = require_memory(*setup.memory(), comm)
     integrator = Integrator(setup)
-    integrator.restore(record["integrator"], partial(checkpoint.fill, start=integrator.start))
+    # Other step settings get a chance of their own.
+    stepping = record["integrator"] | ({} if keep else {"held_back": False})
+    integrator.restore(stepping, partial(checkpoint.fill, start=integrator.start))
     same = stored.to_json(old, defaults=True) == stored.to_json(case, defaults=True)
     settled = record["settled"] if keep else setup.settled
     warnings = warnings_for(setup) + warnings + changes

@@ -7,6 +7,7 @@ from mpi4py import MPI
 
 import parssp
 from parssp import InputError, RunError, Simulation
+from parssp.resources import shipped
 from tests.support.cases import GAS, WAVE, files_of, rows_of, snapshots_of, summary_of
 
 pytestmark = pytest.mark.mpi
@@ -148,3 +149,20 @@ def test_a_failed_step_keeps_the_checkpoints_and_the_last_good_state(shared_path
     found = {str(path.relative_to(shared_path)) for path in shared_path.rglob("checkpoint*")}
     assert found == {"checkpoint_00000004.h5", "before-failure/checkpoint_00000005.h5"}
     assert summary_of(shared_path)["status"] == "failed"
+
+
+@pytest.mark.parametrize("step", ["time.cfl=8", "time.dt=0.05"])
+def test_an_unstable_step_that_fails_is_given_up_for_the_rest_of_the_run(step, shared_path):
+    sod, settings = shipped("apps") / "sod.toml", [step, "output.every=none"]
+    sound = Simulation(sod)
+    sound.run()
+    reckless = Simulation(sod, settings=settings)
+    summary = reckless.run()
+    assert 0 < summary["counters"]["retries"] < 5
+    assert "goes on with at most cfl 1.04" in summary["warnings"][-1]
+    assert abs(reckless.field("rho") - sound.field("rho")).mean() < 1e-3
+
+    Simulation(sod, shared_path, settings=[*settings, "time.steps=20"]).run()
+    continued = Simulation(sod, shared_path, settings=settings, resume=True)
+    continued.run()
+    assert continued.state.tobytes() == reckless.state.tobytes()
