@@ -1,3 +1,5 @@
+import signal
+
 import pytest
 
 pytest_plugins = ["tests.support.mpi_plugin"]
@@ -10,3 +12,14 @@ def shared_path(tmp_path_factory):
 
     comm = MPI.COMM_WORLD
     return comm.bcast(tmp_path_factory.mktemp("shared") if comm.rank == 0 else None)
+
+
+@pytest.fixture(autouse=True)
+def _own_signal_handlers():
+    """The command ignores batch signals once it is done, and later tests' children would too."""
+    numbers = (signal.SIGUSR1, signal.SIGTERM)
+    before = {number: signal.getsignal(number) or signal.SIG_DFL for number in numbers}
+    yield
+    for number, handler in before.items():
+        if signal.getsignal(number) is signal.SIG_IGN:
+            signal.signal(number, handler)
