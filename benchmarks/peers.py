@@ -15,6 +15,7 @@ from benchmarks.cases import SIZES, periodic, wave
 from benchmarks.kernels import PER_STAGE
 from benchmarks.timing import Options, Row, Stepping, interleaved, ratio
 
+WEIGHTS = {"z": "our default Z weights", "js": "JS weights in both"}
 BOX, END, TOLERANCE = 12.0, 2.0, 1e-6
 
 Run = Callable[[int], tuple[float, float]]
@@ -31,10 +32,12 @@ def per_stage(options: Options) -> Iterator[Row]:
         simulation.run()
         timers = {
             "pyclaw": partial(_same_problem, start, simulation.state, dt, steps),
-            "parssp": Stepping(wave(cells, variables="component"), per=3),
+            **{w: Stepping(wave(cells, variables="component", weights=w), per=3) for w in WEIGHTS},
         }
-        times = interleaved(timers, options.repeats).values()
-        yield ratio(f"PyClaw / parssp per stage, {size}", *times, ">= 10", PER_STAGE)
+        times = interleaved(timers, options.repeats)
+        for weights, label in WEIGHTS.items():
+            name = f"PyClaw / parssp per stage, {size}, {label}"
+            yield ratio(name, times["pyclaw"], times[weights], ">= 10", PER_STAGE)
 
 
 def _same_problem(start: np.ndarray, ours: np.ndarray, dt: float, steps: int) -> float:
@@ -89,14 +92,16 @@ def _needed(run: Run, coarse: int, fine: int) -> tuple[float, int]:
     return seconds * growth**3, math.ceil(fine * growth)
 
 
-def _fastest(candidates: Sequence[partial]) -> Callable[[], float]:
-    """A timer for the settings that promise to be fastest, on a grid that does reach the error."""
-    estimates = [_needed(run, 96, 144) for run in candidates]
+def _fastest(candidates: Sequence[partial], coarse: int, fine: int) -> tuple[float, str]:
+    """Seconds and settings of the most promising candidate, on a grid that does reach the error."""
+    estimates = [_needed(run, coarse, fine) for run in candidates]
+    for run, (seconds, cells) in zip(candidates, estimates, strict=True):
+        print(f"{run.keywords}: expect {seconds:.3g} s on {cells}^2 cells", file=sys.stderr)
     (_, cells), run = min(zip(estimates, candidates, strict=True), key=lambda pair: pair[0])
-    while (error := run(cells)[1]) > TOLERANCE:
-        cells = math.ceil(cells * max((error / TOLERANCE) ** 0.5, 1.02))
-    print(f"{run.keywords}: error {error:.3g} on {cells}^2 cells", file=sys.stderr)
-    return lambda: run(cells)[0]
+    while (result := run(cells))[1] > TOLERANCE:
+        cells = math.ceil(1.01 * cells * (result[1] / TOLERANCE) ** 0.5)
+    settings = " ".join(map(str, run.keywords.values()))
+    return result[0], f"{result[0]:.3g} s ({settings}, {cells}^2, error {result[1]:.2g})"
 
 
 def to_accuracy(options: Options) -> Iterator[Row]:
@@ -111,6 +116,7 @@ def to_accuracy(options: Options) -> Iterator[Row]:
         for method, cfl in (("sd-2s4p", 1.3), ("sd-3s5p", 1.1), ("ssprk-10s4p", 2.8))
         for scheme in ("weno5", "weno7")
     ]
-    timers = {"pyclaw": _fastest(theirs), "parssp": _fastest(ours)}
-    times = interleaved(timers, min(options.repeats, 3)).values()
-    yield ratio("PyClaw / parssp, vortex to an error of 1e-6", *times, ">= 100", "s")
+    # PyClaw's error settles to second order only on finer grids. Its run takes minutes: one each.
+    (slow, peer), (fast, own) = _fastest(theirs, 160, 224), _fastest(ours, 64, 96)
+    name = "PyClaw / parssp, vortex to an error of 1e-6"
+    yield Row(name, [slow / fast], ">= 100", f"{peer} / {own}")

@@ -23,7 +23,8 @@ def install() -> Path:
             raise SystemExit("PyClaw needs gfortran to build; install it, or leave out `pyclaw`")
         print(f"Building PyClaw in {home}", file=sys.stderr)
         subprocess.run([sys.executable, "-m", "venv", "--clear", home], check=True)
-        subprocess.run([python, "-m", "pip", "install", "-q", f"clawpack=={VERSION}"], check=True)
+        packages = ["numpy", f"clawpack=={VERSION}"]
+        subprocess.run([python, "-m", "pip", "install", "-q", *packages], check=True)
         (home / "complete").touch()
     return python
 

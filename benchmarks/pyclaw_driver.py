@@ -31,6 +31,10 @@ def main() -> None:
     solution.state.problem_data.update(gamma=1.4, gamma1=0.4)
     solution.state.q[...] = q
     solver.setup(solution)
+    if dimensions == 3:
+        # Its Riemann solver stops at a zero density in the unset ends of these work arrays.
+        for work in (solver.fmod.workspace.ql, solver.fmod.workspace.qr):
+            work[...] = q[:, 0, 0, :1]
     began = time.perf_counter()
     solver.evolve_to_time(solution, settings["end"])
     seconds = time.perf_counter() - began
