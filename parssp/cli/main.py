@@ -1,5 +1,7 @@
 """The entry point: the table of commands, and how errors become a message and a status."""
 
+import atexit
+import gc
 import os
 import sys
 from contextlib import ExitStack, redirect_stderr, redirect_stdout
@@ -72,6 +74,9 @@ def build_app() -> typer.Typer:
 def main() -> None:
     """Run the command line. Only the first rank's `print` is seen, except for a crash."""
     limit_threads()
+    # Seeking cycles among imported modules, and again at exit, takes a fifth of a short run.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     with ExitStack() as quiet:
         if not is_first_process():
             nowhere = quiet.enter_context(open(os.devnull, "w"))
