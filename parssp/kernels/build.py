@@ -47,6 +47,6 @@ def _run(command: list[str], environment: dict[str, str]) -> None:
         first = next((n for n, line in enumerate(lines) if "error:" in line.lower()), 0)
         raise InputError(
             f"the C++ compiler {environment['CXX']} could not build the kernels, which need "
-            "GCC 9 or Clang 10 or later:\n"
+            "C++17 and the vector types of GCC or Clang:\n"
             + "\n".join(line[:300] for line in lines[first : first + 8])
         )
