@@ -114,7 +114,7 @@ class Bgk(Equation):
         if temperature <= 0:
             return f"T = {temperature:.6g} is not positive"
         # The most that a distribution with this mean can vary is with all of it at the two ends.
-        room = [(u - grid.nodes(a)[0]) * (grid.nodes(a)[-1] - u) for a, u in enumerate(mean)]
+        room = [(u - grid.centres(a)[0]) * (grid.centres(a)[-1] - u) for a, u in enumerate(mean)]
         narrow = min(room) <= 0 or temperature >= 0.99 * np.mean(room)
         values = zip(self.fields[1:], fields[1:], strict=True)
         gas = ", ".join(f"{name} = {value:.6g}" for name, value in values)

@@ -4,46 +4,23 @@ import ctypes
 import math
 from collections.abc import Sequence
 from ctypes import Structure, c_double, c_long, c_void_p
-from dataclasses import dataclass
 
 import numpy as np
 from mpi4py import MPI
 
 from parssp.equations.model import Array
+from parssp.grid.grid import Grid
 from parssp.kernels.library import load_library
 
 NAMES = ("vx", "vy", "vz")
 
 
-@dataclass(frozen=True)
-class VelocityGrid:
-    """The centres of a uniform box of cells. Tuples run vx first, and vx varies fastest."""
-
-    cells: tuple[int, ...]
-    lower: tuple[float, ...]
-    upper: tuple[float, ...]
-
-    @property
-    def dimensions(self) -> int:
-        return len(self.cells)
-
-    @property
-    def size(self) -> int:
-        return math.prod(self.cells)
-
-    @property
-    def spacing(self) -> tuple[float, ...]:
-        axes = zip(self.lower, self.upper, self.cells, strict=True)
-        return tuple((high - low) / count for low, high, count in axes)
-
-    def nodes(self, axis: int) -> Array:
-        """Measured from the middle, so that a box centred on 0 is exactly symmetric."""
-        count, middle = self.cells[axis], 0.5 * (self.lower[axis] + self.upper[axis])
-        return middle + (np.arange(count) - 0.5 * (count - 1)) * self.spacing[axis]
+class VelocityGrid(Grid):
+    """A grid in velocity space. Tuples run vx first, and vx varies fastest."""
 
     def velocities(self) -> list[Array]:
         """Per axis, that component of every velocity."""
-        axes = [self.nodes(axis) for axis in range(self.dimensions)]
+        axes = [self.centres(axis) for axis in range(self.dimensions)]
         return [part.ravel() for part in np.meshgrid(*axes[::-1], indexing="ij")][::-1]
 
 
@@ -72,7 +49,7 @@ class VelocityKernels:
         self._grid = grid
         self._library = load_library('#include "bgk.hpp"\n', comm)
         absent = 3 - grid.dimensions
-        self._nodes = [*map(grid.nodes, range(grid.dimensions)), *[np.zeros(1)] * absent]
+        self._nodes = [*map(grid.centres, range(grid.dimensions)), *[np.zeros(1)] * absent]
         self._velocities = ctypes.pointer(
             _Velocities(
                 grid.dimensions,
