@@ -21,6 +21,7 @@ class Block(Structure):
         ("dissipation", c_double),
         ("fastest", c_double),
         ("narrowest", c_double),
+        ("spans", c_void_p),
         ("surface", c_void_p),
         ("suspect", c_void_p),
     )

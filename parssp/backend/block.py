@@ -28,6 +28,8 @@ class BlockArguments:
         self.given = Register(layout, given_count)
         self.suspect = np.zeros(layout.cells[:0:-1], bool)
         """With axes (z, y), the rows in which a check has failed."""
+        self.spans: Array = np.ones(64)
+        """Per tracer, the width of the range of its fraction."""
         self.block = abi.Block(
             cells=(*layout.cells, *[1] * (3 - len(layout.cells))),
             stride=layout.strides[:-1],
@@ -37,6 +39,7 @@ class BlockArguments:
             parameters=self.constants.ctypes.data,
             given=self.given.address,
             inverse_spacing=tuple(inverse_spacing),
+            spans=self.spans.ctypes.data,
             suspect=self.suspect.ctypes.data,
         )
         self.pointer = ctypes.byref(self.block)

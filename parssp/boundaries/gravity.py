@@ -18,7 +18,7 @@ def into_ghost(site: Site, cell: Cell) -> Vector:
 def continued(site: Site, cell: Cell, place: Expr) -> Vector:
     """The state of a cell, at another place along the axis. Without gravity it is the same."""
     gas = site.equation.gas
-    if gas is None or site.revision < 2 or place is cell.place:
+    if gas is None or place is cell.place:
         return cell.state
     if gas.background:
         return _with_the_same_departure(site, gas, cell, place)

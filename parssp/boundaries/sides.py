@@ -48,7 +48,6 @@ class SideConditions:
         equation: Equation,
         axis: int,
         side: int,
-        revision: int,
         cartesian: Equation | None,
     ) -> None:
         parts = table.parts()
@@ -66,7 +65,7 @@ class SideConditions:
         moving = TIME in symbols(tests)
         self.patches: list[Patch] = []
         for n, (part, kind, key) in enumerate(zip(parts, kinds, keys, strict=True)):
-            site = Site(equation, axis, side, key, coefficients, moving, revision, cartesian)
+            site = Site(equation, axis, side, key, coefficients, moving, cartesian)
             where = all_of([*(apply("not", test) for test in tests[:n]), *tests[n : n + 1]])
             condition = kind(part.values, site)
             if site.curved:
@@ -95,9 +94,7 @@ class SideConditions:
 class Boundaries:
     """All sides of the grid. `sides` has a pair for each axis, x first."""
 
-    def __init__(
-        self, table: Boundary, equation: Equation, revision: int, *, curved: bool = False
-    ) -> None:
+    def __init__(self, table: Boundary, equation: Equation, *, curved: bool = False) -> None:
         cartesian = equation if curved else None
         if curved:
             axes = equation.dimensions
@@ -105,7 +102,7 @@ class Boundaries:
         pairs = table.sides(equation.dimensions, required=equation.couples_cells)
         self.sides = [
             [
-                SideConditions(end, equation, axis, side, revision, cartesian)
+                SideConditions(end, equation, axis, side, cartesian)
                 for side, end in enumerate(pair)
             ]
             for axis, pair in enumerate(pairs)

@@ -50,7 +50,6 @@ class Site:
     """The place at which the kernels take the coefficients of its ghosts."""
     moving: bool
     """Whether the parts of a shared side change with time."""
-    revision: int
     cartesian: Equation | None = None
     """On a curvilinear grid, the equation before its axes were turned to the `NORMALS`."""
 

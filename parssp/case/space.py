@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from parssp.tables import Count, Number, Table
+from parssp.tables import Number, Table
 
 
 class Space(Table):
@@ -20,5 +20,3 @@ class Space(Table):
     splitting: Literal["local", "global"] = "local"
     splitting_factor: Annotated[Number, Field(ge=1)] = 1.0
     limiter: bool = True
-    revision: Annotated[Count, Field(ge=1, le=3)] = 3
-    """1 and 2 keep the schemes of earlier releases, for the runs that began with them."""

@@ -42,7 +42,6 @@ class Time(Table):
     end: NonNegative | None = None
     steps: NonNegativeCount | None = None
     cfl: Positive | None = None
-    cfl_per_cell: bool | None = None
     dt: Positive | None = None
     max_dt: Positive | None = None
     retries: Annotated[NonNegativeCount, Field(le=50)] = 6

@@ -59,7 +59,6 @@ def with_bodies(
         "equation.balance": balanced and not equation.water_gravity,
         "a viscous flux together with grid.symmetry": equation.viscous and grid.radial_power,
         f"space.scheme = {scheme.name}": not scheme.is_weno,
-        "space.revision = 1": scheme.revision == 1,
         f"the {method.kind} method {method.name}": method.kind != "explicit",
         "a side that reads more than its last cell": boundaries.depth > 1,
     }

@@ -14,14 +14,13 @@ from parssp.driver.setup import Setup
 
 Settled = dict[str, dict[str, Any]]
 
-_STEP_KEYS = tuple(f"time.{key}" for key in ("method", *FAMILY_KEYS, "cfl", "cfl_per_cell", "dt"))
+_STEP_KEYS = tuple(f"time.{key}" for key in ("method", *FAMILY_KEYS, "cfl", "dt"))
 
 
 def settled_by(setup: Setup) -> Settled:
     """The scheme, the method's coefficients and the CFL number that a set-up chose."""
     scheme = setup.scheme
     space: dict[str, Any] = {
-        "revision": scheme.revision,
         "flux": scheme.flux,
         "hybrid": scheme.hybrid,
         "second_derivative": scheme.second_derivative,
@@ -30,16 +29,8 @@ def settled_by(setup: Setup) -> Settled:
         space["variables"] = "characteristic" if scheme.characteristic else "component"
     time: dict[str, Any] = {"method": setup.method.to_dict()}
     if setup.cfl:
-        time |= {"cfl": setup.cfl, "cfl_per_cell": bool(setup.per_speed)}
+        time["cfl"] = setup.cfl
     return {"space": space, "time": time}
-
-
-def with_revision(case: Case, settled: Settled) -> Case:
-    """The case with the revision of the run so far, unless it names one itself."""
-    if "revision" in case.space.model_fields_set:
-        return case
-    space = case.space.model_copy(update={"revision": _revision(settled)})
-    return case.model_copy(update={"space": space})
 
 
 def still_holds(changed: Iterable[str], branched: Iterable[str]) -> bool:
@@ -54,12 +45,7 @@ def still_holds(changed: Iterable[str], branched: Iterable[str]) -> bool:
 def pinned(case: Case, settled: Settled) -> Case:
     """The case with these defaults written out."""
     tables = stored.as_tables(case)
-    tables["space"] |= settled["space"] | {"revision": _revision(settled)}
+    tables["space"] |= settled["space"]
     # The coefficients are already those of the family's chosen member.
     tables["time"] |= settled["time"] | dict.fromkeys(FAMILY_KEYS)
     return build_case(tables)
-
-
-def _revision(settled: Settled) -> int:
-    """A record of format 1 has none."""
-    return int(settled["space"].get("revision", 1))

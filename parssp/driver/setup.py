@@ -79,10 +79,10 @@ class Setup:
         self.method, self.fields = method, equation.fields
         scheme = _scheme(case.space, equation, method)
         self.boundaries = Boundaries(
-            case.boundary, equation, scheme.revision, curved=grid.curvilinear
+            case.boundary, equation, curved=grid.curvilinear
         )
         self.grid = grid = fitted(grid, case, self.boundaries, scheme.ghost, comm)
-        self._axes = _varying_axes(grid, self.boundaries, scheme.revision)
+        self._axes = _varying_axes(grid, self.boundaries)
         equation, self.scheme = self._with_geometry(equation, scheme, meshes or {})
         equation.flow.narrowest = grid.narrowest_along(self._axes)
         on_root(comm, lambda: check_coefficients(equation, grid, case.time.start))
@@ -109,8 +109,7 @@ class Setup:
         )
         self.per_speed = per_speed(grid, self._axes) if self._cfl_is_per_cell() else []
         """The weights of a cell's speeds in its own CFL number; none if that is not used."""
-        looks_ahead = self.cfl and self.scheme.revision > 1
-        self.forcing = Forcing(equation, self.boundaries, grid, comm) if looks_ahead else None
+        self.forcing = Forcing(equation, self.boundaries, grid, comm) if self.cfl else None
         """True if there are data that depend on time, which the step must resolve."""
         self.cfl_per_dt: float | None = None
         """The CFL number of a unit step at the start, once there is a state to tell."""
@@ -139,15 +138,12 @@ class Setup:
         """Whether the CFL number sums each cell's own speeds, and not the largest on the grid.
 
         The split flux gives a face the largest speed in its whole stencil, and the first-order flux
-        beside an empty cell has no margin. So by default both keep the largest.
+        beside an empty cell has no margin. So both keep the largest.
         """
         time, scheme, terms = self.case.time, self.scheme, self.explicit_terms
         if time.dt or len(self._axes) < 2 or not terms.flux or splits_globally(terms, scheme):
             return False
-        if time.cfl_per_cell is not None:
-            return time.cfl_per_cell
-        riemann = scheme.flux != "split" and scheme.revision > 2
-        return time.cfl is None and riemann and not self.ssp_analysis.touches_zero
+        return scheme.flux != "split" and not self.ssp_analysis.touches_zero
 
     @property
     def _starting_cfl(self) -> float | None:
@@ -242,7 +238,7 @@ class Setup:
 
 def _equation_and_method(case: Case, grid: Grid, comm: MPI.Intracomm) -> tuple[Equation, Method]:
     """The case's own method, or else the default for the form that the equation has on the grid."""
-    equation = build_equation(case.equation, grid.dimensions, comm, case.space.revision)
+    equation = build_equation(case.equation, grid.dimensions, comm)
     if grid.curvilinear:
         equation = on_curved_grid(equation)
     default = _default_method(equation, case.space)
@@ -272,18 +268,16 @@ def _require_cfl_number(terms: Equation) -> None:
         )
 
 
-def _varying_axes(grid: Grid, boundaries: Boundaries, revision: int) -> list[int]:
+def _varying_axes(grid: Grid, boundaries: Boundaries) -> list[int]:
     """The axes that limit the step. Nothing varies along a periodic one that has a single cell."""
     axes = list(range(grid.dimensions))
     varying = [axis for axis in axes if grid.cells[axis] > 1 or not boundaries.periodic[axis]]
-    return varying if varying and revision > 1 else axes
+    return varying or axes
 
 
 def _default_method(equation: Equation, space: Space) -> str:
     """The cheapest that is linearly stable with the scheme and does not ring at shocks."""
     if replace(equation, viscous=None).is_stiff:
-        if space.revision == 1:
-            return "imex-3s2p" if space.scheme == "upwind" else "imex-6s3p"
         return "imex-4s2p-opt" if space.scheme == "upwind" else "imex-7s3p-opt"
     return "taylor" if space.scheme == "lax-wendroff" else "sd-2s3p"
 

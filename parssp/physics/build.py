@@ -32,14 +32,11 @@ _OWN_BUILDERS = {"bgk": build_bgk}
 """Models that have too many components to be spelled out as a table."""
 
 
-def build_equation(
-    table: Mapping[str, Any], dimensions: int, comm: MPI.Comm, revision: int = 3
-) -> Equation:
-    """The equation that a table names or spells out, at a `space.revision`. Collective."""
+def build_equation(table: Mapping[str, Any], dimensions: int, comm: MPI.Comm) -> Equation:
+    """The equation that a table names or spells out. Collective."""
     if builder := _OWN_BUILDERS.get(built_in_name(table) or ""):
         return builder(table, dimensions, comm)
     if model := built_in(table, dimensions):
-        model = model.at_revision(revision)
         table = model.table(dimensions)
     given = validate(EquationTable, table, "equation")
     scope = Scope(given, dimensions)

@@ -31,7 +31,7 @@ class KernelSource:
         self._seen = "Turned<Equation>" if self._curved else "Equation"
         """The equation as the numerical flux sees it."""
         self._rhs, self._rhs_dot = self._first_derivative(), self._second_derivative()
-        if equation.flux and scheme.revision > 1:
+        if equation.flux:
             self._treat_jumps()
         if scheme.curved:
             add_curvature(self.struct, local_speeds=scheme.local_speeds)

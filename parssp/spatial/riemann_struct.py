@@ -42,9 +42,8 @@ def add_riemann(struct: EquationStruct, scheme: Scheme) -> None:
             add("face_left", basis.left, axis, linear=True)
             add("face_right", basis.right, axis, linear=True)
             add("eigenvalues", waves.eigenvalues(equation, axis), axis)
-    unsensed = equation.waves.unsensed if scheme.revision > 2 else ()
+    unsensed = equation.waves.unsensed
     struct.members["SENSED"] = [m not in unsensed for m in range(len(struct.state))]
     struct.members["WAVES_ALIKE"] = equation.waves.alike
     struct.members["MOMENTA"] = len(equation.gas.momenta) if equation.gas else 0
-    struct.members["REVISION"] = scheme.revision
-    struct.members["DROPS_FAINT"] = scheme.hybrid and scheme.flux == "hllc" and scheme.revision > 2
+    struct.members["DROPS_FAINT"] = scheme.hybrid and scheme.flux == "hllc"

@@ -22,7 +22,6 @@ class Scheme:
     global_splitting: bool
     splitting_factor: float
     limiter: bool
-    revision: int = 3
     flux: str = "split"
     hybrid: bool = False
     """Whether faces in smooth data take the linear stencil."""
@@ -80,7 +79,6 @@ class Scheme:
             space.splitting == "global",
             space.splitting_factor,
             space.limiter and bool(equation.bounds) and bool(equation.flux or equation.viscous),
-            space.revision,
             flux,
             can_switch and (flux != "split" if space.hybrid is None else space.hybrid),
             space.low_mach,
@@ -149,26 +147,31 @@ class Scheme:
 def _flux(space: Space, equation: Equation, kind: str) -> str:
     """The flux that the table asks for, or else the best that the equation and the method allow."""
     obstacle = _needs_splitting(space, equation, kind)
-    if space.flux is None:
-        implied = not space.model_fields_set.isdisjoint(("splitting", "splitting_factor"))
-        plain = space.revision == 1 or len(equation.variables) == 1 or kind == "implicit"
-        if obstacle or implied or (plain and not space.low_mach):
-            return "split"
-        return next(name for name, flux in FLUXES.items() if flux.suits(equation))
-    if not FLUXES[space.flux].suits(equation):
+    if space.flux and not FLUXES[space.flux].suits(equation):
         raise InputError(f'space.flux: "{space.flux}" needs {FLUXES[space.flux].needs}')
-    if obstacle and space.flux != "split":
+    if obstacle and space.flux not in (None, "split"):
         raise InputError(f'space.flux: {obstacle} works only with "split", not "{space.flux}"')
-    return space.flux
+    plain = (len(equation.variables) == 1 or kind == "implicit") and not space.low_mach
+    best = next(name for name, flux in FLUXES.items() if flux.suits(equation))
+    flux = space.flux or ("split" if obstacle or plain else best)
+    of_splitting = {
+        "splitting": space.splitting != "local",
+        "splitting_factor": space.splitting_factor != 1,
+        "variables": space.variables == "component" and equation.has_eigenvectors,
+    }
+    for key, is_set in of_splitting.items():
+        if is_set and flux != "split":
+            raise InputError(
+                f"space.{key}: this value belongs to the split flux, and the flux is "
+                f'"{flux}"; give space.flux = "split", or leave the key out'
+            )
+    return flux
 
 
 def _needs_splitting(space: Space, equation: Equation, kind: str) -> str:
     """What rules out a Riemann solver; empty if nothing does."""
     reasons = {
         f"space.scheme = {space.scheme}": not space.scheme.startswith("weno"),
-        "space.splitting": space.splitting != "local",
-        "space.splitting_factor": space.splitting_factor != 1,
-        "space.variables = component": space.variables == "component" and equation.has_eigenvectors,
         "a downwind method": kind == "downwind",
         "an equation without a flux": not equation.flux,
         "a balance without offsets": equation.balance and equation.balance.offsets is None,

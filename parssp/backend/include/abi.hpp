@@ -24,6 +24,7 @@ struct Block {
   double dissipation;     // and are multiplied by this: 0 is central, negative is downwind
   double fastest;         // the largest wave speed on the grid at the start of the step
   double narrowest;       // the least width of any cell
+  const double* spans;    // per tracer, the width of the range of its fraction
   const double* surface;  // of the solid bodies: see treatments/bodies.hpp
   char* suspect;          // per row: set where a check fails, and cleared after a repair
 };

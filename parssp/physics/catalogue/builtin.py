@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar
 
 from pydantic import Field
 
@@ -45,10 +45,6 @@ class BuiltIn(Table):
     def completed(self, equation: Equation, names: Mapping[str, Expr]) -> Equation:
         """The equation with what no table can say of it. `names` are those of its table."""
         return equation
-
-    def at_revision(self, revision: int) -> Self:
-        """The equation with the defaults of a `space.revision`."""
-        return self
 
     def table(self, dimensions: int) -> Terms:
         """`spelled_out`, with the user's parameters and tracers."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import ClassVar, Self
+from typing import ClassVar
 
 from parssp.expressions import Expr, parse
 from parssp.grid.geometry import AXES
@@ -44,12 +44,6 @@ class Magnetohydrodynamics(BuiltIn):
     gamma: Gamma = 5 / 3
     cleaning_speed: NonNegative | None = None
     damping: NonNegative | None = None
-
-    def at_revision(self, revision: int) -> Self:
-        defaults = {"cleaning_speed": 1.0, "damping": 0.0} if revision == 1 else {}
-        return self.model_copy(
-            update={k: v for k, v in defaults.items() if getattr(self, k) is None}
-        )
 
     def spelled_out(self, dimensions: int) -> Terms:
         axes = AXES[:dimensions]

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 from parssp.expressions import Expr
 from parssp.grid.geometry import AXES
@@ -29,12 +29,6 @@ class ShallowWater(BuiltIn):
 
     g: Positive = 9.81
     bed: Any = 0
-    _may_dry: bool = True
-
-    def at_revision(self, revision: int) -> Self:
-        model = self.model_copy()
-        model._may_dry = revision > 1
-        return model
 
     def spelled_out(self, dimensions: int) -> Terms:
         sloping = self.in_space(self.bed, dimensions, "bed").op != "number"
@@ -42,16 +36,14 @@ class ShallowWater(BuiltIn):
         # Taking g bed^2/2 out of the flux leaves a source in h + bed, which is uniform at rest.
         pressure = "0.5*g*((h - bed)*(h + bed))" if sloping else "0.5*g*(h*h)"
         discharges = [f"discharge_{axis}" for axis in velocity]
-        speeds = {u: f"discharge_{axis}/h" for axis, u in velocity.items()}
-        if self._may_dry:
-            speeds = {u: f"where(h > {DRY}, {quotient}, 0)" for u, quotient in speeds.items()}
+        speeds = {u: f"where(h > {DRY}, discharge_{axis}/h, 0)" for axis, u in velocity.items()}
         terms: Terms = {
             "variables": ["h", *discharges],
             "parameters": {"g": self.g, "bed": self.bed},
             "define": {"c": "sqrt(g*h)"} | speeds,
             "flux": {axis: _flux(axis, velocity, pressure) for axis in velocity},
             "wave_speed": {axis: f"abs({u}) + c" for axis, u in velocity.items()},
-            "nonnegative" if self._may_dry else "positive": ["h"],
+            "nonnegative": ["h"],
             "vectors": [discharges],
             "primitives": ["h", *velocity.values()],
             "conserved": ["h", *(f"h*{u}" for u in velocity.values())],
@@ -87,9 +79,8 @@ class ShallowWater(BuiltIn):
             sizes=(names["h"], *[c] * len(velocities)),
             alike=True,
         )
-        gravity = names["g"] if self._may_dry else None
         return replace(
-            equation, waves=waves, water_gravity=gravity, only_pressure=True, depth_averaged=True
+            equation, waves=waves, water_gravity=names["g"], only_pressure=True, depth_averaged=True
         )
 
 

@@ -169,12 +169,10 @@ struct Aweno {
     if (!SELDOM(any(excess > 0))) return V{};
     // The shock's own wave runs toward the side with the lower sound speed. The opposite one turns
     // round in any strong shock, however fast.
-    Mask rightward = (before[0] + before[1] > 0) & (after[0] + after[1] < 0);
-    Mask leftward = (before[0] - before[1] > 0) & (after[0] - after[1] < 0);
-    if constexpr (E::REVISION > 2) {
-      rightward &= before[1] >= after[1];
-      leftward &= before[1] <= after[1];
-    }
+    const Mask rightward =
+        (before[0] + before[1] > 0) & (after[0] + after[1] < 0) & (before[1] >= after[1]);
+    const Mask leftward =
+        (before[0] - before[1] > 0) & (after[0] - after[1] < 0) & (before[1] <= after[1]);
     const Mask turns = rightward | leftward;
     return turns & (excess > 0) ? min(excess / face[1], splat(.75)) : V{};
   }
@@ -225,8 +223,7 @@ struct Aweno {
     if constexpr (E::BALANCED) {
       // At the mean departure, the source's coefficient is exactly that of a state at rest.
       auto mean = [&](int m, int) LAMBDA { return .5 * (get(m, 0) + get(m, 1)); };
-      const Point<E> level = E::REVISION > 2 ? with_departures(middle, mean, 0) : middle;
-      E::face_balance(Axis<A>{}, level, frozen);
+      E::face_balance(Axis<A>{}, with_departures(middle, mean, 0), frozen);
     }
     auto unbalanced = [&](int m) LAMBDA {
       return [&, m](int s) LAMBDA {
