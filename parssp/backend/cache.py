@@ -1,6 +1,8 @@
 """Built libraries on disk. The cache only saves time: whatever is wrong with it, we rebuild."""
 
 import contextlib
+import posixpath
+import re
 import tempfile
 from functools import cache
 from hashlib import sha256
@@ -14,6 +16,7 @@ from parssp.runtime.resources import cache_home, host
 
 _DIGEST = sha256().digest_size
 _FUSING = {"fma", "fma4"}
+_INCLUDE = re.compile(r'#\s*include\s*["<]([^">\n]+)[">]')
 
 
 class _Entry(NamedTuple):
@@ -28,9 +31,29 @@ def cache_directory() -> Path:
 
 
 @cache
-def _shipped_sources() -> str:
-    files = [*toolchain.SOURCES.glob("CMake*"), *toolchain.SOURCES.glob("include/**/*.hpp")]
-    return _hash(*(file.read_text() for file in sorted(files)))
+def _shipped_files() -> dict[str, str]:
+    """The text of CMake's files and of all headers, by their paths within the back end."""
+    root = toolchain.SOURCES
+    files = [*root.glob("CMake*"), *root.glob("include/**/*.hpp")]
+    return {file.relative_to(root).as_posix(): file.read_text() for file in files}
+
+
+def _inputs(source: str) -> list[str]:
+    """The texts of CMake's files and of the headers that `source` includes, directly or not.
+
+    An include counts even where the preprocessor would skip it, which at worst costs a rebuild.
+    """
+    shipped = _shipped_files()
+    found = {path for path in shipped if path.startswith("CMake")}
+    unread = [("include", source)]
+    while unread:
+        folder, text = unread.pop()
+        for name in _INCLUDE.findall(text):
+            for path in {posixpath.normpath(f"{start}/{name}") for start in (folder, "include")}:
+                if path in shipped and path not in found:
+                    found.add(path)
+                    unread.append((posixpath.dirname(path), shipped[path]))
+    return [shipped[path] for path in sorted(found)]
 
 
 def _hash(*parts: str) -> str:
@@ -39,7 +62,7 @@ def _hash(*parts: str) -> str:
 
 def fetch(source: str) -> bytes:
     """The library for `source`, built now if the cache has no sound copy."""
-    key, needs = _hash(source, _shipped_sources(), toolchain.preset()), toolchain.instruction_set()
+    key, needs = _hash(source, *_inputs(source), toolchain.preset()), toolchain.instruction_set()
     try:
         version = toolchain.compiler_version(toolchain.compiler())
         path = cache_directory() / f"{key}-{_hash(*needs, version)}.so"

@@ -121,16 +121,29 @@ def test_a_node_that_cannot_compile_takes_a_build_that_suits_it(builds, set_flag
             cache.fetch(source)
 
 
-def test_the_key_covers_every_header_and_the_flags(builds, tmp_path, monkeypatch):
+@pytest.mark.parametrize("header", ["abi.hpp", "flux/hllc.hpp", "operator_exports.hpp"])
+def test_the_key_covers_just_the_files_that_a_build_reads(builds, tmp_path, monkeypatch, header):
     copy = shutil.copytree(toolchain.SOURCES, tmp_path / "sources")
     monkeypatch.setattr(toolchain, "SOURCES", copy)
-    monkeypatch.setattr(cache, "_shipped_sources", cache._shipped_sources.__wrapped__)
-    cache.fetch("a")
-    files = [*copy.glob("include/**/*.hpp"), copy / "CMakeLists.txt", copy / "CMakePresets.json"]
-    for file in files:
+    monkeypatch.setattr(cache, "_shipped_files", cache._shipped_files.__wrapped__)
+    # A header may also name another by a path from its own folder.
+    (copy / "include/flux/outer.hpp").write_text(f'#  include "../{header}"\n')
+    source = '#include "flux/outer.hpp"\n'
+    (tmp_path / "kernels.cpp").write_text(source)
+    command = [*shlex.split(toolchain.compiler()), "-std=c++17", "-MM", "-Iinclude"]
+    rule = launch.run(*command, tmp_path / "kernels.cpp", cwd=copy).stdout
+    read = {(copy / word).resolve() for word in rule.split() if word.endswith(".hpp")}
+    cmake = {copy / "CMakeLists.txt", copy / "CMakePresets.json"}
+
+    cache.fetch(source)
+    rebuilt = set()
+    for file in [*copy.glob("include/**/*.hpp"), *cmake]:
+        builds.clear()
         file.write_text(file.read_text() + "\n")
-        cache.fetch("a")
-    assert len(builds) == 1 + len(files)
+        cache.fetch(source)
+        if builds:
+            rebuilt.add(file.resolve())
+    assert rebuilt == read | {file.resolve() for file in cmake}
 
 
 def test_a_sweep_over_parameters_grids_and_methods_has_one_source(monkeypatch):
@@ -140,7 +153,7 @@ def test_a_sweep_over_parameters_grids_and_methods_has_one_source(monkeypatch):
         (1.4, 10, "wall", "sd-2s4p"),
         (2, 33, "periodic", "taylor"),
     ):
-        options = {"space": {"splitting_factor": gamma}, "method": method}
+        options = {"space": {"flux": "split", "splitting_factor": gamma}, "method": method}
         set_up(case({"name": "euler", "gamma": gamma}, [cells], boundary, gas(1), **options))
     assert len(sources) == 1
     for value in 0, 1, -1, 2, 0.37:
