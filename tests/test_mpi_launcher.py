@@ -16,11 +16,12 @@ def test_fails_before_a_collective():
     assert comm.rank != 2, "the third rank objects"
     comm.Barrier()
 
+@pytest.mark.mpi(min_size=4)
 def test_deadlocks():
     if comm.rank == 3:
         comm.recv(source=0)
 
-@pytest.mark.mpi(min_size=2)
+@pytest.mark.mpi(sizes=[2, 3, 4])
 @pytest.mark.timeout(120)
 def test_passes(shared_path):
     (shared_path / str(comm.rank)).touch()
@@ -66,7 +67,7 @@ def test_each_test_gets_its_own_outcome_on_each_rank_count(tmp_path):
     outcomes = re.findall(r"::test_([a-z]+)\w*\[ranks=(\d)\] (\w+)", result.stdout)
     failed = {name + ranks for name, ranks, outcome in outcomes if outcome == "FAILED"}
     passed = {name + ranks for name, ranks, outcome in outcomes if outcome == "PASSED"}
-    assert failed == {"fails3", "fails4", "deadlocks4"}, result.stdout
-    assert len(passed) == 8 and {"passes2", "passes3", "passes4"} <= passed
+    assert failed == {"fails3", "deadlocks4"}, result.stdout
+    assert passed == {"passes2", "passes3", "passes4"}
     assert "the third rank objects" in result.stdout
     assert result.returncode == 1

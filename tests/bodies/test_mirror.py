@@ -6,6 +6,7 @@ from mpi4py import MPI
 
 from parssp.grid import decomposition
 from tests.support.bodies import DISC, VISCOUS, WATER, blast, ran, with_body
+from tests.support.cuts import on_slabs_and_corners
 from tests.support.figures import figure
 from tests.support.geometry import WAVY, stretched, symmetric, totals
 from tests.support.solving import advance, block_of, case, gas, solved, started
@@ -190,8 +191,7 @@ SCATTERED = {
 }
 
 
-@pytest.mark.mpi
-@pytest.mark.parametrize("cuts", [(0, 9, 9), (1, 1, 1)], ids=["along-x", "even"])
+@on_slabs_and_corners
 @pytest.mark.parametrize("name", SCATTERED)
 def test_the_same_bits_on_any_ranks(name, cuts, monkeypatch):
     monkeypatch.setattr(decomposition, "_CUT_COST", cuts)

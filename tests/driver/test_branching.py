@@ -49,7 +49,7 @@ def test_smooth_averages_are_refined_at_second_order():
     assert np.log2(errors[0] / errors[1]) > 1.9
 
 
-@pytest.mark.mpi
+@pytest.mark.mpi(sizes=[4])
 @pytest.mark.parametrize("cells", ["[34,26]", "[12,19]"])
 def test_another_grid_keeps_time_and_integrals_with_the_same_bits_on_any_ranks(shared_path, cells):
     first, second = shared_path / "first", shared_path / "second"

@@ -13,7 +13,7 @@ from parssp import InputError, RunError, Simulation
 from tests.support import files
 from tests.support.cases import WAVE
 
-pytestmark = pytest.mark.mpi(sizes=[3])
+pytestmark = pytest.mark.mpi
 COMM = MPI.COMM_WORLD
 X, Y = np.linspace(0, 1, 5), np.linspace(0, 1, 4)
 BED = "0.2*x + 0.1*x*y"
@@ -64,7 +64,7 @@ def test_a_bed_from_data_is_the_formulas_and_restarts_without_its_source(shared_
     assert np.array_equal(depth(Simulation(case, out, resume=True)), alone)
 
 
-@pytest.mark.mpi
+@pytest.mark.mpi(sizes=[4])
 def test_a_coefficient_gives_the_same_bits_on_any_ranks():
     alone = depth(Simulation(lake(bed), comm=MPI.COMM_SELF, quiet=True))
     assert np.array_equal(depth(Simulation(lake(bed), quiet=True)), alone)

@@ -8,6 +8,7 @@ from mpi4py import MPI
 
 from parssp.driver.integrator import Integrator
 from parssp.grid import decomposition
+from tests.support.cuts import on_slabs_and_corners
 from tests.support.solving import (
     advance,
     block_of,
@@ -72,8 +73,7 @@ def resumed(setup, record, whole):
     return advance(run, steps=STEPS)
 
 
-@pytest.mark.mpi
-@pytest.mark.parametrize("cuts", [(0, 9, 9), (1, 1, 1)], ids=["along-x", "even"])
+@on_slabs_and_corners
 @pytest.mark.parametrize("name", CASES)
 def test_on_any_ranks_and_across_a_change_of_ranks(name, cuts, monkeypatch):
     monkeypatch.setattr(decomposition, "_CUT_COST", cuts)

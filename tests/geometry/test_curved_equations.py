@@ -155,7 +155,7 @@ SHARED = {
 }
 
 
-@pytest.mark.mpi(min_size=2)
+@pytest.mark.mpi(sizes=[4])
 @pytest.mark.parametrize("name", SHARED)
 def test_the_same_bits_on_any_ranks(name):
     tables = SHARED[name] | {"time": {"steps": 20}}

@@ -17,6 +17,7 @@ from parssp.errors import InputError
 from parssp.grid import decomposition
 from parssp.studies.converge import Study
 from tests.support import launch
+from tests.support.cuts import on_slabs_and_corners
 from tests.support.geometry import WAVY, stretched, symmetric
 from tests.support.solving import block_of, case, gas, set_up, solved
 
@@ -29,8 +30,7 @@ Y_EDGES, Y = (np.polyval([1, 2, 0], np.linspace(0, 1, 29))[first::2] for first i
 
 
 @pytest.mark.slow
-@pytest.mark.mpi
-@pytest.mark.parametrize("cuts", [(0, 9, 9), (1, 1, 1)], ids=["along-x", "even"])
+@on_slabs_and_corners
 @pytest.mark.parametrize("tables", [BOX, TUBE], ids=["box", "tube"])
 def test_the_same_bits_on_any_ranks(tables, cuts, monkeypatch):
     monkeypatch.setattr(decomposition, "_CUT_COST", cuts)

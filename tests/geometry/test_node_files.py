@@ -14,6 +14,7 @@ from parssp.grid import decomposition
 from parssp.studies.converge import Study
 from tests.support import launch
 from tests.support.cases import assert_refused, rows_of, snapshots_of
+from tests.support.cuts import on_slabs_and_corners
 from tests.support.geometry import RING, RING_GRID, ring_nodes, write_plot3d
 from tests.support.solving import case, gas, set_up
 
@@ -82,8 +83,7 @@ def test_a_node_file_gives_the_flow_that_its_map_does(runs):
     assert np.abs(mapped - read).max() < 1e-4
 
 
-@pytest.mark.mpi(sizes=[3, 4])
-@pytest.mark.parametrize("cuts", [(0, 9, 9), (1, 1, 1)], ids=["along-x", "even"])
+@on_slabs_and_corners
 def test_the_same_files_on_any_ranks_and_after_a_restart(shared_path, cuts, monkeypatch):
     """Along x, a block is so short that its rank does not hold all the nodes."""
     monkeypatch.setattr(decomposition, "_CUT_COST", cuts)

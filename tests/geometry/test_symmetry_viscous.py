@@ -148,7 +148,7 @@ def test_slip_walls_keep_the_axial_momentum():
     assert totals(advance(run, steps=50))[[0, 2, 3]] == pytest.approx(before, rel=1e-13)
 
 
-@pytest.mark.mpi
+@pytest.mark.mpi(sizes=[4])
 def test_the_same_bits_on_any_ranks(monkeypatch):
     monkeypatch.setattr(decomposition, "_CUT_COST", (1, 1, 1))
     shared, alone = solved(blast(steps=30), MPI.COMM_WORLD), solved(blast(steps=30))

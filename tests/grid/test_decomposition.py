@@ -39,7 +39,7 @@ def test_blocks_are_compact_and_rows_stay_long():
     assert max(block) <= 4 * min(block)
 
 
-@pytest.mark.mpi
+@pytest.mark.mpi(sizes=[3, 4])
 @pytest.mark.parametrize("cells", [(23,), (11, 13), (7, 5, 9)])
 def test_blocks_cover_the_grid_once_with_its_coordinates(cells):
     comm, grid = MPI.COMM_WORLD, Grid(cells, (-0.3,) * len(cells), (1.7,) * len(cells))

@@ -36,7 +36,7 @@ def comm(request):
         yield comm
 
 
-@pytest.mark.mpi
+@pytest.mark.mpi(sizes=[3, 4])
 @pytest.mark.parametrize(("width", "corners"), [(1, True), (3, False), (3, True), (4, False)])
 @pytest.mark.parametrize("cells", [(19,), (17, 18), (17, 19, 18)])
 def test_ghosts_of_every_split_and_mix_of_boundaries(comm, cells, width, corners):

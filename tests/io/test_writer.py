@@ -18,7 +18,7 @@ from parssp.io.writer import Block, write_file
 from tests.support import files
 from tests.support.nodes import on_nodes
 
-pytestmark = pytest.mark.mpi
+pytestmark = pytest.mark.mpi(sizes=[4])
 COMM = MPI.COMM_WORLD
 
 

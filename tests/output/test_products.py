@@ -36,7 +36,7 @@ def swirl(cells):
     return gas(grid={"cells": cells}, initial=initial, output={"derived": derived})
 
 
-@pytest.mark.mpi
+@pytest.mark.mpi(sizes=[4])
 def test_gradients_are_of_fourth_order_up_to_the_boundary_with_the_same_bits_on_any_ranks():
     errors = []
     for cells in ([26, 13], [52, 26]):
@@ -107,7 +107,7 @@ def test_everything_continues_across_restarts_with_no_gap_or_repeat(shared_path)
     assert not list(parts.glob("slices/*/*"))
 
 
-@pytest.mark.mpi
+@pytest.mark.mpi(sizes=[4])
 @pytest.mark.parametrize("stride", [[3, 2], [20, 20]])
 def test_a_thinned_snapshot_holds_those_cells_of_the_full_one(shared_path, stride):
     output = {"derived": {"shear": "dy(u)"}}

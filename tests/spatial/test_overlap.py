@@ -10,6 +10,7 @@ from parssp.backend.memory import Layout
 from parssp.grid import decomposition
 from parssp.grid.exchange import Exchange
 from parssp.spatial import overlap
+from tests.support.cuts import on_slabs_and_corners
 from tests.support.nodes import on_nodes
 from tests.support.solving import block_of, case, gas, solved, started
 
@@ -38,8 +39,7 @@ def test_the_interior_and_the_rest_cover_a_block_once(cells):
             assert span.start >= 3 * lower and span.stop <= count - 3 * upper
 
 
-@pytest.mark.mpi(min_size=2)
-@pytest.mark.parametrize("cuts", [(0, 9, 9), (1, 1, 1)], ids=["along-x", "even"])
+@on_slabs_and_corners
 @pytest.mark.parametrize("name", CASES)
 def test_the_same_bits_whenever_the_ghosts_arrive(name, cuts, monkeypatch):
     monkeypatch.setattr(decomposition, "_CUT_COST", cuts)

@@ -41,7 +41,7 @@ def tables_of(name, steps=30):
     return case(equation, [23, 19], sides, initial, steps=steps)
 
 
-@pytest.mark.mpi(min_size=2)
+@pytest.mark.mpi(sizes=[4])
 @pytest.mark.parametrize("name", CASES)
 def test_on_any_ranks(name):
     together, alone = solved(tables_of(name), MPI.COMM_WORLD), solved(tables_of(name))

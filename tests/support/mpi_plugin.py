@@ -1,10 +1,12 @@
-"""Runs each test marked `mpi` under a real mpiexec, on 1 to 4 ranks, from one plain `pytest`.
+"""Runs each test marked `mpi` under a real mpiexec, from one plain `pytest`.
+
+A test runs on 3 ranks, which make uneven blocks and one block with two neighbours, or on its
+`min_size` if that is more. `sizes=[4]` in the mark names other counts, as where corners matter.
 
 pytest-mpi launches nothing itself. So the outer pytest replaces each marked test with one stand-in
 per rank count. The first stand-in of a count starts `mpiexec -n N pytest --only-mpi` for all of
 them, and each reads what the ranks reported. A rank that fails aborts the job, since the others may
-be waiting for it, and the tests that were still to come get a new job. `sizes=[3]` in the
-mark limits a test that does not depend on the decomposition to those rank counts.
+be waiting for it, and the tests that were still to come get a new job.
 """
 
 import json
@@ -18,7 +20,7 @@ import pytest
 
 from tests.support import launch
 
-RANK_COUNTS = (1, 2, 3, 4)
+USUAL_RANKS = 3
 SECONDS_TO_START = 120
 
 
@@ -38,6 +40,11 @@ def pytest_configure(config):
         config.pluginmanager.register(Rank(config.getoption("--mpi-job")))
 
 
+def rank_counts(item):
+    wanted = item.get_closest_marker("mpi").kwargs
+    return wanted.get("sizes", [max(USUAL_RANKS, wanted.get("min_size", 1))])
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_collection_modifyitems(config, items):
     # After -k and -m have selected; pytest-mpi's skip marks stay behind on the replaced items.
@@ -46,11 +53,10 @@ def pytest_collection_modifyitems(config, items):
     if is_launched(config) or not marked:
         return
     items[:] = [item for item in items if not item.get_closest_marker("mpi")]
-    for ranks in RANK_COUNTS:
+    for ranks in sorted({ranks for item in marked for ranks in rank_counts(item)}):
         job = Job(config, ranks)
         for item in marked:
-            wanted = item.get_closest_marker("mpi").kwargs
-            if ranks >= wanted.get("min_size", 1) and ranks in wanted.get("sizes", RANK_COUNTS):
+            if ranks in rank_counts(item):
                 job.waiting.append(item.nodeid)
                 name = f"{item.name}[ranks={ranks}]"
                 items.append(StandIn.from_parent(item.parent, name=name, job=job, test=item.nodeid))

@@ -68,7 +68,7 @@ def test_couette_flow_has_the_viscosity_of_chapman_enskog_theory_and_the_known_s
     assert figure(abs(stress[4:-4] / (-eps * slope) - 1).max(), ".2%") <= 2e-3
 
 
-@pytest.mark.mpi
+@pytest.mark.mpi(sizes=[4])
 def test_a_driven_cavity_is_tight_and_has_the_same_bits_on_any_ranks():
     case = gas([9, 13], [9, 8], REST, reach=4.5, time={"steps": 6})
     case["boundary"] = {"x": walls({}, {"T": "1 + y/4"}), "y": walls({}, {"u": 0.5})}

@@ -23,7 +23,7 @@ def last_state(folder):
         return file["state"][...]
 
 
-@pytest.mark.mpi
+@pytest.mark.mpi(sizes=[4])
 @pytest.mark.parametrize(("cells", "velocities"), [([29], [12]), ([19, 13], [9, 8])], ids=str)
 def test_any_rank_count_gives_the_same_bits(cells, velocities):
     moments = {"u": 0.5, "v": -0.2, "T": 1.1} if len(cells) > 1 else {"u": 0.5, "T": 1.1}
