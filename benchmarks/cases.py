@@ -6,6 +6,7 @@ from benchmarks.timing import Case
 
 SIZES = {"512^2": (512, 512), "96^3": (96, 96, 96)}
 ENDLESS = 10**9
+COMPONENT_WISE: Case = {"flux": "split", "variables": "component"}
 
 
 def periodic(

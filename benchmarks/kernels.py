@@ -6,7 +6,7 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks.cases import SIZES, blast, periodic, ripple, typed_euler, wave
+from benchmarks.cases import COMPONENT_WISE, SIZES, blast, periodic, ripple, typed_euler, wave
 from benchmarks.timing import Options, Row, Stepping, interleaved, ratio
 
 PER_STAGE = "ns per cell and stage"
@@ -87,16 +87,16 @@ def viscous(options: Options) -> Iterator[Row]:
 
 
 def two_derivative(options: Options) -> Iterator[Row]:
-    for variables in ("component", "characteristic"):
+    for variables, space in (("component", COMPONENT_WISE), ("characteristic", {})):
         methods = ("sd-2s4p", "ssprk-3s3p")
-        timers = {m: Stepping(wave(SIZES["96^3"], m, variables=variables)) for m in methods}
+        timers = {m: Stepping(wave(SIZES["96^3"], m, **space)) for m in methods}
         times = interleaved(timers, options.repeats).values()
         yield ratio(f"`sd-2s4p` / `ssprk-3s3p`, 96^3 {variables}", *times, PER_STEP)
 
 
 def user_equation(options: Options) -> Iterator[Row]:
     for size, cells in SIZES.items():
-        cases = {"typed": typed_euler(cells), "built-in": wave(cells, variables="component")}
+        cases = {"typed": typed_euler(cells), "built-in": wave(cells, **COMPONENT_WISE)}
         timers = {name: Stepping(case, per=3) for name, case in cases.items()}
         times = interleaved(timers, options.repeats).values()
         yield ratio(f"typed Euler / built-in, {size}", *times, PER_STAGE)

@@ -8,7 +8,7 @@ from mpi4py import MPI
 
 import parssp
 from benchmarks import pyclaw
-from benchmarks.cases import SIZES, wave
+from benchmarks.cases import COMPONENT_WISE, SIZES, wave
 from benchmarks.kernels import PER_STAGE
 from benchmarks.timing import Options, Row, Stepping, interleaved, ratio
 
@@ -20,14 +20,14 @@ def per_stage(options: Options) -> Iterator[Row]:
         return
     for size, cells in SIZES.items():
         steps, dt = 3, 0.1 / cells[0]
-        case = wave(cells, variables="component")
+        case = wave(cells, **COMPONENT_WISE)
         case["time"] |= {"dt": dt, "steps": steps}
         simulation = parssp.Simulation(case, comm=MPI.COMM_SELF, quiet=True)
         start = simulation.state.copy()
         simulation.run()
         timers = {
             "pyclaw": partial(_same_problem, options.pyclaw, start, simulation.state, dt, steps),
-            **{w: Stepping(wave(cells, variables="component", weights=w), per=3) for w in WEIGHTS},
+            **{w: Stepping(wave(cells, weights=w, **COMPONENT_WISE), per=3) for w in WEIGHTS},
         }
         times = interleaved(timers, options.repeats)
         for weights, label in WEIGHTS.items():

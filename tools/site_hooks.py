@@ -29,13 +29,19 @@ def on_config(config: MkDocsConfig) -> None:
 def on_files(files: Files, config: MkDocsConfig) -> None:
     api = sorted(parssp.__all__, key=lambda name: (name != "Simulation", name[0].isupper()))
     pages = {
-        "index.md": (ROOT / "README.md").read_text(encoding="utf-8").replace("](docs/", "]("),
+        "index.md": outside_page("README.md"),
+        "CHANGELOG.md": outside_page("CHANGELOG.md"),
         "cases.md": "# The gallery's case files\n\n" + "".join(map(case_section, CASES)),
         "api.md": "# API reference\n\n[The Python API](python-api.md) has examples.\n\n"
         + "".join(f"::: parssp.{name}\n\n" for name in api),
     }
     for name, content in pages.items():
         files.append(File.generated(config, name, content=content))
+
+
+def outside_page(name: str) -> str:
+    """The text of a page at the top of the repository, with its links made relative to docs/."""
+    return (ROOT / name).read_text(encoding="utf-8").replace("](docs/", "](")
 
 
 def case_section(name: str) -> str:

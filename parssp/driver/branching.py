@@ -36,8 +36,9 @@ def load_branch(
         with together(setup.comm), opened(checkpoint.path) as file:
             regridding.fill(view, integrator.start, partial(take_from, own_dataset(file, name)))
 
-    record = checkpoint.record["integrator"] | {"history": 0, "held_back": False}
-    record.pop("sizes", None)  # Those of another problem would not show a blow-up of this one.
+    # The sizes and ranges of another problem say nothing of this one, so they are measured again.
+    afresh = {"history": 0, "held_back": False, "sizes": None, "ranges": None}
+    record = checkpoint.record["integrator"] | afresh
     same_grid = checkpoint.grid == setup.grid
     integrator.restore(
         record, partial(checkpoint.fill, start=integrator.start) if same_grid else regridded

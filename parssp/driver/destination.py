@@ -15,6 +15,7 @@ from parssp.case import Case
 from parssp.driver import stored
 from parssp.driver.starting import Start
 from parssp.errors import InputError
+from parssp.io import migrate
 from parssp.output.folder import read_summary, require_no_results
 from parssp.runtime.parallel import on_root
 
@@ -90,10 +91,13 @@ class Destination:
         summary = on_root(self._comm, lambda: read_summary(self.folder))
         if summary.get("status") != "finished":
             return None
-        with suppress(InputError):
-            old = stored.from_json(json.dumps(summary.pop("case", None)))
-            if stored.is_same_case(old, case):
-                return summary
+        version = summary.pop("format_version", migrate.UNNUMBERED_SUMMARY)
+        text = json.dumps(summary.pop("case", None))
+        # The case file may be just as it was, or have been brought up to date.
+        for spelling in (text, migrate.stored_case(text, version)):
+            with suppress(InputError):
+                if stored.is_same_case(stored.from_json(spelling), case):
+                    return summary
         return None
 
     def continues(self, start: Start) -> bool:

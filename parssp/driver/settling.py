@@ -11,6 +11,7 @@ from parssp.case import Case, build_case
 from parssp.case.time import FAMILY_KEYS
 from parssp.driver import stored
 from parssp.driver.setup import Setup
+from parssp.tables import find
 
 Settled = dict[str, dict[str, Any]]
 
@@ -46,6 +47,38 @@ def pinned(case: Case, settled: Settled) -> Case:
     """The case with these defaults written out."""
     tables = stored.as_tables(case)
     tables["space"] |= settled["space"]
-    # The coefficients are already those of the family's chosen member.
-    tables["time"] |= settled["time"] | dict.fromkeys(FAMILY_KEYS)
+    tables["time"] |= settled["time"]
+    if "method" in settled["time"]:  # Its coefficients are those of the family's chosen member.
+        tables["time"] |= dict.fromkeys(FAMILY_KEYS)
     return build_case(tables)
+
+
+def with_equation_defaults(case: Case, settled: Settled) -> Case:
+    """The case with the settled value of each key of [equation] that it leaves out."""
+    missing = {k: v for k, v in settled.get("equation", {}).items() if not find(k, case.equation)}
+    return case.model_copy(update={"equation": case.equation | missing})
+
+
+def equation_defaults(case: Case, settled: Settled) -> Settled:
+    """The settled keys of [equation] that the case still has, for its next checkpoint."""
+    kept = {k: v for k, v in settled.get("equation", {}).items() if case.equation.get(k) == v}
+    return {"equation": kept} if kept else {}
+
+
+def spelled_like(old: Case, new: Case, settled: Settled) -> Case:
+    """The `old` case with those of its settled defaults written out that the `new` one writes out.
+
+    To state what the run had chosen anyway is no change.
+    """
+    method = settled["time"].get("method", {})
+    member = {"method": method.get("name")} | {key: method.get(key) for key in FAMILY_KEYS}
+    tables = {}
+    for name, values in (("space", settled["space"]), ("time", settled["time"] | member)):
+        before, after = getattr(old, name), getattr(new, name)
+        stated = {
+            key: value
+            for key, value in values.items()
+            if getattr(before, key) is None and getattr(after, key) == value
+        }
+        tables[name] = before.model_copy(update=stated)
+    return old.model_copy(update=tables)

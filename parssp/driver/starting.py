@@ -22,10 +22,12 @@ from parssp.driver.changes import accept_changes, differences
 from parssp.driver.data import CaseData, Earlier, require_one_file
 from parssp.driver.geometry import kept_grid, with_grid
 from parssp.driver.integrator import Integrator
-from parssp.driver.schedule import schedule_warnings
+from parssp.driver.schedule import has_ended, schedule_warnings
 from parssp.driver.setup import Setup
 from parssp.errors import InputError
 from parssp.fields.exact import exact_solution
+from parssp.io import migrate
+from parssp.io.hdf5 import FORMAT_VERSION
 from parssp.methods import load_method
 from parssp.output.formulas import Formulas
 from parssp.output.quantities import Quantities
@@ -144,8 +146,9 @@ def start_from(candidates: Sequence[Path], request: Request, comm: MPI.Intracomm
 
 def _restore(checkpoint: "io.Checkpoint", request: Request, comm: MPI.Intracomm) -> Start:
     record = checkpoint.record
-    if not {"integrator", "settled", "snapshots", "snapshot_step"} <= record.keys():
+    if not {"integrator", "settled", "snapshots", "snapshot_step", "row_step"} <= record.keys():
         raise io.DamagedFile.because(checkpoint.path, "it holds no record of a run")
+    settled, migrated = record["settled"], checkpoint.version < FORMAT_VERSION
     with blaming(checkpoint.path):
         old = stored.from_json(checkpoint.case)
     with blaming(request.source or (None if request.tables else checkpoint.path), request.settings):
@@ -153,9 +156,11 @@ def _restore(checkpoint: "io.Checkpoint", request: Request, comm: MPI.Intracomm)
         case = _with_method_read(build_case(tables), old, comm)
         if request.tables is None:
             stored.require_no_functions(case)
+        else:
+            case = settling.with_equation_defaults(case, settled)
         nodes, about_nodes = kept_grid(case, old, checkpoint, retyped=request.tables is not None)
         case, grid = with_grid(case, comm, nodes)
-        settled = record["settled"]
+        old = settling.spelled_like(old, case, settled)
         about_changes, branched = accept_changes(old, case, comm, branching=request.branching)
         _require_not_past(case, checkpoint)
         changed = differences(old, case)
@@ -174,16 +179,20 @@ def _restore(checkpoint: "io.Checkpoint", request: Request, comm: MPI.Intracomm)
     data.release_nodes()
     quantities.averages.update()
     source = origin(checkpoint, changed) if request.branching else record.get("branched_from")
+    if migrated or not keep:
+        settled = settling.settled_by(setup) | settling.equation_defaults(case, settled)
+    if migrated and not has_ended(case, checkpoint.time, checkpoint.step):
+        warnings.append(migrate.notice(checkpoint.version))
     return Start(
         case,
         setup,
         integrator,
         data,
         quantities,
-        settled=settled if keep else settling.settled_by(setup),
+        settled=settled,
         warnings=warnings_for(setup) + warnings + about_nodes + about_changes,
         checkpoint=checkpoint,
-        same_case=stored.is_same_case(before, after),
+        same_case=stored.is_same_case(old, case) and not migrated,
         is_new=bool(branched),
         branched_from=source,
     )

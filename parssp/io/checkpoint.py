@@ -17,6 +17,7 @@ from mpi4py import MPI
 
 from parssp.errors import InputError
 from parssp.grid.geometry import Grid
+from parssp.io import migrate
 from parssp.io.aggregation import Aggregation, choose_aggregators, window_bytes
 from parssp.io.checksum import MODULUS, block_checksum
 from parssp.io.hdf5 import NODES, DamagedFile, check_format, opened, own_dataset, text
@@ -39,6 +40,8 @@ class Checkpoint:
 
     path: Path
     comm: MPI.Comm = field(repr=False)
+    version: int
+    """The format of the file. `case` and `record` are in today's, whatever that is."""
     case: str
     record: dict[str, Any]
     time: float
@@ -158,7 +161,7 @@ def describe(
 
 def _metadata(path: Path) -> dict[str, Any]:
     with opened(path) as file:
-        check_format(file, path, "checkpoint")
+        version = check_format(file, path, "checkpoint")
         arrays = {name: _array(file, name) for name in file}
         if text(file.attrs["digest"]) != _digest(file):
             raise ValueError("its metadata fails its checksum")
@@ -166,8 +169,10 @@ def _metadata(path: Path) -> dict[str, Any]:
         shapes = {array.shape[1:] for name, array in arrays.items() if name != NODES}
         if not isinstance(record, dict) or shapes - {grid.shape}:
             raise ValueError("its parts do not fit together")
+        case, record = migrate.stored_run(text(file.attrs["case"]), record, version)
         return {
-            "case": text(file.attrs["case"]),
+            "version": version,
+            "case": case,
             "record": record,
             "time": float(file.attrs["time"]),
             "step": int(file.attrs["step"]),

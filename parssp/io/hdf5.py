@@ -13,8 +13,8 @@ from parssp.errors import InputError
 from parssp.grid.geometry import AXES, Array
 from parssp.grid.stencils import Index
 
-FORMAT_VERSION = 3
-"""Only a curvilinear grid needs it. Other files say 2, so that earlier releases read them."""
+FORMAT_VERSION = 4
+"""Of every file that is written. `parssp.io.migrate` brings earlier ones up to it."""
 NODES = "nodes"
 """The dataset of a checkpoint that holds the nodes from `grid.file`."""
 
@@ -70,8 +70,8 @@ def text(value: str | bytes) -> str:
     return value.decode() if isinstance(value, bytes) else str(value)
 
 
-def check_format(file: h5py.File, path: Path, kind: str) -> None:
-    """Refuse anything but a `kind` ("snapshot" or "checkpoint") in a format that we know."""
+def check_format(file: h5py.File, path: Path, kind: str) -> int:
+    """The format version of a `kind` ("snapshot" or "checkpoint"). Other files are refused."""
     found = text(file.attrs.get("format", ""))
     if found != f"parssp {kind}":
         other = f"a {found}, " if found in ("parssp snapshot", "parssp checkpoint") else ""
@@ -82,6 +82,7 @@ def check_format(file: h5py.File, path: Path, kind: str) -> None:
             f"{path} has format version {version}, and this parssp reads up to version "
             f"{FORMAT_VERSION}: upgrade parssp"
         )
+    return version
 
 
 @contextmanager

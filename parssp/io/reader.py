@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, overload
 import numpy as np
 
 from parssp.errors import InputError, suggestion
+from parssp.io import migrate
 from parssp.io.folder import snapshots
-from parssp.io.hdf5 import check_format, edges_name, opened, own_dataset, text
+from parssp.io.hdf5 import check_format, opened, own_dataset, text
 from parssp.io.stored_grid import stored_grid
 from parssp.io.tiles import Array
 
@@ -24,24 +25,22 @@ Index = int | slice | EllipsisType
 class Snapshot(Mapping[str, Array]):
     """One output time: `snapshot["rho"]` reads a variable, with axes (z, y, x).
 
-    `time`, `step` and `case` are as the run stored them. The file is open only during a read.
+    `time`, `step` and `case` are those of the run. The file is open only during a read.
     """
 
     def __init__(self, path: Path) -> None:
         self.path = path
         with opened(path) as file:
-            check_format(file, path, "snapshot")
+            version = check_format(file, path, "snapshot")
             self.time = float(file.attrs["time"])
             self.step = int(file.attrs["step"])
-            self.case = text(file.attrs["case"])
+            self.case = migrate.stored_case(text(file.attrs["case"]), version)
             self.variables = tuple(text(file.attrs["variables"]).split())
             self.grid = stored_grid(file)
             self.dtype: np.dtype[np.floating] = own_dataset(file, self.variables[0]).dtype
             self.vectors: dict[str, list[str]] = json.loads(text(file.attrs.get("vectors", "{}")))
             """The variables that are the components of each vector."""
-            # The first release named the edges as it named the centres.
-            named = edges_name if edges_name("x") in file else "cell-edges/{}".format
-            self.edge_datasets = tuple(map(named, "xyz"[: self.grid.dimensions]))
+            self.edge_datasets = migrate.edge_datasets(file, self.grid.dimensions)
 
     @property
     def coordinates(self) -> tuple[Array, ...]:

@@ -30,7 +30,7 @@ def common_attributes(grid: Grid, time: float, step: int) -> dict[str, Any]:
     if isinstance(grid, CurvedGrid):
         geometry["geometry"] = np.bytes_(grid.identity)
     return geometry | {
-        "format_version": np.int64(FORMAT_VERSION if grid.curvilinear else 2),
+        "format_version": np.int64(FORMAT_VERSION),
         "time": np.float64(time),
         "step": np.int64(step),
         "cells": np.array(grid.cells, np.int64),

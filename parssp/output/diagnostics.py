@@ -21,7 +21,7 @@ class Diagnostics(Observer):
         super().__init__(run)
         self._file = DiagnosticsFile(run.folder / DIAGNOSTICS)
         self._forces = Forces(run)
-        self._last_step: int = run.origin.record.get("row_step", -1) if run.origin else -1
+        self._last_step: int = run.origin.record["row_step"] if run.origin else -1
 
     def is_due(self, event: Event) -> bool:
         settings, steps = self.run.case.diagnostics, self.run.solution.steps

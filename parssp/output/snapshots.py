@@ -18,8 +18,9 @@ class Snapshots(Observer):
         strides = zip(run.grid.cells, run.case.output.stride * 3, strict=False)
         cells = [range(0, count, stride) for count, stride in strides]
         self._series = series = Series(run, run.folder, cells, run.quantities.formulas.snapshot)
-        record = run.origin.record if run.origin else {}
-        series.count, series.last_step = record.get("snapshots", 0), record.get("snapshot_step")
+        if run.origin:
+            record = run.origin.record
+            series.count, series.last_step = record["snapshots"], record["snapshot_step"]
 
     def is_due(self, event: Event) -> bool:
         wanted = event.output_time or (event.first and self.run.is_new)

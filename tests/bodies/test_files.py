@@ -200,7 +200,6 @@ DEEP = {"kind": "custom", "rho": "inside(rho, 2)"}
         ({"equation": {"name": "acoustics", "density": "1 + x"}}, "depend on position"),
         ({"equation": {"name": "euler", "gravity": [0, -1]}}, "gravity without"),
         ({"space": {"scheme": "lax-wendroff"}}, "space.scheme = lax-wendroff"),
-        ({"space": {"revision": 1}}, "space.revision = 1"),
         ({"time": {"steps": 1, "method": "backward-euler"}}, "implicit method backward-euler"),
         ({"time": {"steps": 1, "method": "glm-3k2s2p"}}, "imex method glm-3k2s2p"),
         ({"boundary": {"x": DEEP, "y": "periodic"}}, "reads more than its last cell"),

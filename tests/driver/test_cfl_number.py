@@ -8,6 +8,7 @@ from tests.support.solving import advance, case, fields, gas, set_up, started
 
 # The flow is fastest along x, y and z in different places.
 CROSSED = {"u": "3*sin(pi*y)^4", "v": "2*cos(pi*y)^4", "w": "sin(2*pi*y)^2"}
+SPLIT = {"flux": "split"}
 
 
 def crossed(cells, space=None, **time):
@@ -33,17 +34,12 @@ def cfl_numbers(tables, widths):
 
 @pytest.mark.parametrize("cells", [(13, 18), (5, 14, 7)], ids=str)
 @pytest.mark.parametrize(
-    ("time", "cfl", "per_cell"),
-    [
-        ({}, 1.04, True),
-        ({"cfl": 0.7}, 0.7, False),
-        ({"cfl": 0.7, "cfl_per_cell": True}, 0.7, True),
-        ({"cfl_per_cell": False}, 1.04, False),
-    ],
+    ("space", "time", "cfl", "per_cell"),
+    [({}, {}, 1.04, True), ({}, {"cfl": 0.7}, 0.7, True), (SPLIT, {"cfl": 0.7}, 0.7, False)],
     ids=str,
 )
-def test_the_step_has_the_cfl_number_that_the_header_names(cells, time, cfl, per_cell):
-    tables = crossed(cells, **time)
+def test_the_step_has_the_cfl_number_that_the_header_names(cells, space, time, cfl, per_cell):
+    tables = crossed(cells, space, **time)
     own, largest = cfl_numbers(tables, [1 / count for count in cells])
     assert own < 0.95 * largest
     assert (own if per_cell else largest) == pytest.approx(cfl, rel=1e-13)
@@ -91,18 +87,17 @@ def test_gas_that_is_about_to_flow_in_limits_the_step(side):
 @pytest.mark.parametrize(
     "tables",
     [
-        crossed((13, 18), {"flux": "split"}),
-        crossed((13, 18), {"revision": 2}),
-        crossed((13, 18), {"splitting": "global"}, cfl_per_cell=True),
+        crossed((13, 18), SPLIT),
+        crossed((13, 18), SPLIT | {"splitting": "global"}),
         case("shallow-water", (13, 18), "wall", {"h": 1, "u": 0, "v": 0}),
     ],
-    ids=["split", "revision-2", "global", "shallow-water"],
+    ids=["split", "global", "shallow-water"],
 )
 def test_schemes_that_keep_the_largest_speeds(tables):
     assert "per cell" not in set_up(tables).description["time"]
 
 
-@pytest.mark.parametrize("time", [{}, {"cfl_per_cell": False}, {"cfl": 0.7}], ids=str)
+@pytest.mark.parametrize("time", [{}, {"cfl": 0.7}], ids=str)
 def test_a_continued_run_keeps_its_kind_of_cfl_number(tmp_path, time):
     tables = crossed((13, 18), steps=6, **time)
     unbroken = Simulation(tables)

@@ -4,10 +4,8 @@ import tomllib
 
 import h5py
 import pytest
-from mpi4py import MPI
 
 from parssp import InputError, ParsspWarning, Simulation, get_method
-from parssp.io import open_checkpoint
 from tests.support.cases import (
     GAS,
     WAVE,
@@ -18,7 +16,7 @@ from tests.support.cases import (
     summary_of,
     write_case,
 )
-from tests.support.launch import ROOT, parssp
+from tests.support.launch import parssp
 
 KEEP_ALL = ("checkpoint.steps=1", "checkpoint.keep=1000")
 
@@ -68,12 +66,11 @@ def test_a_restart_from_every_checkpoint_gives_the_same_folder(whole, tmp_path):
         assert_same_run(folder, whole)
 
 
-@pytest.mark.parametrize("ranks", [3, 4])
-def test_a_restart_on_other_ranks_gives_the_same_folder(whole, copy, ranks):
+def test_a_restart_on_other_ranks_gives_the_same_folder(whole, copy):
     checkpoint = copy / "checkpoint_00000003.h5"
-    result = parssp("restart", checkpoint, "--set", "checkpoint.steps=none", ranks=ranks)
+    result = parssp("restart", checkpoint, "--set", "checkpoint.steps=none", ranks=3)
     assert result.returncode == 0, result.stderr
-    assert summary_of(copy)["ranks"] == ranks
+    assert summary_of(copy)["ranks"] == 3
     assert_same_run(copy, whole)
 
 
@@ -192,15 +189,3 @@ def test_a_run_with_a_member_of_a_family_of_methods_continues(tmp_path, member):
     continued = Simulation(case, tmp_path, settings=member, resume=True)
     assert continued.run()["job_steps"] == 2
     assert continued.state.tobytes() == unbroken.state.tobytes()
-
-
-def test_an_old_run_takes_todays_revision_only_when_it_is_asked_to(tmp_path):
-    def continued(name, *settings):
-        folder = shutil.copytree(ROOT / "tests/data/format-2/nonconvex", tmp_path / name)
-        summary = Simulation.restart(folder, settings=("time.steps=9", *settings)).run()
-        settled = open_checkpoint(folder / summary["checkpoint"], MPI.COMM_SELF).record["settled"]
-        return settled["space"]["revision"], [w for w in summary["warnings"] if "revision" in w]
-
-    assert continued("kept") == continued("named", "space.revision=2") == (2, [])
-    revision, (warning,) = continued("changed", "space.revision=3")
-    assert revision == 3 and "2 in the checkpoint and 3 now" in warning

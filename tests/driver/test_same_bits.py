@@ -47,7 +47,10 @@ CASES = {
         "limited_faces",
     ),
     "inflow": (euler((17, 14), [[JET, "outflow"], "wall"], p=1e-4), "limited_faces"),
-    "global": (euler((17, 14), "outflow", {"splitting": "global"}, rho=RIPPLE, v="x"), "stages"),
+    "global": (
+        euler((17, 14), "outflow", {"flux": "split", "splitting": "global"}, rho=RIPPLE, v="x"),
+        "stages",
+    ),
     "corners": (
         euler(
             (7, 6, 5), ["periodic", ["wall", RAIN], "wall"], {"scheme": "lax-wendroff"}, p=RIPPLE

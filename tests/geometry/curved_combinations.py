@@ -47,7 +47,13 @@ ROWS = {
     "split": (EULER, SPLIT, FLOW, 4.5, 3.7),
     "global": (
         EULER,
-        {"splitting": "global", "splitting_factor": 1.2, "variables": "component", "hybrid": True},
+        {
+            "flux": "split",
+            "splitting": "global",
+            "splitting_factor": 1.2,
+            "variables": "component",
+            "hybrid": True,
+        },
         FLOW,
         4.5,
         3.7,

@@ -107,15 +107,6 @@ def test_a_branch_keeps_its_grid(folder, tmp_path, setting, cause):
 
 
 @pytest.mark.slow
-def test_a_stored_run_opens_and_continues(tmp_path):
-    shutil.copytree(launch.ROOT / "tests" / "data" / "format-2" / "tube", tmp_path / "run")
-    assert np.allclose(parssp.read(tmp_path / "run")[-1].coordinates[1], Y)
-    parssp.Simulation.restart(tmp_path / "run", settings=["time.steps=24"], quiet=True).run()
-    unbroken = solved(TUBE | {"space": {"revision": 2}})
-    assert np.allclose(parssp.read(tmp_path / "run")[-1]["rho"], unbroken.state[0])
-
-
-@pytest.mark.slow
 def test_the_digest_covers_the_geometry(folder, tmp_path):
     path = shutil.copy(max(folder.glob("checkpoint*.h5")), tmp_path)
     with h5py.File(path, "r+") as file:

@@ -177,23 +177,6 @@ def test_damaged_nodes_in_a_checkpoint_are_noticed(runs, tmp_path):
         parssp.Simulation.restart(folder, settings=["time.steps=13"], quiet=True)
 
 
-def test_a_stored_run_opens_and_continues_with_its_own_cfl_number(tmp_path):
-    folder = shutil.copytree(launch.ROOT / "tests" / "data" / "format-3" / "ring", tmp_path / "run")
-    assert np.allclose(parssp.read(folder)[-1].coordinates, [X, Y])
-    parssp.Simulation.restart(folder, settings=["time.steps=12"], quiet=True).run()
-    grid = {"file": write_plot3d(tmp_path / "ring.xyz", NODES)}
-    unbroken = ran(in_ring(grid, time={"steps": 12, "cfl_per_cell": False}), tmp_path / "unbroken")
-    assert np.allclose(parssp.read(folder)[-1]["rho"], unbroken.state[0])
-
-
-def test_only_curvilinear_files_have_the_new_format(runs, tmp_path):
-    ran(case("euler", (8, 8), ["wall", "periodic"], gas(2)), tmp_path)
-    for folder, version in ((tmp_path, 2), (runs["map"], 3)):
-        for path in folder.glob("*.h5"):
-            with h5py.File(path) as file:
-                assert file.attrs["format_version"] == version
-
-
 def started_from(initial, grid, folder):
     tables = in_ring(grid, initial=initial)
     return parssp.Simulation(tables, folder, quiet=True).state[0].copy()

@@ -71,7 +71,7 @@ def test_edited_metadata_is_damage(tmp_path, key, value):
 def test_what_is_not_damage_is_not_called_so(tmp_path):
     path = files.checkpoint(tmp_path)
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 4
+        file.attrs["format_version"] += 1
     os.mkfifo(tmp_path / "pipe")
     for name, cause in (path.name, "upgrade"), ("none", "No such file"), ("pipe", "not a file"):
         with pytest.raises(InputError, match=cause) as error:

@@ -54,16 +54,15 @@ def test_a_rotational_discontinuity_at_rest_stays_sharp():
     assert abs(solved(tables).state - started(tables).state).max() < 1e-8
 
 
-@pytest.mark.parametrize("revision", [2, 3])
-def test_noise_in_psi_takes_the_linear_stencil_from_revision_3(revision):
+def test_noise_in_psi_takes_the_linear_stencil():
     equation = {"name": "mhd", "cleaning_speed": 3}
-    tables = case(equation, [40], "periodic", AT_REST | {"Bx": 1}, space={"revision": revision})
+    tables = case(equation, [40], "periodic", AT_REST | {"Bx": 1})
     q = started(tables).state.copy()
     q[8] = psi = np.random.default_rng(0).uniform(-0.01, 0.01, 40)
     weights = {1: 45 / 60, 2: -9 / 60, 3: 1 / 60}
     slope = 40 * sum(w * (np.roll(psi, -s) - np.roll(psi, s)) for s, w in weights.items())
     departure = abs(derivatives(tables, q)[0][5] + slope).max()
-    assert departure < 1e-14 if revision == 3 else departure > 1e-2
+    assert departure < 1e-14
 
 
 @pytest.mark.slow

@@ -15,7 +15,7 @@ TABLE_7 = {
 
 @pytest.mark.parametrize("method", TABLE_7)
 def test_table_7_of_seal_and_others(method):
-    space = {"splitting_factor": 1.1, "second_derivative": "centred"}
+    space = {"flux": "split", "splitting_factor": 1.1, "second_derivative": "centred"}
     for cells, published in zip((25, 50, 100, 200, 400), TABLE_7[method], strict=True):
         options = {"box": (-1, 1), "space": space, "method": method, "end": 2, "cfl": 0.9}
         run = solved(case("advection", [cells], "periodic", {"q": "sin(pi*x)"}, **options))
@@ -31,7 +31,7 @@ def test_table_7_of_seal_and_others(method):
         ({"scheme": "lax-wendroff"}, 50, 2),
         ({"scheme": "weno3", "second_derivative": "upwind"}, 100, 3),
         ({}, 30, 5),
-        ({"splitting": "global"}, 30, 5),
+        ({"flux": "split", "splitting": "global"}, 30, 5),
         ({"scheme": "weno7"}, 20, 7),
     ],
 )
