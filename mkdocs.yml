@@ -22,7 +22,7 @@ nav:
       - cluster.md
       - pictures.md
       - python-api.md
-  - Reference: [case-file.md, api.md, file-formats.md, architecture.md]
+  - Reference: [case-file.md, api.md, file-formats.md, architecture.md, CHANGELOG.md]
   - Theory: [ssp.md, operators.md, fluxes.md, ghosts.md, grids.md, stages.md, references.md]
   - Evidence: [verification.md, performance.md, defaults.md]
 
