@@ -322,8 +322,8 @@ class Simulation:
     def edit(self) -> Iterator[Array]:
         """Give `state` as a writable view, and check it when the block ends."""
         self._require_state()
-        yield self._integrator.state
-        self._integrator.changed()
+        with self._integrator.editing() as state:
+            yield state
         if not self._loop.busy:
             self._start.quantities.averages.update()
 

@@ -89,7 +89,6 @@ class Repair(Structure):
         ("evaluation_count", c_long),
         ("evaluations", POINTER(Evaluation)),
         ("theta", c_void_p),
-        ("tracer_theta", c_void_p),
         ("touched", c_void_p),
         ("lowered", c_void_p),
         ("first_order", c_long),
@@ -97,6 +96,28 @@ class Repair(Structure):
         ("bad", c_long),
         ("unfixable", c_long),
         ("faces", c_long),
+    )
+
+
+class Ranging(Structure):
+    """A step for the range limiter to survey and repair."""
+
+    _fields_ = (
+        ("state", c_void_p),
+        ("before", c_void_p),
+        ("start", c_double),
+        ("end", c_double),
+        ("limits", c_void_p),
+        ("held", c_void_p),
+        ("rounding", c_void_p),
+        ("pool", c_void_p),
+        ("volume", c_void_p),
+        ("requests", c_void_p),
+        ("changes", c_void_p),
+        ("marks", c_void_p),
+        ("reach", c_long),
+        ("shifts", c_double * 3),
+        ("found", c_void_p),
     )
 
 

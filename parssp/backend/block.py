@@ -22,14 +22,15 @@ class BlockArguments:
         velocity_count: int,
         constant_count: int,
         given_count: int,
+        span_count: int,
     ) -> None:
         self.layout = layout
         self.constants: Array = np.zeros((velocity_count, constant_count))
         self.given = Register(layout, given_count)
         self.suspect = np.zeros(layout.cells[:0:-1], bool)
         """With axes (z, y), the rows in which a check has failed."""
-        self.spans: Array = np.ones(64)
-        """Per tracer, the width of the range of its fraction."""
+        self.spans: Array = np.ones(span_count)
+        """The width of the range of each tracer's fraction, or of a scalar."""
         self.block = abi.Block(
             cells=(*layout.cells, *[1] * (3 - len(layout.cells))),
             stride=layout.strides[:-1],

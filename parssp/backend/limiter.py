@@ -6,7 +6,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from parssp.backend import abi
-from parssp.backend.block import BlockArguments
 from parssp.backend.memory import Register
 from parssp.backend.sweeps import SweepKernels
 
@@ -15,34 +14,23 @@ Evaluation = tuple[Register, Register | None, float, float, float]
 """A stage, its F if Fdot is used, its time, and the weights of F and of Fdot."""
 
 
-class _Theta:
-    """Each cell's share of the high-order flux, and the rows in which that may be below 1."""
-
-    def __init__(self, arguments: BlockArguments) -> None:
-        self.register = Register(arguments.layout, arguments.block.velocity_count)
-        self.register.memory.fill(1)
-        self.lowered = np.zeros_like(arguments.suspect)
-
-    def reset(self) -> None:
-        """Make it 1 in all cells. The ghosts stay as they are."""
-        self.register.values[:, self.lowered] = 1
-        self.lowered.fill(False)
-
-
 class LimiterKernels:
     """The two passes of the positivity limiter. `theta` is each cell's share of high order."""
 
     def __init__(self, sweeps: SweepKernels, at_edge: Sequence[bool]) -> None:
         """`at_edge` says, per axis, whether the block's lowest faces belong to no other cell."""
         self._library, self._arguments = sweeps.library, sweeps.arguments
-        self._flow_theta = _Theta(sweeps.arguments)
-        self._tracer_theta: _Theta | None = None
-        self.theta = self._flow_theta.register
         self._suspect = sweeps.arguments.suspect
         copies = sweeps.arguments.block.velocity_count
+        self.theta = Register(sweeps.arguments.layout, copies)
+        self.theta.memory.fill(1)
+        self._lowered = np.zeros_like(self._suspect)
         self._touched = np.zeros((copies, *self._suspect.shape), bool)
         self._repair = abi.Repair(
-            theta=self.theta.address, touched=self._touched.ctypes.data, at_edge=tuple(at_edge)
+            theta=self.theta.address,
+            touched=self._touched.ctypes.data,
+            lowered=self._lowered.ctypes.data,
+            at_edge=tuple(at_edge),
         )
         self._call = sweeps.arguments.pointer, ctypes.byref(self._repair), sweeps.workspace
 
@@ -53,9 +41,8 @@ class LimiterKernels:
 
         It must have been checked, since only the rows in which a check failed are searched.
         """
-        self._start_with(self._flow_theta)
+        self._reset()
         repair = self._repair
-        repair.tracer_theta = None
         repair.stage, repair.time = stage.address, time
         repair.base_count, repair.evaluation_count = len(base), len(evaluations)
         repair.base = (abi.Term * len(base))(
@@ -68,18 +55,10 @@ class LimiterKernels:
             )
         )
 
-    def turn_to_tracers(self) -> None:
-        """Leave the flow as it is repaired, and make `theta` that of the tracers.
-
-        The ghosts of the flow's `theta` must be filled.
-        """
-        self._tracer_theta = self._tracer_theta or _Theta(self._arguments)
-        self._start_with(self._tracer_theta)
-        self._repair.tracer_theta = self.theta.address
-
-    def _start_with(self, theta: _Theta) -> None:
-        theta.reset()
-        self.theta, self._repair.lowered = theta.register, theta.lowered.ctypes.data
+    def _reset(self) -> None:
+        """Make theta 1 in all cells. Its ghosts stay as they are."""
+        self.theta.values[:, self._lowered] = 1
+        self._lowered.fill(False)
         self._touched[:] = self._suspect
         self._repair.unfixable = self._repair.faces = 0
 

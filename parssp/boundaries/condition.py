@@ -1,6 +1,7 @@
 """What a kind of boundary must say: its ghosts, as formulas in the cells inside and in its data."""
 
 from collections.abc import Mapping, Sequence
+from types import MappingProxyType
 from typing import Any, ClassVar, NamedTuple
 
 from parssp.boundaries.site import Site
@@ -42,6 +43,9 @@ class Condition:
     """Expressions in position and time, which `ghost` reads as `given(0)`, `given(1)`, ..."""
     data_bounds: tuple[Bound, ...] = ()
     """What the data must keep, in those same symbols."""
+    imposed: Mapping[int, Expr | None] = MappingProxyType({})
+    """By index, the primitives that it brings in, in position, `CENTRE` and time. The value is None
+    if it depends on the flow in a way that no range of data can bound."""
     dependence: Sequence[float] | None = None
     """For preconditioners, per variable: the first ghost's slope in the last cell, as a sign."""
     requirements: tuple[tuple[Expr, str], ...] = ()

@@ -9,9 +9,21 @@ from parssp.boundaries.gravity import into_ghost
 from parssp.boundaries.site import CENTRE, DEEPEST, IMAGE, LAYER, Cell, Site
 from parssp.boundaries.values import by_name
 from parssp.errors import InputError
-from parssp.expressions import ONE, Expr, apply, derivative, parse, substitute
+from parssp.expressions import (
+    ONE,
+    ZERO,
+    Expr,
+    apply,
+    derivative,
+    parse,
+    substitute,
+    symbol,
+    symbols,
+    walk,
+)
+from parssp.expressions.calculus import STEPWISE
 from parssp.grid.halo import Copying
-from parssp.physics.model import Array
+from parssp.physics.model import POSITION, TIME, Array
 from parssp.physics.rotation import dot
 
 
@@ -38,6 +50,8 @@ class Custom(Condition):
         for name, text in by_name(values, equation.fields, site.key).items():
             key = f"{site.key}.{name}"
             primitives[name] = parse(text, names, key, {"inside": (2, self._inside)})
+        copies = enumerate(zip(primitives.values(), site.primitives(image), strict=True))
+        self.imposed = {m: self._datum(new, old) for m, (new, old) in copies if new is not old}
         written = Cell(site.conserved(list(primitives.values()), image.place), image.place)
 
         (sound,) = site.at([admissible(site)], written)
@@ -57,6 +71,17 @@ class Custom(Condition):
     def check_keys(cls, kind: str, keys: Sequence[str]) -> None:
         if not keys:
             raise ValueError('a custom side needs its ghosts, as in { kind = "custom", q = "-q" }')
+
+    def _datum(self, ghost: Expr, image: Expr) -> Expr | None:
+        """The value that a ghost's primitive is set to, or is reflected about; else None."""
+        site, own = self.site, symbol("own")
+        (ghost,) = substitute([ghost], {image: own})
+        (slope,), (rest,) = derivative([ghost], {own: ONE}), substitute([ghost], {own: ZERO})
+        known = {*POSITION, TIME, *site.point(CENTRE), *site.equation.parameter_values()}
+        switches = any(node.op in STEPWISE and own in symbols([node]) for node in walk([ghost]))
+        if switches or slope.op != "number" or slope.value > 0 or not symbols([rest]) <= known:
+            return None
+        return rest / (1 - slope.value)
 
     def _inside(self, expr: Expr, depth: Expr) -> Expr:
         if depth.op != "number" or depth.value not in range(1, DEEPEST + 1):

@@ -64,7 +64,9 @@ class Inflow(Condition):
         site, equation = self.site, self.site.equation
         if equation.velocity_count == 1:
             entries = by_name(values, equation.fields, site.key)
-            return site.conserved([as_graph(v, site, n) for n, v in entries.items()], site.face)
+            primitives = [as_graph(value, site, name) for name, value in entries.items()]
+            self.imposed = dict(enumerate(site.moved(primitives, CENTRE)))
+            return site.conserved(primitives, site.face)
         # The parameters differ between the velocities, and so give the result its first axis.
         time = 0.0 if self._source.steady else TIME
         arguments = time, *POSITION[: equation.dimensions], *equation.parameter_values()

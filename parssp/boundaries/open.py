@@ -40,6 +40,10 @@ class Open(Condition):
             raise InputError(f"{site.key}: {_NEEDS_A_VALUE}")
         self._replaced = self._choose_primitives()
         self.data = tuple(self._entries.values())
+        self.imposed = {
+            index: self._entries[name] if name in equation.fields else None
+            for name, index in self._replaced.items()
+        }
         self.data_bounds = bounds_on(list(entries), {b.name: b.strict for b in equation.bounds})
 
         at_face = Cell(continued(site, last, site.face), last.place)

@@ -7,8 +7,9 @@ from parssp.boundaries.condition import Condition
 from parssp.boundaries.gravity import into_ghost
 from parssp.boundaries.site import IMAGE, Site
 from parssp.errors import InputError
+from parssp.expressions import ZERO
 from parssp.grid.halo import Copying
-from parssp.physics.model import Vector
+from parssp.physics.model import Vector, primitive
 from parssp.physics.rotation import dot
 
 
@@ -23,6 +24,8 @@ class Wall(Condition):
         equation, image = site.equation, site.inside(IMAGE)
         if equation.mirror(site.axis) is None:
             raise InputError(f"{site.key}: {equation.why_no_wall(site.axis)}")
+        if equation.wall[site.axis] == (-1,):  # A scalar meets its image at zero.
+            self.imposed = {0: ZERO if equation.conserved == (primitive(0),) else None}
         ghost = into_ghost(site, image)
         if site.curved:
             self.dependence, self.ghost = equation.wall[site.axis], _reflected(ghost, site)

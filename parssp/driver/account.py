@@ -110,6 +110,7 @@ class Account:
             "seconds": seconds,
             "seconds_over_ranks": over_ranks(seconds, self._comm),
             "guarantee": list(setup.guarantee),
+            "bounds": setup.bounds,
             "warnings": list(self._start.warnings),
             "versions": versions(),
         }

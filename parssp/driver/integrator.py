@@ -1,19 +1,20 @@
 """Advancing a case's state step by step: step size, rollback and what a restart needs."""
 
 import math
-from collections.abc import Callable, Mapping
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
 from time import perf_counter
 from typing import Any
 
-from parssp.backend.memory import Array
+from parssp.backend.memory import Array, Register
 from parssp.driver.growth import Growth
+from parssp.driver.ranges import Ranges
 from parssp.driver.setup import Setup
 from parssp.driver.system import GridSystem
 from parssp.errors import RunError
 from parssp.grid.decomposition import Decomposition
 from parssp.output.variables import Fields
-from parssp.runtime.parallel import together
+from parssp.runtime.parallel import largest, together
 from parssp.spatial.domain import Domain
 from parssp.spatial.loads import Loads
 from parssp.spatial.operator import Operator
@@ -55,6 +56,8 @@ class Integrator:
         self._clock = Clock()
         self._ramps = bool(setup.cfl and setup.scheme.flux != "split" and setup.method.steps == 1)
         self._growth = Growth(setup.equation, domain)
+        spans = operator.kernels.arguments.spans
+        self._ranges = Ranges(setup.ranges, domain, spans) if setup.ranges else None
         self._loads = Loads(operator) if domain.solids else None
         self._cfl_per_dt = 0.0
         self._retries = self._per_stage_until = 0
@@ -98,7 +101,10 @@ class Integrator:
             with together(setup.comm):
                 setup.initial_data().fill(view, self.start)
 
-        self.restore(self.record() | {"time": setup.case.time.start, "sizes": None}, fill)
+        self._take_up(self.record() | {"time": setup.case.time.start, "sizes": None}, fill)
+        if self._ranges:
+            exprs = setup.initial_data().expressions()
+            self._ranges.start(self._history.states[-1], exprs, self.time)
 
     def record(self) -> dict[str, Any]:
         """With `arrays`, all that a bit-identical continuation needs. Not collective."""
@@ -111,6 +117,7 @@ class Integrator:
             "counters": self.counters,
             "held_back": self._dt_capped,
             "sizes": self._growth.sizes,
+            "ranges": self._ranges.record() if self._ranges else None,
         }
 
     def arrays(self) -> dict[str, Array]:
@@ -120,6 +127,13 @@ class Integrator:
 
     def restore(self, record: Mapping[str, Any], fill: Callable[[str, Array], None]) -> None:
         """Take up a `record`; `fill(name, view)` reads one of its `arrays`."""
+        self._take_up(record, fill)
+        if self._ranges and record["ranges"]:
+            self._ranges.restore(record["ranges"])
+        elif self._ranges:
+            self._ranges.measure(self._history.states[-1], self.time, self.steps)
+
+    def _take_up(self, record: Mapping[str, Any], fill: Callable[[str, Array], None]) -> None:
         history, counters = self._history, record["counters"]
         history.forget(self._system)
         for _ in range(min(record["history"], self._setup.method.steps - 1)):
@@ -146,11 +160,30 @@ class Integrator:
         with together(self._setup.comm):
             for rule in self.domain.padding.rules:
                 rule.check(self.time)
-        self.changed()
+        self._inspect()
         self._setup.cfl_per_dt = self._cfl_per_dt
 
+    @contextmanager
+    def editing(self) -> Iterator[Array]:
+        """Give `state` to be written to, and take it up afterwards.
+
+        If the variables that keep a range are as they were, so are the ranges.
+        """
+        before = self._ranges and self._ranges.fingerprint(self.state)
+        yield self.state
+        same = before == (self._ranges and self._ranges.fingerprint(self.state))
+        if self._ranges and largest(self.domain.comm, [float(not same)])[0]:
+            self.changed()
+        else:
+            self._inspect()
+
     def changed(self) -> None:
-        """Check the state and measure its speeds, after something else may have written to it."""
+        """Check the state, and measure its speeds and ranges, after something else wrote to it."""
+        self._inspect()
+        if self._ranges:
+            self._ranges.measure(self._history.states[-1], self.time, self.steps)
+
+    def _inspect(self) -> None:
         current, self._growth.sizes = self._history.states[-1], []
         if self.domain.solids:
             self.domain.solids.blank(current.values)
@@ -227,6 +260,7 @@ class Integrator:
         concerns += self.domain.padding.concerns(self._history.states[-1], self.time, self.steps)
         start = self._setup.case.time.start
         concerns += self._growth.concerns(self._history.states[-1], start, self.time)
+        concerns += self._ranges.concerns() if self._ranges else []
         if self._dt_capped:
             concerns.append(
                 "a step beyond the linear stability limit failed, so the run goes on with at most "
@@ -246,6 +280,8 @@ class Integrator:
         while True:
             self._operator.report.failed = 0.0
             state = self._history.advance(system, self.time, dt, clock.time, per_stage)
+            if self._ranges:
+                self._keep_ranges(self._ranges, state, dt, clock.time)
             began = perf_counter()
             failed, speeds, largest_vote = self._reduction(state, clock.time, vote)
             self.domain.seconds["reductions"] += perf_counter() - began
@@ -263,9 +299,19 @@ class Integrator:
         if system.limited_faces > limited:
             self._per_stage_until = self.steps + _PER_STAGE_STEPS
         self._history.accept(system, state, dt)
+        if self._ranges:
+            self._ranges.accept()
         self._clock, self.steps, self.dt = clock, self.steps + 1, dt
         self._adopt(speeds, per_dt)
         return largest_vote
+
+    def _keep_ranges(self, ranges: Ranges, state: Register, dt: float, end: float) -> None:
+        began, operator = perf_counter(), self._operator
+        stable = not self._setup.ssp_analysis.is_unstable(dt * self._cfl_per_dt)
+        step = self._history.states[-1], state, (self.time, end), self.steps + 1
+        if ranges.limit(*step, failed=operator.report.failed, stable=stable) and ranges.sets_speeds:
+            operator.inspect(state, Check.SPEEDS, end)
+        self.domain.seconds["limiter"] += perf_counter() - began
 
     def fields(self) -> AbstractContextManager[dict[str, Array]]:
         """The snapshot variables, in scratch memory, with one more layer at each upper end."""

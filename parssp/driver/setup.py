@@ -30,6 +30,7 @@ from parssp.driver.curvilinear import (
 )
 from parssp.driver.forcing import Forcing
 from parssp.driver.geometry import fitted, with_grid
+from parssp.driver.range_plan import RangePlan
 from parssp.driver.slips import likely_slips
 from parssp.driver.symmetry import with_symmetry
 from parssp.errors import InputError
@@ -78,9 +79,7 @@ class Setup:
         equation, method = _equation_and_method(case, grid, comm)
         self.method, self.fields = method, equation.fields
         scheme = _scheme(case.space, equation, method)
-        self.boundaries = Boundaries(
-            case.boundary, equation, curved=grid.curvilinear
-        )
+        self.boundaries = Boundaries(case.boundary, equation, curved=grid.curvilinear)
         self.grid = grid = fitted(grid, case, self.boundaries, scheme.ghost, comm)
         self._axes = _varying_axes(grid, self.boundaries)
         equation, self.scheme = self._with_geometry(equation, scheme, meshes or {})
@@ -99,6 +98,11 @@ class Setup:
         if grid.curvilinear:
             check_curved_solver(self.solver)
         self.code = operator_code(self.explicit_terms, self.scheme, comm)
+        self.ranges: RangePlan | None = None
+        if RangePlan.is_needed(equation, self.scheme, limiter=case.space.limiter):
+            self.ranges = RangePlan(
+                equation, grid, self.boundaries, comm, limiter=case.space.limiter
+            )
         program_library(comm)
         if not self.boundaries.copy_only:
             formula_library(comm)
@@ -155,6 +159,17 @@ class Setup:
         return self.ssp_analysis.lines(self._starting_cfl, forced=self.boundaries.make_waves)
 
     @property
+    def bounds(self) -> str:
+        """The bounds that the run keeps, in words."""
+        declared = [f"{b.name} {'>' if b.strict else '>='} 0" for b in self.equation.bounds]
+        limited = self.scheme.limiter and self.method.kind in ("explicit", "imex")
+        clauses = [", ".join(declared) + ", by retries alone" * (not limited)] * bool(declared)
+        cfl, analysis = self._starting_cfl, self.ssp_analysis
+        if self.ranges and not (cfl and analysis.is_unstable(cfl)):
+            clauses += self.ranges.clauses()
+        return "; ".join(clauses) or "none"
+
+    @property
     def warnings(self) -> list[str]:
         slips = likely_slips(self.case, self.equation, self.solver)
         return self.ssp_analysis.warnings(self._starting_cfl) + self._concerns + slips
@@ -180,6 +195,7 @@ class Setup:
             **self._ranks,
             "space": space if self.equation.couples_cells else "an ODE in every cell",
             "time": f"{method.name} (order {method.order}), {step}{solver}",
+            "bounds": self.bounds,
             "kernels": f"{toolchain.preset()}, {toolchain.vector_width()} doubles per vector",
         }
 
@@ -188,6 +204,9 @@ class Setup:
         layout = Layout(largest_block(self.grid.cells, self.processes), self.scheme.ghost)
         history, components = History(self.method, None), self.equation.components
         fixed = 8 * layout.size(len(self.code.given))
+        if self.ranges:  # volumes, requests and the fields that sources read
+            count = 1 + len(self.ranges.kept) + len(self.ranges.code.given)
+            fixed += 8 * layout.size(count)
         fixed += 8 * self.other_arrays * math.prod(layout.cells)
         if isinstance(self.grid, CurvedGrid):
             fixed += self.grid.held_bytes(layout.cells)

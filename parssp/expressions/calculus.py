@@ -8,7 +8,7 @@ from parssp.expressions.graph import ONE, ZERO, Expr, apply, number, walk
 from parssp.expressions.operations import Opaque
 
 _RELATIVE_STEP = 2.0**-26
-_STEPWISE = {"lt", "le", "eq", "ne", "and", "or", "not", "sign", "floor", "ceil"}
+STEPWISE = {"lt", "le", "eq", "ne", "and", "or", "not", "sign", "floor", "ceil"}
 
 # The slope of y = f(a), from a and y.
 _SLOPES: dict[str, Callable[[Expr, Expr], Expr]] = {
@@ -48,7 +48,7 @@ def derivative(exprs: Sequence[Expr], seeds: Mapping[Expr, Expr]) -> tuple[Expr,
         changes = [change[arg] for arg in node.args]
         if not node.args:
             change[node] = seeds.get(node, ZERO)
-        elif node.op in _STEPWISE or all(entry is ZERO for entry in changes):
+        elif node.op in STEPWISE or all(entry is ZERO for entry in changes):
             change[node] = ZERO
         elif node.op == "where":
             change[node] = apply("where", node.args[0], *changes[1:])

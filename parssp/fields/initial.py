@@ -60,6 +60,16 @@ class InitialData:
                 if not solid[box].all():
                     out[:, *box][:, ~solid[box]] = state_at(cells[::-1], solid[box])
 
+    def expressions(self) -> dict[int, Expr]:
+        """The primitives that are given as numbers or expressions, by index."""
+        equation, found = self._equation, {}
+        for typed, entry in self._table.items():
+            name = find(typed, equation.fields)
+            if name and not (callable(entry) or is_data(entry)):
+                key = f"initial.{name}"
+                found[equation.fields.index(name)] = parse(entry, equation.data_names(), key)
+        return found
+
     def sample(self) -> tuple[Array, list[Array]]:
         """The state and coordinates in a bounded number of cells: of data, the first ones."""
         side = max(int((_SAMPLE / self._equation.components) ** (1 / self._grid.dimensions)), 2)

@@ -1,12 +1,13 @@
 """From an [equation] table to an `Equation`."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from mpi4py import MPI
 
 from parssp.errors import InputError
-from parssp.expressions import ZERO, Expr, derivative, parse, substitute, symbols
+from parssp.expressions import ZERO, Expr, apply, derivative, parse, substitute, symbols
 from parssp.grid.geometry import AXES
 from parssp.physics.catalogue import built_in, built_in_name
 from parssp.physics.consistency import check_consistency
@@ -30,6 +31,8 @@ from parssp.tables import match, validate
 
 _OWN_BUILDERS = {"bgk": build_bgk}
 """Models that have too many components to be spelled out as a table."""
+_SLACK = 5e-13
+"""How far rounding may take a quantity past a declared limit, as a share of that limit."""
 
 
 def build_equation(table: Mapping[str, Any], dimensions: int, comm: MPI.Comm) -> Equation:
@@ -84,17 +87,29 @@ def _diffusion(given: EquationTable, scope: Scope) -> Vector:
 
 
 def _bounds(given: EquationTable, scope: Scope) -> tuple[Bound, ...]:
-    bounds: dict[str, Bound] = {}
-    for key in ("positive", "nonnegative"):
-        for typed in getattr(given, key):
+    bounds: dict[tuple[str, bool], Bound] = {}
+    limits: dict[tuple[str, bool], Expr] = {}
+    for key in ("positive", "nonnegative", "at_least", "at_most"):
+        entries, upper = getattr(given, key), key == "at_most"
+        for typed in entries:
             name, value = scope.quantity(typed, f"equation.{key}")
-            if name in bounds:
+            if (name, upper) in bounds:
                 raise InputError(f"equation.{key}: {name!r} is bounded twice")
             if symbols([value]).isdisjoint(scope.states):
                 raise InputError(f"equation.{key}: {name!r} does not depend on the variables")
-            bounds[name] = Bound(name, value, strict=key == "positive")
+            text = entries[typed] if isinstance(entries, Mapping) else 0
+            limits[name, upper] = limit = parse(text, scope.names, f"equation.{key}.{typed}")
+            slack = ZERO if limit is ZERO else _SLACK * apply("abs", limit)
+            text = text if re.fullmatch(r"[\w.]+", str(text)) else f"({text})"
+            label = f"{text} - {name}" if upper else name if limit is ZERO else f"{name} - {text}"
+            room = limit - value if upper else value - limit
+            bounds[name, upper] = Bound(label, room + slack, key == "positive", slack)
+    for name in [name for name, upper in limits if upper and (name, False) in limits]:
+        width = limits[name, True] - limits[name, False]
+        if scope.is_constant([width]) and scope.constant(width, "equation.at_most") <= 0:
+            raise InputError(f"equation.at_most.{name}: must be above its lower bound")
     # Variables come first, because a definition may be concave only where they are in bounds.
-    return tuple(sorted(bounds.values(), key=lambda bound: bound.name not in scope.variables))
+    return tuple(bounds[key] for key in sorted(bounds, key=lambda k: k[0] not in scope.variables))
 
 
 def _vectors(given: EquationTable, dimensions: int) -> tuple[tuple[int, ...], ...]:

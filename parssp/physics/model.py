@@ -31,8 +31,6 @@ FASTEST = symbol("fastest")
 NARROWEST = symbol("narrowest")
 """The least width of any cell."""
 
-TRACER_SLACK = 5e-13
-"""How far rounding may take a tracer's fraction past 0 or 1."""
 DRY = 1e-100
 """Shallow water of at most this depth has no velocity."""
 
@@ -72,6 +70,8 @@ class Bound:
     name: str
     value: Expr
     strict: bool
+    slack: Expr = ZERO
+    """The part of `value` that is room for rounding, where the limit is not zero."""
 
 
 @dataclass(frozen=True)
@@ -242,8 +242,6 @@ class Equation:
     """For shallow water that may be dry, the acceleration of gravity."""
     tracers: int = 0
     """How many of the last variables are the first one times a fraction that the flow carries."""
-    tracer_bounds: int = 0
-    """How many of the last bounds are those of tracers."""
     viscous: ViscousFlux | None = None
     vectors: tuple[tuple[int, ...], ...] = ()
     """For each vector among the variables, the indices of its components along the grid's axes."""

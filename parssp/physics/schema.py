@@ -62,6 +62,8 @@ class EquationTable(Table):
     wave_speed: PerAxis[Any] | None = None
     positive: Several[str] = ()
     nonnegative: Several[str] = ()
+    at_least: dict[str, Any] = Field(default_factory=dict, max_length=MAX_NAMES)
+    at_most: dict[str, Any] = Field(default_factory=dict, max_length=MAX_NAMES)
     vectors: Several[Several[str]] = ()
     wall: PerAxis[Several[str]] | None = None
     primitives: Several[str] | None = None

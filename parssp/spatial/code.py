@@ -9,6 +9,7 @@ from parssp.backend.library import load_library
 from parssp.expressions import evaluate, symbols
 from parssp.grid.slabs import slabs, tiles
 from parssp.physics.model import Equation
+from parssp.physics.ranges import ranged_variables
 from parssp.spatial.domain import Domain
 from parssp.spatial.equation_struct import BODY, IMAGES, MARKS, SOLID, EquationStruct
 from parssp.spatial.interfaces import marks
@@ -38,7 +39,8 @@ class Code:
         """The block's description, with this code's constants and given fields evaluated."""
         equation, padding = self.equation, domain.padding
         counts = equation.velocity_count, len(self.constants), len(self.given)
-        arguments = BlockArguments(domain.layout, domain.grid.face_per_volume, *counts)
+        spans = len(ranged_variables(equation))
+        arguments = BlockArguments(domain.layout, domain.grid.face_per_volume, *counts, spans)
         block, flow = arguments.block, equation.flow
         block.fastest, block.narrowest = flow.fastest, flow.narrowest
         flow.followers.append(block)

@@ -4,14 +4,14 @@ import json
 from collections.abc import Sequence
 
 from parssp.backend.printer import Printer
-from parssp.expressions import ONE, ZERO, Expr, derivative, substitute, symbol
+from parssp.expressions import ONE, ZERO, Expr, apply, derivative, jacobian, substitute, symbol
 from parssp.physics.model import (
     DRY,
     FASTEST,
     NARROWEST,
     POSITION,
     TIME,
-    TRACER_SLACK,
+    Bound,
     Equation,
     Vector,
     direction,
@@ -84,6 +84,11 @@ class EquationStruct:
         body = ["V out[1];", *self.printer.assignments([expr]), "return out[0];"]
         self._define(f"V {name}({', '.join([*_axis(axis), _POINT])})", body)
 
+    def add_loop(self, name: str, indices: Sequence[int]) -> None:
+        """Add `void name(body)`, which calls `body(Axis<index>{})` for each index."""
+        self._functions.append("  template <class Body>")
+        self._define(f"void {name}(Body body)", [f"body(Axis<{index}>{{}});" for index in indices])
+
     def _define(self, signature: str, body: Sequence[str]) -> None:
         self._functions += [f"  static INLINE {signature} {{", *(f"    {b}" for b in body), "  }"]
 
@@ -118,6 +123,8 @@ class EquationStruct:
         self.add("source", _mirrored(source, equation) if compact else source)
         self.add("source_dot", derivative(source, seeds), linear=True)
         self.add("diffusion", equation.diffusion)
+        self.add("slacks", [bound.slack for bound in equation.bounds])
+        self.add("forgiven", _forgiven(self.state, equation.bounds))
 
     def add_jacobians(self) -> None:
         """Add f'(q) for each axis."""
@@ -135,10 +142,9 @@ class EquationStruct:
             "GIVEN": len(self.printer.given),
             "CONSTANTS": len(self.printer.constants),
             "BOUNDS": len(equation.bounds),
-            "FLOW_BOUNDS": len(equation.bounds) - equation.tracer_bounds,
+            "FLOW_BOUNDS": len(equation.bounds),
             "STRICT": [*(bound.strict for bound in equation.bounds), False],
             "TRACERS": equation.tracers,
-            "TRACER_SLACK": TRACER_SLACK,
             "DRY": DRY,
             "HAS_FLUX": bool(equation.flux),
             "HAS_SOURCE": not vanishes(total_source(equation)),
@@ -161,6 +167,22 @@ def _declared(name: str, value: Constant) -> str:
 
 def _axis(axis: int | None) -> list[str]:
     return [] if axis is None else [f"Axis<{axis}>"]
+
+
+def _forgiven(q: Vector, bounds: Sequence[Bound]) -> Vector:
+    """The state, put back just inside each bound that it misses by a small part of its slack.
+
+    Once the slack is used up, rounding alone can take even a first-order update past the bound.
+    """
+    result = list(q)
+    for bound in bounds:
+        if bound.slack is not ZERO:
+            (slopes,), rounding = jacobian([bound.value], q), bound.slack / 50
+            missed = apply("and", apply("le", bound.value, 0), apply("lt", -rounding, bound.value))
+            step = 2 * rounding / sum((slope * slope for slope in slopes), ZERO)
+            moves = (apply("where", missed, step * slope, 0) for slope in slopes)
+            result = [value + move for value, move in zip(result, moves, strict=True)]
+    return tuple(result)
 
 
 def _mirrored(source: Vector, equation: Equation) -> Vector:

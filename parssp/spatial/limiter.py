@@ -23,7 +23,6 @@ class Limiter:
         equation, copies = operator.equation, operator.equation.velocity_count
         edges = zip(domain.block.start, domain.boundaries.periodic, strict=True)
         at_edge = [start == 0 and not periodic for start, periodic in edges]
-        self._tracers = equation.tracer_bounds > 0
         self._kernels = LimiterKernels(operator.kernels, at_edge)
         # Velocities that a wall reflects into each other must agree on the face between them.
         mirrors = [equation.mirror(axis) for axis in range(equation.dimensions)]
@@ -44,16 +43,6 @@ class Limiter:
             [(weight, base.values) for weight, base in terms.base],
             [(at.values, rhs, at.when.time, a, b) for at, rhs, a, b in terms.evaluations],
         )
-        bad, faces = self._repair()
-        if self._tracers and not bad:
-            self._halo.fill(self._kernels.theta)
-            self._kernels.turn_to_tracers()
-            faces += self._repair()[1]
-        self._kernels.end()
-        return faces
-
-    def _repair(self) -> tuple[int, int]:
-        """The numbers of cells that stay bad, and of limited faces."""
         for round_ in range(_MOST_ROUNDS):
             totals = np.array(self._kernels.propose(first_order=round_ >= _GENTLE_ROUNDS))
             self._domain.comm.Allreduce(MPI.IN_PLACE, totals)
@@ -62,4 +51,5 @@ class Limiter:
                 break
             self._halo.fill(self._kernels.theta)
             self._kernels.rebuild()
-        return int(bad), int(faces)
+        self._kernels.end()
+        return int(faces)

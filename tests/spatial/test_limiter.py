@@ -130,10 +130,10 @@ def test_rounding_does_not_take_a_tracer_that_lies_on_its_bound_past_it():
     assert run.counters["retries"] == 0 and dye.min() > -1e-12 and dye.max() < 1 + 1e-12
 
 
-def search_everywhere(kernels, theta, start_with=LimiterKernels._start_with):
+def search_everywhere(kernels, reset=LimiterKernels._reset):
     """Start a repair with no trust in the flags of the rows, nor in any theta of earlier stages."""
-    start_with(kernels, theta)
-    for flags in (theta.register.memory, theta.lowered, kernels._touched):
+    reset(kernels)
+    for flags in (kernels.theta.memory, kernels._lowered, kernels._touched):
         flags.fill(1)
 
 
@@ -157,7 +157,7 @@ def test_the_rows_that_it_skips_need_no_repair(cells, dyed, seed, monkeypatch):
     tables, comm = case(equation, cells, "periodic", initial, steps=30), MPI.COMM_WORLD
     tables["grid"]["upper"] = list(cells)
     run = solved(tables, comm)
-    monkeypatch.setattr(LimiterKernels, "_start_with", search_everywhere)
+    monkeypatch.setattr(LimiterKernels, "_reset", search_everywhere)
     expected = solved(tables)
     assert np.array_equal(gathered(run, comm), expected.state)
     assert run.counters == expected.counters and expected.counters["limited_faces"] > 0

@@ -82,15 +82,32 @@ struct Repair {
   const Term* base;  // the convex combination w of earlier states
   long evaluation_count;
   const Evaluation* evaluations;
-  double* theta;         // the share of the high-order flux, per cell; 1 where nothing is limited
-  double* tracer_theta;  // the same for the tracers alone; null while the flow is repaired
-  char* touched;         // per row: whether `propose` must look at it
-  char* lowered;         // per row: whether it may hold a theta below 1
-  long first_order;      // whether bad cells take theta = 0 at once
-  long at_edge[3];       // whether the lowest faces along an axis belong to no other cell
-  long bad;              // result: inadmissible cells
-  long unfixable;        // result: those that are inadmissible at theta = 0
-  long faces;            // result: limited faces
+  double* theta;     // the share of the high-order flux, per cell; 1 where nothing is limited
+  char* touched;     // per row: whether `propose` must look at it
+  char* lowered;     // per row: whether it may hold a theta below 1
+  long first_order;  // whether bad cells take theta = 0 at once
+  long at_edge[3];   // whether the lowest faces along an axis belong to no other cell
+  long bad;          // result: inadmissible cells
+  long unfixable;    // result: those that are inadmissible at theta = 0
+  long faces;        // result: limited faces
+};
+
+// A step for the range limiter to survey and repair.
+struct Ranging {
+  double* state;
+  const double* before;
+  double start, end;
+  const double* limits;    // per quantity, minus its lower bound and then its upper bound
+  const double* held;      // the same, for a quantity as the sources of others read it
+  const double* rounding;  // per quantity, the largest excess that is put down to rounding
+  const double* pool;      // the pool's quantities, the offenders', and two scales of the trade
+  const double* volume;    // of each cell, at most 1
+  double* requests;        // per quantity and cell; 0 between rounds
+  double* changes;         // scratch memory of the same size
+  char* marks;             // per vector of cells; 0 between steps
+  long reach;              // how many cells away a partner may be
+  double shifts[3];        // adding one rounds a term to a unit of an exact sum
+  double* found;           // the results of a pass
 };
 
 // The stage y = known + weight G(y) + weight_dot Gdot(y), for a G that is local to a cell.

@@ -11,9 +11,6 @@
 // the ranks. A theta that has just been lowered is stored with a minus sign, which travels with the
 // ghosts and tells `rebuild` which cells change in this round. Flags for each row keep both passes
 // away from the rest of the block.
-//
-// Tracers are repaired afterwards, with a theta of their own, so that they never change the flow:
-// their first-order flux is the flow's mass flux times the fraction in the upwind cell.
 #pragma once
 #include "sweep.hpp"
 
@@ -30,7 +27,7 @@ class Limiter {
   Repair& repair;
   long copy;
   const Context<E> c;
-  double *const scratch, *const flow_theta, *const theta;
+  double *const scratch, *const theta;
 
   INLINE Point<E> base(long at) const {
     Point<E> point = c.place(at);
@@ -109,9 +106,8 @@ class Limiter {
   }
 
   // A face keeps the smaller theta of its two cells.
-  INLINE V face_theta(const double* of_cells, long at, int axis, int side) const {
-    return min(abs(load(of_cells + at)),
-               abs(load(of_cells + at + (2 * side - 1) * c.stride[axis])));
+  INLINE V face_theta(long at, int axis, int side) const {
+    return min(abs(load(theta + at)), abs(load(theta + at + (2 * side - 1) * c.stride[axis])));
   }
 
   // Whether the last `propose` lowered theta in a cell or beside it.
@@ -133,20 +129,8 @@ class Limiter {
            row[c.cells[0]] != 1;
   }
 
-  // Moves the fluxes `h` toward `high`, as far as theta allows.
-  void blend(const double* of_cells, long at, const Faces high, Faces h, int first = 0) const {
-    for (int a = 0; a < D; a++)
-      for (int side = 0; side < 2; side++) {
-        const V share = face_theta(of_cells, at, a, side);
-        for (int m = first; m < M; m++) {
-          V& flux = h[a][side][m];
-          flux = share > 0 ? fma(share, high[a][side][m], (1 - share) * flux) : flux;
-        }
-      }
-  }
-
-  // The fluxes as the repair of the flow has them.
-  NOINLINE void flow_fluxes(long at, Faces h) const {
+  // The fluxes of first order, moved toward those of high order as far as theta allows.
+  NOINLINE void blended(long at, Faces h) const {
     Faces high = {};
     low_order(at, h);
     for (long e = 0; e < repair.evaluation_count; e++) {
@@ -154,28 +138,14 @@ class Limiter {
       add_high_order<Rhs>(term.input, term.weight, at, high);
       add_high_order<RhsDot>(term.input, term.weight_dot, at, high);
     }
-    blend(flow_theta, at, high, h);
-  }
-
-  // The same, with the tracers at first order or, if `blended`, as their theta has them.
-  NOINLINE void tracer_fluxes(long at, bool blended, Faces h) const {
-    if constexpr (E::TRACERS > 0) {
-      Faces flow;
-      flow_fluxes(at, flow);
-      for (int a = 0; a < D; a++)
-        for (int side = 0; side < 2; side++) {
-          const Point<E> lower = base(at + (side - 1) * c.stride[a]);
-          const Point<E> upper = base(at + side * c.stride[a]);
-          const V mass = flow[a][side][0];
-          const Mask from_lower = ((mass > 0) | is_solid(upper)) & ~is_solid(lower);
-          const V carrier = from_lower ? lower.q[0] : upper.q[0];
-          for (int m = 0; m < M; m++) {
-            const V fraction = carrier > 0 ? (from_lower ? lower.q[m] : upper.q[m]) / carrier : V{};
-            h[a][side][m] = m < M - E::TRACERS ? flow[a][side][m] : mass * fraction;
-          }
+    for (int a = 0; a < D; a++)
+      for (int side = 0; side < 2; side++) {
+        const V share = face_theta(at, a, side);
+        for (int m = 0; m < M; m++) {
+          V& flux = h[a][side][m];
+          flux = share > 0 ? fma(share, high[a][side][m], (1 - share) * flux) : flux;
         }
-      if (blended) blend(theta, at, flow, h, M - E::TRACERS);
-    }
+      }
   }
 
   // The stage that these fluxes give.
@@ -202,32 +172,20 @@ class Limiter {
   // zero as it was below, so that the change is no larger than the error that caused it, and
   // smooth flow keeps its order. Concavity makes the chord a safe estimate.
   V safe_fraction(const Point<E>& low, Point<E> high) const {
-    V fraction = splat(1), safe[E::BOUNDS + 1], bound[E::BOUNDS + 1];
+    V fraction = splat(1), safe[E::BOUNDS + 1], bound[E::BOUNDS + 1], slack[E::BOUNDS + 1];
     E::bounds(low, safe);
-    for (int b = 0; b < (repair.tracer_theta ? E::BOUNDS : E::FLOW_BOUNDS); b++) {
+    E::slacks(low, slack);
+    for (int b = 0; b < E::BOUNDS; b++) {
       E::bounds(high, bound);
       V target = max(min(-bound[b], .25 * safe[b]), 1e-10 * safe[b]);
-      // A tracer's bounds leave room for rounding, which a repair must not use up.
-      if (b >= E::FLOW_BOUNDS)
-        target = bound[b] < 0 ? max(target, min(safe[b], E::TRACER_SLACK * low.q[0])) : V{};
+      // A repair must not use up the room that a bound leaves for rounding.
+      const V spared = bound[b] < 0 ? max(target, min(safe[b], slack[b])) : V{};
+      target = slack[b] > 0 ? spared : target;
       V part = bound[b] < target ? (safe[b] - target) / (safe[b] - bound[b]) : splat(1);
       for (int m = 0; m < M; m++) high.q[m] = fma(part, high.q[m] - low.q[m], low.q[m]);
       fraction *= part;
     }
     return (fraction < 1) & (fraction > 0) ? fraction : V{};
-  }
-
-  // Where tracers have used up the room that their bounds leave, rounding alone can take even the
-  // first-order update past a bound, at any step size. Such a value is put back just inside.
-  static INLINE void forgive_rounding(Point<E>& point) {
-    if constexpr (E::TRACERS > 0) {
-      const V carrier = point.q[0], slack = E::TRACER_SLACK * carrier, rounding = 1e-14 * carrier;
-      auto shortfall = [&](V room) LAMBDA {
-        return (room <= 0) & (room > -rounding) ? 2 * rounding : V{};
-      };
-      for (int m = M - E::TRACERS; m < M; m++)
-        point.q[m] += shortfall(point.q[m] + slack) - shortfall((carrier - point.q[m]) + slack);
-    }
   }
 
   static long count(Mask mask) {
@@ -243,22 +201,19 @@ class Limiter {
         copy(copy),
         c(block, {repair.stage, nullptr, repair.time}, copy),
         scratch(scratch),
-        flow_theta(repair.theta + copy * block.component_stride),
-        theta(repair.tracer_theta ? repair.tracer_theta : flow_theta) {}
+        theta(repair.theta + copy * block.component_stride) {}
 
   void propose(long j, long k, char& touched) {
     if (!touched) return;
     touched = 0;
     for (long i = 0, at = c.row(j, k); i < c.cells[0]; i += W, at += W) {
       const Point<E> high = c.point(at);
-      const Mask broken =
-          repair.tracer_theta ? inadmissible(high) : inadmissible<E, E::FLOW_BOUNDS>(high);
-      const Mask bad = broken & first_lanes(c.cells[0] - i);
+      const Mask bad = inadmissible(high) & first_lanes(c.cells[0] - i);
       const V before = abs(load(theta + at));
       store(theta + at, before);
       if (!any(bad)) continue;
       Faces h;
-      repair.tracer_theta ? tracer_fluxes(at, false, h) : low_order(at, h);
+      low_order(at, h);
       const Point<E> low = outcome(at, h);
       const V lowered = repair.first_order ? V{} : before * safe_fraction(low, high);
       store(theta + at, bad ? -lowered : before);
@@ -274,7 +229,7 @@ class Limiter {
       V kept[D][2], least = splat(1);
       UNROLL for (int a = 0; a < D; a++) {
         UNROLL for (int side = 0; side < 2; side++) {
-          kept[a][side] = face_theta(theta, at, a, side);
+          kept[a][side] = face_theta(at, a, side);
           least = min(least, kept[a][side]);
         }
       }
@@ -288,12 +243,12 @@ class Limiter {
       if (!any(limited & is_stale(at))) continue;
       touched = c.suspect[c.row_number(j, k)] = 1;
       Faces h;
-      repair.tracer_theta ? tracer_fluxes(at, true, h) : flow_fluxes(at, h);
-      Point<E> point = outcome(at, h);
-      if (repair.tracer_theta) forgive_rounding(point);
+      blended(at, h);
+      V repaired[M];
+      E::forgiven(outcome(at, h), repaired);
       for (int m = 0; m < M; m++) {
         double* to = repair.stage + c.index(m, at);
-        store(to, limited ? point.q[m] : load(to));
+        store(to, limited ? repaired[m] : load(to));
       }
     }
   }

@@ -7,15 +7,15 @@ namespace parssp {
 // Rows are worked on in pieces of at most PIECE cells, through buffers of LINE doubles per field.
 constexpr long PIECE = 256, LINE = PIECE + 24;
 
-// The lanes whose state is not finite or breaks one of the first COUNT bounds.
-template <class E, int COUNT = E::BOUNDS>
+// The lanes whose state is not finite or breaks a bound.
+template <class E>
 INLINE Mask inadmissible(const Point<E>& point) {
   V bound[E::BOUNDS + 1], zero = {};
   UNROLL for (int m = 0; m < E::M; m++)
     zero = fma(0, point.q[m], zero);
   Mask good = zero == 0;
   E::bounds(point, bound);
-  UNROLL for (int b = 0; b < COUNT; b++)
+  UNROLL for (int b = 0; b < E::BOUNDS; b++)
     good &= E::STRICT[b] ? bound[b] > 0 : bound[b] >= 0;
   return ~(good | is_solid(point));
 }

@@ -10,7 +10,7 @@ from pydantic import Field
 from parssp.errors import InputError
 from parssp.expressions import Expr, parse, symbol, symbols
 from parssp.grid.geometry import AXES
-from parssp.physics.catalogue.tracers import with_tracer_bounds, with_tracers
+from parssp.physics.catalogue.tracers import with_tracer_count, with_tracers
 from parssp.physics.model import TIME, Equation, coordinates
 from parssp.physics.schema import MAX_NAMES
 from parssp.tables import Number, Several, Table, match
@@ -57,16 +57,15 @@ class BuiltIn(Table):
         return with_tracers(terms, self.tracers) if self.tracers else terms
 
     def finished(self, equation: Equation, names: Mapping[str, Expr]) -> Equation:
-        """`completed`, with the user's sources and the bounds of the tracers."""
+        """`completed`, with the user's sources and the number of tracers."""
         equation = self.completed(equation, names)
-        source, fed = list(equation.source), set()
+        source = list(equation.source)
         places = {name: index for index, name in enumerate(equation.variables)}
         places |= dict(zip(self.tracers[::-1], range(len(source))[::-1], strict=False))
         for typed, value in self.source.items():
             index = places[match(typed, places, "equation.source")]
             source[index] += parse(value, names, f"equation.source.{typed}")
-            fed.add(index)
-        return with_tracer_bounds(replace(equation, source=tuple(source)), self.tracers, fed)
+        return with_tracer_count(replace(equation, source=tuple(source)), len(self.tracers))
 
     def in_space(self, value: object, dimensions: int, key: str, *more: str) -> Expr:
         """An option in position, time, the user's parameters and `more` names, parsed here so that

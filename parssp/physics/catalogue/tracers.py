@@ -5,7 +5,7 @@ both, as in `rho_dye`.
 """
 
 import re
-from collections.abc import Sequence, Set
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,7 +13,7 @@ from parssp.errors import InputError
 from parssp.expressions import ONE
 from parssp.expressions.tokens import is_name
 from parssp.grid.geometry import AXES
-from parssp.physics.model import DRY, TRACER_SLACK, Bound, Equation, state
+from parssp.physics.model import DRY, Equation
 from parssp.tables import shown
 
 
@@ -81,24 +81,7 @@ def with_tracers(terms: dict[str, Any], tracers: Sequence[str]) -> dict[str, Any
     return new
 
 
-def with_tracer_bounds(equation: Equation, tracers: Sequence[str], fed: Set[int]) -> Equation:
-    """Holds each fraction within [0, 1], unless a source feeds it or its carrier.
-
-    `fed` are the indices of the variables to which the user has added a source.
-    """
-    if not tracers:
-        return equation
-    carrier, bounds = state(0), []
-    for index, name in enumerate(tracers, len(equation.variables) - len(tracers)):
-        if fed.isdisjoint((0, index)):
-            slack = TRACER_SLACK * carrier + DRY
-            bounds.append(Bound(f"the fraction {name}", state(index) + slack, strict=False))
-            bounds.append(Bound(f"1 - {name}", (carrier - state(index)) + slack, strict=False))
-    sizes = equation.waves.sizes and (*equation.waves.sizes, *[ONE] * len(tracers))
-    return replace(
-        equation,
-        bounds=(*equation.bounds, *bounds),
-        tracers=len(tracers),
-        tracer_bounds=len(bounds),
-        waves=replace(equation.waves, sizes=sizes),
-    )
+def with_tracer_count(equation: Equation, count: int) -> Equation:
+    """The equation, knowing that its last `count` variables are tracers."""
+    sizes = equation.waves.sizes and (*equation.waves.sizes, *[ONE] * count)
+    return replace(equation, tracers=count, waves=replace(equation.waves, sizes=sizes))

@@ -1,0 +1,244 @@
+"""The ranges of a run's scalar or tracers: measured from its data, and kept after each step."""
+
+import math
+import zlib
+from collections.abc import Mapping, Sequence
+from operator import add, gt
+from typing import Any, NamedTuple
+
+from parssp.backend.memory import Array, Register
+from parssp.driver.data_extremes import SideExtremes, groups_of, initial_extremes, state_extremes
+from parssp.driver.range_plan import RangePlan
+from parssp.expressions import Expr, symbols
+from parssp.grid.slabs import slabs
+from parssp.physics.model import state, vanishes
+from parssp.physics.ranges import NO_BOUND, SIGNS
+from parssp.runtime.parallel import largest
+from parssp.spatial.domain import Domain
+from parssp.spatial.interfaces import coefficients, marks
+from parssp.spatial.range_limiter import RangeLimiter
+
+_ROUNDING = 4e-15
+"""How far rounding may take a quantity past a bound, as a share of that bound."""
+_GENERATIONS = 4
+"""Through how many tracers a source is followed within one step."""
+_SUSPECT = 0.2
+"""A stable step takes a scalar out of its range by less than this share of its size."""
+
+
+class _Range(NamedTuple):
+    """The signed bounds of `physics.ranges`, which hold the sides' data up to a time and a step."""
+
+    bounds: list[float]
+    time: float
+    step: int
+
+
+class Ranges:
+    """Follows the ranges from step to step, and limits each step to them.
+
+    It writes their widths to `spans`. All calls but `record` and `fingerprint` are collective.
+    """
+
+    def __init__(self, plan: RangePlan, domain: Domain, spans: Array) -> None:
+        self._plan, self._domain, self._spans = plan, domain, spans
+        self._quantities = quantities = plan.quantities
+        self._count = count = 2 * len(quantities.variables)
+        self._limiter = RangeLimiter(plan.code, quantities, domain)
+        self._kernels = self._limiter.kernels
+        self._pushed = not vanishes(quantities.pushes)
+        plan.has_jumps |= self._finds_jumps()
+        self._sides = [SideExtremes(quantities, domain, p) for p in domain.boundaries.patches()]
+        self._timed = [side for side in self._sides if side.patience]
+        self._patience = min((side.patience or 0 for side in self._timed), default=math.inf)
+        self._kept = [plan.kept[b // 2] for b in range(count)]
+        equation = quantities.equation
+        measured = [*equation.wave_speed]
+        measured += filter(None, [equation.viscous and equation.viscous.diffusivity])
+        self.sets_speeds = not symbols(measured).isdisjoint(map(state, quantities.variables))
+        """Whether limiting can change what bounds the step."""
+        self._range = self._next = _Range([], 0.0, 0)
+        self._alarms: list[float] = []
+        self._suspect = False
+
+    def _finds_jumps(self) -> bool:
+        equation, domain = self._quantities.equation, self._domain
+        if self._quantities.carried or domain.grid.curvilinear:
+            return False
+        axes = [axis for axis in range(len(equation.flux)) if coefficients(equation, axis)]
+        ghost, found = domain.layout.ghost, False
+        for axis in axes:
+            for box in slabs(domain.layout.cells[::-1]):
+                padded = [slice(part.start + ghost, part.stop + ghost) for part in box]
+                found |= bool(marks(equation, domain.padding, ghost, axis, padded).any())
+        return bool(largest(domain.comm, [found])[0])
+
+    def record(self) -> dict[str, Any]:
+        return self._range._asdict()
+
+    def fingerprint(self, values: Array) -> int:
+        """A checksum of this block's ranged variables and their carrier."""
+        checksum = 0
+        for m in sorted({0, *self._quantities.variables}):
+            for box in slabs(values.shape[1:]):
+                checksum = zlib.crc32(values[m, *box].tobytes(), checksum)
+        return checksum
+
+    def restore(self, record: Mapping[str, Any]) -> None:
+        """Take up a `record`. The sides may have been changed since."""
+        self._begin(**record)
+
+    def start(self, values: Register, exprs: Mapping[int, Expr], time: float) -> None:
+        """Measure the initial data; `exprs` has those primitives that are expressions."""
+        self._limiter.fill(values)
+        self._begin(initial_extremes(self._quantities, self._domain, values, exprs, time), time, 0)
+
+    def measure(self, values: Register, time: float, step: int) -> None:
+        """Measure a state that is known only in its cells.
+
+        A bound that still holds does not widen, or many small edits would let it creep.
+        """
+        self._limiter.fill(values)
+        cells, bounds = state_extremes(self._quantities, self._domain, values)
+        for b, old in enumerate(self._range.bounds):
+            if cells[b] <= old + _ROUNDING * abs(old):
+                bounds[b] = min(bounds[b], old)
+        self._begin(bounds, time, step)
+
+    def _begin(self, bounds: Sequence[float], time: float, step: int) -> None:
+        found, quantities = list(bounds), self._quantities
+        for n, group in enumerate(groups_of(quantities)):
+            members = {quantities.variables[k] for k in group}
+            for condition, _ in self._domain.boundaries.patches():
+                told = {m for m, value in condition.imposed.items() if value is not None}
+                if group[1:] and not members.isdisjoint(condition.imposed) and not members <= told:
+                    found[2 * n + 1] = NO_BOUND
+        if self._domain.solids and any(signs == (-1,) for signs in quantities.equation.wall):
+            found = [max(bound, 0.0) for bound in found]  # A body's image of it changes sign.
+        # Timed data enter with the steps, so that a restart sees just what the run would have.
+        steady = [side for side in self._sides if not (side.patience and step)]
+        self._next = _Range(self._with_sides(steady, found, time, time, 0), time, step)
+        self.accept()
+
+    def _with_sides(
+        self, sides: list[SideExtremes], bounds: list[float], start: float, end: float, steps: int
+    ) -> list[float]:
+        for side in sides:
+            found = side.widened(bounds, start, end, steps)
+            for b in range(self._count):
+                if found[b] == NO_BOUND:
+                    found[b], self._kept[b] = bounds[b], False
+            bounds = found
+        return bounds
+
+    def accept(self) -> None:
+        """Adopt the ranges of the last step that was limited."""
+        if self._next is self._range:
+            return
+        self._range = self._next
+        bounds = self._range.bounds[: self._count]
+        self._spans[:] = _widths(bounds)[: len(self._spans)]
+        self._alarms = self._with_rounding(bounds)
+
+    def limit(
+        self,
+        before: Register,
+        after: Register,
+        times: tuple[float, float],
+        step: int,
+        *,
+        failed: float,
+        stable: bool,
+    ) -> bool:
+        """Bring the result of step number `step` into its ranges; gives whether that changed it.
+
+        Nothing is done if it has `failed` on any rank. The ranges give way to a step that is not
+        `stable`, since they would disguise a ruined solution.
+        """
+        kernels, count = self._kernels, self._count
+        kernels.take_step(before, after, times)
+        kernels.extremes()
+        found = [*kernels.found[: count + 1].tolist(), failed]
+        *seen, size, failed = largest(self._domain.comm, found)
+        self._next = bounds, looked, look = self._range
+        outside, due = any(map(gt, seen, self._alarms)), step - look >= self._patience
+        if failed or not (outside or due or self._pushed):
+            return False
+        if self._timed and (outside or due):
+            bounds = self._with_sides(self._timed, bounds, looked, times[1], step - look)
+            looked, look = times[1], step
+        # Ranges begin with the first water.
+        bounds = [
+            *(a if b == -NO_BOUND else b for a, b in zip(seen, bounds, strict=False)),
+            *bounds[count:],
+        ]
+        if self._pushed and bounds[0] > -NO_BOUND:
+            bounds = self._moved(bounds, seen)
+        limits = [
+            self._limit(b, bound) if stable and self._kept[b] else NO_BOUND
+            for b, bound in enumerate(bounds[:count])
+        ]
+        bounds[:count] = map(max, bounds, map(min, seen, limits))
+        self._next = _Range(bounds, looked, look)
+        if not any(map(gt, seen, self._with_rounding(limits))):
+            return False
+        widths = _widths(bounds[:count])
+        sizes = [max(map(abs, bounds[b : b + 2])) for b in range(0, count, 2)]
+        if not self._quantities.carried:
+            excess = max(a - b for a, b in zip(seen, limits, strict=True))
+            self._suspect |= excess > _SUSPECT * max(widths[0], sizes[0]) > 0
+        kernels.limits[:], kernels.spans[:] = limits, widths
+        kernels.rounding[:] = [_ROUNDING / 4 * value for value in sizes]
+        self._limiter.limit(after, size)
+        return True
+
+    def _with_rounding(self, bounds: Sequence[float]) -> list[float]:
+        """A fraction is a quotient, which cannot be put exactly on a bound."""
+        slack = _ROUNDING * self._quantities.carried
+        return [bound + slack * abs(bound) for bound in bounds]
+
+    def _limit(self, b: int, bound: float) -> float:
+        if not self._plan.has_jumps:
+            return bound
+        levels = (SIGNS[b % 2] * level for level in self._quantities.still_levels)
+        return min((level for level in levels if level >= bound), default=NO_BOUND)
+
+    def _moved(self, bounds: list[float], seen: list[float]) -> list[float]:
+        """The bounds as the sources have moved them in the step that the kernels have taken up."""
+        kernels, count, quantities = self._kernels, self._count, self._quantities
+        kernels.limits[:] = moved = bounds[:count]
+        # A source that acts only in places would otherwise widen a range without end.
+        farthest = [
+            max(bound, seen[b] + max(seen[b] + seen[b ^ 1], 0)) for b, bound in enumerate(moved)
+        ]
+        for _ in range(_GENERATIONS if quantities.sums else 1):
+            kernels.held[:] = held = moved
+            kernels.pushes()
+            found = kernels.found[: count + len(quantities.sums)].tolist()
+            found = largest(self._domain.comm, found)
+            moved = [*map(min, map(add, bounds[:count], found), farthest)]
+            if moved == held:
+                break
+        sums = bounds[count:]
+        for n, group in enumerate(quantities.sums):
+            if found[count + n] > 0 or any(moved[2 * k] > 0 for k in group):
+                sums[2 * n + 1] = NO_BOUND
+        for k, group in enumerate(quantities.feeders):
+            if group[1:]:
+                ceiling = sums[2 * quantities.sums.index(group) + 1]
+                moved[2 * k + 1] = min(moved[2 * k + 1], max(ceiling, bounds[2 * k + 1]))
+        return moved + sums
+
+    def concerns(self) -> list[str]:
+        """A warning if the limiter may be hiding an instability."""
+        if not self._suspect:
+            return []
+        return [
+            f"a step took {self._quantities.names[0]} out of its range by over {_SUSPECT:.0%}, and "
+            "the limiter brought it back; the result may be wrong, so try a smaller step, and "
+            "check that the equation is well posed"
+        ]
+
+
+def _widths(bounds: Sequence[float]) -> list[float]:
+    return [max(lower + upper, 0.0) for lower, upper in zip(bounds[::2], bounds[1::2], strict=True)]

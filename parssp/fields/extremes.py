@@ -1,0 +1,180 @@
+"""The extremes of data, which lie between the points at which a grid samples them.
+
+The largest sample of a smooth peak is O(h^2) too low, and a bound there would cost a scheme its
+order. An expression is searched round its best samples. Other data get an allowance.
+"""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from mpi4py import MPI
+
+from parssp.expressions import Expr, evaluate, symbols
+from parssp.grid.geometry import Array, Mask
+
+MARGIN = 2
+"""The neighbours along each axis that `allowance` reads."""
+_CANDIDATES = 8
+_POINTS = (1, 65, 17, 9, 7)
+"""By the number of axes searched, the points along each in one round."""
+_RESOLUTION = 1e-5
+"""In cells. The value found at a smooth peak is then 1e-10 of the samples' error too low."""
+
+_Found = dict[tuple[float, ...], float]
+"""The best value near each candidate, by its rank: minus its estimate, and then its index."""
+
+
+class Samples(NamedTuple):
+    """A box of a lattice of points. Tuples are in array order."""
+
+    scope: Mapping[Expr, Array]
+    """The values of symbols, which broadcast over the box."""
+    first: tuple[int, ...]
+    """The index of its first point in the whole lattice."""
+    own: tuple[slice, ...]
+    """The points that it stands for. It has `MARGIN` more round them, unless the lattice ends."""
+    live: Mask | None = None
+    """Which of its own points count, if not all."""
+
+
+def allowance(padded: Array) -> Array:
+    """How far a smooth peak may rise above each sample, given `MARGIN` more on every side.
+
+    It is zero at jumps and kinks, where the second differences disagree, and beside NaN.
+    """
+    inner = [slice(MARGIN, -MARGIN)] * padded.ndim
+    total = np.zeros(padded[*inner].shape)
+    for axis, count in enumerate(total.shape):
+        a, b, c, d, e = (
+            padded[*inner[:axis], slice(n, n + count), *inner[axis + 1 :]] for n in range(5)
+        )
+        bend = np.minimum(np.minimum(2 * b - (a + c), 2 * d - (c + e)), 2 * c - (b + d))
+        total += np.where((bend > 0) & (c >= b) & (c >= d), bend, 0)
+    return total / 4  # Twice what a parabola needs.
+
+
+def with_margin(values: Array, own: Sequence[slice]) -> Array:
+    """The values at a box's `own` points and `MARGIN` more, mirrored where the lattice ends.
+
+    An axis of length 1, along which they do not vary, stays one point wide.
+    """
+    for axis, (part, count) in enumerate(zip(own, values.shape, strict=True)):
+        span = range(part.start, part.stop) if count > 1 else range(1)
+        index = np.arange(span.start - MARGIN, span.stop + MARGIN) % (2 * count)
+        values = values.take(np.minimum(index, 2 * count - 1 - index), axis)
+    return values
+
+
+def largest_values(
+    exprs: Sequence[Expr], boxes: Iterable[Samples], known: Sequence[float], comm: MPI.Comm
+) -> list[float]:
+    """The larger of `known` and each expression's largest value, up to half a spacing beyond the
+    lattice's ends. It is a value that the expression takes, and the same on any ranks. Collective.
+    """
+    best, found = list(known), [_Found() for _ in exprs]
+    with np.errstate(all="ignore"):
+        for box in boxes:
+            for n, expr in enumerate(exprs):
+                most, searched = _search(expr, box, known[n], found[n])
+                best[n], found[n] = max(best[n], most), _leading(found[n] | searched)
+    if comm.size > 1:
+        best, found = comm.allreduce((best, found), op=_merged)
+    return [max([most, *near.values()]) for most, near in zip(best, found, strict=True)]
+
+
+def _leading(found: _Found) -> _Found:
+    return dict(sorted(found.items())[:_CANDIDATES])
+
+
+def _merged(
+    a: tuple[list[float], list[_Found]], b: tuple[list[float], list[_Found]]
+) -> tuple[list[float], list[_Found]]:
+    return [*map(max, a[0], b[0])], [_leading(x | y) for x, y in zip(a[1], b[1], strict=True)]
+
+
+def _search(expr: Expr, box: Samples, known: float, rivals: _Found) -> tuple[float, _Found]:
+    """The largest sample, and the best value near each that may hide one above `known`."""
+    scope = {name: box.scope[name] for name in symbols([expr])}
+    values = _finite(evaluate([expr], scope)[0])
+    values = values.reshape(values.shape or [1] * len(box.own))
+    padded = with_margin(values, box.own)
+    own = padded[(slice(MARGIN, -MARGIN),) * padded.ndim]
+    starts = [part.start * (count > 1) for part, count in zip(box.own, values.shape, strict=True)]
+    rise = allowance(padded)
+    for axis, count in enumerate(values.shape):  # Data may go on rising past the last sample.
+        for end, inner in ((0, 1), (count - 1, count - 2)):
+            if count > 1 and 0 <= end - starts[axis] < own.shape[axis]:
+                at = [slice(MARGIN, -MARGIN)] * own.ndim
+                lines = (
+                    padded[*at[:axis], MARGIN + n - starts[axis], *at[axis + 1 :]]
+                    for n in (end, inner)
+                )
+                rise[*[slice(None)] * axis, end - starts[axis]] += np.fmax(np.subtract(*lines), 0)
+    if box.live is not None:
+        flat = tuple(axis for axis, count in enumerate(values.shape) if count == 1)
+        own = np.where(box.live.any(axis=flat, keepdims=True), own, np.nan)
+    estimates = (own + rise).ravel()
+    hopeful = np.flatnonzero((rise.ravel() > 0) & (estimates > known))
+    hopeful = hopeful[np.argsort(-estimates[hopeful], kind="stable")[:_CANDIDATES]]
+    cells = np.transpose(np.unravel_index(hopeful, own.shape)) + starts
+    origin = np.where(np.array(values.shape) > 1, box.first, 0)
+    ranks = [
+        (-e, *index)
+        for e, index in zip(estimates[hopeful].tolist(), (cells + origin).tolist(), strict=True)
+    ]
+    most = float(np.fmax.reduce(own, axis=None, initial=-math.inf))
+    if not ranks or (len(rivals) == _CANDIDATES and ranks[0] > max(rivals)):
+        return most, {}
+    return most, dict(zip(ranks, _zoomed(expr, scope, values.shape, cells), strict=True))
+
+
+def _zoomed(
+    expr: Expr, scope: Mapping[Expr, Array], shape: Sequence[int], cells: Array
+) -> list[float]:
+    """The largest value within a spacing of each of `cells`, (cell, axis), on ever finer grids."""
+    axes = [axis for axis, count in enumerate(shape) if count > 1]
+    line = np.linspace(-1, 1, _POINTS[len(axes)])
+    stencil = np.array(np.meshgrid(*[line] * len(axes))).reshape(len(axes), 1, -1)
+    index = cells.T.astype(int)[:, :, None]
+    at_start, at_end = index[axes] == 0, index[axes] == np.array(shape)[axes, None, None] - 1
+    reach = np.where(at_start, -0.5, -1.0), np.where(at_end, 0.5, 1.0)
+
+    def linear(array: Array) -> tuple[Array, Array, Array]:
+        """A symbol's values in the cells, and its slopes below and above them along each axis."""
+        whole = np.broadcast_to(array, shape)
+        steps = np.eye(len(shape), dtype=int)[axes, :, None, None]
+        here = whole[*index]
+        below, above = (
+            np.array(
+                [
+                    whole[*np.clip((index + sign * step).T, 0, np.array(shape) - 1).T]
+                    for step in steps
+                ]
+            )
+            for sign in (-1, 1)
+        )
+        down, up = here - below, above - here
+        return here, np.where(at_start, up, down), np.where(at_end, down, up)
+
+    varying = {name: linear(array) for name, array in scope.items() if array.size > 1}
+    fixed = {name: array.reshape(()) for name, array in scope.items() if array.size == 1}
+    centre, radius = np.zeros(at_start.shape), 1.0
+    best, each = np.full(len(cells), -math.inf), np.arange(len(cells))
+    while radius > _RESOLUTION:
+        offsets = np.clip(centre + radius * stencil, *reach)
+        points = {
+            name: here + (offsets * np.where(offsets < 0, down, up)).sum(axis=0)
+            for name, (here, down, up) in varying.items()
+        }
+        values = evaluate([expr], fixed | points)[0]
+        values = np.where(np.isfinite(values), values, -math.inf)
+        chosen = values.argmax(axis=1)
+        best, centre = np.maximum(best, values[each, chosen]), offsets[:, each, chosen, None]
+        radius *= 3 / (len(line) - 1)
+    return list(best.tolist())
+
+
+def _finite(values: Array) -> Array:
+    return np.where(np.isfinite(values), values, np.nan)
