@@ -101,10 +101,7 @@ class Boundaries:
             equation = facing(equation, [normal[:axes] for normal in NORMALS[:axes]])
         pairs = table.sides(equation.dimensions, required=equation.couples_cells)
         self.sides = [
-            [
-                SideConditions(end, equation, axis, side, cartesian)
-                for side, end in enumerate(pair)
-            ]
+            [SideConditions(end, equation, axis, side, cartesian) for side, end in enumerate(pair)]
             for axis, pair in enumerate(pairs)
         ]
         self.ends: list[Ends] = [(lower.copying, upper.copying) for lower, upper in self.sides]

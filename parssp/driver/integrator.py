@@ -84,6 +84,7 @@ class Integrator:
             "stages": self._operator.evaluations,
             "retries": self._retries,
             "limited_faces": self._system.limited_faces,
+            **({"mixed_steps": self._ranges.mixed_steps} if self._ranges else {}),
             **(self._solver.counters if self._solver else {}),
         }
 
@@ -128,6 +129,8 @@ class Integrator:
     def restore(self, record: Mapping[str, Any], fill: Callable[[str, Array], None]) -> None:
         """Take up a `record`; `fill(name, view)` reads one of its `arrays`."""
         self._take_up(record, fill)
+        if self._ranges:
+            self._ranges.mixed_steps = record["counters"].get("mixed_steps", 0)
         if self._ranges and record["ranges"]:
             self._ranges.restore(record["ranges"])
         elif self._ranges:
@@ -307,9 +310,9 @@ class Integrator:
 
     def _keep_ranges(self, ranges: Ranges, state: Register, dt: float, end: float) -> None:
         began, operator = perf_counter(), self._operator
-        stable = not self._setup.ssp_analysis.is_unstable(dt * self._cfl_per_dt)
+        keep = self._setup.keeps_ranges_at(dt * self._cfl_per_dt)
         step = self._history.states[-1], state, (self.time, end), self.steps + 1
-        if ranges.limit(*step, failed=operator.report.failed, stable=stable) and ranges.sets_speeds:
+        if ranges.limit(*step, failed=operator.report.failed, keep=keep) and ranges.sets_speeds:
             operator.inspect(state, Check.SPEEDS, end)
         self.domain.seconds["limiter"] += perf_counter() - began
 

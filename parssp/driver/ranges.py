@@ -59,7 +59,9 @@ class Ranges:
         """Whether limiting can change what bounds the step."""
         self._range = self._next = _Range([], 0.0, 0)
         self._alarms: list[float] = []
-        self._suspect = False
+        self._suspect = self._mixed = False
+        self.mixed_steps = 0
+        """How many steps the limiter has changed."""
 
     def _finds_jumps(self) -> bool:
         equation, domain = self._quantities.equation, self._domain
@@ -118,6 +120,7 @@ class Ranges:
         # Timed data enter with the steps, so that a restart sees just what the run would have.
         steady = [side for side in self._sides if not (side.patience and step)]
         self._next = _Range(self._with_sides(steady, found, time, time, 0), time, step)
+        self._mixed = False
         self.accept()
 
     def _with_sides(
@@ -133,6 +136,7 @@ class Ranges:
 
     def accept(self) -> None:
         """Adopt the ranges of the last step that was limited."""
+        self.mixed_steps, self._mixed = self.mixed_steps + self._mixed, False
         if self._next is self._range:
             return
         self._range = self._next
@@ -148,12 +152,11 @@ class Ranges:
         step: int,
         *,
         failed: float,
-        stable: bool,
+        keep: bool,
     ) -> bool:
         """Bring the result of step number `step` into its ranges; gives whether that changed it.
 
-        Nothing is done if it has `failed` on any rank. The ranges give way to a step that is not
-        `stable`, since they would disguise a ruined solution.
+        Nothing is done if it has `failed` on any rank. Without `keep`, the ranges give way.
         """
         kernels, count = self._kernels, self._count
         kernels.take_step(before, after, times)
@@ -161,6 +164,7 @@ class Ranges:
         found = [*kernels.found[: count + 1].tolist(), failed]
         *seen, size, failed = largest(self._domain.comm, found)
         self._next = bounds, looked, look = self._range
+        self._mixed = False
         outside, due = any(map(gt, seen, self._alarms)), step - look >= self._patience
         if failed or not (outside or due or self._pushed):
             return False
@@ -175,7 +179,7 @@ class Ranges:
         if self._pushed and bounds[0] > -NO_BOUND:
             bounds = self._moved(bounds, seen)
         limits = [
-            self._limit(b, bound) if stable and self._kept[b] else NO_BOUND
+            self._limit(b, bound) if keep and self._kept[b] else NO_BOUND
             for b, bound in enumerate(bounds[:count])
         ]
         bounds[:count] = map(max, bounds, map(min, seen, limits))
@@ -190,6 +194,7 @@ class Ranges:
         kernels.limits[:], kernels.spans[:] = limits, widths
         kernels.rounding[:] = [_ROUNDING / 4 * value for value in sizes]
         self._limiter.limit(after, size)
+        self._mixed = True
         return True
 
     def _with_rounding(self, bounds: Sequence[float]) -> list[float]:

@@ -158,14 +158,18 @@ class Setup:
     def guarantee(self) -> list[str]:
         return self.ssp_analysis.lines(self._starting_cfl, forced=self.boundaries.make_waves)
 
+    def keeps_ranges_at(self, cfl: float) -> bool:
+        """A scalar's range gives way to an unstable step, whose ruin it would disguise."""
+        analysis = self.ssp_analysis
+        return self.equation.tracers > 0 or bool(analysis.stable and not analysis.is_unstable(cfl))
+
     @property
     def bounds(self) -> str:
         """The bounds that the run keeps, in words."""
         declared = [f"{b.name} {'>' if b.strict else '>='} 0" for b in self.equation.bounds]
         limited = self.scheme.limiter and self.method.kind in ("explicit", "imex")
         clauses = [", ".join(declared) + ", by retries alone" * (not limited)] * bool(declared)
-        cfl, analysis = self._starting_cfl, self.ssp_analysis
-        if self.ranges and not (cfl and analysis.is_unstable(cfl)):
+        if self.ranges and self.keeps_ranges_at(self._starting_cfl or 0.0):
             clauses += self.ranges.clauses()
         return "; ".join(clauses) or "none"
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from parssp.errors import InputError
-from parssp.expressions import Expr, evaluate, parse, symbols
+from parssp.expressions import ZERO, Expr, evaluate, parse, symbols
 from parssp.expressions.callables import call_data
 from parssp.fields.admissibility import first_fault
 from parssp.grid.geometry import place
@@ -78,6 +78,7 @@ def checked_state(
     q = equation.to_state(fields, position, time)
     fault = first_fault(equation, q, position, time)
     if fault is None:
+        _require_fractions(equation, fields, position, key)
         return q
     where = place(position, fault.cell)
     for name, field in zip(equation.fields, fields, strict=True):
@@ -89,3 +90,18 @@ def checked_state(
             raise InputError(f"{key}.{name}: is {value:.6g} at {where}, but must {need}")
     reason = equation.why_no_state([float(field[fault.cell]) for field in fields])
     raise InputError(f"{key}: {reason or fault.text} at {where}")
+
+
+def _require_fractions(
+    equation: Equation, fields: Sequence[Array], position: Sequence[Array], key: str
+) -> None:
+    """Refuse a tracer outside [0, 1], unless a source could have taken it there."""
+    for m in range(len(fields) - equation.tracers, len(fields)):
+        if equation.source[0] is ZERO and equation.source[m] is ZERO:
+            wrong = (abs(fields[m] - 0.5) > 0.5 + 1e-12) & (fields[0] > 0)
+            if wrong.any():
+                cell, name = tuple(np.argwhere(wrong)[0]), equation.fields[m]
+                raise InputError(
+                    f"{key}.{name}: is {fields[m][cell]:.6g} at {place(position, cell)}, but "
+                    f"neither {name} nor 1 - {name} may be negative"
+                )

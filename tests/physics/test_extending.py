@@ -61,7 +61,7 @@ def test_limiting_a_tracer_leaves_the_flow_alone():
     initial = gas(1, rho="2 + sin(2*pi*x)", u=1, dye="abs(x - 0.5) < 0.03")
     tables = case(DYED, [100], "periodic", initial, end=1)
     run = solved(tables)
-    assert run.counters["limited_faces"] > 0
+    assert run.counters["mixed_steps"] > 0
     assert abs(run.state[0] - started(tables).state[0]).max() < 1e-4
 
 
