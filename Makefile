@@ -2,6 +2,7 @@
 # make install    install everything, PETSc included
 # make test       install, then run the whole suite, serial and under MPI
 # make test-quick install, then run the tests that are neither slow nor under MPI
+# make gauntlet   run random valid cases under every check; SEEDS=a:b chooses them
 # make docs       build the manual as a site, in build/site
 #
 # MPI=site uses the mpiexec and mpicc on PATH, MPI=wheel the mpich wheel. MPI=auto keeps what the
@@ -11,6 +12,7 @@ PYTHON ?= python3
 VENV ?= .venv
 # Tests run in this many processes: by default one per CPU, and at most 4.
 JOBS ?= logical
+SEEDS ?= 0:100
 
 BIN = $(VENV)/bin
 SETUP = $(PYTHON) tools/install.py --mpi=$(MPI) $(VENV)
@@ -21,7 +23,7 @@ PERMIT = OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 \
 # Without bytecode, each process that the suite starts would compile NumPy's sources anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo install test test-quick docs lint test-packages test-floors test-slurm test-hosts test-conda test-openmpi
+.PHONY: demo install test test-quick gauntlet docs lint test-packages test-floors test-slurm test-hosts test-conda test-openmpi
 .NOTPARALLEL:
 
 demo:
@@ -39,6 +41,10 @@ test: install
 
 test-quick: install
 	$(PYTEST) -m "not slow and not mpi"
+
+gauntlet:
+	@$(SETUP) test
+	GAUNTLET_SEEDS=$(SEEDS) $(PYTEST) tests/gauntlet -k what_must_hold
 
 docs:
 	@$(SETUP) docs
