@@ -1,7 +1,6 @@
 """What a kind of boundary must say: its ghosts, as formulas in the cells inside and in its data."""
 
 from collections.abc import Mapping, Sequence
-from types import MappingProxyType
 from typing import Any, ClassVar, NamedTuple
 
 from parssp.boundaries.site import Site
@@ -43,9 +42,9 @@ class Condition:
     """Expressions in position and time, which `ghost` reads as `given(0)`, `given(1)`, ..."""
     data_bounds: tuple[Bound, ...] = ()
     """What the data must keep, in those same symbols."""
-    imposed: Mapping[int, Expr | None] = MappingProxyType({})
-    """By index, the primitives that it brings in, in position, `CENTRE` and time. The value is None
-    if it depends on the flow in a way that no range of data can bound."""
+    imposed: Mapping[int, Expr | None] | None = None
+    """By index, the primitives that it does not copy, in position, `CENTRE` and time. A value is
+    None if it follows the flow in a way that no range of data can bound. See `entering`."""
     dependence: Sequence[float] | None = None
     """For preconditioners, per variable: the first ghost's slope in the last cell, as a sign."""
     requirements: tuple[tuple[Expr, str], ...] = ()
@@ -67,6 +66,13 @@ class Condition:
     def __init__(self, values: Mapping[str, Any], site: Site) -> None:
         """Check the side's other keys, `values`, against the equation."""
         self.site = site
+
+    @property
+    def entering(self) -> Mapping[int, Expr | None]:
+        """`imposed`. A kind that has a `ghost` and does not say may bring in anything."""
+        if self.imposed is not None:
+            return self.imposed
+        return dict.fromkeys(range(len(self.ghost or ())))
 
     @classmethod
     def check_keys(cls, kind: str, keys: Sequence[str]) -> None:

@@ -26,6 +26,8 @@ from parssp.grid.halo import Copying
 from parssp.physics.model import POSITION, TIME, Array
 from parssp.physics.rotation import dot
 
+_COPY = symbol("copy")
+
 
 class Custom(Condition):
     """Each given primitive is an expression in the ghost's mirror cell; the rest copy that cell.
@@ -50,8 +52,8 @@ class Custom(Condition):
         for name, text in by_name(values, equation.fields, site.key).items():
             key = f"{site.key}.{name}"
             primitives[name] = parse(text, names, key, {"inside": (2, self._inside)})
-        copies = enumerate(zip(primitives.values(), site.primitives(image), strict=True))
-        self.imposed = {m: self._datum(new, old) for m, (new, old) in copies if new is not old}
+        data = {m: self._datum(m, ghost) for m, ghost in enumerate(primitives.values())}
+        self.imposed = {m: datum for m, datum in data.items() if datum is not _COPY}
         written = Cell(site.conserved(list(primitives.values()), image.place), image.place)
 
         (sound,) = site.at([admissible(site)], written)
@@ -72,12 +74,24 @@ class Custom(Condition):
         if not keys:
             raise ValueError('a custom side needs its ghosts, as in { kind = "custom", q = "-q" }')
 
-    def _datum(self, ghost: Expr, image: Expr) -> Expr | None:
-        """The value that a ghost's primitive is set to, or is reflected about; else None."""
+    def _datum(self, index: int, ghost: Expr) -> Expr | None:
+        """The value that a ghost's primitive is set to, or is reflected about.
+
+        It is `_COPY` if the ghost repeats a cell, and None if the formula is of any other form.
+        """
         site, own = self.site, symbol("own")
-        (ghost,) = substitute([ghost], {image: own})
-        (slope,), (rest,) = derivative([ghost], {own: ONE}), substitute([ghost], {own: ZERO})
         known = {*POSITION, TIME, *site.point(CENTRE), *site.equation.parameter_values()}
+        cells = [site.primitives(site.inside(depth))[index] for depth in range(DEEPEST + 1)]
+        if ghost in cells:
+            return _COPY
+        if ghost.op == "where" and not symbols([ghost]) <= known:
+            test, *branches = ghost.args
+            a, b = (self._datum(index, branch) for branch in branches)
+            if a is _COPY or b is _COPY:
+                return b if a is _COPY else a
+            return apply("where", test, a, b) if a and b and symbols([test]) <= known else None
+        (ghost,) = substitute([ghost], {cells[IMAGE]: own})
+        (slope,), (rest,) = derivative([ghost], {own: ONE}), substitute([ghost], {own: ZERO})
         switches = any(node.op in STEPWISE and own in symbols([node]) for node in walk([ghost]))
         if switches or slope.op != "number" or slope.value > 0 or not symbols([rest]) <= known:
             return None

@@ -44,6 +44,7 @@ class NoSlip(Condition):
         self._entries = {name: as_graph(value, site, name) for name, value in entries.items()}
         if not site.curved and self._entries.get(normal := velocities[site.axis], ZERO) is not ZERO:
             raise InputError(f"{key}.{normal}: must be 0, since a wall can only slide along itself")
+        self.imposed = {}  # It sets no variable that keeps a range.
         self.data = tuple(self._entries.values())
         self.data_bounds = bounds_on(list(entries), {"T": True})
         wall = {name: given(index) for index, name in enumerate(entries)}

@@ -13,7 +13,7 @@ class Outflow(Condition):
 
     def __init__(self, values: Mapping[str, Any], site: Site) -> None:
         super().__init__(values, site)
-        last = site.inside(1)
+        self.imposed, last = {}, site.inside(1)
         ghost = into_ghost(site, last)
         if ghost != last.state or site.coefficients is not last.place:
             self.ghost = ghost

@@ -24,6 +24,7 @@ class Wall(Condition):
         equation, image = site.equation, site.inside(IMAGE)
         if equation.mirror(site.axis) is None:
             raise InputError(f"{site.key}: {equation.why_no_wall(site.axis)}")
+        self.imposed = {}
         if equation.wall[site.axis] == (-1,):  # A scalar meets its image at zero.
             self.imposed = {0: ZERO if equation.conserved == (primitive(0),) else None}
         ghost = into_ghost(site, image)

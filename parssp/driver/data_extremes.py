@@ -167,7 +167,7 @@ class SideExtremes:
 
 def brought_in(quantities: RangedQuantities, patch: Patch, group: Sequence[int]) -> Expr | None:
     """The sum of some quantities in a side's data; None unless it gives them all."""
-    values = [patch.condition.imposed.get(quantities.variables[k]) for k in group]
+    values = [patch.condition.entering.get(quantities.variables[k]) for k in group]
     known = [
         quantities.from_primitives(k, v)
         for k, v in zip(group, values, strict=True)

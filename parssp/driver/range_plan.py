@@ -32,7 +32,7 @@ class RangePlan:
     ) -> None:
         self.quantities = quantities = RangedQuantities(equation, grid.radial_power)
         self.code = range_code(quantities, comm)
-        sides = [patch.condition.imposed for patch in boundaries.patches()]
+        sides = [patch.condition.entering for patch in boundaries.patches()]
         untold = {m for imposed in sides for m, value in imposed.items() if value is None}
         self.kept = [limiter and m not in untold for m in quantities.variables]
         self.has_jumps = not quantities.carried and bool(equation.flux)

@@ -54,7 +54,8 @@ class Ranges:
         self._kept = [plan.kept[b // 2] for b in range(count)]
         equation = quantities.equation
         measured = [*equation.wave_speed]
-        measured += filter(None, [equation.viscous and equation.viscous.diffusivity])
+        if equation.viscous and equation.viscous.diffusivity:
+            measured.append(equation.viscous.diffusivity)
         self.sets_speeds = not symbols(measured).isdisjoint(map(state, quantities.variables))
         """Whether limiting can change what bounds the step."""
         self._range = self._next = _Range([], 0.0, 0)
@@ -88,7 +89,10 @@ class Ranges:
 
     def restore(self, record: Mapping[str, Any]) -> None:
         """Take up a `record`. The sides may have been changed since."""
-        self._begin(**record)
+        bounds, sums = record["bounds"], 2 * len(self._quantities.sums)
+        if len(bounds) != self._count + sums:  # A sponge has come or gone.
+            bounds = [*bounds[: self._count], *[NO_BOUND] * sums]
+        self._begin(bounds, record["time"], record["step"])
 
     def start(self, values: Register, exprs: Mapping[int, Expr], time: float) -> None:
         """Measure the initial data; `exprs` has those primitives that are expressions."""
@@ -112,8 +116,8 @@ class Ranges:
         for n, group in enumerate(groups_of(quantities)):
             members = {quantities.variables[k] for k in group}
             for condition, _ in self._domain.boundaries.patches():
-                told = {m for m, value in condition.imposed.items() if value is not None}
-                if group[1:] and not members.isdisjoint(condition.imposed) and not members <= told:
+                told = {m for m, value in condition.entering.items() if value is not None}
+                if group[1:] and not members.isdisjoint(condition.entering) and not members <= told:
                     found[2 * n + 1] = NO_BOUND
         if self._domain.solids and any(signs == (-1,) for signs in quantities.equation.wall):
             found = [max(bound, 0.0) for bound in found]  # A body's image of it changes sign.
@@ -226,7 +230,7 @@ class Ranges:
                 break
         sums = bounds[count:]
         for n, group in enumerate(quantities.sums):
-            if found[count + n] > 0 or any(moved[2 * k] > 0 for k in group):
+            if found[count + n] > 0 or any(moved[2 * k] > _ROUNDING for k in group):
                 sums[2 * n + 1] = NO_BOUND
         for k, group in enumerate(quantities.feeders):
             if group[1:]:

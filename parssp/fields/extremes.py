@@ -46,7 +46,8 @@ def allowance(padded: Array) -> Array:
     """
     inner = [slice(MARGIN, -MARGIN)] * padded.ndim
     total = np.zeros(padded[*inner].shape)
-    for axis, count in enumerate(total.shape):
+    for axis in range(padded.ndim):
+        count = padded.shape[axis] - 2 * MARGIN
         a, b, c, d, e = (
             padded[*inner[:axis], slice(n, n + count), *inner[axis + 1 :]] for n in range(5)
         )

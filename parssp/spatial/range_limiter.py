@@ -7,9 +7,10 @@ from mpi4py import MPI
 
 from parssp.backend.memory import Array, Register
 from parssp.backend.ranges import SUM_PARTS, RangeKernels
-from parssp.expressions import ZERO, symbols
+from parssp.expressions import ZERO, substitute, symbols
+from parssp.expressions.parts import largest_parts
 from parssp.grid.halo import Copying, Halo
-from parssp.physics.model import TIME
+from parssp.physics.model import TIME, direction
 from parssp.physics.ranges import NO_BOUND, RangedQuantities
 from parssp.runtime.parallel import largest
 from parssp.spatial.code import Code
@@ -22,19 +23,25 @@ _POOL_ROUNDS = 8
 
 def range_code(quantities: RangedQuantities, comm: MPI.Comm) -> Code:
     """The kernels that survey and limit these quantities. Collective."""
-    struct = EquationStruct(quantities.equation)
+    struct, count = EquationStruct(quantities.equation), len(quantities.variables)
+    # The parts that depend on time alone are computed once, and follow the quantities in `d`.
+    local = symbols(quantities.pushes) - {TIME, *quantities.equation.parameter_values()}
+    timed = [part for part in largest_parts(quantities.pushes, local) if TIME in symbols([part])]
+    factors = {part: direction(count + n) for n, part in enumerate(timed)}
+    struct.reserve(count + len(timed))
+    struct.add("time_factors", timed)
     struct.members |= {
-        "RANGED": len(quantities.variables),
+        "RANGED": count,
         "CARRIED": quantities.carried,
         "SUMS": len(quantities.sums),
-        "TIMED": TIME in symbols(quantities.pushes),
+        "TIME_FACTORS": len(timed),
         "NO_BOUND": NO_BOUND,
     }
     pushed = [k for k, push in enumerate(quantities.pushes) if push is not ZERO]
-    for k, push in enumerate(quantities.pushes):
+    for k, push in enumerate(substitute(quantities.pushes, factors)):
         struct.add("push", [push], axis=k, linear=True)
     struct.add_loop("for_pushed", pushed)
-    struct.add("gains", quantities.gains, linear=True)
+    struct.add("gains", substitute(quantities.gains, factors), linear=True)
     return Code(struct, "", "range_exports.hpp", comm)
 
 

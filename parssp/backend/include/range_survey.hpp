@@ -87,40 +87,46 @@ void survey_pushes(const Block& block, const Ranging& ranging) {
   const double dt = ranging.end - ranging.start;
   V most[COUNT] = {};
   // Both ends of the step, and for a source that depends on time its middle too.
-  for (int sample = 0; sample < 2 + E::TIMED; sample++) {
-    const double times[3] = {ranging.start, ranging.end, ranging.start + .5 * dt};
-    const Context<E> c(block, {sample ? ranging.state : ranging.before, nullptr, times[sample]}, 0);
-    for_vectors(block, [&](long at, Mask inside) LAMBDA {
-      const Point<E> point = c.point(at);
-      Quantities<E> here(block, c.state, at);
-      inside &= here.live;
-      // An overshoot of one tracer must not move the bounds of those that it feeds.
+  constexpr int SAMPLES = E::TIME_FACTORS ? 3 : 2;
+  const Context<E> samples[3] = {{block, {ranging.before, nullptr, ranging.start}, 0},
+                                 {block, {ranging.state, nullptr, ranging.end}, 0},
+                                 {block, {ranging.state, nullptr, ranging.start + .5 * dt}, 0}};
+  V arguments[SAMPLES][K + E::TIME_FACTORS];
+  for (int n = 0; n < SAMPLES; n++) E::time_factors(samples[n].place(0), arguments[n] + K);
+  for_vectors(block, [&](long at, Mask cells) LAMBDA {
+    UNROLL for (int sample = 0; sample < SAMPLES; sample++) {
+      const Point<E> point = samples[sample].point(at);
+      const Quantities<E> here(block, samples[sample].state, at);
+      const Mask inside = cells & here.live;
+      V* values = arguments[sample];
+      for (int k = 0; k < K; k++) values[k] = here.value[k];
       if constexpr (E::SUMS > 0) {
+        // An overshoot of one tracer must not move the bounds of those that it feeds.
         for (int k = 0; k < K; k++)
-          here.value[k] =
-              min(max(here.value[k], splat(-ranging.held[2 * k])), splat(ranging.held[2 * k + 1]));
+          values[k] =
+              min(max(values[k], splat(-ranging.held[2 * k])), splat(ranging.held[2 * k + 1]));
         V gains[E::SUMS];
-        E::gains(point, here.value, gains);
+        E::gains(point, values, gains);
         for (int n = 0; n < E::SUMS; n++)
           most[2 * K + n] = max(inside ? gains[n] : V{}, most[2 * K + n]);
       }
       E::for_pushed([&](auto index) LAMBDA {
         constexpr int k = index.value;
-        const V own = here.value[k];
-        for (int b = 2 * k; b < 2 * k + 2; b++) {
+        const V own = values[k];
+        UNROLL for (int b = 2 * k; b < 2 * k + 2; b++) {
           const double sign = b % 2 ? 1 : -1;
-          auto push = [&](V distance) {
+          auto push = [&](V distance) LAMBDA {
             V rate;
-            here.value[k] = sign * (ranging.limits[b] + distance);
-            E::push(index, point, here.value, &rate);
+            values[k] = sign * (ranging.limits[b] + distance);
+            E::push(index, point, values, &rate);
             return sign * rate;
           };
           most[b] = max(distance_pushed(push, dt, inside, E::NO_BOUND), most[b]);
         }
-        here.value[k] = own;
+        values[k] = own;
       });
-    });
-  }
+    }
+  });
   for (int n = 0; n < COUNT; n++) ranging.found[n] = largest_lane(most[n]);
 }
 
