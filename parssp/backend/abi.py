@@ -18,6 +18,7 @@ class Block(Structure):
         ("per_speed", c_double * 3),
         ("epsilon", c_double * 3),
         ("least_speed", c_double * 3),
+        ("speed_limit", c_double * 3),
         ("dissipation", c_double),
         ("fastest", c_double),
         ("narrowest", c_double),

@@ -39,6 +39,7 @@ class BlockArguments:
             parameter_count=constant_count,
             parameters=self.constants.ctypes.data,
             given=self.given.address,
+            speed_limit=(np.inf,) * 3,
             inverse_spacing=tuple(inverse_spacing),
             spans=self.spans.ctypes.data,
             suspect=self.suspect.ctypes.data,

@@ -200,6 +200,8 @@ class Integrator:
 
     def _adopt(self, speeds: Speeds, cfl_per_dt: float) -> None:
         self._cfl_per_dt = cfl_per_dt
+        if self._setup.scheme.guards_speed:
+            self._operator.set_speed_limits(speeds.waves)
         if self._reduction.splits_globally:
             self._operator.set_least_speeds(speeds.waves)
             self._setup.equation.flow.set_fastest(max(speeds.waves, default=0.0))

@@ -108,10 +108,14 @@ class Waves:
     """Per axis, the flow's velocity and the speed of its fastest waves relative to it."""
     sizes: Vector = ()
     """For each primitive, the size against which a change counts as small."""
+    weak_changes: Vector = ()
+    """The same for a change that alters the waves themselves, if that is not `sizes`."""
     unsensed: tuple[int, ...] = ()
     """The primitives that never make a face rough, because they hold nothing but grid noise."""
-    alike: bool = False
-    """Whether all amplitudes have one unit, and mirror images are listed from the two ends."""
+    sound_pair: bool = False
+    """Whether the first and last waves are sound: their sum is pressure, and the rest velocity."""
+    carried: tuple[tuple[int, ...], ...] = ()
+    """Per axis, the primitives that may jump at a contact or a slip line, and so show no shock."""
     exact: bool = True
     """False if the eigenvectors leave out a coupling between the waves."""
     cleaning_speed: Expr = ZERO
@@ -269,6 +273,12 @@ class Equation:
     def largest_diffusion(self) -> float:
         """The largest of the coefficients `diffusion`."""
         return float(np.max(evaluate(self.diffusion, self.scope((), 0.0))))
+
+    @cached_property
+    def density(self) -> Expr | None:
+        """The first variable that must be positive, or the depth of water; else None."""
+        bounded = {bound.value for bound in self.bounds if bound.strict or self.water_gravity}
+        return next((q for q in map(state, range(len(self.variables))) if q in bounded), None)
 
     @property
     def has_eigenvectors(self) -> bool:

@@ -9,6 +9,9 @@ from functools import partial, reduce
 from parssp.expressions import ONE, ZERO, Expr, apply, derivative, jacobian, substitute
 from parssp.physics.model import Eigensystem, Equation, Vector, direction, primitive, state
 
+_LEAST_SPEED = 0.3
+"""The least speed in the dissipation of smooth data, over that of the flow or of its sound."""
+
 
 def _all(equation: Equation, kind: Callable[[int], Expr]) -> Vector:
     return tuple(map(kind, range(len(equation.variables))))
@@ -69,7 +72,12 @@ def primitive_basis(equation: Equation, axis: int) -> Eigensystem:
 
 
 def eigenvalues(equation: Equation, axis: int) -> Vector:
-    """The wave speeds in the order of `primitive_basis`: as given, or the diagonal of L f' R."""
+    """The wave speeds in the order of `primitive_basis`: as given, or the diagonal of L f' R.
+
+    Without eigenvectors, the largest speed stands for each.
+    """
+    if not equation.has_eigenvectors:
+        return (equation.wave_speed[axis],) * len(equation.variables)
     if equation.waves.eigenvalues:
         return equation.waves.eigenvalues[axis]
     basis, states, values = matching_basis(equation, axis), _all(equation, state), []
@@ -90,14 +98,20 @@ def signal(equation: Equation, axis: int) -> tuple[Expr, Expr]:
     return 0.5 * (high + low), 0.5 * (high - low)
 
 
-def upwinding(equation: Equation, axis: int) -> Vector:
-    """The matrix |f'(q)| dq/dw. Without eigenvectors, the wave speed stands for |f'(q)|."""
-    if not equation.has_eigenvectors:
-        return tuple(equation.wave_speed[axis] * entry for entry in to_conserved(equation))
-    basis = primitive_basis(equation, axis)
-    pairs = zip(eigenvalues(equation, axis), basis.left, strict=True)
-    waves = [apply("abs", speed) * amplitude for speed, amplitude in pairs]
-    return applied(to_conserved(equation), applied(basis.right, waves))
+def least_damping(equation: Equation, axis: int) -> Expr:
+    """The least speed that a wave counts as having in the dissipation of smooth data.
+
+    Shear that runs along a face would otherwise not be damped across it, and in a rotating flow its
+    noise grows.
+    """
+    velocities = (apply("abs", signal(equation, n)[0]) for n in range(equation.dimensions))
+    flow = reduce(partial(apply, "max"), velocities)
+    return _LEAST_SPEED * apply("min", flow, signal(equation, axis)[1])
+
+
+def state_from_waves(equation: Equation, axis: int) -> Vector:
+    """The matrix from the amplitudes of `primitive_basis` to a change of the state."""
+    return applied(to_conserved(equation), primitive_basis(equation, axis).right)
 
 
 def state_sizes(equation: Equation) -> Vector:
@@ -120,3 +134,8 @@ def primitive_sizes(equation: Equation) -> Vector:
         sum((apply("abs", slope) * size for slope, size in zip(row, sizes, strict=True)), ZERO)
         for row in rows
     )
+
+
+def weak_changes(equation: Equation) -> Vector:
+    """For each primitive, the scale of a change that alters the waves themselves."""
+    return equation.waves.weak_changes or primitive_sizes(equation)

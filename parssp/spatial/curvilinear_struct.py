@@ -16,7 +16,6 @@ def add_curvature(struct: EquationStruct, *, local_speeds: bool) -> None:
         "STRETCHED": [True] * 3,
         "LOCAL_SPEEDS": local_speeds,
         "ISOTROPIC": equation.isotropic,
-        "MAY_DRY": bool(equation.water_gravity),
         "VECTOR_COUNT": len(equation.vectors),
         "VECTORS": [*equation.vectors, [0] * len(axes)],
     }

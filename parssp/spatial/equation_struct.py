@@ -59,6 +59,7 @@ class EquationStruct:
         self.members: dict[str, Constant] = {
             "CURVED": False,
             "DROPS_FAINT": False,
+            "GUARDS_SPEED": False,
             "SEALED": False,
             "BODIES": False,
             "VISCOUS": False,
@@ -142,7 +143,6 @@ class EquationStruct:
             "GIVEN": len(self.printer.given),
             "CONSTANTS": len(self.printer.constants),
             "BOUNDS": len(equation.bounds),
-            "FLOW_BOUNDS": len(equation.bounds),
             "STRICT": [*(bound.strict for bound in equation.bounds), False],
             "TRACERS": equation.tracers,
             "DRY": DRY,

@@ -27,6 +27,7 @@ class KernelSource:
         self.struct.add_physics(
             characteristic=self._characteristic, frozen_time=frozen_time, compact=scheme.is_compact
         )
+        self._describe_fronts()
         self._curved = scheme.curved and bool(equation.flux)
         self._seen = "Turned<Equation>" if self._curved else "Equation"
         """The equation as the numerical flux sees it."""
@@ -37,6 +38,8 @@ class KernelSource:
             add_curvature(self.struct, local_speeds=scheme.local_speeds)
         if self._curved:
             self._curve()
+        if equation.tracers and scheme.is_weno:
+            self._carry_tracers()
         if scheme.sealed:
             self._seal_walls()
         if not vanishes(equation.diffusion) and not scheme.radial:
@@ -66,6 +69,18 @@ class KernelSource:
             f"#define PARSSP_LIMITER {int(limiter)}"
         )
 
+    def _describe_fronts(self) -> None:
+        """Add what include/smoothness.hpp looks at, and what is done at fronts."""
+        equation, scheme, state = self._equation, self._scheme, self.struct.state
+        unsensed = equation.waves.unsensed if scheme.flux != "split" else ()
+        self.struct.members |= {
+            "SENSED": [m not in unsensed for m in range(len(state))],
+            "DENSITY": state.index(equation.density) if equation.density else -1,
+            "MAY_DRY": bool(equation.water_gravity),
+            "LIMITS_FDOT": scheme.limits_fdot,
+            "GUARDS_SPEED": scheme.guards_speed,
+        }
+
     def _wrap(self, header: str, template: str, *, dot: bool = True) -> None:
         self.headers.append(header)
         self._rhs = f"{template}<{self._rhs}>"
@@ -92,13 +107,11 @@ class KernelSource:
         if not (flux.solver and self._equation.flux):
             return self._split(dot=False)
         add_riemann(self.struct, scheme)
-        self.headers += ["flux/aweno.hpp", flux.header]
-        return f"FluxForm<{self._seen}, {self._aweno(self._seen, hybrid=scheme.hybrid)}, false>"
-
-    def _aweno(self, equation: str, *, hybrid: bool) -> str:
-        scheme, solver = self._scheme, FLUXES[self._scheme.flux].solver
-        options = f"{self._stencils()}, {solver}, {int(hybrid)}, {int(scheme.low_mach)}"
-        return f"Aweno<{equation}, {options}>"
+        self.headers += ["flux/tiers.hpp" if scheme.hybrid else "flux/godunov.hpp", flux.header]
+        name = f"Godunov<{self._seen}, {self._stencils()}, {flux.solver}, {int(scheme.low_mach)}>"
+        if scheme.hybrid:  # Whoever asks for HLL wants its dissipation at contacts too.
+            name = f"Tiers<{name}, {int(scheme.flux != 'hll')}>"
+        return f"FluxForm<{self._seen}, {name}, false>"
 
     def _second_derivative(self) -> str:
         scheme = self._scheme
@@ -117,6 +130,8 @@ class KernelSource:
             struct.add_scalar("gravity", equation.water_gravity)
             struct.add("primitives", list(equation.primitives.values()))
             self._wrap("treatments/shores.hpp", "Shores")
+        if "hlld" in equation.waves.solvers:
+            self._wrap("treatments/monopoles.hpp", "Monopoles", dot=False)
         scalar = equation.components == 1 and self._scheme.is_weno
         nonconvex = scalar and equation.dimensions > 1 and flux_degree(equation) > 2
         varying = [not self._curved and bool(coefficients(equation, axis)) for axis in axes]
@@ -137,11 +152,15 @@ class KernelSource:
         self._rhs = f"Curved<{self._rhs}, {'RIEMANN' if riemann else 'SPLIT'}>"
         self._rhs_dot = f"Curved<{self._rhs_dot}, {'CENTRED' if centred else 'SPLIT'}>"
         if riemann and scheme.hybrid and not shores:
-            sharp = f"FluxForm<{self._seen}, {self._aweno(self._seen, hybrid=False)}, false>"
-            smooth = self._aweno("Equation", hybrid=True)
-            self._rhs = f"CurvedHybrid<Curved<{sharp}, RIEMANN>, {smooth}>"
+            self._rhs = f"CurvedHybrid<{self._rhs}>"
         if centred and not shores:
             self._rhs_dot = f"CurvedCentred<Equation, {scheme.ghost}>"
+
+    def _carry_tracers(self) -> None:
+        self.headers.append("flux/tracers.hpp")
+        self._rhs = f"Tracers<{self._rhs}, {self._stencils()}>"
+        if self._scheme.second_derivative == "centred":
+            self._rhs_dot = f"TracersDot<{self._rhs_dot}>"
 
     def _revolve(self, *, frozen_time: bool) -> None:
         """Make x the radius of a cylinder or a sphere."""

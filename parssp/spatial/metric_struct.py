@@ -33,7 +33,6 @@ def add_hoop(struct: EquationStruct, *, frozen_time: bool) -> None:
         (at_rest,) = substitute([equation.flux[0][momentum]], {struct.state[momentum]: ZERO})
         hoop = equation.gas.pressure if equation.gas else at_rest
     seeds = struct.seeds(frozen_time=frozen_time)
-    struct.members["MAY_DRY"] = bool(equation.water_gravity)
     struct.add_scalar("hoop", hoop)
     struct.add("hoop_dot", derivative([hoop], seeds), linear=True)
 

@@ -41,6 +41,10 @@ class Operator:
     def set_least_speeds(self, speeds: Sequence[float]) -> None:
         self._block.least_speed[: len(speeds)] = speeds
 
+    def set_speed_limits(self, speeds: Sequence[float]) -> None:
+        """Give the largest speed along each axis at the start of the step."""
+        self._block.speed_limit[: len(speeds)] = speeds
+
     def set_per_speed(self, weights: Sequence[float]) -> None:
         """Say what a unit speed along each axis adds to `report.crossings`."""
         self._block.per_speed[: len(weights)] = weights

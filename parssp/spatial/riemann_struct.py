@@ -1,4 +1,4 @@
-"""The pointwise functions that include/flux/aweno.hpp and its Riemann solvers call."""
+"""The pointwise functions that the headers in include/flux/ call."""
 
 from collections.abc import Sequence
 
@@ -24,8 +24,8 @@ def add_riemann(struct: EquationStruct, scheme: Scheme) -> None:
     struct.add_scalar("cleaning_speed", equation.waves.cleaning_speed)
     add("conserved", struct.state)
     add("face_bounds", [bound.value for bound in equation.bounds])
-    if scheme.hybrid or equation.waves.alike:
-        add("sizes", waves.primitive_sizes(equation))
+    add("sizes", waves.primitive_sizes(equation))
+    add("per_weak_change", [1 / size for size in waves.weak_changes(equation)])
     for axis, flux in enumerate(equation.flux):
         basis = waves.primitive_basis(equation, axis)
         add("to_waves", basis.left, axis, linear=True)
@@ -35,15 +35,21 @@ def add_riemann(struct: EquationStruct, scheme: Scheme) -> None:
         struct.add("cell_signal", waves.signal(equation, axis), axis=axis)
         if balance:
             add("face_balance", balance.coefficient[axis], axis)
-        if scheme.hybrid:
-            add("upwinding", waves.upwinding(equation, axis), axis, linear=True)
+        add("eigenvalues", waves.eigenvalues(equation, axis), axis)
+        add("state_from_waves", waves.state_from_waves(equation, axis), axis, linear=True)
+        (least,) = waves.in_primitives(equation, [waves.least_damping(equation, axis)])
+        struct.add_scalar("least_damping", least, axis=axis)
         if scheme.flux == "hllem":
             basis = waves.matching_basis(equation, axis)
             add("face_left", basis.left, axis, linear=True)
             add("face_right", basis.right, axis, linear=True)
-            add("eigenvalues", waves.eigenvalues(equation, axis), axis)
-    unsensed = equation.waves.unsensed
-    struct.members["SENSED"] = [m not in unsensed for m in range(len(struct.state))]
-    struct.members["WAVES_ALIKE"] = equation.waves.alike
+    flow = len(struct.state) - equation.tracers
+    struct.members["SOUND_PAIR"] = equation.waves.sound_pair
+    struct.members["STEEPENS"] = [
+        [m not in carried for m in range(flow)]
+        for carried in equation.waves.carried or [()] * equation.dimensions
+    ]
+    density, primitives = equation.density, list(equation.primitives.values())
+    struct.members["PRIMITIVE_DENSITY"] = primitives.index(density) if density in primitives else -1
     struct.members["MOMENTA"] = len(equation.gas.momenta) if equation.gas else 0
     struct.members["DROPS_FAINT"] = scheme.hybrid and scheme.flux == "hllc"

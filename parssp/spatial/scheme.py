@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 from parssp.case.space import Space
 from parssp.errors import InputError
+from parssp.expressions import symbols
 from parssp.grid.halo import Reach
-from parssp.physics.model import Equation
+from parssp.physics.model import Equation, state
 from parssp.spatial.fluxes import FLUXES
 
 GHOSTS = {"upwind": 1, "lax-wendroff": 1, "weno3": 2, "weno5": 3, "weno7": 4}
@@ -27,6 +28,10 @@ class Scheme:
     """Whether faces in smooth data take the linear stencil."""
     low_mach: bool = False
     viscous: bool = False
+    limits_fdot: bool = False
+    """Whether the centred Fdot is limited at fronts."""
+    guards_speed: bool = False
+    """Whether the limiter also keeps nearly empty cells from running away."""
     sealed: bool = False
     """Whether the kernels stop the flux through walls whose ghosts are no mirror image."""
     stretched: tuple[int, ...] = ()
@@ -70,7 +75,8 @@ class Scheme:
         exact = equation.waves.exact or flux != "split"
         variables = space.variables or ("characteristic" if exact else "component")
         # Newton's method needs an F without jumps, and the low-Mach flux has its own dissipation.
-        can_switch = space.scheme == "weno5" and kind in ("explicit", "imex") and not space.low_mach
+        explicit = kind in ("explicit", "imex")
+        can_switch = space.scheme == "weno5" and explicit and not space.low_mach
         return cls(
             space.scheme,
             space.weights,
@@ -83,6 +89,8 @@ class Scheme:
             can_switch and (flux != "split" if space.hybrid is None else space.hybrid),
             space.low_mach,
             equation.viscous is not None,
+            explicit,
+            explicit and weno and space.limiter and _may_run_away(equation),
         )
 
     @property
@@ -127,7 +135,7 @@ class Scheme:
         if self.name == "weno3":
             # Any smaller, and the weights at smooth extrema cost this scheme an order.
             return max(1 / cells**2, 1e-12) if cells > 10 else 1e-2
-        return 4e-12 if self.weights == "z" else 4e-6
+        return 4e-22 if self.weights == "z" else 4e-6
 
     def describe(self, second_derivative: bool) -> str:
         parts = [self.name]
@@ -142,6 +150,15 @@ class Scheme:
         parts += ["linear where smooth"] * self.hybrid
         parts += [f"{self.second_derivative} Fdot"] * second_derivative
         return ", ".join(parts + ["positivity limiter"] * self.limiter)
+
+
+def _may_run_away(equation: Equation) -> bool:
+    """Whether the wave speeds depend on a positive variable of a system, such as a density, and no
+    bound on a pressure or the like holds them back."""
+    variables = set(map(state, range(len(equation.variables))))
+    bounded = {bound.value for bound in equation.bounds}
+    plain = bounded <= variables and len(variables) > 1 and not equation.water_gravity
+    return plain and not bounded.isdisjoint(symbols(equation.wave_speed))
 
 
 def _flux(space: Space, equation: Equation, kind: str) -> str:

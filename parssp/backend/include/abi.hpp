@@ -21,6 +21,7 @@ struct Block {
   double per_speed[3];    // what a unit speed adds to the CFL number of a unit step
   double epsilon[3];      // of the WENO weights, relative to the squared size of the data
   double least_speed[3];  // splitting speeds are at least this
+  double speed_limit[3];  // past which the limiter looks at a cell, with E::GUARDS_SPEED
   double dissipation;     // and are multiplied by this: 0 is central, negative is downwind
   double fastest;         // the largest wave speed on the grid at the start of the step
   double narrowest;       // the least width of any cell

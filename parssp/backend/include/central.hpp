@@ -40,18 +40,15 @@ INLINE V interpolated_coefficient(Value value) {
   return min(a, b) > 0 ? max(face, least) : max(a, b) < 0 ? min(face, least) : face;
 }
 
-// `central` less twice `interpolated`: twice (-h^2 f''/24 + 7 h^4 f''''/5760 - ...). It vanishes
-// exactly for a constant.
+// Twice what the central reconstruction exceeds the one of order 2 G - 1 from the lower side by: a
+// multiple of the highest difference.
 template <int G, class Value>
-INLINE V flux_correction(Value value) {
-  constexpr double weights[4][3] = {
-      {},
-      {-1. / 6 + 2. / 16},
-      {-8. / 30 + 50. / 256, 1. / 30 - 6. / 256},
-      {-139. / 420 + 490. / 2048, 29. / 420 - 98. / 2048, -3. / 420 + 10. / 2048}};
-  V sum = {};
+INLINE V upwind_bias(Value value) {
+  constexpr double weights[4][4] = {
+      {1}, {1. / 2, -1. / 6}, {1. / 3, -1. / 6, 1. / 30}, {1. / 4, -3. / 20, 1. / 20, -1. / 140}};
+  V sum = weights[G - 1][0] * (value(1) - value(0));
   UNROLL for (int s = 1; s < G; s++)
-    sum = fma(weights[G - 1][s - 1], (value(-s) + value(1 + s)) - (value(0) + value(1)), sum);
+    sum = fma(weights[G - 1][s], value(1 + s) - value(-s), sum);
   return sum;
 }
 

@@ -208,14 +208,20 @@ class Limiter {
     touched = 0;
     for (long i = 0, at = c.row(j, k); i < c.cells[0]; i += W, at += W) {
       const Point<E> high = c.point(at);
-      const Mask bad = inadmissible(high) & first_lanes(c.cells[0] - i);
+      const Mask inside = first_lanes(c.cells[0] - i), broken = inadmissible(high) & inside;
       const V before = abs(load(theta + at));
       store(theta + at, before);
-      if (!any(bad)) continue;
+      Mask fast = is_too_fast(c, high) & inside & (before > 0);
+      if (!any(broken | fast)) continue;
       Faces h;
       low_order(at, h);
       const Point<E> low = outcome(at, h);
-      const V lowered = repair.first_order ? V{} : before * safe_fraction(low, high);
+      fast &= is_too_fast(c, high, [&](auto axis) LAMBDA {
+        return max(step_speed(axis, c, low), splat(c.speed_limit[axis.value]));
+      });
+      const Mask bad = broken | fast;
+      if (!any(bad)) continue;
+      const V lowered = repair.first_order ? V{} : fast ? V{} : before * safe_fraction(low, high);
       store(theta + at, bad ? -lowered : before);
       repair.lowered[c.row_number(j, k)] = 1;
       repair.bad += count(bad);

@@ -34,6 +34,17 @@ INLINE Mask wanted_lanes(const InRow<Get>& get) {
   return first_lanes(get.remaining);
 }
 
+// A `get` for some lanes only.
+template <class Get>
+struct InLanes : Get {
+  Mask lanes;
+};
+
+template <class Get>
+INLINE Mask wanted_lanes(const InLanes<Get>& get) {
+  return get.lanes;
+}
+
 // Whether the face above `at` is a wall whose ghosts are not exact mirror images.
 template <int A, class E>
 INLINE Mask is_sealed(const Context<E>& c, long at) {

@@ -18,6 +18,9 @@
 
 namespace parssp {
 
+// What keeps a sum of squares from being zero.
+constexpr double TINY = 1e-290;
+
 // The overloads for vectors below would otherwise hide these.
 using ::fma;
 using ::sqrt;

@@ -1,32 +1,135 @@
-// Where six cells around a face are smooth enough for a linear scheme.
+// How smooth the cells round a face are. `value(s)` is the cell s places past the face's lower one,
+// and `get(m, s)` is the variable m there.
 #pragma once
-#include "simd.hpp"
+#include "context.hpp"
 
 namespace parssp {
 
-// The high differences of one variable, from sums and differences of cells that mirror each other.
-struct Differences {
-  // The data are rough if their fourth differences exceed this share of their variation, ...
-  static constexpr double SHARE = .1;
-  // ... plus this share of their size, so that noise does not count.
-  static constexpr double FLOOR = 2e-6;
+// Data are too rough for a linear stencil if their high differences exceed this share of their
+// variation, ...
+constexpr double ROUGH = .05;
+// ... and hold a jump if they exceed this one.
+constexpr double JUMP = .3;
+// A density is steep if it varies by more than this factor within a stencil.
+constexpr double STEEP = 8;
+// A change below this share of a variable's size may be rounding error.
+constexpr double NOISE = 1e-11;
 
-  V fifth, excess;
+// The differences of one variable over 2 G cells, and at most six, from sums and differences of
+// cells that mirror each other. On four cells the third difference stands for the higher ones.
+template <int G>
+struct Differences {
+  static constexpr int REACH = G < 3 ? G : 3;
+  V fifth, fourth, curvature, variation;
 
   template <class Value>
   INLINE explicit Differences(Value value) {
-    V sum[3], difference[3];
-    UNROLL for (int s = 0; s < 3; s++) {
+    V sum[REACH], difference[REACH];
+    UNROLL for (int s = 0; s < REACH; s++) {
       sum[s] = value(1 + s) + value(-s);
       difference[s] = value(1 + s) - value(-s);
     }
-    fifth = fma(-5, fma(-2, difference[0], difference[1]), difference[2]);
-    const V curvature = sum[2] - sum[0], fourth = fma(-3, sum[1] - sum[0], curvature);
-    const V variation = max(abs(difference[2] - difference[0]), abs(curvature));
-    excess = fma(-SHARE, variation, max(abs(fifth), abs(fourth)));
+    curvature = sum[REACH - 1] - sum[0];
+    variation = max(abs(difference[REACH - 1] - difference[0]), abs(curvature));
+    if constexpr (REACH == 2) {
+      fifth = fourth = fma(-3, difference[0], difference[1]);
+    } else {
+      fifth = fma(-5, fma(-2, difference[0], difference[1]), difference[2]);
+      fourth = fma(-3, sum[1] - sum[0], curvature);
+    }
   }
 
-  INLINE Mask rough(V size) const { return excess > FLOOR * size; }
+  // By how much the high differences exceed a share of the variation. The fourth difference of a
+  // wave opposes its curvature, and may be twice as large. At the foot of a front it does not, and
+  // gets no allowance: that is where a linear stencil would begin to ring.
+  INLINE V excess(double share) const {
+    const V even = REACH == 2 ? fourth : fma(share, curvature, fourth);
+    return fma(-share, variation, max(abs(fifth), abs(even)));
+  }
 };
+
+// Whether any of the flow's variables is rough in six cells. Their fifth differences go to `fifth`.
+// A ripple on a smooth wave does not count if it is faint against both the wave and its `size`.
+template <class E, class Get>
+INLINE Mask is_rough(Get get, const V* size, V* fifth) {
+  constexpr double OF_WAVE = 1e-3, OF_SIZE = 2e-6;
+  V excess = {}, variation = {};
+  UNROLL for (int m = 0; m < E::M - E::TRACERS; m++) {
+    const Differences<3> differences([&](int s) LAMBDA { return get(m, s); });
+    fifth[m] = differences.fifth;
+    if (!E::SENSED[m]) continue;
+    const V per_size = 1 / size[m];
+    excess = max(differences.excess(ROUGH) * per_size, excess);
+    variation = max(differences.variation * per_size, variation);
+  }
+  return excess > min(fma(OF_WAVE, variation, splat(NOISE)), splat(OF_SIZE));
+}
+
+// Near 1 where the flow's variables are smooth in 2 G cells, and near 0 at a jump.
+template <class E, int G, class Get>
+INLINE V smoothness(Get get, const V* size) {
+  constexpr double HALFWAY = .12;  // The high differences over the variation, where it is 1/2.
+  V high = {}, variation = splat(NOISE);
+  UNROLL for (int m = 0; m < E::M - E::TRACERS; m++) {
+    if (!E::SENSED[m]) continue;
+    const Differences<G> differences([&](int s) LAMBDA { return get(m, s); });
+    const V per_size = 1 / (size[m] + TINY);
+    high = max(max(abs(differences.fifth), abs(differences.fourth)) * per_size, high);
+    variation = max(differences.variation * per_size, variation);
+  }
+  const V ratio = high / (HALFWAY * variation), square = ratio * ratio;
+  return 1 / fma(square, square, splat(1));
+}
+
+// The least and the greatest value in 2 G cells.
+template <int G>
+struct Extremes {
+  V least, greatest;
+
+  template <class Value>
+  INLINE explicit Extremes(Value value) : least(value(G)), greatest(least) {
+    UNROLL for (int s = 1 - G; s < G; s++)
+      least = min(least, value(s)), greatest = max(greatest, value(s));
+  }
+};
+
+// The conserved variable m round the face above `at`, as a `value`.
+template <int A, class E>
+INLINE auto variable_along(const Context<E>& c, long at, int m) {
+  return [&c, at, m](int s) LAMBDA { return load(c.state + c.index(m, at + s * c.stride[A])); };
+}
+
+// Whether the equation has a density, and that is steep in the 2 G cells round the face above `at`.
+// A central stencil would then swamp the light cells with what belongs to the heavy ones.
+template <int A, int G, class E>
+INLINE Mask is_steep(const Context<E>& c, long at) {
+  if constexpr (E::DENSITY < 0) return Mask{};
+  const Extremes<G> density(variable_along<A>(c, at, E::DENSITY));
+  return density.greatest > STEEP * density.least;
+}
+
+// Whether the depth of water is of one size, and more than `floor`, in those cells.
+template <int A, int G, class E>
+INLINE Mask is_even(const Context<E>& c, long at, V floor = splat(E::DRY)) {
+  const Extremes<G> depth(variable_along<A>(c, at, 0));
+  return depth.least > max(.25 * depth.greatest, floor);
+}
+
+// Whether a variable of this size jumps in 2 G cells.
+template <int G, class Value>
+INLINE Mask has_jump(Value value, V size) {
+  if constexpr (G == 1)
+    return Mask{};
+  else
+    return Differences<G>(value).excess(JUMP) > 100 * NOISE * size;
+}
+
+// Whether the density jumps round the face above `at`; in an equation without one, the first
+// variable.
+template <int A, int G, class E>
+INLINE Mask at_front(const Context<E>& c, long at) {
+  const auto value = variable_along<A>(c, at, E::DENSITY < 0 ? 0 : E::DENSITY);
+  return has_jump<G>(value, abs(value(0) + value(1)));
+}
 
 }  // namespace parssp

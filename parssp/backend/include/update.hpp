@@ -20,6 +20,23 @@ INLINE Mask inadmissible(const Point<E>& point) {
   return ~(good | is_solid(point));
 }
 
+// Whether a point's waves along some axis are faster, by more than a smooth flow gains in a step,
+// than `limit(axis)`. Without a bound on its energy, a nearly empty cell may take any velocity.
+template <class E, class Limit>
+INLINE Mask is_too_fast(const Context<E>& c, const Point<E>& point, Limit limit) {
+  constexpr double GAIN = 1.01;
+  Mask found = {};
+  if constexpr (E::GUARDS_SPEED)
+    for_axes<E::D>(
+        [&](auto axis) LAMBDA { found |= step_speed(axis, c, point) > GAIN * limit(axis); });
+  return found;
+}
+
+template <class E>
+INLINE Mask is_too_fast(const Context<E>& c, const Point<E>& point) {
+  return is_too_fast(c, point, [&](auto axis) LAMBDA { return c.speed_limit[axis.value]; });
+}
+
 // Tells the limiter where to look. In 1D, threads share the one row.
 template <class E>
 INLINE void mark_suspect(const Context<E>& c, long at) {
@@ -28,9 +45,10 @@ INLINE void mark_suspect(const Context<E>& c, long at) {
   __atomic_store_n(c.suspect + c.row_number(j, k), 1, __ATOMIC_RELAXED);
 }
 
+// A cell that is too fast fails only a check that the limiter may follow, which is `repairable`.
 template <class E, bool SPEEDS>
 NOINLINE void inspect_cells(const Context<E>& c, const Update& update, long at, long count,
-                            Report& report) {
+                            Report& report, bool repairable) {
   Mask bad = {};
   V speed[E::D] = {}, diffusivity = {}, crossings = {};
   for (long i = 0; i < count; i += W) {
@@ -53,6 +71,7 @@ NOINLINE void inspect_cells(const Context<E>& c, const Update& update, long at, 
       wrong |= ~((here >= 0) & (here < HUGE_VAL));
       diffusivity = max(inside ? here : V{}, diffusivity);
     }
+    if (repairable) wrong |= is_too_fast(c, point);
     bad |= wrong & inside;
   }
   if (SELDOM(any(bad))) {
@@ -69,10 +88,11 @@ NOINLINE void inspect_cells(const Context<E>& c, const Update& update, long at, 
 }
 
 template <class E>
-INLINE void inspect(const Context<E>& c, const Update& update, long at, long count,
-                    Report& report) {
-  if (update.check == ADMISSIBLE) inspect_cells<E, false>(c, update, at, count, report);
-  if (update.check == ADMISSIBLE_AND_SPEEDS) inspect_cells<E, true>(c, update, at, count, report);
+INLINE void inspect(const Context<E>& c, const Update& update, long at, long count, Report& report,
+                    bool repairable = false) {
+  if (update.check == ADMISSIBLE) inspect_cells<E, false>(c, update, at, count, report, repairable);
+  if (update.check == ADMISSIBLE_AND_SPEEDS)
+    inspect_cells<E, true>(c, update, at, count, report, repairable);
 }
 
 // COUNT is the number of terms, or -1 for any. Every count does the same arithmetic.
@@ -134,7 +154,7 @@ NOINLINE void apply(const Context<E>& c, const Update& update, long at, long cou
   }
   if constexpr (E::DROPS_FAINT)
     if (update.check != UNCHECKED) drop_faint_momenta(c, update.out, at, count);
-  inspect(c, update, at, count, report);
+  inspect(c, update, at, count, report, update.weight != 0);
 }
 
 template <class E>

@@ -10,7 +10,7 @@ from pydantic import Field
 from parssp.errors import InputError
 from parssp.expressions import Expr, parse, symbol, symbols
 from parssp.grid.geometry import AXES
-from parssp.physics.catalogue.tracers import with_tracer_count, with_tracers
+from parssp.physics.catalogue.tracers import with_tracers
 from parssp.physics.model import TIME, Equation, coordinates
 from parssp.physics.schema import MAX_NAMES
 from parssp.tables import Number, Several, Table, match
@@ -65,7 +65,7 @@ class BuiltIn(Table):
         for typed, value in self.source.items():
             index = places[match(typed, places, "equation.source")]
             source[index] += parse(value, names, f"equation.source.{typed}")
-        return with_tracer_count(replace(equation, source=tuple(source)), len(self.tracers))
+        return replace(equation, source=tuple(source), tracers=len(self.tracers))
 
     def in_space(self, value: object, dimensions: int, key: str, *more: str) -> Expr:
         """An option in position, time, the user's parameters and `more` names, parsed here so that

@@ -173,7 +173,11 @@ class Euler(BuiltIn):
             solvers=("hllc",) * heated,
             signal=tuple((names[u], c) for u in VELOCITIES[:dimensions]),
             sizes=(rho, *[c] * dimensions, *[rho * (c * c)] * heated),
-            alike=True,
+            sound_pair=True,
+            carried=tuple(
+                (*[0] * heated, *(1 + n for n in range(dimensions) if n != axis))
+                for axis in range(dimensions)
+            ),
         )
         reported = ("p",) * (not heated)
         return replace(equation, gas=gas, waves=waves, reported=reported, only_pressure=True)

@@ -107,8 +107,9 @@ class Magnetohydrodynamics(BuiltIn):
                 *[entry("sqrt(2*magnetic)") + 1e-3 * field] * 3,
                 speed * field,
             ),
+            weak_changes=(rho, *[speed] * 3, field * field, *[field] * 3, speed * field),
             unsensed=(equation.variables.index("psi"),),
-            alike=True,
+            carried=((0,),) * equation.dimensions,
             exact=False,
             cleaning_speed=names["cleaning_speed"],
         )

@@ -77,7 +77,8 @@ class ShallowWater(BuiltIn):
             equation.waves,
             signal=tuple((names[u], c) for u in velocities),
             sizes=(names["h"], *[c] * len(velocities)),
-            alike=True,
+            sound_pair=True,
+            carried=((2,), (1,))[: len(velocities)],
         )
         return replace(
             equation, waves=waves, water_gravity=names["g"], only_pressure=True, depth_averaged=True

@@ -6,14 +6,12 @@ both, as in `rho_dye`.
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 from parssp.errors import InputError
-from parssp.expressions import ONE
 from parssp.expressions.tokens import is_name
 from parssp.grid.geometry import AXES
-from parssp.physics.model import DRY, Equation
+from parssp.physics.model import DRY
 from parssp.tables import shown
 
 
@@ -79,9 +77,3 @@ def with_tracers(terms: dict[str, Any], tracers: Sequence[str]) -> dict[str, Any
             "offsets": [*balance["offsets"], *zeros],
         }
     return new
-
-
-def with_tracer_count(equation: Equation, count: int) -> Equation:
-    """The equation, knowing that its last `count` variables are tracers."""
-    sizes = equation.waves.sizes and (*equation.waves.sizes, *[ONE] * count)
-    return replace(equation, tracers=count, waves=replace(equation.waves, sizes=sizes))

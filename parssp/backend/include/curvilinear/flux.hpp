@@ -8,6 +8,8 @@
 // whatever the weights of WENO are; and in smooth flow, H tends to the central flux of S . f.
 #pragma once
 #include "curvilinear/frame.hpp"
+#include "flux/tiers.hpp"
+#include "second_derivative/centred.hpp"
 
 namespace parssp {
 
@@ -75,8 +77,7 @@ struct CurvedCentred : CurvedOperator<E, G, true> {
 
   template <int A, class Get>
   static INLINE void face(const Context<E>& c, long at, Get get, V* h) {
-    UNROLL for (int m = 0; m < E::M; m++)
-      h[m] = central<G>([&](int s) LAMBDA { return get(m, s); });
+    centred_flux<A, G, G>(c, at, get, h);
   }
 };
 
@@ -93,9 +94,6 @@ struct Curved : CurvedOperator<typename Box::E::Plain, Box::WIDEST, Box::DOT> {
   static constexpr int VECTOR = Box::FIELDS, FIELDS = VECTOR + D;
   static constexpr bool DOT = Box::DOT, BALANCED = E::BALANCED && !DOT;
   static_assert(VECTOR == SPEED + (READS == SPLIT));
-  // f_face is interpolated from 2 REACH cells. Only the correction of a Riemann solver's flux needs
-  // it to be accurate.
-  static constexpr int REACH = READS == RIEMANN ? G - 1 : 1;
 
   template <int A>
   static INLINE void derive(const Context<E>& c, long at, V* fields) {
@@ -132,13 +130,22 @@ struct Curved : CurvedOperator<typename Box::E::Plain, Box::WIDEST, Box::DOT> {
       for_axes<D>([&](auto axis) LAMBDA {
         E::balance(axis, midpoint(c.point(at), c.point(at + c.stride[A])), frozen[axis.value]);
       });
-    if constexpr (needs_correction_alone())
-      fold_into_last<A>(c, at, get, frame, cells);
+    if constexpr (READS == RIEMANN)
+      take_central<A>(c, at, get, departure, frozen, frame, cells);
     else
       freeze_metric<A>(c, at, departure, frozen, frame, cells);
 
     // 3. The flux of a box.
-    Box::template face<A>(turned, at, [&](int f, int s) LAMBDA { return cells[s + G - 1][f]; }, h);
+    auto in_frame = [&](int f, int s) LAMBDA { return cells[s + G - 1][f]; };
+    UNROLL for (int line = 0; line < LINES; line++)
+      h[line] = V{};
+    Box::template face<A>(turned, at, InLanes<decltype(in_frame)>{in_frame, wanted_lanes(get)}, h);
+    if constexpr (READS == RIEMANN) {
+      V change[D];
+      UNROLL for (int a = 0; a < D; a++)
+        change[a] = get(VECTOR + a, 1) - get(VECTOR + a, 0);
+      damp_ripples<A>(turned, at, in_frame, sqrt(dot<D>(change, change)) * frame.per_area, h);
+    }
     UNROLL for (int line = 0; line < LINES; line += M)
       frame.restore(h + line);
 
@@ -159,6 +166,28 @@ struct Curved : CurvedOperator<typename Box::E::Plain, Box::WIDEST, Box::DOT> {
     }
   }
 
+  // Where grid lines bend, so does the flow along them, and ripples in its shear grow unless they
+  // are damped. A Riemann solver leaves them alone, so they get the damping of smooth data. `bend`
+  // is the relative change in S from one cell to the next.
+  template <int A, class Get>
+  static INLINE void damp_ripples(const Context<Turned<E>>& c, long at, Get get, V bend, V* h) {
+    const auto middle = Primitives<Turned<E>, G>::template middle_of<A>(c, at, get);
+    V size[M], ripple[M] = {}, speed[M], waves[M], damping[M];
+    E::sizes(middle, size);
+    UNROLL for (int m = 0; m < M - E::TRACERS; m++)
+      ripple[m] = upwind_bias<G>([&](int s) LAMBDA { return get(m, s); });
+    E::eigenvalues(Axis<A>{}, middle, speed);
+    E::to_waves(Axis<A>{}, middle, ripple, waves);
+    UNROLL for (int k = 0; k < M; k++)
+      waves[k] *= max(E::least_damping(Axis<A>{}, middle) - abs(speed[k]), V{});
+    E::state_from_waves(Axis<A>{}, middle, waves, damping);
+    constexpr double BENT = 1e-3;  // Far more than rounding, and less than any real grid has.
+    V share = min(1 / BENT * bend, splat(1)) * smoothness<E, G>(get, size);
+    if constexpr (E::MAY_DRY) share = Box::template is_wet<A>(c, at) ? share : V{};
+    UNROLL for (int line = 0; line < LINES; line++)
+      h[line] = share > 0 ? fma(-share, damping[line % M], h[line]) : h[line];
+  }
+
   // Turns the stencil's S . f into g. The part of f_face that a source balances, `frozen` times
   // that source's field, goes on following the field.
   template <int A, class Departure>
@@ -169,12 +198,12 @@ struct Curved : CurvedOperator<typename Box::E::Plain, Box::WIDEST, Box::DOT> {
     V at_face[D][M];
     for_axes<D>([&](auto axis) LAMBDA {
       constexpr int B = axis.value;
-      V near[2 * REACH][M];
-      UNROLL for (int n = 0; n < 2 * REACH; n++)
-        Curved::cartesian(axis, c, at + (n + 1 - REACH) * c.stride[A], near[n]);
+      V near[2][M];
+      UNROLL for (int n = 0; n < 2; n++)
+        Curved::cartesian(axis, c, at + n * c.stride[A], near[n]);
       UNROLL for (int m = 0; m < M; m++) {
-        at_face[B][m] = interpolated<REACH>([&](int s) LAMBDA { return near[s + REACH - 1][m]; });
-        if constexpr (BALANCED) at_face[B][m] -= frozen[B][m] * interpolated<REACH>(field);
+        at_face[B][m] = .5 * (near[0][m] + near[1][m]);
+        if constexpr (BALANCED) at_face[B][m] -= frozen[B][m] * interpolated<1>(field);
       }
     });
     UNROLL for (int s = 1 - G; s <= G; s++) {
@@ -190,43 +219,26 @@ struct Curved : CurvedOperator<typename Box::E::Plain, Box::WIDEST, Box::DOT> {
     }
   }
 
-  // Whether the box's flux reads g only through `flux_correction`: see step 3 of flux/aweno.hpp.
-  static constexpr bool needs_correction_alone() {
-    if constexpr (READS == RIEMANN) return E::WAVES_ALIKE && !E::BALANCED;
-    return false;
-  }
-
-  // That correction is linear, so it is found before turning, and given to the stencil as a g that
-  // is zero but in the last cell. f_face is the flux of the interpolated primitives.
-  template <int A, class Get>
-  static INLINE void fold_into_last(const Context<E>& c, long at, Get get, const Frame<E>& frame,
-                                    V (*cells)[VECTOR]) {
-    auto field = [&](int f) LAMBDA { return [&, f](int s) LAMBDA { return get(f, s); }; };
-    Point<E> face = c.place(at);
-    UNROLL for (int g = 0; g < E::GIVEN; g++)
-      face.given[g] = interpolated_coefficient<REACH>(
-          [&](int s) LAMBDA { return c.place(at + s * c.stride[A]).given[g]; });
+  // The flux of a Riemann solver reads g only through its central value, in which f_face cancels.
+  // So every cell of the stencil is given that value.
+  template <int A, class Get, class Departure>
+  static INLINE void take_central(const Context<E>& c, long at, Get get, Departure departure,
+                                  const V (*frozen)[M], const Frame<E>& frame, V (*cells)[VECTOR]) {
+    V g[M];
     UNROLL for (int m = 0; m < M; m++)
-      face.w[m] = interpolated<REACH>(field(m));
-    V bound[E::BOUNDS + 1], vector[D], part[M];
-    E::face_bounds(face, bound);
-    Mask good = ~Mask{};
-    UNROLL for (int b = 0; b < E::FLOW_BOUNDS; b++)
-      good &= bound[b] > 0;
-    UNROLL for (int m = 0; m < M; m++)
-      face.w[m] = good ? face.w[m] : interpolated<1>(field(m));
-
-    UNROLL for (int a = 0; a < D; a++)
-      vector[a] = flux_correction<G>(field(VECTOR + a));
-    contract<E>(vector, [&](auto axis, V* f) LAMBDA { E::face_flux(axis, face, f); }, part);
-    const V weight = flux_correction<G>([](int s) LAMBDA { return splat(s == G); });
-    const V scale = frame.per_area * (1 / weight);
+      g[m] = central<G>([&](int s) LAMBDA { return get(FLUX + m, s); });
+    UNROLL for (int a = 0; a < (BALANCED ? D : 0); a++) {
+      const V rest = central<G>([&](int s) LAMBDA {
+        return departure(a, s) * Curved::template balanced_field<A>(c, at, s);
+      });
+      UNROLL for (int m = 0; m < M; m++)
+        g[m] = fma(-frozen[a][m], rest, g[m]);
+    }
+    frame.turn(g);
     UNROLL for (int n = 0; n < 2 * G; n++) {
       UNROLL for (int m = 0; m < M; m++)
-        cells[n][FLUX + m] =
-            n + 1 < 2 * G ? V{} : scale * (flux_correction<G>(field(FLUX + m)) - part[m]);
+        cells[n][FLUX + m] = .5 * frame.per_area * g[m];
     }
-    frame.turn(cells[2 * G - 1] + FLUX);
   }
 
   // g (h + b), or its time derivative: see treatments/shores.hpp.
@@ -250,29 +262,37 @@ struct Curved : CurvedOperator<typename Box::E::Plain, Box::WIDEST, Box::DOT> {
   }
 };
 
-// The hybrid form of flux/aweno.hpp, `Flux`, round a Curved operator that has none. A face in
-// smooth data takes the central flux of S . f, and turns only what its dissipation needs.
-template <class Op, class Flux>
+// A short cut to the smooth tier of flux/tiers.hpp, round a Curved operator. A face in smooth data
+// takes the central flux of S . f, and turns only what its dissipation needs.
+template <class Op>
 struct CurvedHybrid : Op {
   using E = typename Op::E;
-  static constexpr int M = E::M, D = E::D;
+  static constexpr int M = E::M, D = E::D, FLOW = M - E::TRACERS;
 
   template <int A, class Get>
   static INLINE void face(const Context<E>& c, long at, Get get, V* h) {
-    auto linear = [&](Point<E> middle, V* fifth) LAMBDA {
+    Point<E> middle = Primitives<E, 3>::template middle_of<A>(c, at, get);
+    V size[M], fifth[M] = {};
+    E::sizes(middle, size);
+    const Mask wanted = wanted_lanes(get), rough = wanted & is_rough<E>(get, size, fifth);
+    const bool smooth = any(wanted & ~rough);
+    if (smooth) {
       V dissipation[M], vector[D];
       face_vector<D, 3>([&](int a, int s) LAMBDA { return get(Op::VECTOR + a, s); }, vector);
       const Frame<E> frame(Axis<A>{}, vector);
       frame.turn(middle.w);
       frame.turn(fifth);
-      E::upwinding(Axis<A>{}, middle, fifth, dissipation);
+      Damping<E, A>(middle, fifth).of_state(dissipation);
       frame.template turn<true>(dissipation);
-      UNROLL for (int m = 0; m < M; m++)
+      UNROLL for (int m = 0; m < FLOW; m++)
         h[m] = fma(-1. / 30 * frame.area, dissipation[m],
                    central<3>([&](int s) LAMBDA { return get(Op::FLUX + m, s); }));
-    };
-    Flux::template hybrid<A>(c, at, get, h, linear,
-                             [&](V* out) LAMBDA { apart<A>(c, at, get, out); });
+    }
+    if (!any(rough)) return;
+    V turned[M];
+    apart<A>(c, at, InLanes<Get>{get, rough}, turned);
+    UNROLL for (int m = 0; m < FLOW; m++)
+      h[m] = smooth ? (rough ? turned[m] : h[m]) : turned[m];
   }
 
   template <int A, class Get>

@@ -47,14 +47,12 @@ struct Split {
     Mask rough = {};
     V linear[M];
     if constexpr (HYBRID) {
-      V size[M];
+      V size[M], fifth[M] = {};
       E::sizes(middle, size);
-      UNROLL for (int m = 0; m < M; m++) {
-        const Differences differences([&](int s) LAMBDA { return get(m, s); });
-        rough |= differences.rough(size[m]);
-        h[m] = linear[m] = fma(-1. / 30 * alpha, differences.fifth,
+      rough = is_rough<E>(get, size, fifth);
+      UNROLL for (int m = 0; m < M; m++)
+        h[m] = linear[m] = fma(-1. / 30 * alpha, fifth[m],
                                central<3>([&](int s) LAMBDA { return get(FLUX + m, s); }));
-      }
       if (!any(rough & wanted_lanes(get))) return;
     }
 

@@ -1,4 +1,4 @@
-// Weighted essentially non-oscillatory (WENO) reconstruction and interpolation, of order 3, 5 or 7.
+// Weighted essentially non-oscillatory (WENO) reconstruction, of order 3, 5 or 7.
 #pragma once
 #include "simd.hpp"
 
@@ -6,16 +6,15 @@ namespace parssp {
 
 // The smoothness indicators and candidate values of one WENO stencil of order 2 R - 1.
 // It is made of its centre and the differences `d` between its cells. `size` is the squared
-// magnitude of the data. Given weights without their linear factors, `blend` reconstructs a flux at
-// the face, and `to_face` interpolates the rise from the centre to the face.
+// magnitude of the data. Given weights without their linear factors, `rise` reconstructs the rise
+// from the centre to the face.
 template <int R>
 struct Stencil;
-
-constexpr double TINY = 1e-290;
 
 // Liu, Osher and Chan (1994): two linear candidates, with linear weights 1 and 2.
 template <>
 struct Stencil<2> {
+  static constexpr double LINEAR[] = {1. / 3, 2. / 3};
   V centre, d[2], beta[2];
   Stencil() = default;
   INLINE Stencil(V centre, const V* d) : centre(centre), d{d[0], d[1]} {
@@ -25,12 +24,8 @@ struct Stencil<2> {
   INLINE V size() const { return fma(centre, centre, beta[0] + beta[1]); }
   static INLINE V tau(const V* s) { return s[0] - s[1]; }
   static INLINE void others(const V* s, V* p) { p[0] = s[1], p[1] = s[0]; }
-  INLINE V blend(const V* w) const {
+  INLINE V rise(const V* w) const {
     V heavy = w[1] + w[1];
-    return fma(.5, fma(w[0], d[0], heavy * d[1]) / (w[0] + heavy), centre);
-  }
-  INLINE V to_face(const V* w) const {
-    V heavy = 3 * w[1];
     return .5 * fma(w[0], d[0], heavy * d[1]) / (w[0] + heavy);
   }
 };
@@ -39,9 +34,10 @@ struct Stencil<2> {
 // written as sums, because the multipliers are what limits this kernel.
 template <>
 struct Stencil<3> {
-  V linear, ahead, left, right, centre, beta[3];
+  static constexpr double LINEAR[] = {.1, .6, .3};
+  V linear, left, right, centre, beta[3];
   Stencil() = default;
-  INLINE Stencil(V centre, const V* d) : ahead(d[2]), centre(centre) {
+  INLINE Stencil(V centre, const V* d) : centre(centre) {
     V e[3];
     UNROLL for (int k = 0; k < 3; k++)
       e[k] = d[k + 1] - d[k];
@@ -58,21 +54,18 @@ struct Stencil<3> {
     p[0] = s[1] * s[2], p[1] = s[0] * s[2], p[2] = s[0] * s[1];
   }
   // The middle candidate, plus the weighted departures of the outer two. Linear weights 1, 6, 3.
-  INLINE V blend(const V* w) const {
+  INLINE V rise(const V* w) const { return 1. / 6 * (departure(w) + linear); }
+  INLINE V departure(const V* w) const {
     V last = w[2] + w[2] + w[2], total = fma(6, w[1], w[0] + last);
-    return fma(1. / 6, fma(last, right, w[0] * (left + left)) / total + linear, centre);
-  }
-  // Linear weights 1, 10, 5 (Deng and Zhang 2000).
-  INLINE V to_face(const V* w) const {
-    V last = 5 * w[2], total = fma(10, w[1], w[0] + last);
-    return .125 * (fma(last, right, 3 * w[0] * left) / total + (linear + ahead));
+    return fma(last, right, w[0] * (left + left)) / total;
   }
 };
 
 // Balsara and Shu (2000), from the derivatives of each candidate cubic at the centre.
 template <>
 struct Stencil<4> {
-  V centre, rise[4], interpolant[4], beta[4];
+  static constexpr double LINEAR[] = {1. / 35, 12. / 35, 18. / 35, 4. / 35};
+  V centre, slope[4], beta[4];
   Stencil() = default;
   INLINE Stencil(V centre, const V* d) : centre(centre) {
     V e[5], third[4];
@@ -87,8 +80,7 @@ struct Stencil<4> {
     UNROLL for (int k = 0; k < 4; k++) {
       beta[k] = fma(781. / 720 * third[k], third[k],
                     fma(13. / 12 * second[k], second[k], fma(first[k], first[k], splat(TINY))));
-      rise[k] = fma(1. / 6, second[k], first[k]);
-      interpolant[k] = fma(1. / 24, third[k], fma(.25, second[k], first[k]));
+      slope[k] = fma(1. / 6, second[k], first[k]);
     }
   }
   INLINE V size() const { return fma(centre, centre, beta[0] + beta[3]); }
@@ -97,14 +89,9 @@ struct Stencil<4> {
     V low = s[0] * s[1], high = s[2] * s[3];
     p[0] = s[1] * high, p[1] = s[0] * high, p[2] = low * s[3], p[3] = low * s[2];
   }
-  INLINE V blend(const V* w) const {
+  INLINE V rise(const V* w) const {
     V a = w[0], b = 12 * w[1], c = 18 * w[2], d = 4 * w[3];
-    V sum = fma(a, rise[0], b * rise[1]) + fma(c, rise[2], d * rise[3]);
-    return fma(.5, sum / ((a + b) + (c + d)), centre);
-  }
-  INLINE V to_face(const V* w) const {
-    V a = w[0], b = 21 * w[1], c = 35 * w[2], d = 7 * w[3];
-    V sum = fma(a, interpolant[0], b * interpolant[1]) + fma(c, interpolant[2], d * interpolant[3]);
+    V sum = fma(a, slope[0], b * slope[1]) + fma(c, slope[2], d * slope[3]);
     return .5 * sum / ((a + b) + (c + d));
   }
 };
@@ -118,30 +105,6 @@ INLINE Stencil<R> stencil_of(const V* v) {
   return {v[R - 1], d};
 }
 
-// How far the outer candidates of some stencils disagree, against the smoother of them.
-struct Roughness {
-  V disagreement = {}, smoothest = {};
-
-  template <int R>
-  INLINE Roughness(const Stencil<R>& a, const Stencil<R>& b, double epsilon)
-      : disagreement(abs(a.beta[0] - a.beta[R - 1]) + abs(b.beta[0] - b.beta[R - 1])),
-        smoothest(fma(epsilon, a.size() + b.size(),
-                      min(a.beta[0], a.beta[R - 1]) + min(b.beta[0], b.beta[R - 1]))) {}
-  Roughness() = default;
-
-  INLINE Roughness operator+(Roughness other) const {
-    other.disagreement += disagreement;
-    other.smoothest += smoothest;
-    return other;
-  }
-
-  // Near 1 in smooth data, and near 0 at a jump.
-  INLINE V smoothness() const {
-    const V s = .5 * disagreement / smoothest, square = s * s;
-    return 1 / fma(square, square, splat(1));
-  }
-};
-
 // Weights are 1 / s^2 (Jiang and Shu 1996) or, with Z, 1 + (tau / s)^2 (Borges et al. 2008), where
 // s = beta + epsilon * size. Multiplying
 // through by the product of all s^2 leaves one division; s is first divided by the size of the
@@ -150,41 +113,89 @@ template <int R, bool Z>
 struct Weno {
   static constexpr int GHOST = R;
 
-  // With POWER 1, the Z weights are 1 + tau / s, which keeps contacts sharper.
-  template <int POWER>
+  // The factor on (tau / s)^2 in the Z weights of a wave or a tracer. The smaller it is, the
+  // sharper a contact; with the limited Fdot, this one still keeps it monotone.
+  static constexpr double GENTLE = 1. / 64;
+
+  // The weights without their linear factors.
+  template <bool OF_WAVE>
   static INLINE void weights(const Stencil<R>& stencil, V inverse_size, V epsilon, V* w) {
     V s[R], others[R];
     UNROLL for (int k = 0; k < R; k++)
       s[k] = fma(stencil.beta[k], inverse_size, epsilon);
     Stencil<R>::others(s, others);
     const V tau = Stencil<R>::tau(s), all = others[0] * s[0];
+    const V one = OF_WAVE ? 1 / GENTLE * all * all : all * all;
     UNROLL for (int k = 0; k < R; k++)
-      w[k] = !Z           ? others[k] * others[k]
-             : POWER == 1 ? fma(abs(tau), others[k], all)
-                          : fma(tau * others[k], tau * others[k], all * all);
+      w[k] = Z ? fma(tau * others[k], tau * others[k], one) : others[k] * others[k];
+  }
+
+  // The weights of a wave or a tracer, whose squared size is `size`.
+  static INLINE void weights(const Stencil<R>& stencil, V size, double epsilon, V* w) {
+    const V inverse = rough_inverse(size);
+    weights<true>(stencil, inverse, epsilon * size * inverse, w);
   }
 
   static INLINE V reconstruct(const Stencil<R>& stencil, V inverse_size, V epsilon) {
     V w[R];
-    weights<2>(stencil, inverse_size, epsilon, w);
-    return stencil.blend(w);
+    weights<false>(stencil, inverse_size, epsilon, w);
+    return stencil.centre + stencil.rise(w);
   }
 
   // From the 2 R - 1 differences `d` around a face, in data of about the size `centre`: what to add
   // to the lower cell, and to take from the upper one, for their values at the face.
-  static INLINE Roughness interpolate(V centre, const V* d, double epsilon, V& lower, V& upper) {
+  static INLINE void rises(V centre, const V* d, double epsilon, V& lower, V& upper) {
     V reversed[2 * R - 2], w[R];
     UNROLL for (int k = 0; k < 2 * R - 2; k++)
       reversed[k] = d[2 * R - 2 - k];
     const Stencil<R> a(centre, d), b(centre, reversed);
-    const V size = a.size() + b.size(), inverse = rough_inverse(size);
-    const Roughness roughness(a, b,
-                              epsilon);  // Found first, which frees the indicators' registers.
-    weights<1>(a, inverse, epsilon * size * inverse, w);
-    lower = a.to_face(w);
-    weights<1>(b, inverse, epsilon * size * inverse, w);
-    upper = b.to_face(w);
-    return roughness;
+    const V size = a.size() + b.size();
+    weights(a, size, epsilon, w);
+    lower = a.rise(w);
+    weights(b, size, epsilon, w);
+    upper = b.rise(w);
+  }
+
+  // The rises of COUNT variables from their differences `d`, with one set of weights for all, so
+  // that any linear relation among them holds at the face too. A candidate gets the least weight
+  // that any variable gives it. Where they agree on none, the rises fade. `sizes` are their scales.
+  // Gives a number that is near 1 if all of them are smooth, and near 0 at a jump.
+  template <int COUNT>
+  static INLINE V rises_together(const V (*d)[2 * R - 2], const V* sizes, double epsilon, V* out) {
+    V least[R];
+    UNROLL for (int k = 0; k < R; k++)
+      least[k] = splat(HUGE_VAL);
+    for (int n = 0; n < COUNT; n++) {
+      const Stencil<R> stencil(sizes[n], d[n]);
+      V w[R];
+      weights(stencil, stencil.size(), epsilon, w);
+      const V scale = 1 / mean(w);
+      UNROLL for (int k = 0; k < R; k++)
+        least[k] = min(least[k], scale * w[k]);
+    }
+    const V kept = min(mean(least) * (2 / Stencil<R>::LINEAR[0]), splat(1));
+    V smoothness = least[0];
+    UNROLL for (int k = 0; k < R; k++)
+      smoothness = min(smoothness, least[k]), least[k] += TINY;
+    for (int n = 0; n < COUNT; n++) out[n] = kept * Stencil<R>(V{}, d[n]).rise(least);
+    return smoothness;
+  }
+
+  // Of weights without their linear factors, the mean with those factors.
+  static INLINE V mean(const V* w) {
+    V sum = {};
+    UNROLL for (int k = 0; k < R; k++)
+      sum = fma(Stencil<R>::LINEAR[k], w[k], sum);
+    return sum;
+  }
+
+  // The fifth difference that gives WENO5's flux in place of the linear one. `d` are the four
+  // differences on the upwind side, upwind first.
+  static INLINE V nonlinear_fifth(const V* d, V fifth, double epsilon) {
+    const Stencil<R> stencil(V{}, d);
+    V w[R];
+    weights(stencil, stencil.beta[0] + stencil.beta[2], epsilon, w);
+    return fma(-10, stencil.departure(w), fma(3, stencil.right, fma(2, stencil.left, fifth)));
   }
 
   // A reconstruction is one long chain of dependent operations. Starting the next component's

@@ -2,8 +2,25 @@
 // with one more power of dt than F, so one order less than the scheme's is enough.
 #pragma once
 #include "operator.hpp"
+#include "smoothness.hpp"
 
 namespace parssp {
+
+// Twice the face value of f'(u) F(u), which `get` gives in the cells, from 2 G of them. At a front
+// it stays between the two cells' values, or else the front would ring.
+template <int A, int G, int WIDEST, class E, class Get>
+INLINE void centred_flux(const Context<E>& c, long at, Get get, V* h) {
+  UNROLL for (int m = 0; m < E::M; m++)
+    h[m] = central<G>([&](int s) LAMBDA { return get(m, s); });
+  if constexpr (E::LIMITS_FDOT) {
+    const Mask front = at_front<A, WIDEST>(c, at);
+    if (!any(front)) return;
+    UNROLL for (int m = 0; m < E::M - E::TRACERS; m++) {
+      const V a = get(m, 0) + get(m, 0), b = get(m, 1) + get(m, 1);
+      h[m] = front ? max(min(h[m], max(a, b)), min(a, b)) : h[m];
+    }
+  }
+}
 
 // WIDEST is the GHOST of F.
 template <class E, int WIDEST>
@@ -19,8 +36,7 @@ struct Centred : Operator<E, WIDEST, true> {
 
   template <int A, class Get>
   static INLINE void face(const Context<E>& c, long at, Get get, V* h) {
-    UNROLL for (int m = 0; m < M; m++)
-      h[m] = central<GHOST>([&](int s) LAMBDA { return get(m, s); });
+    centred_flux<A, GHOST, WIDEST>(c, at, get, h);
   }
 };
 

@@ -8,9 +8,11 @@
 // acts on the radial momentum as a gradient, so that variable takes C(a p) out of H and has C(p)
 // added. The limiter's first-order flux thus replaces the geometric source too.
 //
-// At a shore, C would push a dry cell. There H = a h, and each cell takes its own pressure.
+// At a front of density C would ring, so there H = a h. At a shore C would push a dry cell, so
+// there each cell also takes its own pressure.
 #pragma once
 #include "operator.hpp"
+#include "smoothness.hpp"
 
 namespace parssp {
 
@@ -49,6 +51,7 @@ struct Radial : Op {
       const V here = E::upper_area(c.place(at));
       Mask shore = {};
       if constexpr (E::MAY_DRY) shore = ~Op::template is_wet<A>(c, at);
+      const Mask front = at_front<0, Op::WIDEST>(c, at);
       const Mask closed = E::closed(c.place(at)) != 0;
       const V at_face = central<G>([&](int s) LAMBDA { return get(PRESSURE, s); });
       UNROLL for (int m = 0; m < M; m++) {
@@ -56,7 +59,7 @@ struct Radial : Op {
         V correction = central<G>([&](int s) LAMBDA {
           return (area(s) - here) * (get(FLUX + m, s) - (momentum ? get(PRESSURE, s) : V{}));
         });
-        correction = (momentum ? shore : shore | closed) ? V{} : correction;
+        correction = (momentum ? shore : shore | closed) | front ? V{} : correction;
         UNROLL for (int side = 0; side < 2; side++) {
           const V flux = planar[side * ABOVE + m];
           const V pressure = shore ? 2 * get(PRESSURE, side) : at_face;

@@ -18,7 +18,7 @@ struct Nonconvex : Op {
     Op::template face<A>(c, at, get, h);
     auto q = [&](int s) LAMBDA { return c.point(at + s * c.stride[A]).q[0]; };
     Mask rough = ~Mask{};
-    if constexpr (REACH == 3) rough = Differences(q).rough(abs(q(0) + q(1)));
+    if constexpr (REACH == 3) rough = Differences<3>(q).excess(ROUGH) > NOISE * abs(q(0) + q(1));
     if (any(rough)) replace<A>(c, at, rough, h);
   }
 

@@ -2,13 +2,15 @@
 //
 // A face is wet if the least depth in its stencil exceeds a quarter of the greatest, and every step
 // in the bed there. Other faces take the hydrostatic reconstruction of Audusse et al. (2004), with
-// minmod slopes and no Fdot: HLL between the depths that stand above the higher bed.
+// minmod slopes: HLL between the depths that stand above the higher bed. Fdot asks only for the
+// first of the two conditions, so a thin sheet has it. It is left out at the water's edge.
 //
 // The bed's force is then no source but a part of the fluxes, so the two cells of a face see
 // different fluxes of normal momentum. Each is measured from the cell's own pressure, which makes
 // it zero in a lake at rest, whichever kind the cell's other face is.
 #pragma once
 #include "operator.hpp"
+#include "smoothness.hpp"
 
 namespace parssp {
 
@@ -64,6 +66,14 @@ INLINE void hydrostatic_flux(V g, const Water<E>& cell_a, const Water<E>& a, con
     };
     below[NORMAL] += to_face(cell_a, a) - 2 * p_a;
     above[NORMAL] += to_face(cell_b, b) - 2 * p_b;
+    // Water that falls from a step speeds up the cell below. With the harmonic mean of the depths,
+    // a steady sheet obeys Bernoulli's law however thin it is, and a film that drains gains
+    // nothing.
+    constexpr double FILM = 1e-6;  // Of the step. The speed of less water must not limit dt.
+    const V weight =
+        4 * g * (a.depth * b.depth) / (a.depth + b.depth + fma(FILM, abs(step), splat(E::DRY)));
+    below[NORMAL] += weight * max(step - a.depth, V{});
+    above[NORMAL] += weight * max(-step - b.depth, V{});
   }
 }
 
@@ -83,17 +93,14 @@ struct Shores : Op {
     }
   }
 
+  // Whether the face takes the wrapped operator.
   template <int A>
   static INLINE Mask is_wet(const Context<E>& c, long at) {
-    auto depth = [&](int s) LAMBDA { return c.point(at + s * c.stride[A]).q[0]; };
     auto bed = [&](int s) LAMBDA { return Op::template balanced_field<A>(c, at, s); };
-    V least = depth(WIDEST), greatest = least, step = splat(E::DRY);
-    UNROLL for (int s = 1 - WIDEST; s < WIDEST; s++) {
-      least = min(least, depth(s));
-      greatest = max(greatest, depth(s));
-      if constexpr (E::BALANCED) step = max(step, abs(bed(s + 1) - bed(s)));
-    }
-    return least > max(.25 * greatest, step);
+    V step = splat(E::DRY);
+    UNROLL for (int s = 1 - WIDEST; s < WIDEST; s++)
+      if constexpr (E::BALANCED && !Op::DOT) step = max(step, abs(bed(s + 1) - bed(s)));
+    return is_even<A, WIDEST>(c, at, step);
   }
 
   template <int A, class Get>

@@ -1,0 +1,217 @@
+// A Riemann solver at high order. WENO reconstructs the waves of the primitives w on each side of
+// the face, as a finite-volume scheme would. With C the central reconstruction,
+//
+//     H = Riemann(lower, upper) + smoothness * (C(f) - f(C(w)))
+//
+// In smooth data the Riemann flux tends to f(C(w)), so H has the order of C(f). The last term
+// vanishes where f is linear in w, as across a contact, which is thus carried by plain WENO.
+//
+// A Solver has `solve<A>(c, at, lower, upper, middle, out)`, with points that hold primitives.
+#pragma once
+#include "flux/waves.hpp"
+#include "reconstruction/weno.hpp"
+#include "smoothness.hpp"
+
+namespace parssp {
+
+template <class Equation, class Weights, class Solver, bool LOW_MACH>
+struct Godunov : Primitives<Equation, Weights::GHOST> {
+  using E = Equation;
+  using Scheme = Weights;
+  using Base = Primitives<E, Scheme::GHOST>;
+  using Base::FLOW, Base::FLUX, Base::GHOST, Base::M, Base::with_departures;
+  using Terms = Operator<E, GHOST, false>;
+  static constexpr int WIDTH = 2 * GHOST - 1;
+
+  // The variables that are reconstructed: the waves' amplitudes. But in hypersonic flow the waves
+  // all move alike and their eigenvectors are nearly parallel, so there the primitives serve as
+  // they are.
+  template <int A>
+  struct Basis {
+    static constexpr double HYPERSONIC = 10;
+    const Point<E>& point;
+    Mask hypersonic = {};
+    bool mixed;
+
+    INLINE explicit Basis(const Point<E>& point) : point(point) {
+      V here[2], signal[2];
+      E::signal(Axis<A>{}, point, here);
+      for_axes<E::D>([&](auto axis) LAMBDA {
+        E::signal(axis, point, signal);
+        hypersonic |= abs(signal[0]) > HYPERSONIC * here[1];
+      });
+      mixed = any(hypersonic);
+    }
+
+    INLINE void to_waves(const V* change, V* out) const {
+      E::to_waves(Axis<A>{}, point, change, out);
+      if (SELDOM(mixed)) {
+        UNROLL for (int m = 0; m < FLOW; m++)
+          out[wave<E>(m)] = hypersonic ? change[m] : out[wave<E>(m)];
+      }
+    }
+
+    INLINE void from_waves(const V* waves, V* out) const {
+      E::from_waves(Axis<A>{}, point, waves, out);
+      if (SELDOM(mixed)) {
+        UNROLL for (int m = 0; m < FLOW; m++)
+          out[m] = hypersonic ? waves[wave<E>(m)] : out[m];
+      }
+    }
+  };
+
+  // How much of its slope the cell s gives up, because it lies in a strong shock that hardly moves:
+  // one whose own wave turns round. Such a shock otherwise sheds ripples each time that it crosses
+  // a cell (Colella and Woodward 1984).
+  template <int A, class Get>
+  static INLINE V flattening(Get get, const Point<E>& middle, int s) {
+    V face[2], before[2], after[2];
+    E::signal(Axis<A>{}, middle, face);
+    E::signal(Axis<A>{}, with_departures(middle, get, s - 1), before);
+    E::signal(Axis<A>{}, with_departures(middle, get, s + 1), after);
+    const V excess = fma(-.2, face[1], before[0] - after[0]);
+    if (!SELDOM(any(excess > 0))) return V{};
+    // The shock's own wave runs toward the side with the lower sound speed. The opposite one turns
+    // round in any strong shock, however fast.
+    const Mask rightward =
+        (before[0] + before[1] > 0) & (after[0] + after[1] < 0) & (before[1] >= after[1]);
+    const Mask leftward =
+        (before[0] - before[1] > 0) & (after[0] - after[1] < 0) & (before[1] <= after[1]);
+    const Mask turns = rightward | leftward;
+    return turns & (excess > 0) ? min(excess / face[1], splat(.75)) : V{};
+  }
+
+  // Without MAY_BE_SMOOTH, the term that gives the order is left out.
+  template <int A, bool MAY_BE_SMOOTH = true, class Get>
+  static INLINE void face(const Context<E>& c, long at, Get get, V* h) {
+    // 1. Reconstruct the waves on both sides of the face.
+    const Point<E> middle = Base::template middle_of<A>(c, at, get);
+    const Basis<A> basis(middle);
+    V waves[M][WIDTH], centre[M], rise[2][M] = {}, change[2][M];
+    Base::wave_differences(get, [&](const V* d, V* out) LAMBDA { basis.to_waves(d, out); }, waves);
+    basis.to_waves(middle.w, centre);
+    UNROLL for (int k = 0; k < FLOW; k++) {
+      const int n = wave<E>(k);
+      Scheme::rises(centre[n], waves[n], c.epsilon[A], rise[0][n], rise[1][n]);
+    }
+    Point<E> sides[2];
+    UNROLL for (int s = 0; s < 2; s++) {
+      basis.from_waves(rise[s], change[s]);
+      sides[s] = with_departures(middle, get, s);
+    }
+    if constexpr (E::DENSITY >= 0)
+      if (const Mask steep = is_steep<A, GHOST>(c, at); SELDOM(any(steep)))
+        restrain(get, steep, sides, change);
+    if constexpr (LOW_MACH) at_low_mach<A>(c, get, middle, change);
+    UNROLL for (int s = 0; s < 2; s++) {
+      const V kept = basis.hypersonic ? splat(1) : 1 - flattening<A>(get, middle, s);
+      UNROLL for (int m = 0; m < FLOW; m++)
+        sides[s].w[m] += (s ? -kept : kept) * change[s][m];
+    }
+    const Mask usable[2] = {is_usable<A>(sides[0]), is_usable<A>(sides[1])};
+    if (SELDOM(any(~(usable[0] & usable[1])))) {
+      UNROLL for (int s = 0; s < 2; s++) {
+        const Point<E> own = with_departures(middle, get, s);
+        UNROLL for (int m = 0; m < FLOW; m++)
+          sides[s].w[m] = usable[s] ? sides[s].w[m] : own.w[m];
+      }
+    }
+
+    // 2. Solve the Riemann problem, and correct its flux.
+    Solver::template solve<A>(c, at, sides[0], sides[1], middle, h);
+    correct<A, MAY_BE_SMOOTH>(c, at, get, middle, h);
+  }
+
+  // Where the density is `steep`, the waves of heavy cells come out far too large for light ones.
+  // So a face gets at most twice its cell's density, and the rest stays between its two cells.
+  template <class Get>
+  static INLINE void restrain(Get get, Mask steep, const Point<E>* cells, V (*change)[M]) {
+    UNROLL for (int m = 0; m < FLOW; m++) {
+      const bool density = m == E::PRIMITIVE_DENSITY;
+      const V jump = get(m, 1) - get(m, 0);
+      const V lower = density ? min(change[0][m], cells[0].w[m]) : minmod(change[0][m], jump);
+      const V upper = density ? max(change[1][m], -cells[1].w[m]) : minmod(change[1][m], jump);
+      change[0][m] = steep ? lower : change[0][m];
+      change[1][m] = steep ? upper : change[1][m];
+    }
+  }
+
+  // Turns the Riemann flux `h` into twice H. The part of the flux that a source balances always
+  // gets that source's linear stencil.
+  template <int A, bool MAY_BE_SMOOTH, class Get>
+  static INLINE void correct(const Context<E>& c, long at, Get get, const Point<E>& middle, V* h) {
+    auto reconstructed = [&](int m, int) LAMBDA {
+      return .5 * central<GHOST>([&](int s) LAMBDA { return get(m, s); });
+    };
+    V flux[M], size[M], frozen[M] = {}, balanced = {};
+    E::face_flux(Axis<A>{}, with_departures(middle, reconstructed, 0), flux);
+    E::sizes(middle, size);
+    const V share = smoothness<E, GHOST>(get, size);
+    if constexpr (E::BALANCED) {
+      // At the mean departure, the source's coefficient is exactly that of a state at rest.
+      auto mean = [&](int m, int) LAMBDA { return .5 * (get(m, 0) + get(m, 1)); };
+      E::face_balance(Axis<A>{}, with_departures(middle, mean, 0), frozen);
+      balanced = Terms::template balanced_face<A>(c, at) - 2 * E::balanced_field(middle);
+    }
+    UNROLL for (int m = 0; m < FLOW; m++) {
+      V rest = central<GHOST>([&](int s) LAMBDA { return get(FLUX + m, s); }) - 2 * flux[m];
+      h[m] += h[m];
+      if constexpr (E::BALANCED) {
+        rest = fma(-frozen[m], balanced, rest);
+        h[m] = fma(frozen[m], balanced, h[m]);
+      }
+      // C(w) may lie where the flux has no value.
+      if constexpr (MAY_BE_SMOOTH) h[m] = abs(rest) < HUGE_VAL ? fma(share, rest, h[m]) : h[m];
+    }
+  }
+
+  // Whether the flow's bounds hold, and the waves have a speed.
+  template <int A>
+  static INLINE Mask is_usable(const Point<E>& point) {
+    V bound[E::BOUNDS + 1], signal[2];
+    E::face_bounds(point, bound);
+    E::signal(Axis<A>{}, point, signal);
+    Mask good = signal[1] >= 0;
+    UNROLL for (int b = 0; b < E::BOUNDS; b++)
+      good &= bound[b] > 0 || (!E::STRICT[b] && bound[b] == 0);
+    return good;
+  }
+
+  // After Thornber et al. (2008): in slow flow, scale the jump in normal velocity by the Mach
+  // number. That is unstable with characteristic variables, so the primitives are reconstructed as
+  // they are.
+  template <int A, class Get>
+  static INLINE void at_low_mach(const Context<E>& c, Get get, const Point<E>& middle,
+                                 V (*change)[M]) {
+    constexpr int PRESSURE = E::MOMENTA + 1;
+    V signal[2], fastest = {}, lowest = get(PRESSURE, 0), highest = lowest;
+    UNROLL for (int s = 1 - GHOST; s <= GHOST; s++) {
+      V square = {};
+      UNROLL for (int m = 1; m < PRESSURE; m++)
+        square += get(m, s) * get(m, s);
+      fastest = max(fastest, square);
+      lowest = min(lowest, get(PRESSURE, s));
+      highest = max(highest, get(PRESSURE, s));
+    }
+    E::signal(Axis<A>{}, middle, signal);
+    const V stiffness = middle.w[0] * signal[1] * signal[1];
+    const V mach = max(sqrt(fastest) / signal[1], 14 * (highest - lowest) / stiffness);
+    const Mask slow = mach < .3;
+    if (!any(slow)) return;
+    UNROLL for (int m = 0; m < FLOW; m++) {
+      V difference[WIDTH], lower, upper;
+      UNROLL for (int n = 0; n < WIDTH; n++)
+        difference[n] = get(m, n + 2 - GHOST) - get(m, n + 1 - GHOST);
+      Scheme::rises(middle.w[m], difference, c.epsilon[A], lower, upper);
+      if (m == 1 + A) {
+        const V closing = .5 * (1 - mach) * (difference[GHOST - 1] - (lower + upper));
+        lower += closing;
+        upper += closing;
+      }
+      change[0][m] = slow ? lower : change[0][m];
+      change[1][m] = slow ? upper : change[1][m];
+    }
+  }
+};
+
+}  // namespace parssp
