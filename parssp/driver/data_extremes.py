@@ -24,6 +24,8 @@ from parssp.runtime.parallel import largest
 from parssp.spatial.domain import Domain
 
 _START, _END = symbol("first time"), symbol("last time")
+_CANDIDATES, _TIMED_CANDIDATES = 8, 2
+"""How many peaks are searched in data that are read once, and in those that are read often."""
 _MOST_SAMPLES = 1 << 20
 _LONGEST_WAIT = 256
 
@@ -91,7 +93,7 @@ def initial_extremes(
             yield Samples({name: np.asarray(v) for name, v in scope.items()}, first, own, live)
 
     known = [cells[b] for b in signed]
-    searched = largest_values(list(signed.values()), boxes(), known, domain.comm)
+    searched = largest_values(list(signed.values()), boxes(), known, domain.comm, _CANDIDATES)
     for bound, value in zip(signed, searched, strict=True):
         found[bound] = value
     return found
@@ -153,7 +155,9 @@ class SideExtremes:
             both = largest(self._comm, [value for pair in mine for value in pair])
             values = [*map(_not_across, self._signed, both[::2], both[1::2])]
         else:
-            values = largest_values(exprs, boxes, [known[b] for b in self._signed], self._comm)
+            count = _TIMED_CANDIDATES if self.patience else _CANDIDATES
+            held = [known[b] for b in self._signed]
+            values = largest_values(exprs, boxes, held, self._comm, count)
         for bound, value in zip(self._signed, values, strict=True):
             found[bound] = max(found[bound], value)
         return found

@@ -6,6 +6,7 @@ order. An expression is searched round its best samples. Other data get an allow
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,8 +17,7 @@ from parssp.grid.geometry import Array, Mask
 
 MARGIN = 2
 """The neighbours along each axis that `allowance` reads."""
-_CANDIDATES = 8
-_POINTS = (1, 65, 17, 9, 7)
+_POINTS = (1, 65, 17, 9, 5)
 """By the number of axes searched, the points along each in one round."""
 _RESOLUTION = 1e-5
 """In cells. The value found at a smooth peak is then 1e-10 of the samples' error too low."""
@@ -69,33 +69,41 @@ def with_margin(values: Array, own: Sequence[slice]) -> Array:
 
 
 def largest_values(
-    exprs: Sequence[Expr], boxes: Iterable[Samples], known: Sequence[float], comm: MPI.Comm
+    exprs: Sequence[Expr],
+    boxes: Iterable[Samples],
+    known: Sequence[float],
+    comm: MPI.Comm,
+    candidates: int,
 ) -> list[float]:
     """The larger of `known` and each expression's largest value, up to half a spacing beyond the
-    lattice's ends. It is a value that the expression takes, and the same on any ranks. Collective.
+    lattice's ends. It is a value that the expression takes, and the same on any ranks.
+
+    The search is made round that many `candidates`, the most promising samples. Collective.
     """
     best, found = list(known), [_Found() for _ in exprs]
     with np.errstate(all="ignore"):
         for box in boxes:
             for n, expr in enumerate(exprs):
-                most, searched = _search(expr, box, known[n], found[n])
-                best[n], found[n] = max(best[n], most), _leading(found[n] | searched)
+                most, searched = _search(expr, box, known[n], candidates)
+                best[n], found[n] = max(best[n], most), _leading(found[n] | searched, candidates)
     if comm.size > 1:
-        best, found = comm.allreduce((best, found), op=_merged)
+        best, found = comm.allreduce((best, found), op=partial(_merged, candidates))
     return [max([most, *near.values()]) for most, near in zip(best, found, strict=True)]
 
 
-def _leading(found: _Found) -> _Found:
-    return dict(sorted(found.items())[:_CANDIDATES])
+def _leading(found: _Found, count: int) -> _Found:
+    return dict(sorted(found.items())[:count])
 
 
 def _merged(
-    a: tuple[list[float], list[_Found]], b: tuple[list[float], list[_Found]]
+    count: int, a: tuple[list[float], list[_Found]], b: tuple[list[float], list[_Found]]
 ) -> tuple[list[float], list[_Found]]:
-    return [*map(max, a[0], b[0])], [_leading(x | y) for x, y in zip(a[1], b[1], strict=True)]
+    return [*map(max, a[0], b[0])], [
+        _leading(x | y, count) for x, y in zip(a[1], b[1], strict=True)
+    ]
 
 
-def _search(expr: Expr, box: Samples, known: float, rivals: _Found) -> tuple[float, _Found]:
+def _search(expr: Expr, box: Samples, known: float, candidates: int) -> tuple[float, _Found]:
     """The largest sample, and the best value near each that may hide one above `known`."""
     scope = {name: box.scope[name] for name in symbols([expr])}
     values = _finite(evaluate([expr], scope)[0])
@@ -118,7 +126,7 @@ def _search(expr: Expr, box: Samples, known: float, rivals: _Found) -> tuple[flo
         own = np.where(box.live.any(axis=flat, keepdims=True), own, np.nan)
     estimates = (own + rise).ravel()
     hopeful = np.flatnonzero((rise.ravel() > 0) & (estimates > known))
-    hopeful = hopeful[np.argsort(-estimates[hopeful], kind="stable")[:_CANDIDATES]]
+    hopeful = hopeful[np.argsort(-estimates[hopeful], kind="stable")[:candidates]]
     cells = np.transpose(np.unravel_index(hopeful, own.shape)) + starts
     origin = np.where(np.array(values.shape) > 1, box.first, 0)
     ranks = [
@@ -126,7 +134,7 @@ def _search(expr: Expr, box: Samples, known: float, rivals: _Found) -> tuple[flo
         for e, index in zip(estimates[hopeful].tolist(), (cells + origin).tolist(), strict=True)
     ]
     most = float(np.fmax.reduce(own, axis=None, initial=-math.inf))
-    if not ranks or (len(rivals) == _CANDIDATES and ranks[0] > max(rivals)):
+    if not ranks:
         return most, {}
     return most, dict(zip(ranks, _zoomed(expr, scope, values.shape, cells), strict=True))
 
@@ -173,7 +181,7 @@ def _zoomed(
         values = np.where(np.isfinite(values), values, -math.inf)
         chosen = values.argmax(axis=1)
         best, centre = np.maximum(best, values[each, chosen]), offsets[:, each, chosen, None]
-        radius *= 3 / (len(line) - 1)
+        radius *= min(3 / (len(line) - 1), 0.5)
     return list(best.tolist())
 
 
