@@ -112,6 +112,7 @@ class Ranging(Structure):
         ("held", c_void_p),
         ("rounding", c_void_p),
         ("pool", c_void_p),
+        ("linked", c_void_p),
         ("volume", c_void_p),
         ("requests", c_void_p),
         ("changes", c_void_p),

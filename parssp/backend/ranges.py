@@ -19,8 +19,8 @@ _NARROWEST_VECTOR = 2
 class RangeKernels:
     """The passes over one block for `count` quantities and `sums` sums of them.
 
-    The arrays `limits`, `held`, `rounding` and `pool` are those of `Ranging` in abi.hpp, for the
-    caller to fill. Each pass leaves its results in `found`. Nothing here is collective.
+    The arrays `limits`, `held`, `rounding`, `pool` and `linked` are those of `Ranging` in abi.hpp,
+    for the caller to fill. Each pass leaves its results in `found`. Nothing here is collective.
     """
 
     def __init__(self, library: Library, arguments: BlockArguments, count: int, sums: int) -> None:
@@ -29,6 +29,7 @@ class RangeKernels:
         self.reach = min(layout.ghost, 3)
         self.limits, self.held = np.zeros((2, 2 * count))
         self.rounding, self.pool = np.zeros(count), np.zeros(2 * count + 2)
+        self.linked = np.ones(count, bool)
         self.found: Array = np.zeros(SUM_PARTS * (count + 1) + 1 + sums)
         self.volume, self.requests = Register(layout, 1), Register(layout, count, 1)
         self._marks = np.zeros(layout.size(1) // _NARROWEST_VECTOR, np.int8)
@@ -38,6 +39,7 @@ class RangeKernels:
             held=self.held.ctypes.data,
             rounding=self.rounding.ctypes.data,
             pool=self.pool.ctypes.data,
+            linked=self.linked.ctypes.data,
             volume=self.volume.address,
             requests=self.requests.address,
             marks=self._marks.ctypes.data + below,
@@ -49,6 +51,7 @@ class RangeKernels:
             return Call(getattr(library, name), arguments.block, self._ranging, owner=arguments)
 
         self.extremes, self.pushes = call("extremes"), call("pushes")
+        self.close_sum = call("close_sum")
         self.request_everywhere = call("request_everywhere")
         self.request_again, self.mix = call("request_again"), call("mix")
         self.total_activity, self.total_claims = call("total_activity"), call("total_claims")

@@ -18,7 +18,7 @@ from parssp.fields.extremes import MARGIN, Samples, allowance, largest_values, w
 from parssp.fields.lattice import Lattice
 from parssp.grid.geometry import Grid, Mask
 from parssp.grid.slabs import tiles
-from parssp.physics.model import DRY, POSITION, TIME
+from parssp.physics.model import POSITION, TIME
 from parssp.physics.ranges import NO_BOUND, SIGNS, RangedQuantities
 from parssp.runtime.parallel import largest
 from parssp.spatial.domain import Domain
@@ -47,7 +47,7 @@ def state_extremes(
     found = np.full((2, len(groups), 2), -NO_BOUND)
     for tile in tiles([range(count) for count in domain.layout.cells]):
         box = [slice(p.start + ghost - margin, p.stop + ghost + margin) for p in tile[::-1]]
-        values = _quantities(quantities, state.padded[:, *box])
+        values = quantities.values(state.padded[:, *box])
         for n, group in enumerate(groups):
             total = values[list(group)].sum(axis=0)
             own = total[(slice(margin, -margin or None),) * total.ndim]
@@ -88,7 +88,7 @@ def initial_extremes(
         for tile in tiles(list(map(range, start, domain.block.stop))):
             wide, first, own = _widened(tile, list(map(range, grid.cells)))
             local = [slice(p.start - n, p.stop - n) for p, n in zip(tile, start, strict=True)]
-            live: Mask = ~np.isnan(_quantities(quantities, state.values[:, *local[::-1]])[0])
+            live: Mask = ~np.isnan(quantities.values(state.values[:, *local[::-1]])[0])
             scope = quantities.equation.scope(grid.position(wide), time)
             yield Samples({name: np.asarray(v) for name, v in scope.items()}, first, own, live)
 
@@ -195,14 +195,6 @@ def _sampled(expr: Expr, box: Samples) -> list[float]:
         float(np.fmax.reduce(entries, axis=None, initial=-NO_BOUND))
         for entries in (own, own + allowance(padded))
     ]
-
-
-def _quantities(quantities: RangedQuantities, q: Array) -> Array:
-    """With axes (quantity, *cells), and NaN in dry and solid cells."""
-    if not quantities.carried:
-        return q
-    with np.errstate(all="ignore"):
-        return np.asarray(q[quantities.variables.start :] / np.where(q[0] > DRY, q[0], np.nan))
 
 
 def _on_grid(expr: Expr, grid: Grid) -> Expr:

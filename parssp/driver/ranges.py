@@ -3,11 +3,12 @@
 import math
 import zlib
 from collections.abc import Mapping, Sequence
-from operator import add, gt
+from operator import add, gt, sub
 from typing import Any, NamedTuple
 
 from parssp.backend.memory import Array, Register
 from parssp.driver.data_extremes import SideExtremes, groups_of, initial_extremes, state_extremes
+from parssp.driver.linked_tracers import linked_tracers
 from parssp.driver.range_plan import RangePlan
 from parssp.expressions import Expr, symbols
 from parssp.grid.slabs import slabs
@@ -20,6 +21,10 @@ from parssp.spatial.range_limiter import RangeLimiter
 
 _ROUNDING = 4e-15
 """How far rounding may take a quantity past a bound, as a share of that bound."""
+_CLOSED, _STILL_CLOSED = 1e-14, 1e-13
+"""Fractions that miss a sum of 1 by more than the first are put right, if no cell lacks more than
+the second times the largest mass. That is rounding, which a nearly empty cell would magnify."""
+_RETOUCHES = 3
 _GENERATIONS = 4
 """Through how many tracers a source is followed within one step."""
 _SUSPECT = 0.2
@@ -77,7 +82,7 @@ class Ranges:
         return bool(largest(domain.comm, [found])[0])
 
     def record(self) -> dict[str, Any]:
-        return self._range._asdict()
+        return self._range._asdict() | {"linked": self._kernels.linked.tolist()}
 
     def fingerprint(self, values: Array) -> int:
         """A checksum of this block's ranged variables and their carrier."""
@@ -92,11 +97,13 @@ class Ranges:
         bounds, sums = record["bounds"], 2 * len(self._quantities.sums)
         if len(bounds) != self._count + sums:  # A sponge has come or gone.
             bounds = [*bounds[: self._count], *[NO_BOUND] * sums]
+        self._kernels.linked[:] = record["linked"]
         self._begin(bounds, record["time"], record["step"])
 
     def start(self, values: Register, exprs: Mapping[int, Expr], time: float) -> None:
         """Measure the initial data; `exprs` has those primitives that are expressions."""
         self._limiter.fill(values)
+        self._kernels.linked[:] = linked_tracers(self._quantities, self._domain, values)
         self._begin(initial_extremes(self._quantities, self._domain, values, exprs, time), time, 0)
 
     def measure(self, values: Register, time: float, step: int) -> None:
@@ -105,6 +112,7 @@ class Ranges:
         A bound that still holds does not widen, or many small edits would let it creep.
         """
         self._limiter.fill(values)
+        self._kernels.linked[:] = linked_tracers(self._quantities, self._domain, values)
         cells, bounds = state_extremes(self._quantities, self._domain, values)
         for b, old in enumerate(self._range.bounds):
             if cells[b] <= old + _ROUNDING * abs(old):
@@ -162,24 +170,18 @@ class Ranges:
 
         Nothing is done if it has `failed` on any rank. Without `keep`, the ranges give way.
         """
-        kernels, count = self._kernels, self._count
-        kernels.take_step(before, after, times)
-        kernels.extremes()
-        found = [*kernels.found[: count + 1].tolist(), failed]
-        *seen, size, failed = largest(self._domain.comm, found)
+        self._kernels.take_step(before, after, times)
+        seen, size, failed = self._survey(failed)
         self._next = bounds, looked, look = self._range
-        self._mixed = False
+        self._mixed, count = False, self._count
         outside, due = any(map(gt, seen, self._alarms)), step - look >= self._patience
         if failed or not (outside or due or self._pushed):
             return False
         if self._timed and (outside or due):
             bounds = self._with_sides(self._timed, bounds, looked, times[1], step - look)
             looked, look = times[1], step
-        # Ranges begin with the first water.
-        bounds = [
-            *(a if b == -NO_BOUND else b for a, b in zip(seen, bounds, strict=False)),
-            *bounds[count:],
-        ]
+        # On a dry start, the ranges begin with the first water.
+        bounds = [seen[b] if b < count and a == -NO_BOUND else a for b, a in enumerate(bounds)]
         if self._pushed and bounds[0] > -NO_BOUND:
             bounds = self._moved(bounds, seen)
         limits = [
@@ -188,18 +190,53 @@ class Ranges:
         ]
         bounds[:count] = map(max, bounds, map(min, seen, limits))
         self._next = _Range(bounds, looked, look)
-        if not any(map(gt, seen, self._with_rounding(limits))):
-            return False
-        widths = _widths(bounds[:count])
-        sizes = [max(map(abs, bounds[b : b + 2])) for b in range(0, count, 2)]
-        if not self._quantities.carried:
-            excess = max(a - b for a, b in zip(seen, limits, strict=True))
-            self._suspect |= excess > _SUSPECT * max(widths[0], sizes[0]) > 0
+        self._mixed = any(map(gt, seen, self._with_rounding(limits)))
+        if self._mixed:
+            self._mix(after, bounds[:count], limits, seen, size)
+        return self._mixed
+
+    def _survey(self, failed: float) -> tuple[list[float], float, float]:
+        """Over all ranks, the step's signed extremes, the size of its masses, and `failed`.
+
+        Fractions whose sum is 1 but for rounding are first given that sum again.
+        """
+        kernels, comm, stop = self._kernels, self._domain.comm, self._count + 3
+        kernels.extremes()
+        found = largest(comm, [*kernels.found[:stop].tolist(), failed])
+        *seen, size, shortfall, missing, failed = found
+        if shortfall > _CLOSED and missing < _STILL_CLOSED * size and self._closes and not failed:
+            kernels.close_sum()
+            kernels.extremes()
+            *seen, size = largest(comm, kernels.found[: stop - 2].tolist())
+        return seen, size, failed
+
+    @property
+    def _closes(self) -> bool:
+        return all(self._kept) and bool(self._kernels.linked.sum() > 1)
+
+    def _mix(
+        self,
+        values: Register,
+        bounds: list[float],
+        limits: list[float],
+        seen: list[float],
+        size: float,
+    ) -> None:
+        """Bring a state with the extremes `seen` within `limits`; `bounds` set the scales."""
+        kernels, widths = self._kernels, _widths(bounds)
+        sizes = [max(map(abs, bounds[b : b + 2])) for b in range(0, self._count, 2)]
         kernels.limits[:], kernels.spans[:] = limits, widths
         kernels.rounding[:] = [_ROUNDING / 4 * value for value in sizes]
-        self._limiter.limit(after, size)
-        self._mixed = True
-        return True
+        if not self._quantities.carried:
+            excess = max(map(sub, seen, limits))
+            self._suspect |= excess > _SUSPECT * max(widths[0], sizes[0]) > 0
+        self._limiter.limit(values, size)
+        # A nearly empty cell's fractions can be so large that mixing them rounds their sum away.
+        for _ in range(_RETOUCHES):
+            if max(map(sub, seen, limits)) < 1 or not self._closes:
+                break
+            seen, size, _failed = self._survey(0.0)
+            self._limiter.limit(values, size)
 
     def _with_rounding(self, bounds: Sequence[float]) -> list[float]:
         """A fraction is a quotient, which cannot be put exactly on a bound."""

@@ -10,8 +10,10 @@ The two bounds of quantity k are numbered 2k and 2k + 1. Each is written as the 
 
 from functools import cached_property
 
+import numpy as np
+
 from parssp.expressions import ONE, ZERO, Expr, apply, derivative, number, substitute, symbols
-from parssp.physics.model import POSITION, Equation, Vector, direction, primitive, state
+from parssp.physics.model import DRY, POSITION, Array, Equation, Vector, direction, primitive, state
 
 SIGNS = (-1.0, 1.0)
 NO_BOUND = 1e300
@@ -44,6 +46,12 @@ class RangedQuantities:
         self.carried = equation.tracers > 0
         names = equation.fields if self.carried else equation.variables
         self.names = [names[m] for m in self.variables]
+
+    def values(self, q: Array) -> Array:
+        """The quantities in a state, with axes (quantity, *cells); NaN in dry and solid cells."""
+        if not self.carried:
+            return q
+        return np.asarray(q[self.variables.start :] / np.where(q[0] > DRY, q[0], np.nan))
 
     def from_primitives(self, k: int, value: Expr) -> Expr:
         """Quantity k where the primitive in its place has this value."""

@@ -9,6 +9,7 @@ from mpi4py import MPI
 import parssp
 from parssp.driver.integrator import Integrator
 from tests.support.bounds import assert_within, quantities, watched
+from tests.support.curved import ring
 from tests.support.solving import (
     advance,
     block_of,
@@ -56,6 +57,31 @@ def test_fractions_keep_their_sum():
     found = watched(case(THREE, [60], "wall", initial, end=1))
     assert_within(found, 0, np.array([0.7, 0.3, 1]))
     assert abs(quantities(found.run).sum(axis=0) - 1).max() < 1e-12
+
+
+@pytest.mark.parametrize("name", ["contact", "shore"])
+def test_they_keep_it_in_nearly_empty_cells(name):
+    parts = {"a": "0.6*(x < 0.2)", "b": "0.4*sin(9*x)^2"}
+    parts["d"] = f"1 - {parts['a']} - {parts['b']}"
+    slab = gas(1, u=5, rho=f"where({SLUG}, 1e4, 1)", **parts)
+    tables = case(THREE, [60], "periodic", slab, steps=1500)
+    if name == "shore":
+        water = THREE | {"name": "shallow-water", "bed": "x*x"}
+        initial = {"h": "max(0, 0.3 - (x - 0.2)^2)", "u": 0, **parts}
+        tables = case(water, [100], "wall", initial, box=(-1, 1), steps=1500)
+    found = watched(tables)
+    assert_within(found, 0, np.array([0.6, 0.4, 1]), conserved=False)
+    totals = [run.state[-3:].sum(axis=1) for run in (started(tables), found.run)]
+    assert abs(totals[1] - totals[0]).max() < 1e-13 * totals[0].sum()
+    assert np.nanmax(abs(quantities(found.run).sum(axis=0) - 1)) < 1e-12
+
+
+def test_a_front_in_one_tracer_does_not_smear_an_unrelated_one():
+    initial = gas(1, u=1, a=SLUG, b="0.5 + 0.3*sin(2*pi*x)", d=0)
+    tables = case(THREE, [200], "periodic", initial, end=1)
+    found = watched(tables)
+    assert_within(found, np.array([0, 0.2, 0]), np.array([1, 0.8, 0]))
+    assert abs(found.run.state[4] - started(tables).state[4]).max() < 2e-4  # Together, 1e-2.
 
 
 def test_a_uniform_tracer_does_not_smear_a_smooth_one():
@@ -157,7 +183,18 @@ PARALLEL = {
         {"q": "1 + 0.4*sin(7*x + 3*y)*(x < 0.5) + (x*y > 0.3)"},
     ),
     "chain": case(CHAIN, [61], "wall", gas(1, **TUBE, a=SLUG, b="0.3*sin(9*x)^2", d=0)),
-    "array": case("advection", [61], "periodic", {"q": np.minimum(2 * np.sin(np.arange(61) / 3), 1)}),
+    "fractions": case(
+        THREE, [61], "wall", gas(1, **TUBE, a=f"x*{SLUG}", b="x*x/2", d=f"1 - x*{SLUG} - x*x/2")
+    ),
+    "curved": ring(
+        {"name": "advection", "velocity": ["-y", "x"]},
+        [47, 13],
+        "outflow",
+        {"q": "where(x > 0, 2*(y > 0), 1.1 + cos(3*y - x))"},
+    ),
+    "array": case(
+        "advection", [61], "periodic", {"q": np.minimum(2 * np.sin(np.arange(61) / 3), 1)}
+    ),
 }
 
 

@@ -102,6 +102,7 @@ struct Ranging {
   const double* held;      // the same, for a quantity as the sources of others read it
   const double* rounding;  // per quantity, the largest excess that is put down to rounding
   const double* pool;      // the pool's quantities, the offenders', and two scales of the trade
+  const bool* linked;      // per quantity, whether it may be in a linear relation with others
   const double* volume;    // of each cell, at most 1
   double* requests;        // per quantity and cell; 0 between rounds
   double* changes;         // scratch memory of the same size

@@ -14,6 +14,11 @@ EXPORT void pushes(const Block* block, const Ranging* ranging) {
   survey_pushes<Equation>(*block, *ranging);
 }
 
+EXPORT void close_sum(const Block* block, const Ranging* ranging) {
+  FlushToZero flush;
+  close_linked_sum<Equation>(*block, *ranging);
+}
+
 #define LIMITER_PASS(name, call)                                 \
   EXPORT void name(const Block* block, const Ranging* ranging) { \
     FlushToZero flush;                                           \

@@ -1,9 +1,10 @@
 // The range limiter: brings the result of a step back into its range by mixing cells.
 //
 // A cell that lies outside trades equal masses with cells up to `reach` away along each axis that
-// have room, just enough to come back to the bound. Mixing conserves every variable, keeps every
-// linear relation among the tracers, and changes the offender by no more than its own error. So it
-// needs to know nothing of the method or of the fluxes, and the order is kept.
+// have room, just enough to come back to the bound. Mixing conserves every variable, and changes
+// the offender by no more than its own error. So it needs to know nothing of the method or of the
+// fluxes, and the order is kept. Linked tracers are traded together, which keeps every linear
+// relation among them; the others are traded alone, and do not smear each other.
 //
 // `request` works out how much each offender needs; after a ghost exchange, `mix` trades. Both are
 // pointwise in the previous round, hence independent of the ranks. What a few rounds leave is mixed
@@ -105,13 +106,10 @@ class RangeLimiter {
     }
   }
 
-  // The mass that the cells at `at` ask to trade with their partners.
-  INLINE V requested(const Cell& cell, long at, const Cell& partner, int distance) const {
-    V share = {};
-    for (int k = 0; k < K; k++) {
-      const V request = load(r.requests + index(k, at));
-      share = max(abs(request) * appeal(k, request > 0, partner.value[k], distance), share);
-    }
+  // The mass that the cells at `at` ask to trade with their partners, for the sake of quantity k.
+  INLINE V requested(int k, const Cell& cell, long at, const Cell& partner, int distance) const {
+    const V request = load(r.requests + index(k, at));
+    const V share = max(abs(request) * appeal(k, request > 0, partner.value[k], distance), V{});
     return min(share * min(cell.mass, partner.mass), MOST_GIVEN * partner.mass);
   }
 
@@ -250,11 +248,16 @@ class RangeLimiter {
       if (!(marks(at) & NEAR)) return;
       const Cell cell(*this, at, inside);
       V change[K];
-      sum_over_partners(
-          at, cell.live, change, [&](const Cell& other, long to, int d, V* out) LAMBDA {
-            const V mass = max(requested(cell, at, other, d), requested(other, to, cell, d));
-            for (int k = 0; k < K; k++) out[k] = mass * (other.value[k] - cell.value[k]);
-          });
+      auto trade = [&](const Cell& other, long there, int d, V* out) LAMBDA {
+        V common = {};
+        for (int k = 0; k < K; k++) {
+          out[k] = max(requested(k, cell, at, other, d), requested(k, other, there, cell, d));
+          if (r.linked[k]) common = max(out[k], common);
+        }
+        for (int k = 0; k < K; k++)
+          out[k] = (r.linked[k] ? common : out[k]) * (other.value[k] - cell.value[k]);
+      };
+      sum_over_partners(at, cell.live, change, trade);
       for (int k = 0; k < K; k++)
         store(r.changes + index(k, at), cell.live ? change[k] / cell.volume : V{});
       marks(at) |= CHANGED;

@@ -22,6 +22,14 @@ struct Quantities {
     }
     live = E::CARRIED ? carrier > E::DRY : value[0] == value[0];
   }
+
+  // What the linked fractions lack of a sum of 1.
+  INLINE V shortfall(const bool* linked) const {
+    V sum = {};
+    for (int k = 0; k < K; k++)
+      if (linked[k]) sum += value[k];
+    return 1 - sum;
+  }
 };
 
 // Calls body(offset, lanes that hold cells) for every vector of the block.
@@ -34,11 +42,12 @@ INLINE void for_vectors(const Block& block, Body body) {
     }
 }
 
-// Finds the signed extreme for each bound, and then the largest carrier or variable in magnitude.
+// Finds the signed extreme for each bound, the largest carrier or variable in magnitude, and the
+// largest shortfall in magnitude, as a fraction and as a mass.
 template <class E>
 void survey_extremes(const Block& block, const Ranging& ranging) {
   constexpr int K = E::RANGED;
-  V most[2 * K], size = {};
+  V most[2 * K], size = {}, shortfall = {}, missing = {};
   for (V& entry : most) entry = splat(-E::NO_BOUND);
   for_vectors(block, [&](long at, Mask inside) LAMBDA {
     const Quantities<E> here(block, ranging.state, at);
@@ -49,12 +58,37 @@ void survey_extremes(const Block& block, const Ranging& ranging) {
       if constexpr (E::CARRIED)
         size = inside ? max(max(abs(here.value[k]), splat(1)) * here.carrier, size) : size;
     }
+    if constexpr (K > 1) {
+      const V lack = inside ? abs(here.shortfall(ranging.linked)) : V{};
+      shortfall = max(lack, shortfall);
+      missing = max(lack * here.carrier, missing);
+    }
   });
   for (int b = 0; b < 2 * K; b++) {
     ranging.found[b] = largest_lane(most[b]);
     if constexpr (!E::CARRIED) size = max(size, splat(fmax(fabs(ranging.found[b]), 1)));
   }
   ranging.found[2 * K] = largest_lane(size);
+  ranging.found[2 * K + 1] = largest_lane(shortfall);
+  ranging.found[2 * K + 2] = largest_lane(missing);
+}
+
+// Shares the shortfall among the linked fractions, wherever it exceeds the rounding of their sum.
+template <class E>
+void close_linked_sum(const Block& block, const Ranging& ranging) {
+  for_vectors(block, [&](long at, Mask inside) LAMBDA {
+    const Quantities<E> here(block, ranging.state, at);
+    const V lack = here.shortfall(ranging.linked);
+    V total = {};
+    for (int k = 0; k < here.K; k++)
+      if (ranging.linked[k]) total += abs(here.value[k]);
+    inside &= here.live & (abs(lack) > 1e-15) & (total > 0);
+    for (int k = 0; k < here.K; k++) {
+      double* to = ranging.state + (here.FIRST + k) * block.component_stride + at;
+      if (ranging.linked[k])
+        store(to, inside ? load(to) + abs(load(to)) * (lack / total) : load(to));
+    }
+  });
 }
 
 // How far a bound moves in the time dt, if `push(distance)` is its outward speed once it has moved
