@@ -12,8 +12,8 @@ from tests.gauntlet.laws import AXES, GRAVITY, MAGNETIC, TRACERS, VELOCITY
 COORDINATES = ("xi", "eta", "zeta")
 WALLS = ("wall", "no-slip")
 CLOSED = ("periodic", *WALLS)
-SIDES = (*CLOSED, "outflow", "inflow", "shared", "open", "sponge")
-"""`shared` is an inflow on a part of a wall, and `sponge` an open side with a sponge."""
+SIDES = (*CLOSED, "outflow", "inflow", "shared", "open")
+"""`shared` is an inflow on a part of a wall. An `absorbing` kernel adds the kind `sponge`."""
 CELLS = {1: (50, 64, 100), 2: (16, 20, 22), 3: (8, 10, 11)}
 """None is a multiple of 3, so that 3 ranks have uneven blocks."""
 _SURFACES = {
@@ -120,7 +120,7 @@ class Case:
         refused = {
             "periodic": is_radius or is_stratified,
             "no-slip": not kernel.has("navier-stokes"),
-            **dict.fromkeys(("wall", "shared", "open", "sponge"), self.law.is_scalar),
+            **dict.fromkeys(("wall", "shared", "open"), self.law.is_scalar),
         }
         refused["shared"] |= kernel.axes == 1
         kinds = [kind for kind in sides if not refused.get(kind)]
@@ -128,6 +128,8 @@ class Case:
         if lower == "periodic":
             return [lower, lower]
         upper = self.rng.choice([kind for kind in kinds if kind != "periodic"])
+        if axis == 0 and kernel.has("absorbing") and "open" in kinds:
+            upper = "sponge"
         return ["axis" if is_radius and self.centre[0] == 1 else lower, upper]
 
     def _side(self, axis, kind):

@@ -25,6 +25,11 @@ FAULTS = [
     Fault(("decay",), ("fast drag",), "the step ignores the rate of a source"),
     Fault(_AT_REST, ("bed", (*_OPEN, "shared")), "ghosts with a flat bed stir water over a slope"),
     Fault(("noise_at_rest",), ("background", "outflow"), "an atmosphere is unstable at an outflow"),
+    Fault(
+        ("noise_at_rest",),
+        (("cylindrical", "spherical", "curvilinear"), ("outflow", *_OPEN)),
+        "an open end feeds noise where the cells change in area",
+    ),
     Fault(("swap",), ("inflow at a corner",), "the ghosts in a corner depend on the axes' order"),
     Fault(
         ("rest", "noise_at_rest", "free_stream", "noise_in_a_stream"),

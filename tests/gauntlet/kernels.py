@@ -8,9 +8,10 @@ from tests.gauntlet.laws import LAWS
 GRIDS = ("box", "stretched", "cylindrical", "spherical", "curvilinear")
 BODIES = ("slip body", "stair body", "no-slip body")
 FORCES = ("gravity", "background", "bed")
-EXTRAS = (BODIES, FORCES, ("tracers",), ("drag",))
+EXTRAS = (BODIES, FORCES, ("tracers",), ("drag",), ("absorbing",))
 """A kernel has at most one of each group. `background` is gravity with a hydrostatic background,
-and `drag` a source that damps the momentum, the tracers or a scalar."""
+`drag` a source that damps the momentum, the tracers or a scalar, and `absorbing` a sponge at the
+upper end of x, in the checks that allow an open side."""
 
 INVALID = [
     {"spherical", "2D"},
@@ -59,7 +60,7 @@ class Kernel:
     def is_valid(self):
         return (
             self.axes in self.law.dimensions
-            and {self.grid, *self.extras} <= {"box", "stretched", *self.law.takes}
+            and {self.grid, *self.extras} <= self.law.features
             and not any(features <= self.features for features in INVALID)
         )
 
@@ -75,7 +76,7 @@ def draw_kernel(seed):
 
 
 SAMPLE = [
-    Kernel("ideal gas", 1, "box", ("tracers",)),
+    Kernel("ideal gas", 1, "box", ("tracers", "absorbing")),
     Kernel("ideal gas", 1, "box", ("tracers", "drag")),
     Kernel("ideal gas", 1, "spherical"),
     Kernel("ideal gas", 2, "box", ("background",)),

@@ -36,7 +36,7 @@ class Law:
     sound: Callable[[float, float], float]
     """The speed that Mach numbers refer to, from a density and a pressure."""
     takes: set
-    """The grids, other than boxes and stretched ones, and the extras that it is valid with."""
+    """The grids and extras that it is valid with, beyond those that suit any equation."""
     entropy: str | None
     """An expression whose integral cannot fall in a closed box. `{uu}` is the speed squared."""
     parameters: Callable[..., dict] = lambda rng, axes, densest: {}
@@ -57,6 +57,11 @@ class Law:
     @property
     def is_scalar(self):
         return self.imposed is None
+
+    @property
+    def features(self):
+        """All the grids and extras that it is valid with."""
+        return {"box", "stretched", *self.takes} | (set() if self.is_scalar else {"absorbing"})
 
 
 def _velocity(velocity):

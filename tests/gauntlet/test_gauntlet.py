@@ -93,7 +93,7 @@ def test_the_sample_has_every_feature_and_every_check():
             features |= case.features
             checks.add(check.name)
     wanted = {*LAWS, *GRIDS, *itertools.chain(*EXTRAS), *SIDES}
-    assert wanted | {"1D", "2D", "3D", "axis", "wet", "dry"} <= features
+    assert wanted | {"1D", "2D", "3D", "axis", "sponge", "wet", "dry"} <= features
     assert checks == CHECKS.keys()
 
 
