@@ -25,7 +25,7 @@ class Wall(Condition):
         if equation.mirror(site.axis) is None:
             raise InputError(f"{site.key}: {equation.why_no_wall(site.axis)}")
         self.imposed = {}
-        if equation.wall[site.axis] == (-1,):  # A scalar meets its image at zero.
+        if equation.components == 1 and equation.wall[site.axis] == (-1,):  # Images meet at 0.
             self.imposed = {0: ZERO if equation.conserved == (primitive(0),) else None}
         ghost = into_ghost(site, image)
         if site.curved:

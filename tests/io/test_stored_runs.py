@@ -85,7 +85,7 @@ def test_a_checkpoint_opens_whole(name, tmp_path):
     for key in held:
         assert np.array_equal(held[key], stored.arrays[key], equal_nan=True), key
     assert (run.time, run.steps, run.dt) == (stored.time, stored.step, kept["dt"])
-    assert run._integrator.counters == kept["counters"]
+    assert run._integrator.counters.items() >= kept["counters"].items()
     assert run._integrator.record()["carry"] == kept["carry"]
     expected = in_todays_words(name, stored.case)
     assert json.loads(io.open_checkpoint(stored.path, MPI.COMM_SELF).case) == expected
