@@ -214,6 +214,24 @@ def tracer_range(case):
             require("the error in the fractions' sum", error, ROUND_OFF)
 
 
+def _has_invariants(kernel):
+    is_plain = kernel.axes == 1 and not (kernel.is_radial or kernel.has(*FORCES))
+    return is_plain and kernel.has("isothermal gas", "typed isothermal gas")
+
+
+@check(cases.collision, CLOSED, 150, _has_invariants)
+def runaway(case):
+    """In a planar isothermal gas, |u| + c log(rho) stays below its first maximum.
+
+    That holds exactly of the true solution. A captured shock may add a tenth of the largest speed.
+    """
+    run = Run(case, derived={"invariant": "abs(u) + c0*log(rho)"})
+    first, fastest = run["invariant"].max(), abs(run["u"]).max() + case.sound
+    for _ in run.steps():
+        rise = run["invariant"].max() - first
+        require("the invariant's rise over the largest speed", rise / fastest, 0.1)
+
+
 def _carries_contacts(kernel):
     return kernel.law.has_contacts and _can_stream(kernel) and not kernel.is_radial
 

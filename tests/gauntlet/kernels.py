@@ -83,6 +83,7 @@ SAMPLE = [
     Kernel("ideal gas", 2, "curvilinear"),
     Kernel("ideal gas", 2, "cylindrical", ("slip body",)),
     Kernel("ideal gas", 3),
+    Kernel("isothermal gas", 1),
     Kernel("isothermal gas", 2),
     Kernel("stiffened gas", 1, "stretched", ("gravity",)),
     Kernel("real gas", 1),
