@@ -24,8 +24,8 @@ from parssp.runtime.parallel import largest
 from parssp.spatial.domain import Domain
 
 _START, _END = symbol("first time"), symbol("last time")
-_CANDIDATES, _TIMED_CANDIDATES = 8, 2
-"""How many peaks are searched in data that are read once, and in those that are read often."""
+_CANDIDATES, _STEP_CANDIDATES = 8, 2
+"""How many peaks are searched in data; and in those of a single step, which is done often."""
 _MOST_SAMPLES = 1 << 20
 _LONGEST_WAIT = 256
 
@@ -155,7 +155,7 @@ class SideExtremes:
             both = largest(self._comm, [value for pair in mine for value in pair])
             values = [*map(_not_across, self._signed, both[::2], both[1::2])]
         else:
-            count = _TIMED_CANDIDATES if self.patience else _CANDIDATES
+            count = _STEP_CANDIDATES if steps == 1 else _CANDIDATES
             held = [known[b] for b in self._signed]
             values = largest_values(exprs, boxes, held, self._comm, count)
         for bound, value in zip(self._signed, values, strict=True):

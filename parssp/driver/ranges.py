@@ -25,10 +25,28 @@ _CLOSED, _STILL_CLOSED = 1e-14, 1e-13
 """Fractions that miss a sum of 1 by more than the first are put right, if no cell lacks more than
 the second times the largest mass. That is rounding, which a nearly empty cell would magnify."""
 _RETOUCHES = 3
+_PREVIEWED_STEPS = 128
 _GENERATIONS = 4
 """Through how many tracers a source is followed within one step."""
 _SUSPECT = 0.2
 """A stable step takes a scalar out of its range by less than this share of its size."""
+
+
+class _Preview(NamedTuple):
+    """A look at the sides' data over some steps to come, and whether they add nothing to the range.
+
+    It only saves the looks at each of those steps: no bound is taken from it.
+    """
+
+    start: float
+    end: float
+    steps: int
+    quiet: bool
+
+    def covers(self, start: float, end: float) -> bool:
+        """Whether a step needs no look. A short one may resolve a pulse that the samples missed."""
+        usual = (end - start) * self.steps > 0.6 * (self.end - self.start)
+        return self.quiet and end <= self.end and usual
 
 
 class _Range(NamedTuple):
@@ -37,6 +55,7 @@ class _Range(NamedTuple):
     bounds: list[float]
     time: float
     step: int
+    preview: _Preview | None = None
 
 
 class Ranges:
@@ -82,7 +101,8 @@ class Ranges:
         return bool(largest(domain.comm, [found])[0])
 
     def record(self) -> dict[str, Any]:
-        return self._range._asdict() | {"linked": self._kernels.linked.tolist()}
+        preview, linked = self._range.preview, self._kernels.linked.tolist()
+        return self._range._asdict() | {"preview": preview and list(preview), "linked": linked}
 
     def fingerprint(self, values: Array) -> int:
         """A checksum of this block's ranged variables and their carrier."""
@@ -99,6 +119,10 @@ class Ranges:
             bounds = [*bounds[: self._count], *[NO_BOUND] * sums]
         self._kernels.linked[:] = record["linked"]
         self._begin(bounds, record["time"], record["step"])
+        if record["preview"]:
+            preview = _Preview(*record["preview"])
+            again = self._previewed(self._range.bounds, *preview[:3]) if preview.quiet else preview
+            self._range = self._next = self._range._replace(preview=again)
 
     def start(self, values: Register, exprs: Mapping[int, Expr], time: float) -> None:
         """Measure the initial data; `exprs` has those primitives that are expressions."""
@@ -146,6 +170,24 @@ class Ranges:
             bounds = found
         return bounds
 
+    def _with_timed_sides(self, start: float, end: float, step: int) -> _Range:
+        """The range with the sides' data up to the end of this step."""
+        known, looked, look, preview = self._range
+        if preview and preview.covers(start, end):
+            return _Range(known, end, step, preview)
+        bounds = known
+        if step - look > 1:
+            bounds = self._with_sides(self._timed, bounds, looked, start, step - look - 1)
+        bounds = self._with_sides(self._timed, bounds, start, end, 1)
+        steps = int(min(_PREVIEWED_STEPS, self._patience))
+        if steps > 1 and _adds_nothing(bounds, known) and not (preview and end <= preview.end):
+            preview = self._previewed(bounds, end, end + steps * (end - start), steps)
+        return _Range(bounds, end, step, preview)
+
+    def _previewed(self, bounds: list[float], start: float, end: float, steps: int) -> _Preview:
+        found = self._with_sides(self._timed, bounds, start, end, steps)
+        return _Preview(start, end, steps, self._patience > 1 and _adds_nothing(found, bounds))
+
     def accept(self) -> None:
         """Adopt the ranges of the last step that was limited."""
         self.mixed_steps, self._mixed = self.mixed_steps + self._mixed, False
@@ -172,14 +214,14 @@ class Ranges:
         """
         self._kernels.take_step(before, after, times)
         seen, size, failed = self._survey(failed)
-        self._next = bounds, looked, look = self._range
+        self._next = bounds, _, look, _ = self._range
         self._mixed, count = False, self._count
         outside, due = any(map(gt, seen, self._alarms)), step - look >= self._patience
         if failed or not (outside or due or self._pushed):
             return False
         if self._timed and (outside or due):
-            bounds = self._with_sides(self._timed, bounds, looked, times[1], step - look)
-            looked, look = times[1], step
+            self._next = self._with_timed_sides(*times, step)
+            bounds = self._next.bounds
         # On a dry start, the ranges begin with the first water.
         bounds = [seen[b] if b < count and a == -NO_BOUND else a for b, a in enumerate(bounds)]
         if self._pushed and bounds[0] > -NO_BOUND:
@@ -189,7 +231,7 @@ class Ranges:
             for b, bound in enumerate(bounds[:count])
         ]
         bounds[:count] = map(max, bounds, map(min, seen, limits))
-        self._next = _Range(bounds, looked, look)
+        self._next = self._next._replace(bounds=bounds)
         self._mixed = any(map(gt, seen, self._with_rounding(limits)))
         if self._mixed:
             self._mix(after, bounds[:count], limits, seen, size)
@@ -284,6 +326,11 @@ class Ranges:
             "the limiter brought it back; the result may be wrong, so try a smaller step, and "
             "check that the equation is well posed"
         ]
+
+
+def _adds_nothing(found: Sequence[float], known: Sequence[float]) -> bool:
+    """Whether bounds are no wider than those `known`, to the precision of a search."""
+    return all(new <= old + 1e-11 * abs(old) for new, old in zip(found, known, strict=True))
 
 
 def _widths(bounds: Sequence[float]) -> list[float]:

@@ -144,6 +144,13 @@ def test_peaks_that_flow_in_are_not_clipped(datum):
     assert abs(on.state - off.state)[peaks].max() < 1e-4  # A bound at the samples costs 1e-3.
 
 
+def test_a_short_pulse_after_a_long_calm_is_not_clipped():
+    side = {"kind": "inflow", "q": "1 + 50*(abs(t - 0.5031) < 0.0012)"}
+    tables = line(SQUARE, sides=[side, "outflow"], end=0.55)
+    on, off = solved(tables), solved(tables | {"space": {"limiter": False}})
+    assert on.state.max() > 2 and on.state.sum() == pytest.approx(off.state.sum(), rel=1e-3)
+
+
 def test_an_inflow_that_varies_along_the_side_and_in_time():
     side = {"kind": "inflow", "q": "1 + (0.3 < y < 0.6)*where(t < 0.3, 1, where(t < 0.5, -2, 5))"}
     tables = case("advection", [30, 30], [[side, "outflow"], "periodic"], {"q": 1}, end=0.29)
