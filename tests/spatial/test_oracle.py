@@ -1,4 +1,4 @@
-"""The kernels against plain NumPy, on rough data, with NaN in every ghost and all padding."""
+"""The split flux against plain NumPy, on rough data, with NaN in every ghost and all padding."""
 
 import numpy as np
 import pytest
@@ -11,31 +11,42 @@ from tests.support.solving import case, derivatives, gas
 HAS_AVX2 = {"avx2", "fma"} <= set(cpu_features())
 TIME = 0.3
 
-# Every kind of term, each depending on the state, position and time where it may.
+# Every kind of term, each depending on the state, position and time where it may. Along its own
+# axis a flux varies like a cosine, which is smooth across every kind of side, and only where the
+# grid resolves that. Any other face would be taken for a jump between materials.
 MIXTURE = {
     "variables": ["a", "b"],
-    "flux": {"x": ["(1 + x*t)*b", "a*a/2"], "y": ["sin(a) + y*b", "exp(-t)*b*b"]},
+    "flux": {
+        "x": ["(1 + y*t + sx*cos(2*pi*x))*b", "a*a/2"],
+        "y": ["sin(a) + (x + sy*cos(2*pi*y))*b", "exp(-t)*b*b"],
+    },
     "wave_speed": {"x": "1 + abs(a)", "y": "2 + y*b*b"},
     "source": ["cos(x + t)*b", "-a*b*y"],
     "stiff_source": ["t*t", "a - b"],
     "diffusion": [0.01, 0.002],
     "wall": {"x": ["b"], "y": ["a"]},
 }
-MIXTURE_PHYSICS = oracle.Physics(
-    flux=lambda axis, q, x, t: np.array(
-        [np.sin(q[0]) + x[1] * q[1], np.exp(-t) * q[1] ** 2]
-        if axis
-        else [(1 + x[0] * t) * q[1], q[0] ** 2 / 2]
-    ),
-    speed=lambda axis, q, x, t: 2 + x[1] * q[1] ** 2 if axis else 1 + abs(q[0]),
-    odd=lambda axis: [1 - axis],
-    source=lambda q, x, t: np.array(
-        [np.cos(x[0] + t) * q[1] + t * t, q[0] - q[1] - q[0] * q[1] * x[1]]
-    ),
-    diffusion=(0.01, 0.002),
-)
-PLAIN = {"revision": 1}
-"""The split flux alone, with no treatment of the jumps in MIXTURE's coefficients."""
+
+
+def mixture(sx, sy, diffusion):
+    def flux(axis, q, x, t):
+        if axis:
+            across = x[0] + sy * np.cos(2 * np.pi * x[1])
+            return np.array([np.sin(q[0]) + across * q[1], np.exp(-t) * q[1] ** 2])
+        return np.array([(1 + x[1] * t + sx * np.cos(2 * np.pi * x[0])) * q[1], q[0] ** 2 / 2])
+
+    return oracle.Physics(
+        flux,
+        speed=lambda axis, q, x, t: 2 + x[1] * q[1] ** 2 if axis else 1 + abs(q[0]),
+        odd=lambda axis: [1 - axis],
+        source=lambda q, x, t: np.array(
+            [np.cos(x[0] + t) * q[1] + t * t, q[0] - q[1] - q[0] * q[1] * x[1]]
+        ),
+        diffusion=diffusion,
+    )
+
+
+SPLIT = {"flux": "split"}
 TWICE = {"second_derivative": "upwind"}
 
 # Name -> equation, dimensions and [space]. Each is one kernel library.
@@ -86,10 +97,11 @@ def compare(name, cells, ends, least_speeds=(0, 0, 0), **more):
     if equation == "euler":
         physics, initial = oracle.euler(), gas(dimensions)
     else:
-        physics = oracle.Physics(**vars(MIXTURE_PHYSICS) | {"diffusion": equation["diffusion"]})
-        initial = {"a": 0, "b": 0}
+        swings = {"sx": 0.3 * (cells[0] > 30), "sy": 0.3 * (cells[1] > 30)}
+        physics, initial = mixture(*swings.values(), equation["diffusion"]), {"a": 0, "b": 0}
+        equation = equation | {"parameters": swings}
     tables = case(
-        equation, cells, ends, initial, space=space | more | PLAIN, method="sd-2s4p", dt=1
+        equation, cells, ends, initial, space=space | more | SPLIT, method="sd-2s4p", dt=1
     )
     q = rough_state(equation, cells)
     results = derivatives(tables, q, TIME, least_speeds)

@@ -1,4 +1,4 @@
-"""The A-WENO fluxes against exact solutions, and the choice among the fluxes."""
+"""The fluxes with a Riemann solver against exact solutions, and the choice among the fluxes."""
 
 import numpy as np
 import pytest
@@ -189,9 +189,8 @@ def test_the_low_mach_flux_keeps_a_slow_vortex():
         ("euler", {}, {}, "hllc"),
         ("acoustics", {}, {}, "hllem"),
         ("burgers", {}, {}, "split"),
-        ("euler", {"splitting": "local"}, {}, "split"),
-        ("euler", {"variables": "component"}, {}, "split"),
-        ("euler", {"revision": 1}, {}, "split"),
+        ("euler", {"splitting": "local", "splitting_factor": 1}, {}, "hllc"),
+        ("euler", {"scheme": "upwind", "splitting": "global"}, {}, "split"),
     ],
 )
 def test_the_default_flux(equation, space, time, flux):
@@ -205,7 +204,9 @@ def test_the_default_flux(equation, space, time, flux):
         ("euler", {"flux": "hlld"}, "needs mhd"),
         ("burgers", {"flux": "hllem"}, "eigenvectors"),
         ("euler", {"flux": "hllc", "scheme": "upwind"}, "upwind works only"),
-        ("euler", {"flux": "hllc", "splitting_factor": 2}, "splitting_factor works only"),
+        ("euler", {"flux": "hllc", "splitting_factor": 2}, "belongs to the split flux"),
+        ("euler", {"splitting": "global"}, 'give space.flux = "split"'),
+        ("euler", {"variables": "component"}, 'give space.flux = "split"'),
         ("euler", {"flux": "split", "low_mach": True}, "space.low_mach"),
         (own_euler(1) | {"eigenvalues": ["u - c", "u", "u + c"]}, {}, "in their order"),
     ],

@@ -1,4 +1,4 @@
-"""F and Fdot in plain NumPy, from the definitions. It imports nothing from parssp.
+"""F and Fdot of the split flux in plain NumPy. It imports nothing from parssp.
 
 Stencil coefficients and smoothness indicators are derived from polynomials, and derivatives of
 the physics by a complex step. Arrays are (components, x, y, z) inside, and in parssp's order
@@ -106,18 +106,30 @@ def weno(plus, minus, weights, epsilon):
     return total
 
 
+def excess(cells, share):
+    """For six cells, along the first axis: by how much their fourth and fifth differences exceed a
+    share of their variation, and that variation. With four cells, the third stands for both."""
+    reach = len(cells) // 2
+    slope, curvature = (
+        (cells[-1] - cells[reach]) + sign * (cells[reach - 1] - cells[0]) for sign in (1, -1)
+    )
+    variation, high = np.maximum(abs(slope), abs(curvature)), np.diff(cells, 2 * reach - 1, axis=0)
+    if reach == 3:
+        fourth = np.diff(cells, 4, axis=0).sum(axis=0) + share * curvature
+        high = np.maximum(abs(high), abs(fourth))
+    return abs(high[0]) - share * variation, variation
+
+
 def along(function, q, direction, time):
     """d/ds of function(q + s direction, time + s)."""
     return function(q + 1e-40j * direction, time + 1e-40j).imag / 1e-40
 
 
 CENTRAL = {
-    (1, 4): ["1/12", "-2/3", "0", "2/3", "-1/12"],
-    (1, 6): ["-1/60", "3/20", "-3/4", "0", "3/4", "-3/20", "1/60"],
-    (2, 2): ["1", "-2", "1"],
-    (2, 4): ["-1/12", "4/3", "-5/2", "4/3", "-1/12"],
+    2: ["1", "-2", "1"],
+    4: ["-1/12", "4/3", "-5/2", "4/3", "-1/12"],
 }
-"""Finite differences, by derivative and order."""
+"""Second differences, by their order."""
 
 
 class Oracle:
@@ -156,14 +168,14 @@ class Oracle:
     def middle(self, padded, axis):
         return (self.cut(padded, axis, 0, True) + self.cut(padded, axis, 1, True)) / 2
 
-    def difference(self, padded, axis, derivative, order):
-        weights = enumerate(CENTRAL[derivative, order], -order // 2)
+    def second_difference(self, padded, axis, order):
+        weights = enumerate(CENTRAL[order], -order // 2)
         total = sum(float(Fraction(w)) * self.cut(padded, axis, shift) for shift, w in weights)
-        return total * self.cells[axis] ** derivative
+        return total * self.cells[axis] ** 2
 
     def diffusion(self, padded):
         order = 4 if self.radius > 1 else 2
-        laplacian = sum(self.difference(padded, axis, 2, order) for axis in self.axes)
+        laplacian = sum(self.second_difference(padded, axis, order) for axis in self.axes)
         return (laplacian.T * self.physics.diffusion).T
 
     def split(self, axis, q, carried, flux, time, factor):
@@ -177,7 +189,7 @@ class Oracle:
         alpha = factor * np.maximum(speeds.max(axis=0), self.least[axis])
         plus = (around(flux) + alpha * around(carried))[:-1] / 2
         minus = (around(flux) - alpha * around(carried))[:0:-1] / 2
-        epsilon = {"z": 4e-12, "js": 4e-6}[self.weights] if r > 2 else 1 / max(count, 10) ** 2
+        epsilon = {"z": 4e-22, "js": 4e-6}[self.weights] if r > 2 else 1 / max(count, 10) ** 2
         if r == 1:
             face = plus[0] + minus[0]
         elif self.projects:
@@ -207,10 +219,22 @@ class Oracle:
             if not self.centred:
                 total -= self.split(axis, q, rate, flux_dot, time, self.factor)
             elif self.radius > 1:
-                total -= self.difference(flux_dot, axis, 1, 6 if self.radius == 4 else 4)
+                total -= self.centred_difference(axis, q, flux_dot)
             else:
                 total -= self.lax_wendroff(axis, q, time)
         return turned(total)
+
+    def centred_difference(self, axis, q, flux):
+        """Where the first variable jumps, a face's value stays between those of its two cells."""
+
+        def around(padded, reach):
+            return np.array([self.cut(padded, axis, s, True) for s in range(1 - reach, reach + 1)])
+
+        reach, first = max(self.radius - 1, 2), around(q[0], min(self.radius, 3))
+        face = np.tensordot(stencil(range(1 - reach, reach + 1))[0], around(flux, reach), 1)
+        front = excess(first, 0.3)[0] > 1e-9 * abs(around(q[0], 1).sum(axis=0))
+        between = face.clip(around(flux, 1).min(axis=0), around(flux, 1).max(axis=0))
+        return np.diff(np.where(front, between, face), axis=axis + 1) * self.cells[axis]
 
     def lax_wendroff(self, axis, q, time):
         """The derivative of f'(q) q_t, with q_t = source - div f formed at the faces."""
@@ -223,8 +247,12 @@ class Oracle:
                 q_t -= self.cut(flux, axis, 1, True) - self.cut(flux, axis, 0, True)
             else:
                 q_t -= self.middle(np.gradient(flux, axis=other + 1), axis)
-        place, state = self.middle(x, axis), self.middle(q, axis)
-        face = along(lambda q, t: physics.flux(axis, q, place, t), state, q_t, time)
+        places, state = [self.cut(x, axis, s, True) for s in (0, 1)], self.middle(q, axis)
+
+        def with_mean_coefficients(q, t):
+            return sum(physics.flux(axis, q, place, t) for place in places) / 2
+
+        face = along(with_mean_coefficients, state, q_t, time)
         return np.diff(face, axis=axis + 1) * self.cells[axis]
 
 

@@ -5,11 +5,14 @@
 
 namespace parssp {
 
-// Data are too rough for a linear stencil if their high differences exceed this share of their
-// variation, ...
-constexpr double ROUGH = .05;
-// ... and hold a jump if they exceed this one.
-constexpr double JUMP = .3;
+// How large the high differences of some data may be: see `Differences::excess`.
+struct Tolerance {
+  double share, bias;
+};
+
+// Past the first, data are too rough for a linear stencil. Past the second they hold a jump, which
+// no smooth data do on a fine enough grid.
+constexpr Tolerance ROUGH = {.05, .05}, JUMP = {.3, .25};
 // A density is steep if it varies by more than this factor within a stencil.
 constexpr double STEEP = 8;
 // A change below this share of a variable's size may be rounding error.
@@ -40,11 +43,11 @@ struct Differences {
   }
 
   // By how much the high differences exceed a share of the variation. The fourth difference of a
-  // wave opposes its curvature, and may be twice as large. At the foot of a front it does not, and
-  // gets no allowance: that is where a linear stencil would begin to ring.
-  INLINE V excess(double share) const {
-    const V even = REACH == 2 ? fourth : fma(share, curvature, fourth);
-    return fma(-share, variation, max(abs(fifth), abs(even)));
+  // wave opposes its curvature, and gets a `bias` more. That at the foot of a front does not, and
+  // gets as much less: it is where a linear stencil would begin to ring.
+  INLINE V excess(Tolerance tolerance) const {
+    const V even = REACH == 2 ? fourth : fma(tolerance.bias, curvature, fourth);
+    return fma(-tolerance.share, variation, max(abs(fifth), abs(even)));
   }
 };
 
@@ -92,6 +95,15 @@ struct Extremes {
       least = min(least, value(s)), greatest = max(greatest, value(s));
   }
 };
+
+// About the range of the values in 2 G cells, from the differences that the sensor has taken.
+template <int G, class Value>
+INLINE V spread_of(Value value) {
+  V spread = .5 * abs((value(G) + value(1 - G)) - (value(1) + value(0)));
+  UNROLL for (int s = 0; s < G; s++)
+    spread = max(spread, abs(value(1 + s) - value(-s)));
+  return spread;
+}
 
 // The conserved variable m round the face above `at`, as a `value`.
 template <int A, class E>

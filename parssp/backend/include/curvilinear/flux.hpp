@@ -183,6 +183,7 @@ struct Curved : CurvedOperator<typename Box::E::Plain, Box::WIDEST, Box::DOT> {
     E::state_from_waves(Axis<A>{}, middle, waves, damping);
     constexpr double BENT = 1e-3;  // Far more than rounding, and less than any real grid has.
     V share = min(1 / BENT * bend, splat(1)) * smoothness<E, G>(get, size);
+    share = at_front<A, G>(c, at) ? V{} : share;
     if constexpr (E::MAY_DRY) share = Box::template is_wet<A>(c, at) ? share : V{};
     UNROLL for (int line = 0; line < LINES; line++)
       h[line] = share > 0 ? fma(-share, damping[line % M], h[line]) : h[line];

@@ -94,6 +94,14 @@ struct Godunov : Primitives<Equation, Weights::GHOST> {
       const int n = wave<E>(k);
       Scheme::rises(centre[n], waves[n], c.epsilon[A], rise[0][n], rise[1][n]);
     }
+    if (const Mask contact = Base::template in_contact<A>(get, middle); any(contact)) {
+      UNROLL for (int k = 0; k < FLOW; k++) {
+        const int n = wave<E>(k);
+        const V* d = waves[n] + GHOST - 1;
+        UNROLL for (int s = 0; s < 2; s++)
+          rise[s][n] = contact ? monotone(rise[s][n], d[2 * s - 1], d[0]) : rise[s][n];
+      }
+    }
     Point<E> sides[2];
     UNROLL for (int s = 0; s < 2; s++) {
       basis.from_waves(rise[s], change[s]);

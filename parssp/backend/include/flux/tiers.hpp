@@ -36,9 +36,10 @@ struct Damping {
     }
   }
 
-  // Gives the `lanes` the damping of the weak tier.
+  // Gives the `lanes` the damping of the weak tier. Those in a `contact` make no new extremum.
   template <class Scheme, class Get>
-  INLINE void take_weno(Get get, Mask lanes, double epsilon) {
+  INLINE void take_weno(Get get, Mask lanes, Mask contact, double epsilon) {
+    const bool limited = any(contact);
     V waves[M][5];
     Primitives<E, 3>::wave_differences(
         get, [&](const V* d, V* out) LAMBDA { E::to_waves(Axis<A>{}, middle, d, out); }, waves);
@@ -50,6 +51,10 @@ struct Damping {
       const V d[4] = {forward ? w[0] : w[4], forward ? w[1] : w[3], w[2], forward ? w[3] : w[1]};
       V nonlinear = Scheme::nonlinear_fifth(d, fifth[n], epsilon);
       if (k == 0 || k == FLOW - 1) nonlinear = vortical ? fifth[n] : nonlinear;
+      if (limited && !(E::SOUND_PAIR && (k == 0 || k == FLOW - 1))) {
+        const V rise = fma(1. / 60, fifth[n] - nonlinear, Stencil<3>::linear_rise(d));
+        nonlinear = contact ? fma(60, rise - monotone(rise, d[1], d[2]), nonlinear) : nonlinear;
+      }
       damped[n] = lanes ? abs(speed[n]) * nonlinear : damped[n];
     }
   }
@@ -88,8 +93,10 @@ struct Tiers : Strong {
       if (any(rough)) {
         strong &= is_strong<A>(get, middle, damping.speed) | beside_shock<A>(c, at, middle) |
                   beside_slant(c, at);
-        if (any(rough & ~strong))
-          damping.template take_weno<typename Strong::Scheme>(get, rough, c.epsilon[A]);
+        if (any(rough & ~strong)) {
+          const Mask contact = rough & Strong::template in_contact<A>(get, middle);
+          damping.template take_weno<typename Strong::Scheme>(get, rough, contact, c.epsilon[A]);
+        }
       }
     }
     damping.of_state(dissipation);
@@ -112,9 +119,7 @@ struct Tiers : Strong {
     E::signal(Axis<A>{}, middle, signal);
     UNROLL for (int m = 0; m < FLOW; m++) {
       if (!E::SENSED[m]) continue;
-      auto across = [&](int s) LAMBDA { return abs(get(m, 1 + s) - get(m, -s)); };
-      const V curvature = abs((get(m, 3) + get(m, -2)) - (get(m, 1) + get(m, 0)));
-      const V spread = max(max(across(0), across(1)), max(across(2), .5 * curvature));
+      const V spread = spread_of<3>([&](int s) LAMBDA { return get(m, s); });
       most = max(spread * per_limit[m], most);
       if (E::STEEPENS[A][m]) steepening = max(spread * per_limit[m], steepening);
     }

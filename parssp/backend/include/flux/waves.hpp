@@ -1,6 +1,7 @@
 // The cells round a face as the flux of a Riemann solver reads them: primitives, and their waves.
 #pragma once
 #include "operator.hpp"
+#include "smoothness.hpp"
 
 namespace parssp {
 
@@ -9,6 +10,10 @@ template <class E>
 constexpr int wave(int k) {
   return k < (E::M - E::TRACERS) / 2 ? k : k + E::TRACERS;
 }
+
+// A cell's rise to its face, cut down so that it makes no new extremum, given the differences
+// `behind` and `ahead` of the cell.
+INLINE V monotone(V rise, V behind, V ahead) { return minmod(rise, minmod(1.5 * behind, ahead)); }
 
 // The derived fields are the M primitives, less their offsets if the equation keeps a state at
 // rest, and then the M fluxes. The first FLOW of each are not those of tracers.
@@ -45,6 +50,28 @@ struct Primitives {
     UNROLL for (int m = 0; m < M; m++)
       point.w[m] = E::BALANCED ? get(m, s) + offsets[m] : get(m, s);
     return point;
+  }
+
+  // Whether the face lies in a contact: the density jumps, and the velocity changes by far less than
+  // in a sound wave of that size. Its rises must be `monotone`, since WENO alone overshoots where
+  // two jumps share a stencil, as in a thin layer or at the rim of a drop.
+  template <int A, class Get>
+  static INLINE Mask in_contact(Get get, const Point<E>& middle) {
+    if constexpr (constexpr int DENSITY = E::PRIMITIVE_DENSITY; DENSITY < 0) {
+      return Mask{};
+    } else {
+      constexpr double OF_SOUND = .05;
+      auto density = [&](int s) LAMBDA { return get(DENSITY, s); };
+      V signal[2];
+      const V velocities = spread_of<G>([&](int s) LAMBDA {
+        E::signal(Axis<A>{}, with_departures(middle, get, s), signal);
+        return signal[0];
+      });
+      E::signal(Axis<A>{}, middle, signal);
+      const V size = middle.w[DENSITY], change = min(spread_of<G>(density), size);
+      const Mask quiet = velocities * size < OF_SOUND * signal[1] * change;
+      return any(quiet) ? quiet & has_jump<G>(density, size) : quiet;
+    }
   }
 
   // The 2 G - 1 differences between neighbouring cells, as `to_waves(change, out)` projects them.

@@ -55,6 +55,9 @@ struct Stencil<3> {
   }
   // The middle candidate, plus the weighted departures of the outer two. Linear weights 1, 6, 3.
   INLINE V rise(const V* w) const { return 1. / 6 * (departure(w) + linear); }
+  static INLINE V linear_rise(const V* d) {
+    return fma(-2. / 60, d[0], fma(11. / 60, d[1], fma(24. / 60, d[2], -3. / 60 * d[3])));
+  }
   INLINE V departure(const V* w) const {
     V last = w[2] + w[2] + w[2], total = fma(6, w[1], w[0] + last);
     return fma(last, right, w[0] * (left + left)) / total;
