@@ -31,10 +31,10 @@ INLINE void hll_flux(const Side<E, A>& a, const Side<E, A>& b, V low, V high, V*
 }
 
 // Whether a shock runs along the face: the flow converges across either of its cells, along another
-// axis. A solver that keeps contacts lets the rows of such a shock drift apart (the carbuncle of
+// axis, by more than a `share` of the sound speed. A solver that keeps contacts lets the rows of such a shock drift apart (the carbuncle of
 // Quirk 1994), so these faces take HLL. It reads one layer of corner ghosts.
 template <int A, class E>
-INLINE Mask beside_shock(const Context<E>& c, long at, const Point<E>& middle) {
+INLINE Mask beside_shock(const Context<E>& c, long at, const Point<E>& middle, double share = .25) {
   Mask found = {};
   for_axes<E::D>([&](auto axis) LAMBDA {
     if constexpr (axis.value != A) {
@@ -43,7 +43,7 @@ INLINE Mask beside_shock(const Context<E>& c, long at, const Point<E>& middle) {
       UNROLL for (int s = 0; s < 2; s++) {
         E::cell_signal(axis, c.point(at + s * c.stride[A] - c.stride[axis.value]), before);
         E::cell_signal(axis, c.point(at + s * c.stride[A] + c.stride[axis.value]), after);
-        found |= before[0] - after[0] > .25 * signal[1];
+        found |= before[0] - after[0] > share * signal[1];
       }
     }
   });

@@ -13,7 +13,7 @@
 namespace parssp {
 
 // A face is strong if a primitive varies in its stencil by more than this share of its scale.
-constexpr double STRONG = .6;
+constexpr double STRONG = .7;
 // Sound waves belong to a vortex if their pressure is less than this share of rho c times their
 // velocity.
 constexpr double VORTICAL = .25;
@@ -91,10 +91,12 @@ struct Tiers : Strong {
     Mask strong = rough;
     if constexpr (WEAK) {
       if (any(rough)) {
-        strong &= is_strong<A>(get, middle, damping.speed) | beside_shock<A>(c, at, middle) |
+        strong &= is_strong<A>(get, middle, damping.speed) | beside_shock<A>(c, at, middle, STRONG) |
                   beside_slant(c, at);
         if (any(rough & ~strong)) {
           const Mask contact = rough & Strong::template in_contact<A>(get, middle);
+          // Where the faces' areas vary, C(f) itself rings at a contact.
+          if constexpr (E::CURVED) strong |= contact;
           damping.template take_weno<typename Strong::Scheme>(get, rough, contact, c.epsilon[A]);
         }
       }
@@ -111,22 +113,25 @@ struct Tiers : Strong {
   }
 
   // Whether the waves of the face's mean state, with these speeds, cannot stand for those of the
-  // whole stencil: because a primitive varies too much, or because a wave may turn round.
+  // whole stencil. Either a primitive varies too much, or a wave may turn round: one of the two
+  // outermost anywhere in the stencil, or any other between the face's own cells.
   template <int A, class Get>
   static INLINE Mask is_strong(Get get, const Point<E>& middle, const V* speed) {
-    V per_limit[M], signal[2], most = {}, steepening = {};
-    E::per_weak_change(middle, per_limit);
+    V per_scale[M], signal[2], most = {}, in_stencil = {}, at_face = {};
+    E::per_weak_change(middle, per_scale);
     E::signal(Axis<A>{}, middle, signal);
     UNROLL for (int m = 0; m < FLOW; m++) {
       if (!E::SENSED[m]) continue;
-      const V spread = spread_of<3>([&](int s) LAMBDA { return get(m, s); });
-      most = max(spread * per_limit[m], most);
-      if (E::STEEPENS[A][m]) steepening = max(spread * per_limit[m], steepening);
+      const V spread = spread_of<3>([&](int s) LAMBDA { return get(m, s); }) * per_scale[m];
+      most = max(spread, most);
+      if (!E::STEEPENS[A][m]) continue;
+      in_stencil = max(spread, in_stencil);
+      at_face = max(abs(get(m, 1) - get(m, 0)) * per_scale[m], at_face);
     }
-    Mask strong = most > STRONG;
-    UNROLL for (int k = 0; k < FLOW; k++) {
+    Mask strong = (most > STRONG) | ~(abs(abs(signal[0]) - signal[1]) >= in_stencil * signal[1]);
+    UNROLL for (int k = 0; k < (E::SOUND_PAIR ? 0 : FLOW); k++) {
       const V own = speed[wave<E>(k)];
-      strong |= ~(abs(own) >= steepening * abs(own - signal[0]));
+      strong |= abs(own) < at_face * abs(own - signal[0]);
     }
     return strong;
   }
