@@ -107,7 +107,7 @@ class Magnetohydrodynamics(BuiltIn):
                 *[entry("sqrt(2*magnetic)") + 1e-3 * field] * 3,
                 speed * field,
             ),
-            weak_changes=(rho, *[speed] * 3, field * field, *[field] * 3, speed * field),
+            weak_changes=(3 * rho, *[speed] * 3, field * field, *[field] * 3, speed * field),
             unsensed=(equation.variables.index("psi"),),
             carried=((0,),) * equation.dimensions,
             exact=False,

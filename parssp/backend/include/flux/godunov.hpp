@@ -33,13 +33,14 @@ struct Godunov : Primitives<Equation, Weights::GHOST> {
     Mask hypersonic = {};
     bool mixed;
 
-    INLINE explicit Basis(const Point<E>& point) : point(point) {
+    INLINE Basis(const Point<E>& point, Mask lanes) : point(point) {
       V here[2], signal[2];
       E::signal(Axis<A>{}, point, here);
       for_axes<E::D>([&](auto axis) LAMBDA {
         E::signal(axis, point, signal);
         hypersonic |= abs(signal[0]) > HYPERSONIC * here[1];
       });
+      hypersonic &= lanes;
       mixed = any(hypersonic);
     }
 
@@ -81,27 +82,41 @@ struct Godunov : Primitives<Equation, Weights::GHOST> {
     return turns & (excess > 0) ? min(excess / face[1], splat(.75)) : V{};
   }
 
-  // Without MAY_BE_SMOOTH, the term that gives the order is left out.
-  template <int A, bool MAY_BE_SMOOTH = true, class Get>
+  // What WENO makes of the waves on both sides of a face.
+  struct Reconstruction {
+    V waves[M][WIDTH];
+    Upwinded<Scheme> sides[2][M];
+  };
+
+  template <int A, class Get>
   static INLINE void face(const Context<E>& c, long at, Get get, V* h) {
+    Reconstruction found;
+    solve<A, true>(c, at, get, found, h);
+  }
+
+  // Where the data cannot be SMOOTH, what only keeps the order is left out. Lanes that are not
+  // wanted are still reconstructed, and always in waves.
+  template <int A, bool SMOOTH, class Get>
+  static INLINE void solve(const Context<E>& c, long at, Get get, Reconstruction& found, V* h) {
     // 1. Reconstruct the waves on both sides of the face.
     const Point<E> middle = Base::template middle_of<A>(c, at, get);
-    const Basis<A> basis(middle);
-    V waves[M][WIDTH], centre[M], rise[2][M] = {}, change[2][M];
-    Base::wave_differences(get, [&](const V* d, V* out) LAMBDA { basis.to_waves(d, out); }, waves);
-    basis.to_waves(middle.w, centre);
-    UNROLL for (int k = 0; k < FLOW; k++) {
-      const int n = wave<E>(k);
-      Scheme::rises(centre[n], waves[n], c.epsilon[A], rise[0][n], rise[1][n]);
-    }
-    if (const Mask contact = Base::template in_contact<A>(get, middle); any(contact)) {
+    const Basis<A> basis(middle, wanted_lanes(get));
+    const Mask contact = Base::template in_contact<A>(get, middle);
+    V centre[M] = {}, rise[2][M] = {}, change[2][M];
+    Base::wave_differences(
+        get, [&](const V* d, V* out) LAMBDA { basis.to_waves(d, out); }, found.waves);
+    if constexpr (SMOOTH) basis.to_waves(middle.w, centre);
+    auto for_sides = [&](auto body) LAMBDA {
       UNROLL for (int k = 0; k < FLOW; k++) {
-        const int n = wave<E>(k);
-        const V* d = waves[n] + GHOST - 1;
         UNROLL for (int s = 0; s < 2; s++)
-          rise[s][n] = contact ? monotone(rise[s][n], d[2 * s - 1], d[0]) : rise[s][n];
+          body(found.sides[s][wave<E>(k)], s, wave<E>(k));
       }
-    }
+    };
+    for_sides([&](auto& side, int s, int n) LAMBDA {
+      side = {found.waves[n], s ? Mask{} : ~Mask{}, centre[n], c.epsilon[A]};
+    });
+    if (any(contact)) for_sides([&](auto& side, int, int) LAMBDA { side.make_monotone(contact); });
+    for_sides([&](auto& side, int s, int n) LAMBDA { rise[s][n] = side.rise; });
     Point<E> sides[2];
     UNROLL for (int s = 0; s < 2; s++) {
       basis.from_waves(rise[s], change[s]);
@@ -127,7 +142,7 @@ struct Godunov : Primitives<Equation, Weights::GHOST> {
 
     // 2. Solve the Riemann problem, and correct its flux.
     Solver::template solve<A>(c, at, sides[0], sides[1], middle, h);
-    correct<A, MAY_BE_SMOOTH>(c, at, get, middle, h);
+    correct<A, SMOOTH>(c, at, get, middle, h);
   }
 
   // Where the density is `steep`, the waves of heavy cells come out far too large for light ones.
@@ -146,7 +161,7 @@ struct Godunov : Primitives<Equation, Weights::GHOST> {
 
   // Turns the Riemann flux `h` into twice H. The part of the flux that a source balances always
   // gets that source's linear stencil.
-  template <int A, bool MAY_BE_SMOOTH, class Get>
+  template <int A, bool SMOOTH, class Get>
   static INLINE void correct(const Context<E>& c, long at, Get get, const Point<E>& middle, V* h) {
     auto reconstructed = [&](int m, int) LAMBDA {
       return .5 * central<GHOST>([&](int s) LAMBDA { return get(m, s); });
@@ -169,7 +184,7 @@ struct Godunov : Primitives<Equation, Weights::GHOST> {
         h[m] = fma(frozen[m], balanced, h[m]);
       }
       // C(w) may lie where the flux has no value.
-      if constexpr (MAY_BE_SMOOTH) h[m] = abs(rest) < HUGE_VAL ? fma(share, rest, h[m]) : h[m];
+      if constexpr (SMOOTH) h[m] = abs(rest) < HUGE_VAL ? fma(share, rest, h[m]) : h[m];
     }
   }
 
@@ -207,10 +222,11 @@ struct Godunov : Primitives<Equation, Weights::GHOST> {
     const Mask slow = mach < .3;
     if (!any(slow)) return;
     UNROLL for (int m = 0; m < FLOW; m++) {
-      V difference[WIDTH], lower, upper;
+      V difference[WIDTH];
       UNROLL for (int n = 0; n < WIDTH; n++)
         difference[n] = get(m, n + 2 - GHOST) - get(m, n + 1 - GHOST);
-      Scheme::rises(middle.w[m], difference, c.epsilon[A], lower, upper);
+      V lower = Upwinded<Scheme>(difference, ~Mask{}, middle.w[m], c.epsilon[A]).rise;
+      V upper = Upwinded<Scheme>(difference, Mask{}, middle.w[m], c.epsilon[A]).rise;
       if (m == 1 + A) {
         const V closing = .5 * (1 - mach) * (difference[GHOST - 1] - (lower + upper));
         lower += closing;

@@ -31,8 +31,9 @@ INLINE void hll_flux(const Side<E, A>& a, const Side<E, A>& b, V low, V high, V*
 }
 
 // Whether a shock runs along the face: the flow converges across either of its cells, along another
-// axis, by more than a `share` of the sound speed. A solver that keeps contacts lets the rows of such a shock drift apart (the carbuncle of
-// Quirk 1994), so these faces take HLL. It reads one layer of corner ghosts.
+// axis, by more than a `share` of the sound speed. A solver that keeps contacts lets the rows of
+// such a shock drift apart (the carbuncle of Quirk 1994), so these faces take HLL. It reads one
+// layer of corner ghosts.
 template <int A, class E>
 INLINE Mask beside_shock(const Context<E>& c, long at, const Point<E>& middle, double share = .25) {
   Mask found = {};

@@ -36,25 +36,18 @@ struct Damping {
     }
   }
 
-  // Gives the `lanes` the damping of the weak tier. Those in a `contact` make no new extremum.
-  template <class Scheme, class Get>
-  INLINE void take_weno(Get get, Mask lanes, Mask contact, double epsilon) {
-    const bool limited = any(contact);
-    V waves[M][5];
-    Primitives<E, 3>::wave_differences(
-        get, [&](const V* d, V* out) LAMBDA { E::to_waves(Axis<A>{}, middle, d, out); }, waves);
+  // Gives the `lanes` the damping of the weak tier. `waves` are the differences of the waves, and
+  // `upwind(n)` is the wave n as WENO sees it from its upwind side.
+  template <class Upwind>
+  INLINE void take_weno(Mask lanes, const V (*waves)[5], Upwind upwind) {
     const Mask vortical = E::SOUND_PAIR ? is_vortical(waves[0], waves[M - 1]) : Mask{};
     UNROLL for (int k = 0; k < FLOW; k++) {
       const int n = wave<E>(k);
-      const V* w = waves[n];
-      const Mask forward = speed[n] > 0;
-      const V d[4] = {forward ? w[0] : w[4], forward ? w[1] : w[3], w[2], forward ? w[3] : w[1]};
-      V nonlinear = Scheme::nonlinear_fifth(d, fifth[n], epsilon);
+      const auto side = upwind(n);
+      const V* d = side.d;
+      const V linear = fma(-2, d[0], fma(11, d[1], fma(24, d[2], -3 * d[3])));
+      V nonlinear = fifth[n] + fma(-60, side.rise, linear);
       if (k == 0 || k == FLOW - 1) nonlinear = vortical ? fifth[n] : nonlinear;
-      if (limited && !(E::SOUND_PAIR && (k == 0 || k == FLOW - 1))) {
-        const V rise = fma(1. / 60, fifth[n] - nonlinear, Stencil<3>::linear_rise(d));
-        nonlinear = contact ? fma(60, rise - monotone(rise, d[1], d[2]), nonlinear) : nonlinear;
-      }
       damped[n] = lanes ? abs(speed[n]) * nonlinear : damped[n];
     }
   }
@@ -78,38 +71,75 @@ struct Damping {
 template <class Strong, bool WEAK>
 struct Tiers : Strong {
   using E = typename Strong::E;
+  using Scheme = typename Strong::Scheme;
   using Strong::FLOW, Strong::FLUX, Strong::M;
 
   template <int A, class Get>
   static INLINE void face(const Context<E>& c, long at, Get get, V* h) {
     const Point<E> middle = Strong::template middle_of<A>(c, at, get);
-    V size[M], fifth[M] = {}, dissipation[M];
+    V size[M], fifth[M] = {};
     E::sizes(middle, size);
-    const Mask wanted = wanted_lanes(get);
-    const Mask rough = wanted & (is_rough<E>(get, size, fifth) | beside_slant(c, at));
+    const Mask rough = wanted_lanes(get) & (is_rough<E>(get, size, fifth) | beside_slant(c, at));
     Damping<E, A> damping(middle, fifth);
-    Mask strong = rough;
-    if constexpr (WEAK) {
-      if (any(rough)) {
-        strong &= is_strong<A>(get, middle, damping.speed) | beside_shock<A>(c, at, middle, STRONG) |
-                  beside_slant(c, at);
-        if (any(rough & ~strong)) {
-          const Mask contact = rough & Strong::template in_contact<A>(get, middle);
-          // Where the faces' areas vary, C(f) itself rings at a contact.
-          if constexpr (E::CURVED) strong |= contact;
-          damping.template take_weno<typename Strong::Scheme>(get, rough, contact, c.epsilon[A]);
-        }
+    if (any(rough)) {
+      Mask strong = rough, contact = {};
+      if constexpr (WEAK) {
+        contact = rough & Strong::template in_contact<A>(get, middle);
+        // Where the faces' areas vary, C(f) itself rings at a contact.
+        strong &= is_strong<A>(get, middle, damping.speed) | beside_slant(c, at) |
+                  beside_shock<A>(c, at, middle, STRONG) | (E::CURVED ? contact : Mask{});
+      }
+      if (any(strong)) {
+        V mixed[M];
+        with_strong<A>(c, at, get, rough, strong, mixed);
+        UNROLL for (int m = 0; m < FLOW; m++)
+          h[m] = mixed[m];
+        return;
+      }
+      if constexpr (WEAK) {
+        V waves[M][5];
+        Strong::wave_differences(
+            get, [&](const V* d, V* out) LAMBDA { E::to_waves(Axis<A>{}, middle, d, out); },
+            waves);
+        damping.take_weno(rough, waves, [&](int n) LAMBDA {
+          Upwinded<Scheme> side(waves[n], damping.speed[n] > 0, V{}, c.epsilon[A]);
+          if (any(contact)) side.make_monotone(contact);
+          return side;
+        });
       }
     }
+    damped_central(get, damping, h);
+  }
+
+  // The same for a vector with `strong` lanes, whose reconstruction serves the weak ones too. It is
+  // out of line, so that the other tiers keep their registers.
+  template <int A, class Get>
+  static NOINLINE void with_strong(const Context<E>& c, long at, Get get, Mask rough, Mask strong,
+                                   V* h) {
+    typename Strong::Reconstruction found;
+    V solved[M], fifth[M] = {};
+    Strong::template solve<A, false>(c, at, InLanes<Get>{get, strong}, found, solved);
+    const Point<E> middle = Strong::template middle_of<A>(c, at, get);
+    UNROLL for (int m = 0; m < FLOW; m++)
+      fifth[m] = Differences<3>([&](int s) LAMBDA { return get(m, s); }).fifth;
+    Damping<E, A> damping(middle, fifth);
+    if (WEAK && any(rough & ~strong))
+      damping.take_weno(rough, found.waves, [&](int n) LAMBDA {
+        return Upwinded<Scheme>::choose(damping.speed[n] > 0, found.sides[0][n], found.sides[1][n]);
+      });
+    damped_central(get, damping, h);
+    UNROLL for (int m = 0; m < FLOW; m++)
+      h[m] = strong ? solved[m] : h[m];
+  }
+
+  // Twice C(f) - |f'(q)| D / 60.
+  template <int A, class Get>
+  static INLINE void damped_central(Get get, const Damping<E, A>& damping, V* h) {
+    V dissipation[M];
     damping.of_state(dissipation);
     UNROLL for (int m = 0; m < FLOW; m++)
       h[m] = fma(-1. / 30, dissipation[m],
                  central<3>([&](int s) LAMBDA { return get(FLUX + m, s); }));
-    if (!any(strong)) return;
-    V solved[M];
-    strong_face<A>(c, at, get, solved);
-    UNROLL for (int m = 0; m < FLOW; m++)
-      h[m] = strong ? solved[m] : h[m];
   }
 
   // Whether the waves of the face's mean state, with these speeds, cannot stand for those of the
@@ -134,12 +164,6 @@ struct Tiers : Strong {
       strong |= abs(own) < at_face * abs(own - signal[0]);
     }
     return strong;
-  }
-
-  // Out of line, so that the other tiers keep their registers.
-  template <int A, class Get>
-  static NOINLINE void strong_face(const Context<E>& c, long at, Get get, V* h) {
-    Strong::template face<A, false>(c, at, get, h);
   }
 };
 

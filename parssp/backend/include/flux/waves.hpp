@@ -11,9 +11,34 @@ constexpr int wave(int k) {
   return k < (E::M - E::TRACERS) / 2 ? k : k + E::TRACERS;
 }
 
-// A cell's rise to its face, cut down so that it makes no new extremum, given the differences
-// `behind` and `ahead` of the cell.
-INLINE V monotone(V rise, V behind, V ahead) { return minmod(rise, minmod(1.5 * behind, ahead)); }
+// The differences of a wave on one side of a face, upwind first, and its rise to the face from
+// there. Seen from the upper side, all signs are reversed.
+template <class Scheme>
+struct Upwinded {
+  static constexpr int G = Scheme::GHOST;
+  V d[2 * G - 2], rise;
+
+  // From the 2 G - 1 differences round the face. The lanes that are `forward` look from below.
+  INLINE Upwinded(const V* round, Mask forward, V centre, double epsilon) {
+    UNROLL for (int n = 0; n < 2 * G - 2; n++)
+      d[n] = forward ? round[n] : round[2 * G - 2 - n];
+    rise = Scheme::rise(centre, d, epsilon);
+  }
+  Upwinded() = default;
+
+  // The `lower` side in the lanes that are `forward`, and else the `upper` one.
+  static INLINE Upwinded choose(Mask forward, const Upwinded& lower, Upwinded upper) {
+    UNROLL for (int n = 0; n < 2 * G - 2; n++)
+      upper.d[n] = forward ? lower.d[n] : upper.d[n];
+    upper.rise = forward ? lower.rise : upper.rise;
+    return upper;
+  }
+
+  // Cuts down the rise in these lanes, so that it makes no new extremum.
+  INLINE void make_monotone(Mask lanes) {
+    rise = lanes ? minmod(rise, minmod(1.5 * d[G - 2], d[G - 1])) : rise;
+  }
+};
 
 // The derived fields are the M primitives, less their offsets if the equation keeps a state at
 // rest, and then the M fluxes. The first FLOW of each are not those of tracers.
@@ -52,9 +77,9 @@ struct Primitives {
     return point;
   }
 
-  // Whether the face lies in a contact: the density jumps, and the velocity changes by far less than
-  // in a sound wave of that size. Its rises must be `monotone`, since WENO alone overshoots where
-  // two jumps share a stencil, as in a thin layer or at the rim of a drop.
+  // Whether the face lies in a contact: the density jumps, and the velocity changes by far less
+  // than in a sound wave of that size. Its rises must be monotone, since WENO alone overshoots
+  // where two jumps share a stencil, as in a thin layer or at the rim of a drop.
   template <int A, class Get>
   static INLINE Mask in_contact(Get get, const Point<E>& middle) {
     if constexpr (constexpr int DENSITY = E::PRIMITIVE_DENSITY; DENSITY < 0) {

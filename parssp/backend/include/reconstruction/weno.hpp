@@ -54,13 +54,9 @@ struct Stencil<3> {
     p[0] = s[1] * s[2], p[1] = s[0] * s[2], p[2] = s[0] * s[1];
   }
   // The middle candidate, plus the weighted departures of the outer two. Linear weights 1, 6, 3.
-  INLINE V rise(const V* w) const { return 1. / 6 * (departure(w) + linear); }
-  static INLINE V linear_rise(const V* d) {
-    return fma(-2. / 60, d[0], fma(11. / 60, d[1], fma(24. / 60, d[2], -3. / 60 * d[3])));
-  }
-  INLINE V departure(const V* w) const {
+  INLINE V rise(const V* w) const {
     V last = w[2] + w[2] + w[2], total = fma(6, w[1], w[0] + last);
-    return fma(last, right, w[0] * (left + left)) / total;
+    return 1. / 6 * (fma(last, right, w[0] * (left + left)) / total + linear);
   }
 };
 
@@ -133,9 +129,9 @@ struct Weno {
       w[k] = Z ? fma(tau * others[k], tau * others[k], one) : others[k] * others[k];
   }
 
-  // The weights of a wave or a tracer, whose squared size is `size`.
-  static INLINE void weights(const Stencil<R>& stencil, V size, double epsilon, V* w) {
-    const V inverse = rough_inverse(size);
+  // The weights of a wave or a tracer.
+  static INLINE void weights(const Stencil<R>& stencil, double epsilon, V* w) {
+    const V size = stencil.size(), inverse = rough_inverse(size);
     weights<true>(stencil, inverse, epsilon * size * inverse, w);
   }
 
@@ -145,18 +141,13 @@ struct Weno {
     return stencil.centre + stencil.rise(w);
   }
 
-  // From the 2 R - 1 differences `d` around a face, in data of about the size `centre`: what to add
-  // to the lower cell, and to take from the upper one, for their values at the face.
-  static INLINE void rises(V centre, const V* d, double epsilon, V& lower, V& upper) {
-    V reversed[2 * R - 2], w[R];
-    UNROLL for (int k = 0; k < 2 * R - 2; k++)
-      reversed[k] = d[2 * R - 2 - k];
-    const Stencil<R> a(centre, d), b(centre, reversed);
-    const V size = a.size() + b.size();
-    weights(a, size, epsilon, w);
-    lower = a.rise(w);
-    weights(b, size, epsilon, w);
-    upper = b.rise(w);
+  // A wave's rise from its cell to the face, given the 2 R - 2 differences `d` in its stencil,
+  // upwind first. `centre` is about the size of the data.
+  static INLINE V rise(V centre, const V* d, double epsilon) {
+    const Stencil<R> stencil(centre, d);
+    V w[R];
+    weights(stencil, epsilon, w);
+    return stencil.rise(w);
   }
 
   // The rises of COUNT variables from their differences `d`, with one set of weights for all, so
@@ -171,7 +162,7 @@ struct Weno {
     for (int n = 0; n < COUNT; n++) {
       const Stencil<R> stencil(sizes[n], d[n]);
       V w[R];
-      weights(stencil, stencil.size(), epsilon, w);
+      weights(stencil, epsilon, w);
       const V scale = 1 / mean(w);
       UNROLL for (int k = 0; k < R; k++)
         least[k] = min(least[k], scale * w[k]);
@@ -190,15 +181,6 @@ struct Weno {
     UNROLL for (int k = 0; k < R; k++)
       sum = fma(Stencil<R>::LINEAR[k], w[k], sum);
     return sum;
-  }
-
-  // The fifth difference that gives WENO5's flux in place of the linear one. `d` are the four
-  // differences on the upwind side, upwind first.
-  static INLINE V nonlinear_fifth(const V* d, V fifth, double epsilon) {
-    const Stencil<R> stencil(V{}, d);
-    V w[R];
-    weights(stencil, stencil.beta[0] + stencil.beta[2], epsilon, w);
-    return fma(-10, stencil.departure(w), fma(3, stencil.right, fma(2, stencil.left, fifth)));
   }
 
   // A reconstruction is one long chain of dependent operations. Starting the next component's
