@@ -23,6 +23,7 @@ class Block(Structure):
         ("fastest", c_double),
         ("narrowest", c_double),
         ("spans", c_void_p),
+        ("linked", c_void_p),
         ("surface", c_void_p),
         ("suspect", c_void_p),
     )
@@ -112,7 +113,6 @@ class Ranging(Structure):
         ("held", c_void_p),
         ("rounding", c_void_p),
         ("pool", c_void_p),
-        ("linked", c_void_p),
         ("volume", c_void_p),
         ("requests", c_void_p),
         ("changes", c_void_p),

@@ -31,6 +31,8 @@ class BlockArguments:
         """With axes (z, y), the rows in which a check has failed."""
         self.spans: Array = np.ones(span_count)
         """The width of the range of each tracer's fraction, or of a scalar."""
+        self.linked = np.ones(span_count, bool)
+        """Per tracer, whether it may be in a linear relation with others."""
         self.block = abi.Block(
             cells=(*layout.cells, *[1] * (3 - len(layout.cells))),
             stride=layout.strides[:-1],
@@ -42,6 +44,7 @@ class BlockArguments:
             speed_limit=(np.inf,) * 3,
             inverse_spacing=tuple(inverse_spacing),
             spans=self.spans.ctypes.data,
+            linked=self.linked.ctypes.data,
             suspect=self.suspect.ctypes.data,
         )
         self.pointer = ctypes.byref(self.block)

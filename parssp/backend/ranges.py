@@ -19,17 +19,16 @@ _NARROWEST_VECTOR = 2
 class RangeKernels:
     """The passes over one block for `count` quantities and `sums` sums of them.
 
-    The arrays `limits`, `held`, `rounding`, `pool` and `linked` are those of `Ranging` in abi.hpp,
+    The arrays `limits`, `held`, `rounding` and `pool` are those of `Ranging` in abi.hpp,
     for the caller to fill. Each pass leaves its results in `found`. Nothing here is collective.
     """
 
     def __init__(self, library: Library, arguments: BlockArguments, count: int, sums: int) -> None:
         layout = arguments.layout
-        self.spans = arguments.spans
+        self.spans, self.linked = arguments.spans, arguments.linked
         self.reach = min(layout.ghost, 3)
         self.limits, self.held = np.zeros((2, 2 * count))
         self.rounding, self.pool = np.zeros(count), np.zeros(2 * count + 2)
-        self.linked = np.ones(count, bool)
         self.found: Array = np.zeros(SUM_PARTS * (count + 1) + 1 + sums)
         self.volume, self.requests = Register(layout, 1), Register(layout, count, 1)
         self._marks = np.zeros(layout.size(1) // _NARROWEST_VECTOR, np.int8)
@@ -39,7 +38,6 @@ class RangeKernels:
             held=self.held.ctypes.data,
             rounding=self.rounding.ctypes.data,
             pool=self.pool.ctypes.data,
-            linked=self.linked.ctypes.data,
             volume=self.volume.address,
             requests=self.requests.address,
             marks=self._marks.ctypes.data + below,

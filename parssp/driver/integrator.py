@@ -56,8 +56,8 @@ class Integrator:
         self._clock = Clock()
         self._ramps = bool(setup.cfl and setup.scheme.flux != "split" and setup.method.steps == 1)
         self._growth = Growth(setup.equation, domain)
-        spans = operator.kernels.arguments.spans
-        self._ranges = Ranges(setup.ranges, domain, spans) if setup.ranges else None
+        arguments = operator.kernels.arguments
+        self._ranges = Ranges(setup.ranges, domain, arguments) if setup.ranges else None
         self._loads = Loads(operator) if domain.solids else None
         self._cfl_per_dt = 0.0
         self._retries = self._per_stage_until = 0

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from operator import add, gt, sub
 from typing import Any, NamedTuple
 
+from parssp.backend.block import BlockArguments
 from parssp.backend.memory import Array, Register
 from parssp.driver.data_extremes import SideExtremes, groups_of, initial_extremes, state_extremes
 from parssp.driver.linked_tracers import linked_tracers
@@ -61,11 +62,12 @@ class _Range(NamedTuple):
 class Ranges:
     """Follows the ranges from step to step, and limits each step to them.
 
-    It writes their widths to `spans`. All calls but `record` and `fingerprint` are collective.
+    It tells the flux's arguments, `of_flux`, their widths and which tracers are linked. All calls
+    but `record` and `fingerprint` are collective.
     """
 
-    def __init__(self, plan: RangePlan, domain: Domain, spans: Array) -> None:
-        self._plan, self._domain, self._spans = plan, domain, spans
+    def __init__(self, plan: RangePlan, domain: Domain, of_flux: BlockArguments) -> None:
+        self._plan, self._domain, self._of_flux = plan, domain, of_flux
         self._quantities = quantities = plan.quantities
         self._count = count = 2 * len(quantities.variables)
         self._limiter = RangeLimiter(plan.code, quantities, domain)
@@ -195,7 +197,8 @@ class Ranges:
             return
         self._range = self._next
         bounds = self._range.bounds[: self._count]
-        self._spans[:] = _widths(bounds)[: len(self._spans)]
+        self._of_flux.spans[:] = _widths(bounds)[: len(self._of_flux.spans)]
+        self._of_flux.linked[:] = self._kernels.linked
         self._alarms = self._with_rounding(bounds)
 
     def limit(

@@ -118,6 +118,8 @@ class Waves:
     """Per axis, the primitives that may jump at a contact or a slip line, and so show no shock."""
     exact: bool = True
     """False if the eigenvectors leave out a coupling between the waves."""
+    cleaned: tuple[tuple[int, int], ...] = ()
+    """Per axis, the places of MHD's normal field and of psi."""
     cleaning_speed: Expr = ZERO
     """The speed at which MHD carries div B away."""
 

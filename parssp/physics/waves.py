@@ -110,8 +110,23 @@ def least_damping(equation: Equation, axis: int) -> Expr:
 
 
 def state_from_waves(equation: Equation, axis: int) -> Vector:
-    """The matrix from the amplitudes of `primitive_basis` to a change of the state."""
-    return applied(to_conserved(equation), primitive_basis(equation, axis).right)
+    """The matrix from damped amplitudes of `primitive_basis` to the dissipation of the state.
+
+    The eigenvectors of MHD's cleaning hold the normal field and psi alone. But all fluxes must see
+    the upwinded values of these two, as in a Riemann solver, or else ripples across the field grow.
+    """
+    change = list(primitive_basis(equation, axis).right)
+    if not equation.waves.cleaned:
+        return applied(to_conserved(equation), change)
+    (field, psi), speed = equation.waves.cleaned[axis], equation.waves.cleaning_speed
+    per_square = apply("where", apply("lt", 0, speed), 1 / (speed * speed), 0)
+    upwinded = [ZERO] * len(change)
+    upwinded[field], upwinded[psi] = change[psi] * per_square, change[field]
+    change[field] = change[psi] = ZERO
+    states = _all(equation, state)
+    seeds = dict(zip(states, applied(to_conserved(equation), upwinded), strict=True))
+    parts = applied(to_conserved(equation), change), derivative(equation.flux[axis], seeds)
+    return tuple(a + b for a, b in zip(*parts, strict=True))
 
 
 def state_sizes(equation: Equation) -> Vector:

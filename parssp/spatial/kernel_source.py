@@ -77,6 +77,7 @@ class KernelSource:
             "SENSED": [m not in unsensed for m in range(len(state))],
             "DENSITY": state.index(equation.density) if equation.density else -1,
             "MAY_DRY": bool(equation.water_gravity),
+            "SHARES_WEIGHTS": scheme.shares_weights,
             "LIMITS_FDOT": scheme.limits_fdot,
             "GUARDS_SPEED": scheme.guards_speed,
         }
@@ -130,7 +131,7 @@ class KernelSource:
             struct.add_scalar("gravity", equation.water_gravity)
             struct.add("primitives", list(equation.primitives.values()))
             self._wrap("treatments/shores.hpp", "Shores")
-        if "hlld" in equation.waves.solvers:
+        if equation.waves.cleaned:
             self._wrap("treatments/monopoles.hpp", "Monopoles", dot=False)
         scalar = equation.components == 1 and self._scheme.is_weno
         nonconvex = scalar and equation.dimensions > 1 and flux_degree(equation) > 2
@@ -158,7 +159,7 @@ class KernelSource:
 
     def _carry_tracers(self) -> None:
         self.headers.append("flux/tracers.hpp")
-        self._rhs = f"Tracers<{self._rhs}, {self._stencils()}>"
+        self._rhs = f"Tracers<{self._rhs}>"
         if self._scheme.second_derivative == "centred":
             self._rhs_dot = f"TracersDot<{self._rhs_dot}>"
 

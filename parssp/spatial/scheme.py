@@ -32,6 +32,8 @@ class Scheme:
     """Whether the centred Fdot is limited at fronts."""
     guards_speed: bool = False
     """Whether the limiter also keeps nearly empty cells from running away."""
+    shares_weights: bool = False
+    """Whether the split flux gives the components of a gas the weights of its density."""
     sealed: bool = False
     """Whether the kernels stop the flux through walls whose ghosts are no mirror image."""
     stretched: tuple[int, ...] = ()
@@ -91,6 +93,7 @@ class Scheme:
             equation.viscous is not None,
             explicit,
             explicit and weno and space.limiter and _may_run_away(equation),
+            explicit and weno and system and bool(equation.density) and not characteristic,
         )
 
     @property

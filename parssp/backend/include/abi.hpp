@@ -26,6 +26,7 @@ struct Block {
   double fastest;         // the largest wave speed on the grid at the start of the step
   double narrowest;       // the least width of any cell
   const double* spans;    // per tracer, the width of the range of its fraction
+  const bool* linked;     // per tracer, whether it may be in a linear relation with others
   const double* surface;  // of the solid bodies: see treatments/bodies.hpp
   char* suspect;          // per row: set where a check fails, and cleared after a repair
 };
@@ -102,7 +103,6 @@ struct Ranging {
   const double* held;      // the same, for a quantity as the sources of others read it
   const double* rounding;  // per quantity, the largest excess that is put down to rounding
   const double* pool;      // the pool's quantities, the offenders', and two scales of the trade
-  const bool* linked;      // per quantity, whether it may be in a linear relation with others
   const double* volume;    // of each cell, at most 1
   double* requests;        // per quantity and cell; 0 between rounds
   double* changes;         // scratch memory of the same size

@@ -252,10 +252,10 @@ class RangeLimiter {
         V common = {};
         for (int k = 0; k < K; k++) {
           out[k] = max(requested(k, cell, at, other, d), requested(k, other, there, cell, d));
-          if (r.linked[k]) common = max(out[k], common);
+          if (block.linked[k]) common = max(out[k], common);
         }
         for (int k = 0; k < K; k++)
-          out[k] = (r.linked[k] ? common : out[k]) * (other.value[k] - cell.value[k]);
+          out[k] = (block.linked[k] ? common : out[k]) * (other.value[k] - cell.value[k]);
       };
       sum_over_partners(at, cell.live, change, trade);
       for (int k = 0; k < K; k++)

@@ -59,7 +59,7 @@ void survey_extremes(const Block& block, const Ranging& ranging) {
         size = inside ? max(max(abs(here.value[k]), splat(1)) * here.carrier, size) : size;
     }
     if constexpr (K > 1) {
-      const V lack = inside ? abs(here.shortfall(ranging.linked)) : V{};
+      const V lack = inside ? abs(here.shortfall(block.linked)) : V{};
       shortfall = max(lack, shortfall);
       missing = max(lack * here.carrier, missing);
     }
@@ -78,15 +78,14 @@ template <class E>
 void close_linked_sum(const Block& block, const Ranging& ranging) {
   for_vectors(block, [&](long at, Mask inside) LAMBDA {
     const Quantities<E> here(block, ranging.state, at);
-    const V lack = here.shortfall(ranging.linked);
+    const V lack = here.shortfall(block.linked);
     V total = {};
     for (int k = 0; k < here.K; k++)
-      if (ranging.linked[k]) total += abs(here.value[k]);
+      if (block.linked[k]) total += abs(here.value[k]);
     inside &= here.live & (abs(lack) > 1e-15) & (total > 0);
     for (int k = 0; k < here.K; k++) {
       double* to = ranging.state + (here.FIRST + k) * block.component_stride + at;
-      if (ranging.linked[k])
-        store(to, inside ? load(to) + abs(load(to)) * (lack / total) : load(to));
+      if (block.linked[k]) store(to, inside ? load(to) + abs(load(to)) * (lack / total) : load(to));
     }
   });
 }

@@ -13,6 +13,8 @@ struct Tolerance {
 // Past the first, data are too rough for a linear stencil. Past the second they hold a jump, which
 // no smooth data do on a fine enough grid.
 constexpr Tolerance ROUGH = {.05, .05}, JUMP = {.3, .25};
+// Past this one a tracer may make no new extremum. Like JUMP, it spares all resolved extrema.
+constexpr Tolerance ROUGH_TRACER = {.1, .08};
 // A density is steep if it varies by more than this factor within a stencil.
 constexpr double STEEP = 8;
 // A change below this share of a variable's size may be rounding error.
@@ -127,21 +129,21 @@ INLINE Mask is_even(const Context<E>& c, long at, V floor = splat(E::DRY)) {
   return depth.least > max(.25 * depth.greatest, floor);
 }
 
-// Whether a variable of this size jumps in 2 G cells.
+// Whether a variable jumps in 2 G cells, by more than a `share` of its size.
 template <int G, class Value>
-INLINE Mask has_jump(Value value, V size) {
+INLINE Mask has_jump(Value value, V size, double share = 100 * NOISE) {
   if constexpr (G == 1)
     return Mask{};
   else
-    return Differences<G>(value).excess(JUMP) > 100 * NOISE * size;
+    return Differences<G>(value).excess(JUMP) > share * size;
 }
 
-// Whether the density jumps round the face above `at`; in an equation without one, the first
+// The same for the density round the face above `at`; in an equation without one, for the first
 // variable.
 template <int A, int G, class E>
-INLINE Mask at_front(const Context<E>& c, long at) {
+INLINE Mask at_front(const Context<E>& c, long at, double share = 100 * NOISE) {
   const auto value = variable_along<A>(c, at, E::DENSITY < 0 ? 0 : E::DENSITY);
-  return has_jump<G>(value, abs(value(0) + value(1)));
+  return has_jump<G>(value, abs(value(0) + value(1)), share);
 }
 
 }  // namespace parssp

@@ -93,6 +93,7 @@ class Magnetohydrodynamics(BuiltIn):
 
         rho, speed = names["rho"], entry("sqrt((gamma*p + 2*magnetic)/rho)")
         field = entry("sqrt(gamma*p + 2*magnetic)")
+        psi = equation.variables.index("psi")
         waves = replace(
             equation.waves,
             solvers=("hlld",),
@@ -108,7 +109,8 @@ class Magnetohydrodynamics(BuiltIn):
                 speed * field,
             ),
             weak_changes=(3 * rho, *[speed] * 3, field * field, *[field] * 3, speed * field),
-            unsensed=(equation.variables.index("psi"),),
+            unsensed=(psi,),
+            cleaned=tuple((equation.variables.index(f"B{axis}"), psi) for axis in AXES),
             carried=((0,),) * equation.dimensions,
             exact=False,
             cleaning_speed=names["cleaning_speed"],

@@ -70,7 +70,10 @@ struct Split {
         if (n > 0) minus[WIDTH - n] = flux - dissipation;
       }
     };
-    Reconstruction::split(Axis<A>{}, middle, halves, c.epsilon[A], h);
+    if constexpr (E::SHARES_WEIGHTS && !DOT)
+      Reconstruction::template split_faces_alike<M, E::DENSITY>(halves, c.epsilon[A], h);
+    else
+      Reconstruction::split(Axis<A>{}, middle, halves, c.epsilon[A], h);
 
     // 4. Put the balanced part back, with the source's own linear stencil.
     if constexpr (BALANCED) {

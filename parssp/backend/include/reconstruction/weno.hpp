@@ -112,7 +112,7 @@ template <int R, bool Z>
 struct Weno {
   static constexpr int GHOST = R;
 
-  // The factor on (tau / s)^2 in the Z weights of a wave or a tracer. The smaller it is, the
+  // The factor on (tau / s)^2 in the Z weights of a wave. The smaller it is, the
   // sharper a contact; with the limited Fdot, this one still keeps it monotone.
   static constexpr double GENTLE = 1. / 64;
 
@@ -129,7 +129,7 @@ struct Weno {
       w[k] = Z ? fma(tau * others[k], tau * others[k], one) : others[k] * others[k];
   }
 
-  // The weights of a wave or a tracer.
+  // The weights of a wave.
   static INLINE void weights(const Stencil<R>& stencil, double epsilon, V* w) {
     const V size = stencil.size(), inverse = rough_inverse(size);
     weights<true>(stencil, inverse, epsilon * size * inverse, w);
@@ -150,37 +150,41 @@ struct Weno {
     return stencil.rise(w);
   }
 
-  // The rises of COUNT variables from their differences `d`, with one set of weights for all, so
-  // that any linear relation among them holds at the face too. A candidate gets the least weight
-  // that any variable gives it. Where they agree on none, the rises fade. `sizes` are their scales.
-  // Gives a number that is near 1 if all of them are smooth, and near 0 at a jump.
-  template <int COUNT>
-  static INLINE V rises_together(const V (*d)[2 * R - 2], const V* sizes, double epsilon, V* out) {
-    V least[R];
-    UNROLL for (int k = 0; k < R; k++)
-      least[k] = splat(HUGE_VAL);
-    for (int n = 0; n < COUNT; n++) {
-      const Stencil<R> stencil(sizes[n], d[n]);
-      V w[R];
-      weights(stencil, epsilon, w);
-      const V scale = 1 / mean(w);
-      UNROLL for (int k = 0; k < R; k++)
-        least[k] = min(least[k], scale * w[k]);
-    }
-    const V kept = min(mean(least) * (2 / Stencil<R>::LINEAR[0]), splat(1));
-    V smoothness = least[0];
-    UNROLL for (int k = 0; k < R; k++)
-      smoothness = min(smoothness, least[k]), least[k] += TINY;
-    for (int n = 0; n < COUNT; n++) out[n] = kept * Stencil<R>(V{}, d[n]).rise(least);
-    return smoothness;
-  }
-
   // Of weights without their linear factors, the mean with those factors.
   static INLINE V mean(const V* w) {
     V sum = {};
     UNROLL for (int k = 0; k < R; k++)
       sum = fma(Stencil<R>::LINEAR[k], w[k], sum);
     return sum;
+  }
+
+  // As `split_faces`, but a component takes the weights of the one that is LEADER wherever those
+  // give no candidate more than four times its own. At a contact all components have one shape, and
+  // weights that differ would let errors in the pressure grow.
+  template <int M, int LEADER, class Halves>
+  static INLINE void split_faces_alike(Halves halves, double epsilon, V* out) {
+    V leading[2][R];
+    UNROLL for (int n = 0; n < M; n++) {
+      const int m = (LEADER + n) % M;
+      V values[2][2 * R - 1], parts[2];
+      halves(m, values[0], values[1]);
+      const Stencil<R> sides[2] = {stencil_of<R>(values[0]), stencil_of<R>(values[1])};
+      const V size = sides[0].size() + sides[1].size(), inverse = rough_inverse(size);
+      UNROLL for (int s = 0; s < 2; s++) {
+        V w[R];
+        weights<false>(sides[s], inverse, epsilon * size * inverse, w);
+        const V total = mean(w);
+        Mask follows = ~Mask{};
+        UNROLL for (int k = 0; k < R; k++) {
+          if (n == 0) leading[s][k] = w[k] * (1 / total);
+          follows &= leading[s][k] * total <= 4 * w[k];
+        }
+        UNROLL for (int k = 0; k < R; k++)
+          w[k] = follows ? leading[s][k] : w[k];
+        parts[s] = sides[s].centre + sides[s].rise(w);
+      }
+      out[m] = parts[0] + parts[1];
+    }
   }
 
   // A reconstruction is one long chain of dependent operations. Starting the next component's
