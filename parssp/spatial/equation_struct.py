@@ -57,6 +57,7 @@ class EquationStruct:
             inputs, {*POSITION, *IMAGES, *MARKS, *METRIC, SOLID, BODY}, set(_UNIFORM)
         )
         self.members: dict[str, Constant] = {
+            "CARRIES_DENSITY": False,
             "CURVED": False,
             "DROPS_FAINT": False,
             "GUARDS_SPEED": False,

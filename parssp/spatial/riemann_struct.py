@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from parssp.expressions import ZERO, Expr
+from parssp.expressions import ONE, ZERO, Expr
 from parssp.physics import waves
 from parssp.spatial.equation_struct import EquationStruct
 from parssp.spatial.scheme import Scheme
@@ -50,6 +50,11 @@ def add_riemann(struct: EquationStruct, scheme: Scheme) -> None:
         for carried in equation.waves.carried or [()] * equation.dimensions
     ]
     density, primitives = equation.density, list(equation.primitives.values())
-    struct.members["PRIMITIVE_DENSITY"] = primitives.index(density) if density in primitives else -1
+    place = primitives.index(density) if density in primitives else -1
+    struct.members["PRIMITIVE_DENSITY"] = place
+    if place >= 0 and tuple(primitives) != struct.state and not equation.water_gravity:
+        unit = [ONE if m == place else ZERO for m in range(len(primitives))]
+        struct.add("per_density", waves.applied(waves.to_conserved(equation), unit))
+        struct.members["CARRIES_DENSITY"] = True
     struct.members["MOMENTA"] = len(equation.gas.momenta) if equation.gas else 0
     struct.members["DROPS_FAINT"] = scheme.hybrid and scheme.flux == "hllc"

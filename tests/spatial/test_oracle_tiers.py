@@ -24,7 +24,7 @@ ENDS = [("periodic",) * 2, ("outflow", "outflow"), ("wall", "outflow")]
 
 
 def varied_state(gas, tracers, cells):
-    """Along the longest axis: a smooth wave, ripples, a vortex, a sonic point, a steep front, a
+    """Along the longest axis: a smooth wave, contacts, ripples, a vortex, a sonic point, a steep front, a
     shock at rest, hypersonic flow and noise. Each has a small part of its own in every cell."""
     random = np.random.default_rng(sum(cells))
     along, count = int(np.argmax(cells)), gas.count + tracers
@@ -35,6 +35,7 @@ def varied_state(gas, tracers, cells):
     w += noise * np.array([1e-9, 0.02, 1e-3, 0.02, 0.02, 0.02, 0.05, 0.4])[part]
     sound, later = gas.sound(along, w[: gas.count]), index * 16 // max(cells) % 2
     w[1 + along] += np.choose(part, [0, 0, 0.05 * noise[0], sound - 0.5, 0, 1 - 4 * later, 30, 0])
+    w[0] += 0.1 * noise[0] * (part == 0) * later
     w[0] *= np.where((part == 4) & (later == 1), 50, 1)
     w[0] *= np.where((part == 5) & (later == 1), 0.8, 1)
     return np.concatenate([gas.state(w[: gas.count]), w[0] * w[gas.count :]])
@@ -49,11 +50,12 @@ def test_the_default_flux_matches_the_oracle(name):
         ends = [ENDS[(turn + axis) % (3 - isinstance(gas, Plasma))] for axis in range(len(cells))]
         q = varied_state(gas, tracers, cells)
         rate, rate_dot, _ = derivatives(case(equation, cells, ends, {}), q)
-        truth = Tiers(gas, cells, ends, spans=[1] * tracers)
+        truth = Tiers(gas, cells, ends)
         for found, expected in (rate, truth.rate(q)), (rate_dot, truth.rate_dot(q, rate)):
             size = max(cells) * abs(q).max(axis=0) + abs(expected).max(axis=0)
             difference = abs(found - expected).max(axis=0) / size
             assert figure(difference.max(), ".0e", max) < 1e-9, f"{cells} {ends}"
         used += truth.used
     assert set(used) >= RULES | ({"vortical"} if gas.vortices else set())
+    assert used["contact"] and (used["pumped"] or isinstance(gas, Isothermal))
     assert used["beside a shock"] or gas.dimensions == 1

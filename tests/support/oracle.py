@@ -106,7 +106,7 @@ def weno(plus, minus, weights, epsilon):
     return total
 
 
-def excess(cells, share):
+def excess(cells, share, bias):
     """For six cells, along the first axis: by how much their fourth and fifth differences exceed a
     share of their variation, and that variation. With four cells, the third stands for both."""
     reach = len(cells) // 2
@@ -115,7 +115,7 @@ def excess(cells, share):
     )
     variation, high = np.maximum(abs(slope), abs(curvature)), np.diff(cells, 2 * reach - 1, axis=0)
     if reach == 3:
-        fourth = np.diff(cells, 4, axis=0).sum(axis=0) + share * curvature
+        fourth = np.diff(cells, 4, axis=0).sum(axis=0) + bias * curvature
         high = np.maximum(abs(high), abs(fourth))
     return abs(high[0]) - share * variation, variation
 
@@ -232,7 +232,7 @@ class Oracle:
 
         reach, first = max(self.radius - 1, 2), around(q[0], min(self.radius, 3))
         face = np.tensordot(stencil(range(1 - reach, reach + 1))[0], around(flux, reach), 1)
-        front = excess(first, 0.3)[0] > 1e-9 * abs(around(q[0], 1).sum(axis=0))
+        front = excess(first, 0.3, 0.25)[0] > 1e-9 * abs(around(q[0], 1).sum(axis=0))
         between = face.clip(around(flux, 1).min(axis=0), around(flux, 1).max(axis=0))
         return np.diff(np.where(front, between, face), axis=axis + 1) * self.cells[axis]
 

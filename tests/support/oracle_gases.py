@@ -45,7 +45,7 @@ class Gas:
 
     def scales(self, w):
         """The scales against which their changes are strong."""
-        return self.sizes(w)
+        return self.sizes(w) * [3, *[1] * (self.count - 1)]
 
     def compressive(self, axis):
         """The primitives that a contact or a slip line leaves alone."""
@@ -57,6 +57,10 @@ class Gas:
         carried = [unit[m] for m in range(self.count - 1) if m != 1 + axis]
         speeds = np.array([u - c, *[u] * len(carried), u + c])
         return speeds, np.transpose([sound[0], *carried, sound[1]])
+
+    def dissipation(self, axis, w, damped):
+        """The change of the state that a damped change of the primitives stands for."""
+        return jacobian(self.state, w) @ damped
 
     def hll(self, axis, a, b, low, high):
         low, high = min(low, 0), max(high, 0)
@@ -111,6 +115,8 @@ class Isothermal(Gas):
 
     def sizes(self, w):
         return np.array([w[0], *[1] * self.dimensions])
+
+    scales = sizes
 
     def compressive(self, axis):
         return [0, 1 + axis]
@@ -175,11 +181,11 @@ class Plasma(Gas):
 
     def scales(self, w):
         field = np.sqrt(self.gamma * w[4] + w[5:8] @ w[5:8])
-        return np.array([w[0], *[field / np.sqrt(w[0])] * 3, field**2, *[field] * 3, 1])
+        return np.array([3 * w[0], *[field / np.sqrt(w[0])] * 3, field**2, *[field] * 3, 1])
 
     def sizes(self, w):
         sizes = self.scales(w)
-        sizes[4], sizes[5:8] = w[4], np.linalg.norm(w[5:8]) + 1e-3 * sizes[5]
+        sizes[0], sizes[4], sizes[5:8] = w[0], w[4], np.linalg.norm(w[5:8]) + 1e-3 * sizes[5]
         return sizes
 
     def compressive(self, axis):
@@ -193,6 +199,12 @@ class Plasma(Gas):
         for part in pair, [m for m in range(9) if m not in pair]:
             speeds[part], right[np.ix_(part, part)] = np.linalg.eig(matrix[np.ix_(part, part)])
         return speeds, right
+
+    def dissipation(self, axis, w, damped):
+        """Every flux sees the upwinded normal field and psi."""
+        pair, upwinded, rest = [5 + axis, 8], np.zeros(9), damped.copy()
+        upwinded[pair], rest[pair] = (damped[8] / self.cleaning**2, damped[5 + axis]), 0
+        return jacobian(self.state, w) @ rest + jacobian(lambda v: self.flux(axis, v), w) @ upwinded
 
     def riemann(self, axis, a, b, middle, blunt):
         n, normal, sides = 1 + axis, 5 + axis, np.array([a, b])

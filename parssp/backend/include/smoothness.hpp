@@ -17,6 +17,8 @@ constexpr Tolerance ROUGH = {.05, .05}, JUMP = {.3, .25};
 constexpr Tolerance ROUGH_TRACER = {.1, .08};
 // A density is steep if it varies by more than this factor within a stencil.
 constexpr double STEEP = 8;
+// A jump in density is a contact if it holds less than this share of the sound wave of its size.
+constexpr double CONTACT = .05;
 // A change below this share of a variable's size may be rounding error.
 constexpr double NOISE = 1e-11;
 

@@ -85,7 +85,6 @@ struct Primitives {
     if constexpr (constexpr int DENSITY = E::PRIMITIVE_DENSITY; DENSITY < 0) {
       return Mask{};
     } else {
-      constexpr double OF_SOUND = .05;
       auto density = [&](int s) LAMBDA { return get(DENSITY, s); };
       V signal[2];
       const V velocities = spread_of<G>([&](int s) LAMBDA {
@@ -94,7 +93,7 @@ struct Primitives {
       });
       E::signal(Axis<A>{}, middle, signal);
       const V size = middle.w[DENSITY], change = min(spread_of<G>(density), size);
-      const Mask quiet = velocities * size < OF_SOUND * signal[1] * change;
+      const Mask quiet = velocities * size < CONTACT * signal[1] * change;
       return any(quiet) ? quiet & has_jump<G>(density, size) : quiet;
     }
   }

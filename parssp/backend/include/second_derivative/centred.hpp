@@ -6,6 +6,29 @@
 
 namespace parssp {
 
+// Where a contact crosses a face at a shallow angle, the mean of the two cells' rates may pump mass
+// from the light one to the heavy one. In the `front` lanes this takes out of `h` as much of that
+// as the quieter cell does not share, at a constant velocity and pressure.
+template <int A, class E, class Get>
+INLINE void stop_pumping(const Context<E>& c, long at, Get get, Mask front, V* h) {
+  constexpr int R = E::DENSITY;
+  const Point<E> lower = c.point(at), upper = c.point(at + c.stride[A]);
+  const V rise = upper.q[R] - lower.q[R];
+  const V excess = h[R] - minmod(h[R], 4 * minmod(get(R, 0), get(R, 1)));
+  Mask pumping = front & (excess * sign(rise) > 0);
+  if (!any(pumping)) return;
+  V a[2], b[2], carried[E::M];
+  E::cell_signal(Axis<A>{}, lower, a);
+  E::cell_signal(Axis<A>{}, upper, b);
+  // The stiffness rho c^2 is the same on both sides of a contact.
+  const V of_lower = lower.q[R] * (a[1] * a[1]), of_upper = upper.q[R] * (b[1] * b[1]);
+  pumping &= abs(of_upper - of_lower) * (lower.q[R] + upper.q[R]) <
+             CONTACT * abs(rise) * (of_lower + of_upper);
+  E::per_density(midpoint(lower, upper), carried);
+  UNROLL for (int m = 0; m < E::M - E::TRACERS; m++)
+    h[m] = pumping ? fma(-excess, carried[m], h[m]) : h[m];
+}
+
 // Twice the face value of f'(u) F(u), which `get` gives in the cells, from 2 G of them. At a front
 // it stays between the two cells' values, or else the front would ring.
 template <int A, int G, int WIDEST, class E, class Get>
@@ -19,6 +42,7 @@ INLINE void centred_flux(const Context<E>& c, long at, Get get, V* h) {
       const V a = get(m, 0) + get(m, 0), b = get(m, 1) + get(m, 1);
       h[m] = front ? max(min(h[m], max(a, b)), min(a, b)) : h[m];
     }
+    if constexpr (E::CARRIES_DENSITY) stop_pumping<A>(c, at, get, front, h);
   }
 }
 
