@@ -40,6 +40,11 @@ FAULTS = [
         ("conservation", "entropy"), ("slip body",), "a slanted slip surface leaks mass and energy"
     ),
     Fault(("contact",), ("real gas",), "a real gas's pressure errs at a moving contact"),
+    Fault(
+        ("contact", "first_order"),
+        ("typed gas",),
+        "a gas that is typed in has no Riemann solver, so its contacts smear and stir its pressure",
+    ),
 ]
 
 

@@ -66,18 +66,21 @@ struct Godunov : Primitives<Equation, Weights::GHOST> {
   // a cell (Colella and Woodward 1984).
   template <int A, class Get>
   static INLINE V flattening(Get get, const Point<E>& middle, int s) {
+    const Point<E> cells[2] = {with_departures(middle, get, s - 1),
+                               with_departures(middle, get, s + 1)};
     V face[2], before[2], after[2];
     E::signal(Axis<A>{}, middle, face);
-    E::signal(Axis<A>{}, with_departures(middle, get, s - 1), before);
-    E::signal(Axis<A>{}, with_departures(middle, get, s + 1), after);
+    E::signal(Axis<A>{}, cells[0], before);
+    E::signal(Axis<A>{}, cells[1], after);
     const V excess = fma(-.2, face[1], before[0] - after[0]);
     if (!SELDOM(any(excess > 0))) return V{};
-    // The shock's own wave runs toward the side with the lower sound speed. The opposite one turns
+    // The shock's own wave runs toward the side with the lower impedance. The opposite one turns
     // round in any strong shock, however fast.
-    const Mask rightward =
-        (before[0] + before[1] > 0) & (after[0] + after[1] < 0) & (before[1] >= after[1]);
-    const Mask leftward =
-        (before[0] - before[1] > 0) & (after[0] - after[1] < 0) & (before[1] <= after[1]);
+    V drop = before[1] - after[1];
+    if constexpr (constexpr int DENSITY = E::PRIMITIVE_DENSITY; DENSITY >= 0)
+      drop = cells[0].w[DENSITY] * before[1] - cells[1].w[DENSITY] * after[1];
+    const Mask rightward = (before[0] + before[1] > 0) & (after[0] + after[1] < 0) & (drop >= 0);
+    const Mask leftward = (before[0] - before[1] > 0) & (after[0] - after[1] < 0) & (drop <= 0);
     const Mask turns = rightward | leftward;
     return turns & (excess > 0) ? min(excess / face[1], splat(.75)) : V{};
   }

@@ -105,15 +105,15 @@ INLINE Stencil<R> stencil_of(const V* v) {
 }
 
 // Weights are 1 / s^2 (Jiang and Shu 1996) or, with Z, 1 + (tau / s)^2 (Borges et al. 2008), where
-// s = beta + epsilon * size. Multiplying
-// through by the product of all s^2 leaves one division; s is first divided by the size of the
-// data, which keeps that product in range and makes the result independent of the units.
+// s = beta + epsilon * size. Multiplying through by the product of all s^2 leaves one division; s
+// is first divided by the size of the data, which keeps that product in range and makes the result
+// independent of the units.
 template <int R, bool Z>
 struct Weno {
   static constexpr int GHOST = R;
 
-  // The factor on (tau / s)^2 in the Z weights of a wave. The smaller it is, the
-  // sharper a contact; with the limited Fdot, this one still keeps it monotone.
+  // The factor on (tau / s)^2 in the Z weights of a wave. The smaller it is, the sharper a contact;
+  // with the limited Fdot, this one still keeps it monotone.
   static constexpr double GENTLE = 1. / 64;
 
   // The weights without their linear factors.

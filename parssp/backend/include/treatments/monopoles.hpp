@@ -1,6 +1,5 @@
-// The limiter's flux for MHD. Where div B is not zero, the conservative equations take (u . B) div
-// B from the heat, and cleaning takes psi div B, so at low beta no step keeps the pressure
-// positive.
+// The limiter's flux for MHD. Where div B is not zero, the conservative equations take heat at the
+// rate (u . B + psi) div B, so at low beta no step is short enough to keep the pressure positive.
 //
 // This flux therefore leaves out the cleaning, and lets the flow carry div B along: the induction
 // equation gains -u div B (Janhunen 2000). Mass, momentum and energy stay conserved.

@@ -67,8 +67,7 @@ INLINE void hydrostatic_flux(V g, const Water<E>& cell_a, const Water<E>& a, con
     below[NORMAL] += to_face(cell_a, a) - 2 * p_a;
     above[NORMAL] += to_face(cell_b, b) - 2 * p_b;
     // Water that falls from a step speeds up the cell below. With the harmonic mean of the depths,
-    // a steady sheet obeys Bernoulli's law however thin it is, and a film that drains gains
-    // nothing.
+    // a steady sheet of any depth obeys Bernoulli's law, and a film that drains gains nothing.
     constexpr double FILM = 1e-6;  // Of the step. The speed of less water must not limit dt.
     const V weight =
         4 * g * (a.depth * b.depth) / (a.depth + b.depth + fma(FILM, abs(step), splat(E::DRY)));
