@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from decimal import ROUND_DOWN, Context
 
 from parssp.analysis.stability import conditions, proven_cfl, ripple_cfl, stable_cfl
 from parssp.implicit.base import SolverPlan
@@ -50,7 +51,8 @@ class Guarantee:
     def default_cfl(self) -> float:
         """The proven bound, or else the SSP coefficient capped by the stability limits."""
         if 0 < self.proven < math.inf:
-            return self.proven
+            # To the digits that the header shows, so that writing those out changes nothing.
+            return float(Context(prec=6, rounding=ROUND_DOWN).create_decimal(f"{self.proven:.12g}"))
         method = self._method
         guide = method.ssp_coefficient or 1.0
         if method.kind in ("implicit", "downwind"):

@@ -148,13 +148,13 @@ class Integrator:
         self._clock = Clock(record["time"], record["carry"])
         self.steps, self.dt = record["steps"], record["dt"]
         history.spacing = self.dt
-        self._dt_capped = record.get("held_back", False)
+        self._dt_capped = record["held_back"]
         self._operator.evaluations, self._retries = counters["stages"], counters["retries"]
         self._system.limited_faces = counters["limited_faces"]
         if self._solver:
             self._solver.counters.update({k: counters.get(k, 0) for k in self._solver.counters})
         self._begin()
-        if record.get("sizes") is not None:
+        if record["sizes"] is not None:
             self._growth.sizes = record["sizes"]
         else:
             self._growth.start(history.states[-1], self.time)

@@ -129,12 +129,7 @@ def test_no_default_is_left_out():
     assert in_words == chosen(Simulation(CASES["advection"][0], quiet=True)).keys()
 
 
-ROUNDED = pytest.mark.xfail(strict=True, reason="the header rounds a proven CFL number")
-
-
-@pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=[ROUNDED] * (name == "upwind")) for name in CASES]
-)
+@pytest.mark.parametrize("name", CASES)
 def test_alone_and_all_together(name):
     tables, own = CASES[name]
     plain = Simulation(tables, quiet=True)

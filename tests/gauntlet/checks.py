@@ -137,7 +137,7 @@ def conservation(case):
     for index, axis in enumerate(AXES):
         if is_pushed or case.is_blocked(index):
             changing |= {case.law.momentum.format(axis), f"B{axis}"}
-    if kernel.axes > 1 and run.simulation.counters["limited_faces"]:
+    if kernel.axes > 1 and run.summary["counters"]["limited_faces"]:
         changing |= {f"B{axis}" for axis in AXES}  # The limiter lets the flow carry div B along.
     if kernel.has("drag"):
         changing |= {f"{case.law.carrier}_{name}" for name in TRACERS}

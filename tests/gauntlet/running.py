@@ -34,7 +34,7 @@ class Run:
                 yield self.simulation.steps
 
     def finish(self):
-        self.simulation.run()
+        self.summary = self.simulation.run()
         return self
 
     def fields(self):

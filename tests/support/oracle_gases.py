@@ -180,13 +180,13 @@ class Plasma(Gas):
         return w[0] > 0 and w[4] > 0
 
     def scales(self, w):
-        field = np.sqrt(self.gamma * w[4] + w[5:8] @ w[5:8])
-        return np.array([3 * w[0], *[field / np.sqrt(w[0])] * 3, field**2, *[field] * 3, 1])
+        heat = 2 * self.gamma * w[4]
+        return np.array([3 * w[0], *[np.sqrt(heat / w[0])] * 3, heat, *[np.sqrt(heat)] * 3, 1])
 
     def sizes(self, w):
-        sizes = self.scales(w)
-        sizes[0], sizes[4], sizes[5:8] = w[0], w[4], np.linalg.norm(w[5:8]) + 1e-3 * sizes[5]
-        return sizes
+        total = np.sqrt(self.gamma * w[4] + w[5:8] @ w[5:8])
+        field = np.linalg.norm(w[5:8]) + 1e-3 * total
+        return np.array([w[0], *[total / np.sqrt(w[0])] * 3, w[4], *[field] * 3, 1])
 
     def compressive(self, axis):
         return list(range(1, 8))

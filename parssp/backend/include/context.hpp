@@ -19,6 +19,7 @@ struct Point {
 template <class E>
 struct Context : Block, Input {
   long offset;
+  bool last_resort = false;  // whether the limiter's flux may give up conserving some variable
 
   Context(const Block& block, const Input& input, long copy)
       : Block(block), Input(input), offset(copy * E::M * block.component_stride) {

@@ -39,7 +39,9 @@ class Limiter {
     return point;
   }
 
-  NOINLINE void low_order(long at, Faces h) const {
+  NOINLINE void low_order(long at, Faces h, bool last_resort = false) const {
+    Context<E> c = this->c;
+    c.last_resort = last_resort;
     double weight = 0;
     for (long e = 0; e < repair.evaluation_count; e++) weight += repair.evaluations[e].weight;
     for_axes<D>([&](auto axis) LAMBDA {
@@ -188,6 +190,17 @@ class Limiter {
     return (fraction < 1) & (fraction > 0) ? fraction : V{};
   }
 
+  // Where a cell is inadmissible even at first order, it takes the flux of last resort. That
+  // differs only in what the cell itself sees, so its neighbours need not know.
+  void rescue(long at, Mask lanes, Point<E>& point) const {
+    lanes &= inadmissible(point) & (load(theta + at) == 0);
+    if (!any(lanes)) return;
+    Faces h;
+    low_order(at, h, true);
+    const Point<E> rescued = outcome(at, h);
+    for (int m = 0; m < M; m++) point.q[m] = lanes ? rescued.q[m] : point.q[m];
+  }
+
   static long count(Mask mask) {
     long total = 0;
     for (int lane = 0; lane < W; lane++) total += mask[lane] != 0;
@@ -250,8 +263,10 @@ class Limiter {
       touched = c.suspect[c.row_number(j, k)] = 1;
       Faces h;
       blended(at, h);
+      Point<E> point = outcome(at, h);
+      if constexpr (E::HAS_LAST_RESORT) rescue(at, limited, point);
       V repaired[M];
-      E::forgiven(outcome(at, h), repaired);
+      E::forgiven(point, repaired);
       for (int m = 0; m < M; m++) {
         double* to = repair.stage + c.index(m, at);
         store(to, limited ? repaired[m] : load(to));

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import ClassVar
 
-from parssp.expressions import Expr, parse
+from parssp.expressions import ONE, Expr, parse
 from parssp.grid.geometry import AXES
 from parssp.physics.catalogue.builtin import VELOCITIES, BuiltIn, Gamma, Terms, total
 from parssp.physics.catalogue.mhd_waves import eigenvalues, eigenvectors, fast_speed
@@ -93,6 +93,8 @@ class Magnetohydrodynamics(BuiltIn):
 
         rho, speed = names["rho"], entry("sqrt((gamma*p + 2*magnetic)/rho)")
         field = entry("sqrt(gamma*p + 2*magnetic)")
+        # At low beta, a change that is small for the field may swamp the gas's pressure.
+        heat, root = entry("2*gamma*p"), entry("sqrt(2*gamma*p)")
         psi = equation.variables.index("psi")
         waves = replace(
             equation.waves,
@@ -108,7 +110,7 @@ class Magnetohydrodynamics(BuiltIn):
                 *[entry("sqrt(2*magnetic)") + 1e-3 * field] * 3,
                 speed * field,
             ),
-            weak_changes=(3 * rho, *[speed] * 3, field * field, *[field] * 3, speed * field),
+            weak_changes=(3 * rho, *[entry("sqrt(2*gamma*p/rho)")] * 3, heat, *[root] * 3, ONE),
             unsensed=(psi,),
             cleaned=tuple((equation.variables.index(f"B{axis}"), psi) for axis in AXES),
             carried=((0,),) * equation.dimensions,

@@ -1,8 +1,8 @@
 // The limiter's flux for MHD. Where div B is not zero, the conservative equations take heat at the
 // rate (u . B + psi) div B, so at low beta no step is short enough to keep the pressure positive.
 //
-// This flux therefore leaves out the cleaning, and lets the flow carry div B along: the induction
-// equation gains -u div B (Janhunen 2000). Mass, momentum and energy stay conserved.
+// This flux therefore leaves out the cleaning. As a last resort it also lets the flow carry div B
+// along: the induction equation gains -u div B (Janhunen 2000), and so no longer conserves B.
 #pragma once
 #include "operator.hpp"
 
@@ -22,6 +22,7 @@ struct Monopoles : Op {
     Op::template first_order<A>(c, lower, upper, cleaned, above);
     Op::template first_order<A>(c, a, b, below, above);
     below[PSI] = above[PSI] = cleaned[PSI];
+    if (!c.last_resort) return;
     const V jump = upper.q[FIELD + A] - lower.q[FIELD + A];
     UNROLL for (int n = 0; n < 3; n++) {
       below[FIELD + n] += jump * (lower.q[1 + n] / lower.q[0]);
