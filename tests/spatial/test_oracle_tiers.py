@@ -24,8 +24,8 @@ ENDS = [("periodic",) * 2, ("outflow", "outflow"), ("wall", "outflow")]
 
 
 def varied_state(gas, tracers, cells):
-    """Along the longest axis: a smooth wave, contacts, ripples, a vortex, a sonic point, a steep front, a
-    shock at rest, hypersonic flow and noise. Each has a small part of its own in every cell."""
+    """Along the longest axis: a smooth wave, contacts, ripples, a vortex, a sonic point, a steep
+    front, a shock at rest, hypersonic flow and noise."""
     random = np.random.default_rng(sum(cells))
     along, count = int(np.argmax(cells)), gas.count + tracers
     index = np.indices(cells[::-1])[::-1][along]

@@ -24,7 +24,7 @@ def test_tracers_leave_the_flow_alone():
 
 
 @pytest.mark.parametrize("space", [{}, UNLIMITED, {"flux": "split"}], ids=str)
-def test_fractions_keep_their_sum(space):
+def test_three_fractions_sum_to_one(space):
     a, b = "0.6*x^3", "0.4*(sin(25*x) > 0)"
     initial = gas(1, p="where(x < 0.2, 20, where(x < 0.8, 1, 5))", a=a, b=b, d=f"1 - {a} - {b}")
     found = fields(solved(case(THREE, [150], "wall", initial, space=space, end=0.3)))

@@ -198,7 +198,7 @@ class Tiers(Oracle):
         return surplus * jacobian(gas.state, gas.primitives(pair.mean(axis=1)))[:, 0]
 
     def tracer_rates(self, cells, mass, central, near, front):
-        """The rates of their fluxes, given the final one of the `mass` and the plain ones of all."""
+        """The rates of their fluxes, from the final one of the `mass` and the plain ones."""
         tracers, density = slice(self.gas.count, None), cells[0, 2:4]
         if is_steep(cells[0]):
             own = cells[tracers, 2:4] / density
