@@ -3,8 +3,10 @@
 A plain copy has no pressure gradient, so the gas next to the boundary would fall.
 """
 
+from functools import partial, reduce
+
 from parssp.boundaries.site import CENTRE, Cell, Site, place_of
-from parssp.expressions import Expr, apply, derivative
+from parssp.expressions import ONE, Expr, apply, derivative
 from parssp.physics.model import Gas, Vector, state
 from parssp.physics.rotation import dot
 
@@ -23,14 +25,19 @@ def continued(site: Site, cell: Cell, place: Expr) -> Vector:
     if gas.background:
         return _with_the_same_departure(site, gas, cell, place)
     rise = dot(_log_density_slope(site, gas, cell), site.way(cell.place, place))
-    return tuple(apply("exp", rise) * value for value in cell.state)
+    scaled = Cell(tuple(apply("exp", rise) * value for value in cell.state), place)
+    # A liquid under little pressure cannot be stretched that far, and gets a plain copy.
+    values = site.at([bound.value for bound in site.equation.bounds if bound.strict], scaled)
+    admissible = apply("lt", 0, reduce(partial(apply, "min"), values, ONE))
+    pairs = zip(scaled.state, cell.state, strict=True)
+    return tuple(apply("where", admissible, new, old) for new, old in pairs)
 
 
 def _log_density_slope(site: Site, gas: Gas, cell: Cell) -> Vector:
     """The gradient of log(rho) in a column at rest whose specific internal energy e is uniform.
 
     That is g/(dp/drho at fixed e): for an ideal gas, the isothermal atmosphere. A change of density
-    at fixed e and velocity scales the whole conserved state, and so keeps it admissible.
+    at fixed e and velocity scales the whole conserved state.
     """
     scaling = {state(m): state(m) for m in range(len(cell.state))}
     (stiffness,) = site.at(derivative([gas.pressure], scaling), cell)

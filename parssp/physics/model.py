@@ -112,6 +112,8 @@ class Waves:
     """The same for a change that alters the waves themselves, if that is not `sizes`."""
     unsensed: tuple[int, ...] = ()
     """The primitives that never make a face rough, because they hold nothing but grid noise."""
+    pressure: int | None = None
+    """The place of a gas's pressure among the primitives."""
     sound_pair: bool = False
     """Whether the first and last waves are sound: their sum is pressure, and the rest velocity."""
     carried: tuple[tuple[int, ...], ...] = ()

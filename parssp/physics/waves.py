@@ -3,18 +3,20 @@
 Results are in terms of `state`, until `in_primitives` rewrites them. Matrices act on `direction`.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial, reduce
 
 from parssp.expressions import ONE, ZERO, Expr, apply, derivative, jacobian, substitute
 from parssp.physics.model import Eigensystem, Equation, Vector, direction, primitive, state
 
-_LEAST_SPEED = 0.3
-"""The least speed in the dissipation of smooth data, over that of the flow or of its sound."""
-
 
 def _all(equation: Equation, kind: Callable[[int], Expr]) -> Vector:
     return tuple(map(kind, range(len(equation.variables))))
+
+
+def _largest(values: Iterable[Expr]) -> Expr:
+    """Unlike a sum, it has the same bits when the axes are swapped."""
+    return reduce(partial(apply, "max"), values)
 
 
 def applied(matrix: Vector, vector: Sequence[Expr]) -> Vector:
@@ -98,15 +100,10 @@ def signal(equation: Equation, axis: int) -> tuple[Expr, Expr]:
     return 0.5 * (high + low), 0.5 * (high - low)
 
 
-def least_damping(equation: Equation, axis: int) -> Expr:
-    """The least speed that a wave counts as having in the dissipation of smooth data.
-
-    Shear that runs along a face would otherwise not be damped across it, and in a rotating flow its
-    noise grows.
-    """
+def flow_and_sound(equation: Equation, axis: int) -> Vector:
+    """The largest component of the flow's velocity, and the speed of its waves relative to it."""
     velocities = (apply("abs", signal(equation, n)[0]) for n in range(equation.dimensions))
-    flow = reduce(partial(apply, "max"), velocities)
-    return _LEAST_SPEED * apply("min", flow, signal(equation, axis)[1])
+    return _largest(velocities), signal(equation, axis)[1]
 
 
 def state_from_waves(equation: Equation, axis: int) -> Vector:
@@ -130,13 +127,14 @@ def state_from_waves(equation: Equation, axis: int) -> Vector:
 
 
 def state_sizes(equation: Equation) -> Vector:
-    """A size for each variable that is not zero merely because the variable is: its own, plus that
-    of its fluxes over their speeds."""
-    sizes = [apply("abs", entry) for entry in _all(equation, state)]
-    for flux, speed in zip(equation.flux, equation.wave_speed, strict=True):
-        slowness = apply("where", apply("lt", 0, speed), 1 / speed, 0)
-        sizes = [s + apply("abs", f) * slowness for s, f in zip(sizes, flux, strict=True)]
-    return tuple(sizes)
+    """A size for each variable that is not zero merely because the variable is: its own, plus the
+    largest of its fluxes over their speeds."""
+    slowness = [apply("where", apply("lt", 0, a), 1 / a, 0) for a in equation.wave_speed]
+    return tuple(
+        apply("abs", entry)
+        + _largest(apply("abs", f[m]) * s for f, s in zip(equation.flux, slowness, strict=True))
+        for m, entry in enumerate(_all(equation, state))
+    )
 
 
 def primitive_sizes(equation: Equation) -> Vector:
@@ -146,11 +144,19 @@ def primitive_sizes(equation: Equation) -> Vector:
     rows = jacobian(list(equation.primitives.values()), _all(equation, state))
     sizes = state_sizes(equation)
     return tuple(
-        sum((apply("abs", slope) * size for slope, size in zip(row, sizes, strict=True)), ZERO)
+        _largest(apply("abs", slope) * size for slope, size in zip(row, sizes, strict=True))
         for row in rows
     )
 
 
 def weak_changes(equation: Equation) -> Vector:
-    """For each primitive, the scale of a change that alters the waves themselves."""
-    return equation.waves.weak_changes or primitive_sizes(equation)
+    """For each primitive, the scale of a change that alters the waves themselves.
+
+    Derived sizes grow with the speed of the flow, to which the waves are indifferent.
+    """
+    if equation.waves.sizes:
+        return equation.waves.weak_changes or equation.waves.sizes
+    signals = [signal(equation, axis) for axis in range(equation.dimensions)]
+    sound = _largest(relative for _, relative in signals)
+    flow = _largest(apply("abs", velocity) for velocity, _ in signals)
+    return tuple(size * (sound / (sound + flow)) ** 2 for size in primitive_sizes(equation))

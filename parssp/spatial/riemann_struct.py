@@ -37,13 +37,15 @@ def add_riemann(struct: EquationStruct, scheme: Scheme) -> None:
             add("face_balance", balance.coefficient[axis], axis)
         add("eigenvalues", waves.eigenvalues(equation, axis), axis)
         add("state_from_waves", waves.state_from_waves(equation, axis), axis, linear=True)
-        (least,) = waves.in_primitives(equation, [waves.least_damping(equation, axis)])
-        struct.add_scalar("least_damping", least, axis=axis)
+        add("flow_and_sound", waves.flow_and_sound(equation, axis), axis)
         if scheme.flux == "hllem":
             basis = waves.matching_basis(equation, axis)
             add("face_left", basis.left, axis, linear=True)
             add("face_right", basis.right, axis, linear=True)
     flow = len(struct.state) - equation.tracers
+    pressure = equation.waves.pressure
+    struct.members["PRESSURE"] = -1 if pressure is None else pressure
+    struct.members["MAGNETIC"] = bool(equation.waves.cleaned)
     struct.members["SOUND_PAIR"] = equation.waves.sound_pair
     struct.members["STEEPENS"] = [
         [m not in carried for m in range(flow)]

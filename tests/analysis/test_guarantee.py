@@ -117,8 +117,8 @@ def test_the_theorem_is_for_a_uniform_box(geometry):
 
 
 def noisy(method, space, equation="advection", **step):
-    """Noise too small for WENO's weights to notice."""
-    noise = {"q": lambda x: 1 + 1e-9 * np.random.default_rng(0).normal(size=x.shape)}
+    """Noise too small for WENO's weights or the front sensor to notice."""
+    noise = {"q": lambda x: 1 + 1e-13 * np.random.default_rng(0).normal(size=x.shape)}
     return set_up(case(equation, [64], "periodic", noise, space=space, method=method, **step))
 
 

@@ -159,7 +159,7 @@ def test_a_sweep_over_parameters_grids_and_methods_has_one_source(monkeypatch):
     for value in 0, 1, -1, 2, 0.37:
         own = {"variables": ["q"], "parameters": {"a": value}, "flux": {"x": ["a*q^2 + q"]}}
         set_up(case(own, [10], "periodic", {"q": 1}))
-    assert len(sources) == 2
+    assert len(sources) == 3  # A scalar law also has its range limiter.
 
 
 @pytest.mark.mpi(min_size=4)

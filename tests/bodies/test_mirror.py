@@ -77,7 +77,10 @@ def assert_alike(tables, surface, hollow, reference):
     assert np.isnan(found.state).sum() == found.state.size - found.state[part].size
     assert abs(expected.state[other] - started(second).state[other]).max() > 1e-2
     scale = abs(expected.state[other]).max()
-    assert abs(found.state[part] - expected.state[other]).max() < 1e-9 * scale
+    difference, flow = abs(found.state[part] - expected.state[other]), found.state.ndim + 1
+    assert difference[:flow].max() < 1e-9 * scale
+    # The range limiter magnifies the rounding errors of a tracer.
+    assert difference.max() < (1e-7 if "dye" in tables["initial"] else 1e-9) * scale
     return found
 
 

@@ -149,7 +149,7 @@ def test_fields_have_one_more_layer_of_the_next_cells():
 @pytest.mark.parametrize("method", ["sd-2s4p", "ssprk-3s3p", "sd-3s5p"])
 @pytest.mark.parametrize("limited", [False, True])
 def test_the_memory_estimate_is_what_a_run_allocates(method, limited):
-    initial = gas(3, u="where(x < 0.5, 20, -20)", p=1e-6) if limited else gas(3)
+    initial = gas(3, u="20*sin(2*pi*x)", p=1e-6) if limited else gas(3)
     setup = set_up(case("euler", [56, 50, 52], "periodic", initial, method=method))
     tracemalloc.start()
     try:

@@ -46,7 +46,7 @@ CASES = {
         euler((13, 7, 6), "wall", time={"method": "ssprk-3s3p"}, w="9*z", p=BLAST),
         "limited_faces",
     ),
-    "inflow": (euler((17, 14), [[JET, "outflow"], "wall"], p=1e-4), "limited_faces"),
+    "inflow": (euler((17, 14), [[JET, "outflow"], "wall"], u=30, p=1e-4), "limited_faces"),
     "global": (
         euler((17, 14), "outflow", {"flux": "split", "splitting": "global"}, rho=RIPPLE, v="x"),
         "stages",
@@ -108,6 +108,7 @@ def test_looking_at_the_fields_changes_nothing(name):
         with run.fields() as fields:
             for view in fields.values():
                 view.fill(np.nan)
-        run.changed()
+        with run.editing():
+            pass
         run.step(np.inf)
     assert_same(run, solved(CASES[name][0]))

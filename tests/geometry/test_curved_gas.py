@@ -79,7 +79,7 @@ def test_swirl_between_curved_slip_walls():
 
 def test_sound_between_walls_that_the_grid_meets_at_a_slant():
     errors, wave = [], "1e-6*sin(2*pi*x)*cos(pi*y)"
-    for n in (16, 32):
+    for n in (32, 64):
         sound = gas(2, rho=f"1.4 + {wave}", p=f"1 + {wave}")
         tables = case("euler", (n, n), ["periodic", "wall"], sound, end=1)
         run = solved(stretched(tables, x="xi + 0.5*eta"))

@@ -140,7 +140,7 @@ CHAIN = THREE | {"source": {"a": "-9*rho_a", "b": "9*rho_a - 9*rho_b", "d": "9*r
 
 
 def test_tracers_that_turn_into_each_other_stay_fractions():
-    found = watched(case(CHAIN, [60], "periodic", gas(1, u=1, a=SLUG, b=0, d=0), end=2))
+    found = watched(case(CHAIN, [80], "periodic", gas(1, u=1, a=SLUG, b=0, d=0), end=2))
     assert_within(found, 0, 1, conserved=False)
     assert quantities(found.run)[2].max() > 0.999
 

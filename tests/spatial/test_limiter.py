@@ -48,7 +48,7 @@ def test_a_blast_at_a_seam_or_wall(scheme, cells, boundary):
 
 @pytest.mark.parametrize("method", EXPLICIT)
 def test_near_vacuum_with_every_method(method):
-    initial = gas(1, u="where(x < 0.5, 20, -20)", p=1e-3)
+    initial = gas(1, u="20*sin(2*pi*x)", p=1e-6)
     tables = case("euler", [60], "periodic", initial, method=method, steps=60)
     assert_positive_and_conservative(tables, slice(None))
 
@@ -161,3 +161,9 @@ def test_the_rows_that_it_skips_need_no_repair(cells, dyed, seed, monkeypatch):
     expected = solved(tables)
     assert np.array_equal(gathered(run, comm), expected.state)
     assert run.counters == expected.counters and expected.counters["limited_faces"] > 0
+
+
+def test_a_nonnegative_front_decays_under_a_source():
+    equation = {"name": "advection", "nonnegative": True, "source": {"q": "-q"}}
+    q = solved(case(equation, [200], "periodic", {"q": "0.1 < x < 0.3"}, end=0.3)).state[0]
+    assert q.min() >= 0 and q.mean() == pytest.approx(0.2 * np.exp(-0.3), rel=1e-4)

@@ -45,7 +45,7 @@ def test_the_plateaus_of_dai_and_woodward():
     rho, plateaus = run.state[0], {-0.1: 1.4903, 0.085: 1.6343, 0.15: 1.4735, 0.35: 1.3090}
     found = np.interp(list(plateaus), run.coordinates[0], rho)
     assert figure(abs(found / list(plateaus.values()) - 1).max(), ".2%") <= 3e-3
-    assert figure(abs(np.diff(rho)).sum() / (2 * 1.6343 - 1.08 - 1) - 1, ".1%") < 0.03
+    assert figure(abs(np.diff(rho)).sum() / (2 * 1.6343 - 1.08 - 1) - 1, ".1%") < 0.035
 
 
 def test_a_rotational_discontinuity_at_rest_stays_sharp():

@@ -11,6 +11,7 @@ from tests.support.oracle_tiers import Tiers
 from tests.support.solving import case, derivatives
 
 RULES = {"smooth", "weak", "strong", "sonic", "hypersonic", "steep", "flattened", "front"}
+RULES |= {"marked", "corrected"}
 EQUATIONS = {
     "euler-1d": (Gas(1), {"name": "euler"}),
     "euler-2d": (Gas(2), {"name": "euler"}),
@@ -25,7 +26,7 @@ ENDS = [("periodic",) * 2, ("outflow", "outflow"), ("wall", "outflow")]
 
 def varied_state(gas, tracers, cells):
     """Along the longest axis: a smooth wave, contacts, ripples, a vortex, a sonic point, a steep
-    front, a shock at rest, hypersonic flow and noise."""
+    front, a shock at rest, hypersonic flow, its expansion and noise."""
     random = np.random.default_rng(sum(cells))
     along, count = int(np.argmax(cells)), gas.count + tracers
     index = np.indices(cells[::-1])[::-1][along]
@@ -35,6 +36,7 @@ def varied_state(gas, tracers, cells):
     w += noise * np.array([1e-9, 0.02, 1e-3, 0.02, 0.02, 0.02, 0.05, 0.4])[part]
     sound, later = gas.sound(along, w[: gas.count]), index * 16 // max(cells) % 2
     w[1 + along] += np.choose(part, [0, 0, 0.05 * noise[0], sound - 0.5, 0, 1 - 4 * later, 30, 0])
+    w[1 + along] += 2 * (index - max(cells) * 13 // 16) * (part == 6) * later
     w[0] += 0.1 * noise[0] * (part == 0) * later
     w[0] *= np.where((part == 4) & (later == 1), 50, 1)
     w[0] *= np.where((part == 5) & (later == 1), 0.8, 1)

@@ -25,6 +25,7 @@ class Physics:
     source: Callable = lambda q, position, time: 0 * q
     diffusion: tuple = (0.0,)
     eigenvectors: Callable | None = None  # (axis, q) -> (component, wave, *cells)
+    has_density: bool = False
 
 
 def euler(gamma=1.4, gravity=(0, 0, 0)):
@@ -57,7 +58,7 @@ def euler(gamma=1.4, gravity=(0, 0, 0)):
     def speed(axis, q, *_):
         return abs(q[1 + axis] / q[0]) + sound(q)
 
-    return Physics(flux, speed, lambda axis: [1 + axis], source, eigenvectors=eigenvectors)
+    return Physics(flux, speed, lambda axis: [1 + axis], source, (0.0,), eigenvectors, True)
 
 
 @cache
@@ -118,6 +119,14 @@ def excess(cells, share, bias):
         fourth = np.diff(cells, 4, axis=0).sum(axis=0) + bias * curvature
         high = np.maximum(abs(high), abs(fourth))
     return abs(high[0]) - share * variation, variation
+
+
+def between_cells(face, pair, marked):
+    """A face's values, kept between those of its two cells. Where `marked`, all move towards the
+    mean of the two by the share that the first one needs."""
+    clipped, way = face.clip(pair.min(axis=0), pair.max(axis=0)), pair.mean(axis=0) - face
+    share = (clipped[0] - face[0]) / np.where(way[0] == 0, 1, way[0])
+    return np.where(marked, face + share * way, clipped)
 
 
 def along(function, q, direction, time):
@@ -232,9 +241,10 @@ class Oracle:
 
         reach, first = max(self.radius - 1, 2), around(q[0], min(self.radius, 3))
         face = np.tensordot(stencil(range(1 - reach, reach + 1))[0], around(flux, reach), 1)
-        front = excess(first, 0.3, 0.25)[0] > 1e-9 * abs(around(q[0], 1).sum(axis=0))
-        between = face.clip(around(flux, 1).min(axis=0), around(flux, 1).max(axis=0))
-        return np.diff(np.where(front, between, face), axis=axis + 1) * self.cells[axis]
+        jump, size = excess(first, 0.3, 0.25)[0], abs(around(q[0], 1).sum(axis=0))
+        marked = (jump > 1e-2 * size) & self.physics.has_density
+        face = np.where(jump > 1e-9 * size, between_cells(face, around(flux, 1), marked), face)
+        return np.diff(face, axis=axis + 1) * self.cells[axis]
 
     def lax_wendroff(self, axis, q, time):
         """The derivative of f'(q) q_t, with q_t = source - div f formed at the faces."""

@@ -14,7 +14,7 @@ class Gas:
 
     def __init__(self, dimensions):
         self.dimensions, self.count = dimensions, dimensions + 2
-        self.sensed = list(range(self.count))
+        self.sensed, self.pressures = list(range(self.count)), [self.count - 1]
 
     def odd(self, axis):
         return [1 + axis]
@@ -45,7 +45,7 @@ class Gas:
 
     def scales(self, w):
         """The scales against which their changes are strong."""
-        return self.sizes(w) * [3, *[1] * (self.count - 1)]
+        return self.sizes(w) * [2, *[1] * (self.count - 1)]
 
     def compressive(self, axis):
         """The primitives that a contact or a slip line leaves alone."""
@@ -94,7 +94,7 @@ class Isothermal(Gas):
     def __init__(self, dimensions):
         super().__init__(dimensions)
         self.count -= 1
-        self.sensed.pop()
+        self.sensed, self.pressures = self.sensed[:-1], []
 
     def primitives(self, q):
         return np.array([q[0], *(q[1:] / q[0])])
@@ -149,6 +149,7 @@ class Plasma(Gas):
 
     def __init__(self, dimensions):
         self.dimensions, self.count, self.sensed = dimensions, 9, list(range(8))
+        self.pressures = [4]
 
     def odd(self, axis):
         return [1 + axis, 5 + axis]
@@ -181,7 +182,7 @@ class Plasma(Gas):
 
     def scales(self, w):
         heat = 2 * self.gamma * w[4]
-        return np.array([3 * w[0], *[np.sqrt(heat / w[0])] * 3, heat, *[np.sqrt(heat)] * 3, 1])
+        return np.array([2 * w[0], *[np.sqrt(heat / w[0])] * 3, heat, *[np.sqrt(heat)] * 3, 1])
 
     def sizes(self, w):
         total = np.sqrt(self.gamma * w[4] + w[5:8] @ w[5:8])

@@ -8,7 +8,7 @@ from collections import Counter
 
 import numpy as np
 
-from tests.support.oracle import GHOST, Oracle, Physics, excess, stencil, turned
+from tests.support.oracle import GHOST, Oracle, Physics, between_cells, excess, stencil, turned
 from tests.support.oracle_gases import jacobian
 
 CENTRAL, UPWIND = stencil(range(-2, 4))[0], stencil(range(-2, 3))[0]
@@ -37,8 +37,8 @@ def is_steep(density):
     return density.max() > 8 * density.min()
 
 
-def jumps(values, size):
-    return excess(values, 0.3, 0.25)[0] > 1e-9 * size
+def jumps(values, size, share=1e-9):
+    return excess(values, 0.3, 0.25)[0] > share * size
 
 
 class Tiers(Oracle):
@@ -69,10 +69,19 @@ class Tiers(Oracle):
         sonic |= not gas.vortices and (abs(speeds) < at_face * abs(speeds - u)).any()
         return shares[gas.sensed].max() > 0.7 or self.noted("sonic", sonic)
 
+    def smoothness(self, w, middle):
+        """Theta. The pressure's scale grows with a large variation of the others."""
+        parts = np.array(excess(w, 0, 0)) / self.gas.sizes(middle)
+        others = [m for m in self.gas.sensed if m not in self.gas.pressures]
+        parts[:, self.gas.pressures] /= max(parts[1, others].max(), 1)
+        high, variation = parts[:, self.gas.sensed].max(axis=1)
+        return np.clip(2 - high / (0.08 * max(variation, 1e-11)), 0, 1)
+
     def in_contact(self, axis, w, middle):
         share = min(spread(w[:, 0]) / middle[0], 1)
         quiet = spread(w[:, 1 + axis]) < 0.05 * self.gas.sound(axis, middle) * share
-        return self.noted("contact", quiet and jumps(w[:, 0], middle[0]))
+        marked = not self.gas.vortices and jumps(w[:, 0], 2 * middle[0], 1e-2)
+        return self.noted("contact", quiet and jumps(w[:, 0], middle[0])) or marked
 
     def flow(self, axis, w, convergence):
         """The flux through a face, from the primitives of its stencil."""
@@ -85,7 +94,9 @@ class Tiers(Oracle):
             damped = np.maximum(abs(speeds), 0.3 * min(flow, gas.sound(axis, middle))) * biased
         elif self.noted("strong", self.is_strong(axis, w, middle, speeds) or convergence > 0.7):
             blunt = self.noted("beside a shock", convergence > 0.25)
-            return gas.riemann(axis, *self.sides(axis, w, middle, right), middle, blunt)
+            solved = gas.riemann(axis, *self.sides(axis, w, middle, right), middle, blunt)
+            rest = gas.flux(axis, w.T) @ CENTRAL - gas.flux(axis, CENTRAL @ w)
+            return solved + self.noted("corrected", self.smoothness(w, middle)) * rest
         else:
             self.used["weak"] += 1
             contact = self.in_contact(axis, w, middle)
@@ -143,7 +154,9 @@ class Tiers(Oracle):
         share = (allowed[rough] / abs(rises[rough]).clip(1e-300)).min(initial=1)
         products = CENTRAL @ (mass_fluxes[:, None] * fractions)
         rest = products - (CENTRAL @ mass_fluxes) * (CENTRAL @ fractions)
-        return mass * (y[2] + share * rises) + share * rest * ~jumps(density, density[2:4].sum())
+        return mass * (y[2] + share * rises) + share * rest * ~jumps(
+            density, density[2:4].sum(), 1e-2
+        )
 
     def divergence(self, face):
         """Minus the divergence of `face(axis, index of the lower cell, index of the stencil)`."""
@@ -180,7 +193,8 @@ class Tiers(Oracle):
             central, near = rates[:, 1:5] @ stencil(range(-1, 3))[0], rates[:, 2:4]
             flow = central[:count]
             if front := self.noted("front", jumps(cells[0], cells[0, 2:4].sum())):
-                flow = flow.clip(near.min(axis=1)[:count], near.max(axis=1)[:count])
+                marked = self.noted("marked", jumps(cells[0], cells[0, 2:4].sum(), 1e-2))
+                flow = between_cells(flow, near[:count].T, marked)
                 flow -= self.pumped(axis, cells[:count, 2:4], flow[0], near[0])
             return [*flow, *self.tracer_rates(cells, flow[0], central, near, front)]
 

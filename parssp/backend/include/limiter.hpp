@@ -150,8 +150,8 @@ class Limiter {
       }
   }
 
-  // The stage that these fluxes give.
-  NOINLINE Point<E> outcome(long at, const Faces h) const {
+  // The stage that these fluxes give. As a `last_resort` the sources are of first order too.
+  NOINLINE Point<E> outcome(long at, const Faces h, bool last_resort = false) const {
     Point<E> point = base(at);
     V scale[D];
     for_axes<D>(
@@ -164,8 +164,15 @@ class Limiter {
     if constexpr (E::HAS_SOURCE)
       for (long e = 0; e < repair.evaluation_count; e++) {
         const Evaluation& term = repair.evaluations[e];
-        add_source<Rhs>(term.input, term.weight, at, point.q);
-        add_source<RhsDot>(term.input, term.weight_dot, at, point.q);
+        if (last_resort) {
+          for (long t = 0; t < repair.base_count; t++) {
+            const Input input = {repair.base[t].values, nullptr, term.input.time};
+            add_source<Rhs>(input, term.weight * repair.base[t].weight, at, point.q);
+          }
+        } else {
+          add_source<Rhs>(term.input, term.weight, at, point.q);
+          add_source<RhsDot>(term.input, term.weight_dot, at, point.q);
+        }
       }
     return point;
   }
@@ -190,14 +197,14 @@ class Limiter {
     return (fraction < 1) & (fraction > 0) ? fraction : V{};
   }
 
-  // Where a cell is inadmissible even at first order, it takes the flux of last resort. That
-  // differs only in what the cell itself sees, so its neighbours need not know.
+  // Where a cell is inadmissible even at first order, it takes the flux and the sources of last
+  // resort. They differ only in what the cell itself sees, so its neighbours need not know.
   void rescue(long at, Mask lanes, Point<E>& point) const {
     lanes &= inadmissible(point) & (load(theta + at) == 0);
     if (!any(lanes)) return;
     Faces h;
     low_order(at, h, true);
-    const Point<E> rescued = outcome(at, h);
+    const Point<E> rescued = outcome(at, h, true);
     for (int m = 0; m < M; m++) point.q[m] = lanes ? rescued.q[m] : point.q[m];
   }
 
@@ -264,7 +271,7 @@ class Limiter {
       Faces h;
       blended(at, h);
       Point<E> point = outcome(at, h);
-      if constexpr (E::HAS_LAST_RESORT) rescue(at, limited, point);
+      if constexpr (E::HAS_SOURCE || E::HAS_LAST_RESORT) rescue(at, limited, point);
       V repaired[M];
       E::forgiven(point, repaired);
       for (int m = 0; m < M; m++) {

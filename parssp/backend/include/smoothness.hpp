@@ -19,6 +19,8 @@ constexpr Tolerance ROUGH_TRACER = {.1, .08};
 constexpr double STEEP = 8;
 // A jump in density is a contact if it holds less than this share of the sound wave of its size.
 constexpr double CONTACT = .05;
+// A jump of more than this share of the density is a front of the flow, and no ripple on it.
+constexpr double MARKED = 1e-2;
 // A change below this share of a variable's size may be rounding error.
 constexpr double NOISE = 1e-11;
 
@@ -72,20 +74,24 @@ INLINE Mask is_rough(Get get, const V* size, V* fifth) {
   return excess > min(fma(OF_WAVE, variation, splat(NOISE)), splat(OF_SIZE));
 }
 
-// Near 1 where the flow's variables are smooth in 2 G cells, and near 0 at a jump.
+// 1 where the flow's variables are smooth in 2 G cells, and 0 at a jump.
 template <class E, int G, class Get>
 INLINE V smoothness(Get get, const V* size) {
-  constexpr double HALFWAY = .12;  // The high differences over the variation, where it is 1/2.
+  // The high differences over the variation, up to which it is 1. It is 0 from twice that.
+  constexpr double RESOLVED = .08;
   V high = {}, variation = splat(NOISE);
-  UNROLL for (int m = 0; m < E::M - E::TRACERS; m++) {
-    if (!E::SENSED[m]) continue;
+  auto count = [&](int m, V scale) LAMBDA {
     const Differences<G> differences([&](int s) LAMBDA { return get(m, s); });
-    const V per_size = 1 / (size[m] + TINY);
-    high = max(max(abs(differences.fifth), abs(differences.fourth)) * per_size, high);
-    variation = max(differences.variation * per_size, variation);
-  }
-  const V ratio = high / (HALFWAY * variation), square = ratio * ratio;
-  return 1 / fma(square, square, splat(1));
+    const V per_scale = 1 / (scale + TINY);
+    high = max(max(abs(differences.fifth), abs(differences.fourth)) * per_scale, high);
+    variation = max(differences.variation * per_scale, variation);
+  };
+  UNROLL for (int m = 0; m < E::M - E::TRACERS; m++)
+    if (E::SENSED[m] && m != E::PRESSURE) count(m, size[m]);
+  // Where the velocity varies by more than the sound speed, its errors swamp the pressure, which
+  // then says little of the flow.
+  if constexpr (E::PRESSURE >= 0) count(E::PRESSURE, size[E::PRESSURE] * max(variation, splat(1)));
+  return min(max(2 - high / (RESOLVED * variation), V{}), splat(1));
 }
 
 // The least and the greatest value in 2 G cells.

@@ -173,7 +173,8 @@ class Euler(BuiltIn):
             solvers=("hllc",) * heated,
             signal=tuple((names[u], c) for u in VELOCITIES[:dimensions]),
             sizes=(rho, *[c] * dimensions, *[rho * (c * c)] * heated),
-            weak_changes=(3 * rho, *[c] * dimensions, rho * (c * c)) if heated else (),
+            weak_changes=(2 * rho, *[c] * dimensions, rho * (c * c)) if heated else (),
+            pressure=gas.energy,
             sound_pair=True,
             carried=tuple(
                 (*[0] * heated, *(1 + n for n in range(dimensions) if n != axis))

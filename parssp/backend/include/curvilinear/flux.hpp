@@ -39,6 +39,21 @@ struct CurvedOperator : Operator<Equation, G, DOT> {
     contract<E>(vector, [&](auto axis, V* f) LAMBDA { cartesian(axis, c, at, f); }, out);
   }
 
+  // The width of a face's two cells across it, over their longest.
+  template <int A>
+  static INLINE V aspect(const Context<E>& c, long at) {
+    V across = {}, least = splat(HUGE_VAL);
+    for_axes<D>([&](auto axis) LAMBDA {
+      V lower[D], upper[D];
+      E::cell_vector(axis, c.place(at), lower);
+      E::cell_vector(axis, c.place(at + c.stride[A]), upper);
+      const V square = dot<D>(lower, lower) + dot<D>(upper, upper);
+      if constexpr (axis.value == A) across = square;
+      least = min(square, least);
+    });
+    return sqrt(least / across);
+  }
+
   // The gradient of a balanced field b is the divergence of S b, as in the flux that balances it.
   // Water that may dry has its bed in the fluxes instead.
   static INLINE void source(const Context<E>& c, long at, V* out) {
@@ -144,7 +159,8 @@ struct Curved : CurvedOperator<typename Box::E::Plain, Box::WIDEST, Box::DOT> {
       V change[D];
       UNROLL for (int a = 0; a < D; a++)
         change[a] = get(VECTOR + a, 1) - get(VECTOR + a, 0);
-      damp_ripples<A>(turned, at, in_frame, sqrt(dot<D>(change, change)) * frame.per_area, h);
+      const V bend = sqrt(dot<D>(change, change)) * frame.per_area;
+      damp_ripples<A>(turned, at, in_frame, bend, Curved::template aspect<A>(c, at), h);
     }
     UNROLL for (int line = 0; line < LINES; line += M)
       frame.restore(h + line);
@@ -170,7 +186,8 @@ struct Curved : CurvedOperator<typename Box::E::Plain, Box::WIDEST, Box::DOT> {
   // are damped. A Riemann solver leaves them alone, so they get the damping of smooth data. `bend`
   // is the relative change in S from one cell to the next.
   template <int A, class Get>
-  static INLINE void damp_ripples(const Context<Turned<E>>& c, long at, Get get, V bend, V* h) {
+  static INLINE void damp_ripples(const Context<Turned<E>>& c, long at, Get get, V bend, V aspect,
+                                  V* h) {
     const auto middle = Primitives<Turned<E>, G>::template middle_of<A>(c, at, get);
     V size[M], ripple[M] = {}, speed[M], waves[M], damping[M];
     E::sizes(middle, size);
@@ -178,12 +195,12 @@ struct Curved : CurvedOperator<typename Box::E::Plain, Box::WIDEST, Box::DOT> {
       ripple[m] = upwind_bias<G>([&](int s) LAMBDA { return get(m, s); });
     E::eigenvalues(Axis<A>{}, middle, speed);
     E::to_waves(Axis<A>{}, middle, ripple, waves);
+    const V least = least_damping<Turned<E>, A>(middle, aspect);
     UNROLL for (int k = 0; k < M; k++)
-      waves[k] *= max(E::least_damping(Axis<A>{}, middle) - abs(speed[k]), V{});
+      waves[k] *= max(least - abs(speed[k]), V{});
     E::state_from_waves(Axis<A>{}, middle, waves, damping);
     constexpr double BENT = 1e-3;  // Far more than rounding, and less than any real grid has.
     V share = min(1 / BENT * bend, splat(1)) * smoothness<E, G>(get, size);
-    share = at_front<A, G>(c, at) ? V{} : share;
     if constexpr (E::MAY_DRY) share = Box::template is_wet<A>(c, at) ? share : V{};
     UNROLL for (int line = 0; line < LINES; line++)
       h[line] = share > 0 ? fma(-share, damping[line % M], h[line]) : h[line];
@@ -275,7 +292,8 @@ struct CurvedHybrid : Op {
     Point<E> middle = Primitives<E, 3>::template middle_of<A>(c, at, get);
     V size[M], fifth[M] = {};
     E::sizes(middle, size);
-    const Mask wanted = wanted_lanes(get), rough = wanted & is_rough<E>(get, size, fifth);
+    const Mask wanted = wanted_lanes(get), steep = E::BALANCED ? is_steep<A, 3>(c, at) : Mask{};
+    const Mask rough = wanted & (is_rough<E>(get, size, fifth) | steep);
     const bool smooth = any(wanted & ~rough);
     if (smooth) {
       V dissipation[M], vector[D];
@@ -283,7 +301,7 @@ struct CurvedHybrid : Op {
       const Frame<E> frame(Axis<A>{}, vector);
       frame.turn(middle.w);
       frame.turn(fifth);
-      Damping<E, A>(middle, fifth).of_state(dissipation);
+      Damping<E, A>(middle, fifth, Op::template aspect<A>(c, at)).of_state(dissipation);
       frame.template turn<true>(dissipation);
       UNROLL for (int m = 0; m < FLOW; m++)
         h[m] = fma(-1. / 30 * frame.area, dissipation[m],

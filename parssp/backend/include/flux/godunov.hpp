@@ -97,9 +97,9 @@ struct Godunov : Primitives<Equation, Weights::GHOST> {
     solve<A, true>(c, at, get, found, h);
   }
 
-  // Where the data cannot be SMOOTH, what only keeps the order is left out. Lanes that are not
-  // wanted are still reconstructed, and always in waves.
-  template <int A, bool SMOOTH, class Get>
+  // Lanes that are not wanted are still reconstructed, and always in waves. With SIZED, WENO's
+  // epsilon follows the size of the data, which only smooth faces need.
+  template <int A, bool SIZED, class Get>
   static INLINE void solve(const Context<E>& c, long at, Get get, Reconstruction& found, V* h) {
     // 1. Reconstruct the waves on both sides of the face.
     const Point<E> middle = Base::template middle_of<A>(c, at, get);
@@ -108,7 +108,7 @@ struct Godunov : Primitives<Equation, Weights::GHOST> {
     V centre[M] = {}, rise[2][M] = {}, change[2][M];
     Base::wave_differences(
         get, [&](const V* d, V* out) LAMBDA { basis.to_waves(d, out); }, found.waves);
-    if constexpr (SMOOTH) basis.to_waves(middle.w, centre);
+    if constexpr (SIZED) basis.to_waves(middle.w, centre);
     auto for_sides = [&](auto body) LAMBDA {
       UNROLL for (int k = 0; k < FLOW; k++) {
         UNROLL for (int s = 0; s < 2; s++)
@@ -145,7 +145,7 @@ struct Godunov : Primitives<Equation, Weights::GHOST> {
 
     // 2. Solve the Riemann problem, and correct its flux.
     Solver::template solve<A>(c, at, sides[0], sides[1], middle, h);
-    correct<A, SMOOTH>(c, at, get, middle, h);
+    correct<A>(c, at, get, middle, h);
   }
 
   // Where the density is `steep`, the waves of heavy cells come out far too large for light ones.
@@ -164,30 +164,30 @@ struct Godunov : Primitives<Equation, Weights::GHOST> {
 
   // Turns the Riemann flux `h` into twice H. The part of the flux that a source balances always
   // gets that source's linear stencil.
-  template <int A, bool SMOOTH, class Get>
+  template <int A, class Get>
   static INLINE void correct(const Context<E>& c, long at, Get get, const Point<E>& middle, V* h) {
-    auto reconstructed = [&](int m, int) LAMBDA {
-      return .5 * central<GHOST>([&](int s) LAMBDA { return get(m, s); });
-    };
-    V flux[M], size[M], frozen[M] = {}, balanced = {};
-    E::face_flux(Axis<A>{}, with_departures(middle, reconstructed, 0), flux);
-    E::sizes(middle, size);
-    const V share = smoothness<E, GHOST>(get, size);
+    V size[M], frozen[M] = {}, balanced = {};
     if constexpr (E::BALANCED) {
       // At the mean departure, the source's coefficient is exactly that of a state at rest.
       auto mean = [&](int m, int) LAMBDA { return .5 * (get(m, 0) + get(m, 1)); };
       E::face_balance(Axis<A>{}, with_departures(middle, mean, 0), frozen);
       balanced = Terms::template balanced_face<A>(c, at) - 2 * E::balanced_field(middle);
     }
+    UNROLL for (int m = 0; m < FLOW; m++)
+      h[m] = E::BALANCED ? fma(frozen[m], balanced, h[m] + h[m]) : h[m] + h[m];
+    E::sizes(middle, size);
+    const V share = smoothness<E, GHOST>(get, size);
+    if (!any(wanted_lanes(get) & (share > 0))) return;
+    auto reconstructed = [&](int m, int) LAMBDA {
+      return .5 * central<GHOST>([&](int s) LAMBDA { return get(m, s); });
+    };
+    V flux[M];
+    E::face_flux(Axis<A>{}, with_departures(middle, reconstructed, 0), flux);
     UNROLL for (int m = 0; m < FLOW; m++) {
       V rest = central<GHOST>([&](int s) LAMBDA { return get(FLUX + m, s); }) - 2 * flux[m];
-      h[m] += h[m];
-      if constexpr (E::BALANCED) {
-        rest = fma(-frozen[m], balanced, rest);
-        h[m] = fma(frozen[m], balanced, h[m]);
-      }
+      if constexpr (E::BALANCED) rest = fma(-frozen[m], balanced, rest);
       // C(w) may lie where the flux has no value.
-      if constexpr (SMOOTH) h[m] = abs(rest) < HUGE_VAL ? fma(share, rest, h[m]) : h[m];
+      h[m] = (share > 0) & (abs(rest) < HUGE_VAL) ? fma(share, rest, h[m]) : h[m];
     }
   }
 

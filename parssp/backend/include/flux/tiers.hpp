@@ -18,6 +18,19 @@ constexpr double STRONG = .7;
 // velocity.
 constexpr double VORTICAL = .25;
 
+// The least speed that a wave counts as having in the damping of smooth data. Shear that runs along
+// a face would otherwise not be damped across it, and in a rotating flow its noise would grow. The
+// time step allows for the speed of sound, and for twice that of the flow, shared among the other
+// axes, times the cells' `aspect`: their width across the face over their longest.
+template <class E, int A>
+INLINE V least_damping(const Point<E>& middle, V aspect) {
+  V speeds[2];
+  E::flow_and_sound(Axis<A>{}, middle, speeds);
+  const auto [flow, sound] = speeds;
+  constexpr double SHARE = E::D > 2 ? 1 : 2;
+  return .3 * min(flow, E::CURVED ? max(sound, SHARE * aspect * flow) : sound);
+}
+
 // The waves at a face, by which the smooth and the weak tier damp the central flux.
 template <class E, int A>
 struct Damping {
@@ -26,10 +39,10 @@ struct Damping {
   V speed[M], fifth[M], damped[M] = {};
 
   // For smooth data, whose primitives have these fifth differences.
-  INLINE Damping(const Point<E>& middle, const V* of_primitives) : middle(middle) {
+  INLINE Damping(const Point<E>& middle, const V* of_primitives, V aspect = V{}) : middle(middle) {
     E::eigenvalues(Axis<A>{}, middle, speed);
     E::to_waves(Axis<A>{}, middle, of_primitives, fifth);
-    const V least = E::least_damping(Axis<A>{}, middle);
+    const V least = least_damping<E, A>(middle, aspect);
     UNROLL for (int k = 0; k < FLOW; k++) {
       const int n = wave<E>(k);
       damped[n] = max(abs(speed[n]), least) * fifth[n];
@@ -79,14 +92,16 @@ struct Tiers : Strong {
     const Point<E> middle = Strong::template middle_of<A>(c, at, get);
     V size[M], fifth[M] = {};
     E::sizes(middle, size);
-    const Mask rough = wanted_lanes(get) & (is_rough<E>(get, size, fifth) | beside_slant(c, at));
+    // A background's own jumps do not show in the departures from it.
+    const Mask forced = beside_slant(c, at) | (E::BALANCED ? is_steep<A, 3>(c, at) : Mask{});
+    const Mask rough = wanted_lanes(get) & (is_rough<E>(get, size, fifth) | forced);
     Damping<E, A> damping(middle, fifth);
     if (any(rough)) {
       Mask strong = rough, contact = {};
       if constexpr (WEAK) {
         contact = rough & Strong::template in_contact<A>(get, middle);
         // Where the faces' areas vary, C(f) itself rings at a contact.
-        strong &= is_strong<A>(get, middle, damping.speed) | beside_slant(c, at) |
+        strong &= is_strong<A>(get, middle, damping.speed) | forced |
                   beside_shock<A>(c, at, middle, STRONG) | (E::CURVED ? contact : Mask{});
       }
       if (any(strong)) {

@@ -68,7 +68,7 @@ struct Tracers : Op {
     link(c, shares);
     // An empty cell has no fraction to reconstruct from.
     const Mask filled = Extremes<G>(variable_along<A>(c, at, 0)).least > E::DRY;
-    const Mask front = at_front<A, G>(c, at);
+    const Mask front = at_front<A, G>(c, at, MARKED);
     const V mass = .5 * central<G>([&](int s) LAMBDA { return get(MASS, s); });
     for (int k = 0; k < COUNT; k++) {
       const int m = FLOW + k;

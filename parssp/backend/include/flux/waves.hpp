@@ -79,7 +79,8 @@ struct Primitives {
 
   // Whether the face lies in a contact: the density jumps, and the velocity changes by far less
   // than in a sound wave of that size. Its rises must be monotone, since WENO alone overshoots
-  // where two jumps share a stencil, as in a thin layer or at the rim of a drop.
+  // where two jumps share a stencil, as in a thin layer or at the rim of a drop. In MHD any
+  // marked jump counts, or else its shocks shed ripples.
   template <int A, class Get>
   static INLINE Mask in_contact(Get get, const Point<E>& middle) {
     if constexpr (constexpr int DENSITY = E::PRIMITIVE_DENSITY; DENSITY < 0) {
@@ -94,7 +95,8 @@ struct Primitives {
       E::signal(Axis<A>{}, middle, signal);
       const V size = middle.w[DENSITY], change = min(spread_of<G>(density), size);
       const Mask quiet = velocities * size < CONTACT * signal[1] * change;
-      return any(quiet) ? quiet & has_jump<G>(density, size) : quiet;
+      const Mask marked = E::MAGNETIC ? has_jump<G>(density, size + size, MARKED) : Mask{};
+      return any(quiet) ? marked | (quiet & has_jump<G>(density, size)) : marked;
     }
   }
 

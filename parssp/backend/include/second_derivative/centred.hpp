@@ -38,9 +38,19 @@ INLINE void centred_flux(const Context<E>& c, long at, Get get, V* h) {
   if constexpr (E::LIMITS_FDOT) {
     const Mask front = at_front<A, WIDEST>(c, at);
     if (!any(front)) return;
-    UNROLL for (int m = 0; m < E::M - E::TRACERS; m++) {
+    auto between = [&](int m) LAMBDA {
       const V a = get(m, 0) + get(m, 0), b = get(m, 1) + get(m, 1);
-      h[m] = front ? max(min(h[m], max(a, b)), min(a, b)) : h[m];
+      return max(min(h[m], max(a, b)), min(a, b));
+    };
+    // At a marked front all variables give way as far as the density does, or else its pressure
+    // would not stay uniform.
+    const Mask marked = E::DENSITY < 0 ? Mask{} : at_front<A, WIDEST>(c, at, MARKED);
+    constexpr int R = E::DENSITY < 0 ? 0 : E::DENSITY;
+    const V wide = h[R] - (get(R, 0) + get(R, 1)), lost = h[R] - between(R);
+    const V share = lost != 0 ? lost / wide : V{};
+    UNROLL for (int m = 0; m < E::M - E::TRACERS; m++) {
+      const V alike = fma(share, (get(m, 0) + get(m, 1)) - h[m], h[m]);
+      h[m] = marked ? alike : front ? between(m) : h[m];
     }
     if constexpr (E::CARRIES_DENSITY) stop_pumping<A>(c, at, get, front, h);
   }

@@ -8,7 +8,7 @@
 // acts on the radial momentum as a gradient, so that variable takes C(a p) out of H and has C(p)
 // added. The limiter's first-order flux thus replaces the geometric source too.
 //
-// At a front of some percent in density C would ring, so there H = a h. At a shore C would push a
+// At a front in density C would ring, so there H = a h. At a shore C would push a
 // dry cell, so there each cell also takes its own pressure.
 #pragma once
 #include "operator.hpp"
@@ -51,7 +51,7 @@ struct Radial : Op {
       const V here = E::upper_area(c.place(at));
       Mask shore = {};
       if constexpr (E::MAY_DRY) shore = ~Op::template is_wet<A>(c, at);
-      const Mask front = E::DENSITY < 0 ? Mask{} : at_front<0, Op::WIDEST>(c, at, 1e-2);
+      const Mask front = E::DENSITY < 0 ? Mask{} : at_front<0, Op::WIDEST>(c, at, MARKED);
       const Mask closed = E::closed(c.place(at)) != 0;
       const V at_face = central<G>([&](int s) LAMBDA { return get(PRESSURE, s); });
       UNROLL for (int m = 0; m < M; m++) {
