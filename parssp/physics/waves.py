@@ -16,7 +16,7 @@ def _all(equation: Equation, kind: Callable[[int], Expr]) -> Vector:
 
 def _largest(values: Iterable[Expr]) -> Expr:
     """Unlike a sum, it has the same bits when the axes are swapped."""
-    return reduce(partial(apply, "max"), values)
+    return reduce(partial(apply, "max"), list(values) or [ZERO])
 
 
 def applied(matrix: Vector, vector: Sequence[Expr]) -> Vector:

@@ -70,7 +70,7 @@ def test_total_variation_never_rises_at_a_default_step_that_is_called_a_theorem(
 @pytest.mark.parametrize("method", [name for name in EXPLICIT if name != "nonssp-2s3p"])
 def test_the_default_step_on_upwind_advection_is_the_ssp_coefficient(method):
     setup = set_up(case("advection", [90], "periodic", STEP, space=UPWIND, method=method))
-    assert setup.cfl == pytest.approx(get_method(method).ssp_coefficient, rel=1e-6)
+    assert -1e-11 < get_method(method).ssp_coefficient - setup.cfl < 1e-5  # Cut to six digits.
     assert THEOREM in setup.guarantee[0]
 
 
@@ -116,9 +116,9 @@ def test_the_theorem_is_for_a_uniform_box(geometry):
         assert verdict in analysis.lines(0.5, forced=False)[0]
 
 
-def noisy(method, space, equation="advection", **step):
-    """Noise too small for WENO's weights or the front sensor to notice."""
-    noise = {"q": lambda x: 1 + 1e-13 * np.random.default_rng(0).normal(size=x.shape)}
+def noisy(method, space, equation="advection", size=1e-9, **step):
+    """Noise too small for WENO's weights to notice. The limit on Fdot ignores a size of 1e-13."""
+    noise = {"q": lambda x: 1 + size * np.random.default_rng(0).normal(size=x.shape)}
     return set_up(case(equation, [64], "periodic", noise, space=space, method=method, **step))
 
 
@@ -144,7 +144,7 @@ def growth(setup, steps=600):
 )
 def test_the_linear_limit_of_weno5_is_where_runs_become_unstable(method, second_derivative, limit):
     space = {"second_derivative": second_derivative}
-    below, above = (noisy(method, space, cfl=share * limit) for share in (0.99, 1.03))
+    below, above = (noisy(method, space, size=1e-13, cfl=share * limit) for share in (0.99, 1.03))
     assert not below.warnings
     stated = float(above.warnings[0].partition("unstable above cfl ")[2][:4])
     assert stated == pytest.approx(limit, abs=0.021)

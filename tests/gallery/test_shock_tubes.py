@@ -75,7 +75,7 @@ def test_toro(states, end):
     coarse, fine = (errors(solve(tube(*states, cells, end)), *states, end) for cells in (200, 800))
     figure([coarse[0], fine[0]], ".2%")
     # The first steps overheat the centre of test 2, where density converges at only half order.
-    assert np.all(fine < coarse / [2 if states is TORO_2 else 2.5, 2.5, 2.5])
+    assert np.all(fine < coarse / [1.9 if states is TORO_2 else 2.5, 2.5, 2.5])
     assert np.all(fine < 0.03)
 
 

@@ -25,7 +25,6 @@ class Physics:
     source: Callable = lambda q, position, time: 0 * q
     diffusion: tuple = (0.0,)
     eigenvectors: Callable | None = None  # (axis, q) -> (component, wave, *cells)
-    has_density: bool = False
 
 
 def euler(gamma=1.4, gravity=(0, 0, 0)):
@@ -58,7 +57,7 @@ def euler(gamma=1.4, gravity=(0, 0, 0)):
     def speed(axis, q, *_):
         return abs(q[1 + axis] / q[0]) + sound(q)
 
-    return Physics(flux, speed, lambda axis: [1 + axis], source, (0.0,), eigenvectors, True)
+    return Physics(flux, speed, lambda axis: [1 + axis], source, eigenvectors=eigenvectors)
 
 
 @cache
@@ -121,7 +120,7 @@ def excess(cells, share, bias):
     return abs(high[0]) - share * variation, variation
 
 
-def between_cells(face, pair, marked):
+def between_cells(face, pair, marked=False):
     """A face's values, kept between those of its two cells. Where `marked`, all move towards the
     mean of the two by the share that the first one needs."""
     clipped, way = face.clip(pair.min(axis=0), pair.max(axis=0)), pair.mean(axis=0) - face
@@ -242,8 +241,7 @@ class Oracle:
         reach, first = max(self.radius - 1, 2), around(q[0], min(self.radius, 3))
         face = np.tensordot(stencil(range(1 - reach, reach + 1))[0], around(flux, reach), 1)
         jump, size = excess(first, 0.3, 0.25)[0], abs(around(q[0], 1).sum(axis=0))
-        marked = (jump > 1e-2 * size) & self.physics.has_density
-        face = np.where(jump > 1e-9 * size, between_cells(face, around(flux, 1), marked), face)
+        face = np.where(jump > 1e-9 * size, between_cells(face, around(flux, 1)), face)
         return np.diff(face, axis=axis + 1) * self.cells[axis]
 
     def lax_wendroff(self, axis, q, time):

@@ -42,9 +42,9 @@ INLINE void centred_flux(const Context<E>& c, long at, Get get, V* h) {
       const V a = get(m, 0) + get(m, 0), b = get(m, 1) + get(m, 1);
       return max(min(h[m], max(a, b)), min(a, b));
     };
-    // At a marked front all variables give way as far as the density does, or else its pressure
-    // would not stay uniform.
-    const Mask marked = E::DENSITY < 0 ? Mask{} : at_front<A, WIDEST>(c, at, MARKED);
+    // At a marked front all variables give way as far as the density does, or else the pressure
+    // would not stay uniform across a contact.
+    const Mask marked = E::CARRIES_DENSITY ? at_front<A, WIDEST>(c, at, MARKED) : Mask{};
     constexpr int R = E::DENSITY < 0 ? 0 : E::DENSITY;
     const V wide = h[R] - (get(R, 0) + get(R, 1)), lost = h[R] - between(R);
     const V share = lost != 0 ? lost / wide : V{};
