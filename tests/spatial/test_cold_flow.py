@@ -29,3 +29,18 @@ def test_a_disk_at_mach_20_stays_round_for_30_orbits():
     )
     ratio = solved(tables).state[0] / started(tables).state[0]
     assert ratio.std(axis=0).max() < 1e-10 and abs(ratio - 1).max() < 0.01
+
+
+@pytest.mark.parametrize(("mach", "ripples"), [(30, 0.15), (100, 0.3)])
+def test_isothermal_streams_collide_into_a_slab(mach, ripples):
+    """Its density is Mach^2 + 2, and its shocks move at 1/Mach. So slow a shock sheds ripples."""
+    equation, initial = {"name": "euler", "pressure": "rho"}, {"rho": 1, "u": f"-{mach}*sign(x)"}
+    rho = solved(case(equation, [100], "outflow", initial, box=(-1, 1), end=mach / 4)).state[0]
+    assert abs(rho[41:59] / (mach**2 + 2) - 1).max() < ripples
+
+
+def test_streams_of_a_nearly_isothermal_gas_collide_into_a_slab():
+    """With gamma = 1.001 at Mach 100, its density is 1667, and its shocks move at 0.06."""
+    equation, initial = {"name": "euler", "gamma": 1.001}, gas(1, u="-100*sign(x)")
+    rho = solved(case(equation, [100], "outflow", initial, box=(-1, 1), end=5)).state[0]
+    assert abs(rho[40:60].mean() / 1667 - 1) < 0.1 and (rho > 800).sum() >= 26

@@ -117,7 +117,9 @@ class Tiers(Oracle):
             waves = np.linalg.solve(right, (cells - middle).T)
             change = right @ [rise(v[:5], contact) for v in waves]
             if self.noted("steep", is_steep(w[:, 0])):
-                between = minmod(change, cells[3] - cells[2])
+                collides = w[2, 1 + axis] - w[3, 1 + axis] > 10 * gas.sound(axis, w[cell])
+                reach = min(8 * cells[3, 0] / cells[2, 0], 1) if collides else 1
+                between = minmod(change, reach * (cells[3] - cells[2]))
                 change = np.array([min(change[0], cells[2, 0]), *between[1:]])
             if not hypersonic:
                 change *= 1 - self.flattening(axis, w[cell - 1], w[cell + 1], middle)

@@ -23,12 +23,13 @@ struct Godunov : Primitives<Equation, Weights::GHOST> {
   using Terms = Operator<E, GHOST, false>;
   static constexpr int WIDTH = 2 * GHOST - 1;
 
+  static constexpr double HYPERSONIC = 10;  // A Mach number.
+
   // The variables that are reconstructed: the waves' amplitudes. But in hypersonic flow the waves
   // all move alike and their eigenvectors are nearly parallel, so there the primitives serve as
   // they are.
   template <int A>
   struct Basis {
-    static constexpr double HYPERSONIC = 10;
     const Point<E>& point;
     Mask hypersonic = {};
     bool mixed;
@@ -127,7 +128,7 @@ struct Godunov : Primitives<Equation, Weights::GHOST> {
     }
     if constexpr (E::DENSITY >= 0)
       if (const Mask steep = is_steep<A, GHOST>(c, at); SELDOM(any(steep)))
-        restrain(get, steep, sides, change);
+        restrain<A>(get, steep, sides, change);
     if constexpr (LOW_MACH) at_low_mach<A>(c, get, middle, change);
     UNROLL for (int s = 0; s < 2; s++) {
       const V kept = basis.hypersonic ? splat(1) : 1 - flattening<A>(get, middle, s);
@@ -150,13 +151,26 @@ struct Godunov : Primitives<Equation, Weights::GHOST> {
 
   // Where the density is `steep`, the waves of heavy cells come out far too large for light ones.
   // So a face gets at most twice its cell's density, and the rest stays between its two cells.
-  template <class Get>
+  // Where the two collide at more than Mach 10, a heavy cell takes only a light one's share of the
+  // jump, since the inflow's velocity on its face would trap a shock inside it.
+  template <int A, class Get>
   static INLINE void restrain(Get get, Mask steep, const Point<E>* cells, V (*change)[M]) {
+    V reach[2] = {splat(1), splat(1)}, signal[2][2];
+    if constexpr (constexpr int R = E::PRIMITIVE_DENSITY; R >= 0 && !E::MAY_DRY) {
+      UNROLL for (int s = 0; s < 2; s++)
+        E::signal(Axis<A>{}, cells[s], signal[s]);
+      UNROLL for (int s = 0; s < 2; s++) {
+        const V share = min(STEEP * cells[1 - s].w[R] / cells[s].w[R], splat(1));
+        reach[s] = signal[0][0] - signal[1][0] > HYPERSONIC * signal[s][1] ? share : reach[s];
+      }
+    }
     UNROLL for (int m = 0; m < FLOW; m++) {
       const bool density = m == E::PRIMITIVE_DENSITY;
       const V jump = get(m, 1) - get(m, 0);
-      const V lower = density ? min(change[0][m], cells[0].w[m]) : minmod(change[0][m], jump);
-      const V upper = density ? max(change[1][m], -cells[1].w[m]) : minmod(change[1][m], jump);
+      const V lower =
+          density ? min(change[0][m], cells[0].w[m]) : minmod(change[0][m], reach[0] * jump);
+      const V upper =
+          density ? max(change[1][m], -cells[1].w[m]) : minmod(change[1][m], reach[1] * jump);
       change[0][m] = steep ? lower : change[0][m];
       change[1][m] = steep ? upper : change[1][m];
     }
