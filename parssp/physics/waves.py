@@ -156,7 +156,6 @@ def weak_changes(equation: Equation) -> Vector:
     """
     if equation.waves.sizes:
         return equation.waves.weak_changes or equation.waves.sizes
-    signals = [signal(equation, axis) for axis in range(equation.dimensions)]
-    sound = _largest(relative for _, relative in signals)
-    flow = _largest(apply("abs", velocity) for velocity, _ in signals)
+    flow, _ = flow_and_sound(equation, 0)
+    sound = _largest(signal(equation, axis)[1] for axis in range(equation.dimensions))
     return tuple(size * (sound / (sound + flow)) ** 2 for size in primitive_sizes(equation))

@@ -78,7 +78,7 @@ class KernelSource:
             "DENSITY": state.index(equation.density) if equation.density else -1,
             "MAY_DRY": bool(equation.water_gravity),
             "SHARES_WEIGHTS": scheme.shares_weights,
-            "HAS_LAST_RESORT": bool(equation.waves.cleaned),
+            "MAGNETIC": bool(equation.waves.cleaned),
             "LIMITS_FDOT": scheme.limits_fdot,
             "GUARDS_SPEED": scheme.guards_speed,
         }

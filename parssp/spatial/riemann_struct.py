@@ -45,7 +45,6 @@ def add_riemann(struct: EquationStruct, scheme: Scheme) -> None:
     flow = len(struct.state) - equation.tracers
     pressure = equation.waves.pressure
     struct.members["PRESSURE"] = -1 if pressure is None else pressure
-    struct.members["MAGNETIC"] = bool(equation.waves.cleaned)
     struct.members["SOUND_PAIR"] = equation.waves.sound_pair
     struct.members["STEEPENS"] = [
         [m not in carried for m in range(flow)]

@@ -271,7 +271,7 @@ class Limiter {
       Faces h;
       blended(at, h);
       Point<E> point = outcome(at, h);
-      if constexpr (E::HAS_SOURCE || E::HAS_LAST_RESORT) rescue(at, limited, point);
+      if constexpr (E::HAS_SOURCE || E::MAGNETIC) rescue(at, limited, point);
       V repaired[M];
       E::forgiven(point, repaired);
       for (int m = 0; m < M; m++) {

@@ -8,8 +8,8 @@
 // acts on the radial momentum as a gradient, so that variable takes C(a p) out of H and has C(p)
 // added. The limiter's first-order flux thus replaces the geometric source too.
 //
-// At a front in density C would ring, so there H = a h. At a shore C would push a
-// dry cell, so there each cell also takes its own pressure.
+// At a front in density C would ring, so there H = a h. At a shore C would push a dry cell, so
+// there each cell also takes its own pressure.
 #pragma once
 #include "operator.hpp"
 #include "smoothness.hpp"
