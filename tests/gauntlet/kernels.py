@@ -96,6 +96,7 @@ SAMPLE = [
     Kernel("burgers", 1),
     Kernel("buckley-leverett", 2),
     Kernel("typed scalar", 3, "stretched"),
+    Kernel("bounded scalar", 2),
     Kernel("typed gas", 1),
     Kernel("typed isothermal gas", 1),
     Kernel("typed water", 1),

@@ -161,6 +161,21 @@ _SCALAR = {
     "imposed": None,
 }
 
+
+def _typed_scalar(**bounds):
+    return Law(
+        lambda axes: {
+            "variables": ["q"],
+            "flux": {axis: [f"a{axis}*q*(1 - q)"] for axis in AXES[:axes]},
+            **bounds,
+        },
+        lambda density, velocity, pressure: {"q": 1 / density},
+        parameters=_drift,
+        units={"q": (0, 0, 0)},
+        **_SCALAR | {"takes": {"curvilinear"}},
+    )
+
+
 LAWS = {
     "ideal gas": Law(
         lambda _: {"name": "euler"}, takes=_GAS | {"background"}, has_contacts=True, **_IDEAL
@@ -239,16 +254,8 @@ LAWS = {
         units={"q": (0, 0, 0)},
         **_SCALAR,
     ),
-    "typed scalar": Law(
-        lambda axes: {
-            "variables": ["q"],
-            "flux": {axis: [f"a{axis}*q*(1 - q)"] for axis in AXES[:axes]},
-        },
-        lambda density, velocity, pressure: {"q": 1 / density},
-        parameters=_drift,
-        units={"q": (0, 0, 0)},
-        **_SCALAR | {"takes": {"curvilinear"}},
-    ),
+    "typed scalar": _typed_scalar(),
+    "bounded scalar": _typed_scalar(at_least={"q": 0}, at_most={"q": 1}),
     "typed gas": Law(
         lambda axes: _typed_gas(axes, isothermal=False), takes=_TYPED, has_contacts=True, **_IDEAL
     ),
