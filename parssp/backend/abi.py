@@ -2,6 +2,9 @@
 
 from ctypes import CFUNCTYPE, POINTER, Structure, c_bool, c_double, c_long, c_void_p, sizeof
 
+FAST_SOURCE = 2.0
+"""The value of `Report.failed` once a sweep has met a source that is too fast for its step."""
+
 
 class Block(Structure):
     """One rank's cells, and the numbers that the kernels need on them."""
@@ -22,6 +25,9 @@ class Block(Structure):
         ("dissipation", c_double),
         ("fastest", c_double),
         ("narrowest", c_double),
+        ("step", c_double),
+        ("rate_limit", c_double),
+        ("without_local_source", c_long),
         ("spans", c_void_p),
         ("linked", c_void_p),
         ("surface", c_void_p),
@@ -150,6 +156,25 @@ class Problem(Structure):
         ("weight_dot", c_double),
         ("tolerance", c_double),
         ("iterations", c_long),
+    )
+
+
+class Splitting(Structure):
+    """A stage that lacks its local source."""
+
+    _fields_ = (
+        ("stage", c_void_p),
+        ("start", c_void_p),
+        ("start_time", c_double),
+        ("time", c_double),
+        ("gain", c_void_p),
+        ("base_count", c_long),
+        ("base", POINTER(Term)),
+        ("evaluation_count", c_long),
+        ("evaluations", POINTER(Evaluation)),
+        ("fast", c_void_p),
+        ("floors", c_void_p),
+        ("tolerance", c_double),
     )
 
 

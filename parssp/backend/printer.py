@@ -1,8 +1,9 @@
 """Expression graphs as straight-line vector C++."""
 
+import math
 from collections.abc import Mapping, Sequence, Set
 
-from parssp.expressions import ONE, Expr, apply, walk
+from parssp.expressions import ONE, Expr, apply, number, walk
 from parssp.expressions.parts import dependents
 
 _FORMS = {
@@ -14,6 +15,7 @@ _FORMS = {
     "abs": "abs({})",
     "sign": "sign({})",
     "sqrt": "sqrt({})",
+    "cube_root": "cube_root({})",
     "min": "min({}, {})",
     "max": "max({}, {})",
     "lt": "truth({} < {})",
@@ -26,6 +28,7 @@ _FORMS = {
     "where": "{} != 0 ? {} : {}",
 }
 _LARGEST_UNROLLED_POWER = 16
+_THIRD = number(1 / 3)
 
 
 class Printer:
@@ -64,7 +67,8 @@ class Printer:
 
         for node in nodes:
             if node.args and node in changing:
-                text = _operation(node.op, [name(arg) for arg in node.args], node in per_lane)
+                op = "cube_root" if node.op == "pow" and node.args[1] is _THIRD else node.op
+                text = _operation(op, [name(arg) for arg in node.args], node in per_lane)
                 names[node] = f"v{len(lines)}"
                 lines.append(f"const V {names[node]} = {text};")
         return lines + [f"{out}[{index}] = {name(expr)};" for index, expr in enumerate(exprs)]
@@ -82,6 +86,8 @@ class Printer:
                 new[node] = args[0] * (ONE / args[1])
             elif node.op == "pow" and _is_small_multiple_of_half(args[1]):
                 new[node] = _power(args[0], args[1].value)
+            elif node.op == "pow" and _is_small_multiple_of_third(args[1]):
+                new[node] = _power(args[0] ** _THIRD, round(3 * args[1].value))
             else:
                 new[node] = apply(node.op, *args)
         return [new[expr] for expr in exprs]
@@ -90,6 +96,13 @@ class Printer:
 def _is_small_multiple_of_half(node: Expr) -> bool:
     small = abs(node.value) <= _LARGEST_UNROLLED_POWER
     return node.op == "number" and small and (2 * node.value).is_integer()
+
+
+def _is_small_multiple_of_third(node: Expr) -> bool:
+    """Up to rounding, since differentiation subtracts 1 from an exponent."""
+    thirds = 3 * node.value
+    small = node.op == "number" and abs(thirds) <= _LARGEST_UNROLLED_POWER
+    return small and math.isclose(thirds, round(thirds), rel_tol=1e-15)
 
 
 def _power(base: Expr, exponent: float) -> Expr:

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from time import perf_counter
 from typing import Any
 
 from parssp.backend.memory import Array, Register
+from parssp.driver.fast_sources import FastSources
 from parssp.driver.growth import Growth
 from parssp.driver.ranges import Ranges
 from parssp.driver.setup import Setup
@@ -28,7 +29,7 @@ _PER_STAGE_STEPS = 100
 _SPEED_UP = 3.0
 """A step is taken again if the speeds at its end put it this many times over its CFL number."""
 _FORCED_SPEED_UP = 1.25
-"""The same where data depend on time, whose speeds can go on rising step after step."""
+"""The same with data that depend on time or a fast source, which can go on raising speeds."""
 _FIRST_STEP, _RAMP, _RAMP_STEPS = 0.1, 1.2, 13
 """With a Riemann solver, the share of the CFL number that the first step takes, the factor by
 which it grows, and the steps that this takes. Full steps leave errors at an initial jump."""
@@ -58,8 +59,9 @@ class Integrator:
         self._growth = Growth(setup.equation, domain)
         arguments = operator.kernels.arguments
         self._ranges = Ranges(setup.ranges, domain, arguments) if setup.ranges else None
+        self._fast = setup.fast_sources and FastSources(setup.fast_sources, self._system)
         self._loads = Loads(operator) if domain.solids else None
-        self._cfl_per_dt = 0.0
+        self._cfl_per_dt = self._tried = 0.0
         self._retries = self._per_stage_until = 0
         self._dt_capped = False
         self._seconds = 0.0
@@ -85,6 +87,7 @@ class Integrator:
             "retries": self._retries,
             "limited_faces": self._system.limited_faces,
             **({"mixed_steps": self._ranges.mixed_steps} if self._ranges else {}),
+            **({"split_steps": self._fast.steps} if self._fast else {}),
             **(self._solver.counters if self._solver else {}),
         }
 
@@ -118,6 +121,7 @@ class Integrator:
             "counters": self.counters,
             "held_back": self._dt_capped,
             "sizes": self._growth.sizes,
+            "split": [self._fast.until, self._fast.spell] if self._fast else [0, 0],
             "ranges": self._ranges.record() if self._ranges else None,
         }
 
@@ -153,6 +157,9 @@ class Integrator:
         self._system.limited_faces = counters["limited_faces"]
         if self._solver:
             self._solver.counters.update({k: counters.get(k, 0) for k in self._solver.counters})
+        if self._fast:
+            self._fast.until, self._fast.spell = record["split"]
+            self._fast.steps = counters.get("split_steps", 0)
         self._begin()
         if record["sizes"] is not None:
             self._growth.sizes = record["sizes"]
@@ -234,30 +241,52 @@ class Integrator:
         `RunError` leaves the state as it was. If it was linearly unstable, all later steps are held
         to the default size: retries and the limiter would otherwise keep a ruined solution alive.
         """
-        began, cfl, time = perf_counter(), self._setup.cfl, self._setup.case.time
-        limit = self._longest_step(target)
-        first_failure, ssp_analysis = "", self._setup.ssp_analysis
+        began, time, ssp_analysis = perf_counter(), self._setup.case.time, self._setup.ssp_analysis
+        limit, first_failure = self._longest_step(target), ""
         try:
             for retry in range(time.retries + 1):
-                if self._dt_capped and self._cfl_per_dt:
-                    limit = min(limit, ssp_analysis.default_cfl / self._cfl_per_dt)
-                dt = self._history.choose(self._clock, target, limit, adaptive=cfl is not None)
-                if self.time + dt == self.time and not self._clock.reaches(target, dt):
-                    raise RunError(f"{self._now()}: the step has shrunk to {dt:.3g}")
                 self._retries += retry > 0
                 try:
-                    return self._attempt(dt, target, vote, last=retry == time.retries)
+                    return self._try(limit, target, vote, last=retry == time.retries)
                 except _TooLong as error:
-                    limit = max(error.limit, 1e-3 * dt)
+                    limit = max(error.limit, 1e-3 * self._tried)
                 except StageError as error:
-                    first_failure, limit = first_failure or str(error), dt / 2
+                    first_failure, limit = first_failure or str(error), self._tried / 2
                 self._dt_capped |= retry < time.retries and ssp_analysis.is_unstable(
-                    dt * self._cfl_per_dt
+                    self._tried * self._cfl_per_dt
                 )
         finally:
             self._seconds += perf_counter() - began
-        retried = f"; {time.retries} retries down to dt = {dt:.3g} failed too" * (time.retries > 0)
-        raise RunError(f"{self._now()}: {first_failure}{retried}")
+        retried = f"; {time.retries} retries down to dt = {self._tried:.3g} failed too"
+        raise RunError(f"{self._now()}: {first_failure}{retried * (time.retries > 0)}")
+
+    def _try(self, limit: float, target: float, vote: float, *, last: bool) -> float:
+        """Attempt a step of at most `limit`: with the case's method, or else as a split step."""
+        fast = self._fast
+        if fast is None:
+            return self._attempt(self._choose(limit, target), target, vote, last=last)
+        if not fast.is_split(self.steps):
+            dt, evaluations = self._choose(limit, target), self._operator.evaluations
+            fast.watch(dt)
+            with suppress(StageError):
+                if not fast.escapes(self._history.states[-1], self.time, dt):
+                    return self._attempt(dt, target, vote, last=last)
+            self._operator.evaluations = evaluations
+            fast.give_way(self.steps)
+        if self._cfl_per_dt:
+            limit = min(limit, fast.plan.cfl / self._cfl_per_dt)
+        return self._attempt(self._choose(limit, target), target, vote, last=last, split=fast)
+
+    def _choose(self, limit: float, target: float) -> float:
+        """The length of the next attempt."""
+        setup = self._setup
+        if self._dt_capped and self._cfl_per_dt:
+            limit = min(limit, setup.ssp_analysis.default_cfl / self._cfl_per_dt)
+        dt = self._history.choose(self._clock, target, limit, adaptive=setup.cfl is not None)
+        if self.time + dt == self.time and not self._clock.reaches(target, dt):
+            raise RunError(f"{self._now()}: the step has shrunk to {dt:.3g}")
+        self._tried = dt
+        return dt
 
     def concerns(self) -> list[str]:
         """Warnings about the run so far."""
@@ -277,14 +306,21 @@ class Integrator:
     def _now(self) -> str:
         return f"step {self.steps + 1}, from t = {self.time:.9g}"
 
-    def _attempt(self, dt: float, target: float, vote: float, *, last: bool) -> float:
+    def _attempt(
+        self, dt: float, target: float, vote: float, *, last: bool, split: FastSources | None = None
+    ) -> float:
         system, clock = self._system, self._clock.after(dt, target)
         per_stage = self.steps < self._per_stage_until or bool(self.stage_hooks)
         per_stage = per_stage or bool(self._solver and self._solver.communicates)
         evaluations, limited = self._operator.evaluations, system.limited_faces
         while True:
             self._operator.report.failed = 0.0
-            state = self._history.advance(system, self.time, dt, clock.time, per_stage)
+            if split:
+                current = self._history.states[-1]
+                nonnegative = self._ranges.nonnegative if self._ranges else []
+                state = split.advance(current, self.time, dt, clock.time, nonnegative)
+            else:
+                state = self._history.advance(system, self.time, dt, clock.time, per_stage)
             if self._ranges:
                 self._keep_ranges(self._ranges, state, dt, clock.time)
             began = perf_counter()
@@ -293,17 +329,19 @@ class Integrator:
             if not failed:
                 break
             system.give(state)
-            assert not per_stage, "a per-stage check leaves no bad stage"
+            assert not (per_stage or split), "a per-stage check leaves no bad stage"
             self._operator.evaluations = evaluations
             per_stage, self._per_stage_until = True, self.steps + _PER_STAGE_STEPS
         cfl, per_dt = self._setup.cfl, self._setup.cfl_of_unit_step(speeds)
-        speed_up = _FORCED_SPEED_UP if self._setup.forcing else _SPEED_UP
+        speed_up = _FORCED_SPEED_UP if self._setup.forcing or split else _SPEED_UP
         if cfl and dt * per_dt > speed_up * cfl and not last:
             system.give(state)
             raise _TooLong(cfl / per_dt)
         if system.limited_faces > limited:
             self._per_stage_until = self.steps + _PER_STAGE_STEPS
         self._history.accept(system, state, dt)
+        if split:
+            split.steps += 1
         if self._ranges:
             self._ranges.accept()
         self._clock, self.steps, self.dt = clock, self.steps + 1, dt

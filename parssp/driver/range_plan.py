@@ -7,7 +7,7 @@ from parssp.expressions import symbols, walk
 from parssp.expressions.calculus import STEPWISE
 from parssp.expressions.operations import Opaque
 from parssp.grid.geometry import Grid
-from parssp.physics.model import POSITION, TIME, Equation, state, vanishes
+from parssp.physics.model import POSITION, TIME, Equation, added, state, vanishes
 from parssp.physics.ranges import RangedQuantities, ranged_variables
 from parssp.spatial.range_limiter import range_code
 from parssp.spatial.scheme import Scheme
@@ -53,9 +53,10 @@ class RangePlan:
             crossed = f"{quantities.names[0]} does not cross {levels}"
             fed = not vanishes([*equation.source, *equation.stiff_source])
             return [crossed + " but by its source" * fed] if levels and self.kept[0] else []
+        sources = added(equation.source, equation.stiff_source)
         by_cause: dict[str, list[str]] = {}
         for k, m in enumerate(quantities.variables):
-            fed = not vanishes([equation.source[m], equation.stiff_source[m], equation.source[0]])
+            fed = not vanishes([sources[m], sources[0]])
             cause = "sources" if fed else "a converging or diverging flux"
             widened = f", widened only by {cause}" * (not vanishes([quantities.pushes[k]]))
             if self.kept[k]:

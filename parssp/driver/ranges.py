@@ -27,8 +27,6 @@ _CLOSED, _STILL_CLOSED = 1e-14, 1e-13
 the second times the largest mass. That is rounding, which a nearly empty cell would magnify."""
 _RETOUCHES = 3
 _PREVIEWED_STEPS = 128
-_GENERATIONS = 4
-"""Through how many tracers a source is followed within one step."""
 _SUSPECT = 0.2
 """A stable step takes a scalar out of its range by less than this share of its size."""
 
@@ -105,6 +103,12 @@ class Ranges:
     def record(self) -> dict[str, Any]:
         preview, linked = self._range.preview, self._kernels.linked.tolist()
         return self._range._asdict() | {"preview": preview and list(preview), "linked": linked}
+
+    @property
+    def nonnegative(self) -> list[int]:
+        """The indices of the variables whose range has no negative values."""
+        lower = self._range.bounds[: self._count : 2]
+        return [m for m, bound in zip(self._quantities.variables, lower, strict=True) if bound <= 0]
 
     def fingerprint(self, values: Array) -> int:
         """A checksum of this block's ranged variables and their carrier."""
@@ -302,7 +306,7 @@ class Ranges:
         farthest = [
             max(bound, seen[b] + max(seen[b] + seen[b ^ 1], 0)) for b, bound in enumerate(moved)
         ]
-        for _ in range(_GENERATIONS if quantities.sums else 1):
+        for _ in range(max(map(len, quantities.feeders))):
             kernels.held[:] = held = moved
             kernels.pushes()
             found = kernels.found[: count + len(quantities.sums)].tolist()

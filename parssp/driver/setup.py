@@ -28,6 +28,7 @@ from parssp.driver.curvilinear import (
     check_materials,
     on_curved_grid,
 )
+from parssp.driver.fast_sources import FastSourcePlan
 from parssp.driver.forcing import Forcing
 from parssp.driver.geometry import fitted, with_grid
 from parssp.driver.range_plan import RangePlan
@@ -98,6 +99,11 @@ class Setup:
         if grid.curvilinear:
             check_curved_solver(self.solver)
         self.code = operator_code(self.explicit_terms, self.scheme, comm)
+        self.fast_sources: FastSourcePlan | None = None
+        if FastSourcePlan.is_needed(equation, method, self.solver):
+            self.fast_sources = FastSourcePlan(
+                equation, case, self.scheme, method, self.solver, comm
+            )
         self.ranges: RangePlan | None = None
         if RangePlan.is_needed(equation, self.scheme, limiter=case.space.limiter):
             self.ranges = RangePlan(
@@ -204,7 +210,7 @@ class Setup:
         }
 
     def memory(self) -> tuple[int, int]:
-        """Bytes of arrays on the fullest rank: usually, and once the limiter is at work."""
+        """Bytes of arrays on the fullest rank: usually, and with the limiter or a fast source."""
         layout = Layout(largest_block(self.grid.cells, self.processes), self.scheme.ghost)
         history, components = History(self.method, None), self.equation.components
         fixed = 8 * layout.size(len(self.code.given))
@@ -220,7 +226,9 @@ class Setup:
         fixed += self.solver.memory(layout.strides[-1]) if self.solver else 0
         usual, most = (8 * history.registers(c) * layout.size(components) for c in (False, True))
         most += 8 * layout.size(self.equation.velocity_count)
-        return usual + fixed, (most if self.scheme.limiter else usual) + fixed
+        if self.fast_sources:
+            most += self.fast_sources.memory(layout, components)
+        return usual + fixed, (most if self.scheme.limiter or self.fast_sources else usual) + fixed
 
     def first_step(self) -> float | None:
         """An estimate from a sample of the initial data, which it checks. Collective."""

@@ -5,6 +5,7 @@ from time import perf_counter
 
 from mpi4py import MPI
 
+from parssp.backend.abi import FAST_SOURCE
 from parssp.backend.memory import Array, Register
 from parssp.fields.admissibility import first_fault
 from parssp.grid.geometry import place
@@ -14,7 +15,7 @@ from parssp.methods.coefficients import Coupled
 from parssp.runtime.parallel import largest
 from parssp.spatial.limiter import Limiter
 from parssp.spatial.operator import Operator
-from parssp.stepping.system import Check, Stage, StageError, StageTerms, StageTime, Sum
+from parssp.stepping.system import Check, FastSource, Stage, StageError, StageTerms, StageTime, Sum
 
 StageHook = Callable[[int, float, Array], None]
 
@@ -65,7 +66,7 @@ class GridSystem:
     def check_and_limit(
         self, result: Stage[Register], check: Check, terms: StageTerms[Register] | None
     ) -> None:
-        if not self._failed():
+        if not self.failed():
             return
         if terms and terms.evaluations and self.operator.scheme.limiter:
             began, ghosts = perf_counter(), self._domain.exchange_seconds
@@ -73,7 +74,7 @@ class GridSystem:
             self.limited_faces += self._limiter.limit(result, terms)
             self.operator.inspect(result.values, check, result.when.time)
             self._count("limiter", began, ghosts)
-            if not self._failed():
+            if not self.failed():
                 return
         unexplained = self.solver.failure if self.solver and not terms else "a bound is broken"
         raise StageError(self.fault(result) or unexplained)
@@ -82,10 +83,13 @@ class GridSystem:
         for hook in self.stage_hooks:
             hook(index, stage.when.time, stage.values.values)
 
-    def _failed(self) -> bool:
+    def failed(self) -> bool:
+        """Whether a check has failed on any rank since the last call. Raises `FastSource`."""
         report, began = self.operator.report, perf_counter()
         (failed,), report.failed = largest(self._domain.comm, [report.failed]), 0.0
         self._domain.seconds["reductions"] += perf_counter() - began
+        if failed == FAST_SOURCE:
+            raise FastSource
         return bool(failed)
 
     def fault(self, stage: Stage[Register]) -> str:

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from parssp.errors import InputError
-from parssp.expressions import ZERO, Expr, evaluate, parse, symbols
+from parssp.expressions import Expr, evaluate, parse, symbols
 from parssp.expressions.callables import call_data
 from parssp.fields.admissibility import first_fault
 from parssp.grid.geometry import place
-from parssp.physics.model import TIME, Array, Equation, StateSource
+from parssp.physics.model import TIME, Array, Equation, StateSource, vanishes
 from parssp.tables import match
 
 
@@ -97,7 +97,7 @@ def _require_fractions(
 ) -> None:
     """Refuse a tracer outside [0, 1], unless a source could have taken it there."""
     for m in range(len(fields) - equation.tracers, len(fields)):
-        if equation.source[0] is ZERO and equation.source[m] is ZERO:
+        if vanishes([terms[n] for terms in (equation.source, equation.stiff_source) for n in (0, m)]):
             wrong = (abs(fields[m] - 0.5) > 0.5 + 1e-12) & (fields[0] > 0)
             if wrong.any():
                 cell, name = tuple(np.argwhere(wrong)[0]), equation.fields[m]

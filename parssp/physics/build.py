@@ -25,6 +25,7 @@ from parssp.physics.model import (
 )
 from parssp.physics.schema import BalanceTable, EquationTable, by_axis
 from parssp.physics.scope import Scope
+from parssp.physics.sources.domain import with_meaningful_sources
 from parssp.physics.viscous import viscous_flux
 from parssp.physics.wave_speed import wave_speeds
 from parssp.tables import match, validate
@@ -54,7 +55,8 @@ def build_equation(table: Mapping[str, Any], dimensions: int, comm: MPI.Comm) ->
         dimensions=dimensions,
         variables=given.variables,
         flux=flux,
-        source=scope.vector(given.source, "equation.source"),
+        cell_source=scope.vector(given.source, "equation.source"),
+        transport_source=(ZERO,) * len(given.variables),
         stiff_source=scope.vector(given.stiff_source, "equation.stiff_source"),
         diffusion=_diffusion(given, scope),
         bounds=_bounds(given, scope),
@@ -75,7 +77,7 @@ def build_equation(table: Mapping[str, Any], dimensions: int, comm: MPI.Comm) ->
     if model:
         equation = model.finished(equation, scope.names)
     check_consistency(equation)
-    return equation
+    return with_meaningful_sources(equation)
 
 
 def _diffusion(given: EquationTable, scope: Scope) -> Vector:

@@ -30,6 +30,10 @@ FASTEST = symbol("fastest")
 """The largest wave speed on the grid at the start of the step."""
 NARROWEST = symbol("narrowest")
 """The least width of any cell."""
+STEP = symbol("step")
+"""The length of the step that is being taken."""
+RATE_LIMIT = symbol("rate_limit")
+"""The largest rate of a source that this step resolves."""
 
 DRY = 1e-100
 """Shallow water of at most this depth has no velocity."""
@@ -219,7 +223,11 @@ class Equation:
     """Empty for an ODE in every cell."""
     wave_speed: tuple[Expr, ...]
     """A bound on the magnitude of the flux Jacobian's eigenvalues; empty without a flux."""
-    source: Vector
+    cell_source: Vector
+    """The part of `source` that may have any rate, and so may be integrated cell by cell."""
+    transport_source: Vector
+    """The part of `source` that the step of the waves always resolves: gravity, sponges and the
+    damping of div B."""
     stiff_source: Vector
     diffusion: Vector
     """Coefficients that depend on parameters alone. Diffusion belongs to the stiff part."""
@@ -267,6 +275,16 @@ class Equation:
     def components(self) -> int:
         """Unknowns per cell: the variables of the first copy, then of the second, and so on."""
         return self.velocity_count * len(self.variables)
+
+    @cached_property
+    def source(self) -> Vector:
+        """All the sources that an IMEX method treats explicitly."""
+        return added(self.transport_source, self.cell_source)
+
+    @cached_property
+    def local_source(self) -> Vector:
+        """All the sources that may have any rate."""
+        return added(self.cell_source, self.stiff_source)
 
     @cached_property
     def has_diffusion(self) -> bool:
@@ -374,6 +392,10 @@ class Equation:
     def densities(self, q: Array) -> dict[str, Array]:
         """The conserved densities in a state, by name."""
         return dict(zip(self.variables, q, strict=True))
+
+
+def added(first: Vector, second: Vector) -> Vector:
+    return tuple(a + b for a, b in zip(first, second, strict=True))
 
 
 def vanishes(vector: Sequence[Expr]) -> bool:

@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from parssp.expressions import ONE, ZERO, Expr, apply, derivative, number, substitute, symbols
-from parssp.physics.model import DRY, POSITION, Array, Equation, Vector, direction, primitive, state
+from parssp.physics.model import DRY, POSITION, Array, Equation, Vector, added, direction, primitive, state
 
 SIGNS = (-1.0, 1.0)
 NO_BOUND = 1e300
@@ -63,7 +63,7 @@ class RangedQuantities:
     def pushes(self) -> Vector:
         """The rate at which each quantity changes where it is uniform in space."""
         equation, q = self.equation, state(0)
-        sources = [a + b for a, b in zip(equation.source, equation.stiff_source, strict=True)]
+        sources = added(equation.source, equation.stiff_source)
         if not self.carried:
             spread = [
                 derivative(flux, {x: ONE})[0]

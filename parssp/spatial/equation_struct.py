@@ -10,15 +10,19 @@ from parssp.physics.model import (
     FASTEST,
     NARROWEST,
     POSITION,
+    RATE_LIMIT,
+    STEP,
     TIME,
     Bound,
     Equation,
     Vector,
+    added,
     direction,
     primitive,
     state,
     vanishes,
 )
+from parssp.physics.sources.pace import is_fast
 from parssp.physics.waves import conserved_basis
 from parssp.spatial.metric import METRIC
 
@@ -31,7 +35,7 @@ BODY = symbol("body")
 """A given field that is positive in solid cells, negative near them, and else 0."""
 MARKS = tuple(symbol(f"mark{axis}") for axis in range(3))
 """Per axis, a given field that is 1 in the cells at whose upper face a coefficient jumps."""
-_UNIFORM = {TIME: "time", FASTEST: "fastest", NARROWEST: "narrowest"}
+_UNIFORM = {name: name.name for name in (FASTEST, NARROWEST, STEP, RATE_LIMIT)} | {TIME: "time"}
 _POINT = "const Point<Equation>& c"
 
 Constant = bool | int | float | Sequence["Constant"]
@@ -64,6 +68,7 @@ class EquationStruct:
             "SEALED": False,
             "BODIES": False,
             "VISCOUS": False,
+            "MAY_BE_FAST": False,
             "STRETCHED": [False] * 3,
         }
         """Constants of the struct, beyond those that every equation has."""
@@ -122,11 +127,29 @@ class EquationStruct:
                 self.add("balance", balance.coefficient[axis], axis=axis)
         self.add("level", balance.level if balance else self.state)
         self.add_scalar("balanced_field", balance.field if balance else ZERO)
-        self.add("source", _mirrored(source, equation) if compact else source)
+        self._add_source(compact=compact)
         self.add("source_dot", derivative(source, seeds), linear=True)
         self.add("diffusion", equation.diffusion)
         self.add("slacks", [bound.slack for bound in equation.bounds])
         self.add("forgiven", _forgiven(self.state, equation.bounds))
+
+    def _add_source(self, *, compact: bool) -> None:
+        """Add `source`, which gives one more value than there are variables: whether it is fast.
+
+        At a point that is `without_local_source`, it leaves that part out.
+        """
+        equation = self.equation
+        whole, rest = (
+            _mirrored(source, equation) if compact else source
+            for source in (total_source(equation), _transport_source(equation))
+        )
+        fast = is_fast(equation.local_source)
+        self.members["MAY_BE_FAST"] = fast is not ZERO
+        body = self.printer.assignments([*whole, fast])
+        if not vanishes(equation.local_source):
+            without = self.printer.assignments([*rest, ZERO])
+            body = ["if (c.without_local_source) {", *without, "return;", "}", *body]
+        self._define(f"void source({_POINT}, V* out)", body)
 
     def add_jacobians(self) -> None:
         """Add f'(q) for each axis."""
@@ -199,8 +222,13 @@ def _mirrored(source: Vector, equation: Equation) -> Vector:
 
 
 def total_source(equation: Equation) -> Vector:
-    source = [a + b for a, b in zip(equation.source, equation.stiff_source, strict=True)]
+    return added(_transport_source(equation), equation.local_source)
+
+
+def _transport_source(equation: Equation) -> Vector:
+    """With the balanced source."""
+    source = equation.transport_source
     if equation.balance:
         for slope, coefficient in zip(_SLOPES, equation.balance.coefficient, strict=False):
-            source = [s + c * slope for s, c in zip(source, coefficient, strict=True)]
-    return tuple(source)
+            source = added(source, tuple(c * slope for c in coefficient))
+    return source

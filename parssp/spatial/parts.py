@@ -22,5 +22,6 @@ def stiff_part(equation: Equation) -> Equation:
         eigensystem=(),
         waves=Waves(),
         balance=None,
-        source=nothing,
+        cell_source=nothing,
+        transport_source=nothing,
     )

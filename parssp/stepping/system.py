@@ -22,6 +22,13 @@ class StageError(Exception):
     """A stage is inadmissible or could not be solved for. Raised on all ranks."""
 
 
+class FastSource(StageError):
+    """A source is too fast for an explicit step of this length. Raised on all ranks."""
+
+    def __init__(self) -> None:
+        super().__init__("the source is too fast for the step")
+
+
 class StageTime(NamedTuple):
     """The time of a stage, and the Taylor series that the stage approximates.
 

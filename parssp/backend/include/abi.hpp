@@ -25,6 +25,9 @@ struct Block {
   double dissipation;     // and are multiplied by this: 0 is central, negative is downwind
   double fastest;         // the largest wave speed on the grid at the start of the step
   double narrowest;       // the least width of any cell
+  double step;            // the length of the step if sweeps are to report a fast source; else 0
+  double rate_limit;      // the largest rate of a source that is not fast
+  long without_local_source;  // whether the operator leaves it out: see implicit/split_source.hpp
   const double* spans;    // per tracer, the width of the range of its fraction
   const bool* linked;     // per tracer, whether it may be in a linear relation with others
   const double* surface;  // of the solid bodies: see treatments/bodies.hpp
@@ -48,6 +51,9 @@ struct Update {
   Check check;
   double time;  // of `out`
 };
+
+// The values of `Report::failed`. A fast source outranks a bad stage, which it may have caused.
+constexpr double BAD_STAGE = 1, FAST_SOURCE = 2;
 
 // What the checks found. All are maxima, so that ranks can combine them in any order.
 struct Report {
@@ -117,6 +123,21 @@ struct Problem {
   const double* known;
   double weight, weight_dot, tolerance;
   long iterations;
+};
+
+// A stage that lacks its local source: see implicit/split_source.hpp.
+struct Splitting {
+  double* stage;
+  const double* start;  // the state at the start of the step
+  double start_time, time;
+  double* gain;  // result: per driven variable, what the source has added since the start
+  long base_count;
+  const Term* base;  // the gains of the earlier stages in this one, with their weights
+  long evaluation_count;
+  const Evaluation* evaluations;
+  double* fast;          // per cell: 1 once the source has been fast in this step, and else 0
+  const double* floors;  // per variable: 0 for a species that transport alone makes negative
+  double tolerance;
 };
 
 // A box of values. Strides run x, y, z, component; a negative one mirrors and a zero repeats.

@@ -12,7 +12,8 @@ struct Point {
   V w[E::M];  // the primitive variables, which the functions of a Riemann solver read in place of q
   V slope[3];  // of the balanced field
   const double* parameters;
-  double time, fastest, narrowest;
+  double time, fastest, narrowest, step, rate_limit;
+  bool without_local_source;
 };
 
 // One copy of the equation, at one input. `at` is a cell's offset within a component.
@@ -44,6 +45,9 @@ struct Context : Block, Input {
     point.time = time;
     point.fastest = fastest;
     point.narrowest = narrowest;
+    point.step = step;
+    point.rate_limit = rate_limit;
+    point.without_local_source = without_local_source;
     return point;
   }
 

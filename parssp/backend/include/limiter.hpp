@@ -101,7 +101,7 @@ class Limiter {
   template <class Op>
   INLINE void add_source(const Input& input, double weight, long at, V* q) const {
     if (weight == 0) return;
-    V source[M];
+    V source[M + 1];
     Op::source(Context<E>(block, input, copy), at, source);
     UNROLL for (int m = 0; m < M; m++)
       q[m] = fma(weight, source[m], q[m]);

@@ -85,6 +85,7 @@ struct Operator {
     return point;
   }
 
+  // Without DOT, out[M] says whether the source is too fast for the step.
   static INLINE void source(const Context<E>& c, long at, V* out) {
     if constexpr (DOT) {
       V rhs[M];

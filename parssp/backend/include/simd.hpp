@@ -101,6 +101,16 @@ INLINE V minmod(V a, V b) { return max(min(a, b), V{}) + min(max(a, b), V{}); }
 // 1 / a to within 13%, for positive a, from the bits alone.
 INLINE V rough_inverse(V a) { return (V)(0x7FE0000000000000 - (Mask)a); }
 
+// The cube root, to a few units in the last place, for a that is normal or zero; NaN if negative.
+// Newton's method for its inverse starts from a third of the exponent, and needs no division.
+INLINE V cube_root(V a) {
+  typedef unsigned long Bits __attribute__((vector_size(8 * W)));
+  V inverse = (V)(0x553EF0FF289DD796 - (((Bits)a >> 32) * 0x55555556 & 0xFFFFFFFF00000000));
+  UNROLL for (int n = 0; n < 4; n++)
+    inverse = fma((1. / 3) * inverse, fma(-(a * inverse), inverse * inverse, splat(1)), inverse);
+  return a > 0 ? (a * inverse) * inverse : a < 0 ? splat(NAN) : a;
+}
+
 INLINE double modulo(double a, double b) {
   double rest = fmod(a, b);
   return rest != 0 && (rest < 0) != (b < 0) ? rest + b : rest;

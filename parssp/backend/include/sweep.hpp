@@ -173,9 +173,12 @@ class Sweep {
     const double *x = x_faces, *south = y_low, *north = y_high, *above = z_high;
     double* __restrict to = value;
     const RowWidths<E> widths(c, at);
+    Mask fast = {};
     for (long i = 0; i < count; i += W) {
-      V source[M], scale[3];
+      V source[M + 1], scale[3];
       if constexpr (E::HAS_SOURCE) Op::source(c, at + i, source);
+      if constexpr (E::MAY_BE_FAST && !Op::DOT)
+        fast |= (source[M] != 0) & first_lanes(count - i) & ~is_solid(c.place(at + i));
       for_axes<D>(
           [&](auto axis) LAMBDA { scale[axis.value] = splat(.5) * widths.inverse(axis, i); });
       UNROLL for (int m = 0; m < M; m++) {
@@ -190,6 +193,7 @@ class Sweep {
         store(to + n, sum);
       }
     }
+    if (any(fast) && c.step > 0) report.failed = FAST_SOURCE;
   }
 
   INLINE Prefetch needed_soon(const Context<E>& c, long at, long next) const {

@@ -75,7 +75,7 @@ NOINLINE void inspect_cells(const Context<E>& c, const Update& update, long at, 
     bad |= wrong & inside;
   }
   if (SELDOM(any(bad))) {
-    report.failed = 1;
+    report.failed = fmax(report.failed, BAD_STAGE);
     mark_suspect(c, at);
   }
   if constexpr (SPEEDS)

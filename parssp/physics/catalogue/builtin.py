@@ -8,10 +8,10 @@ from typing import Annotated, Any, ClassVar
 from pydantic import Field
 
 from parssp.errors import InputError
-from parssp.expressions import Expr, parse, symbol, symbols
+from parssp.expressions import ZERO, Expr, parse, symbol, symbols
 from parssp.grid.geometry import AXES
 from parssp.physics.catalogue.tracers import with_tracers
-from parssp.physics.model import TIME, Equation, coordinates
+from parssp.physics.model import TIME, Equation, Vector, added, coordinates
 from parssp.physics.schema import MAX_NAMES
 from parssp.tables import Number, Several, Table, match
 
@@ -33,11 +33,17 @@ class BuiltIn(Table):
     """More names for `source` and the other options."""
     source: dict[str, Any] = Field(default_factory=dict)
     """Added to the equations of the variables that it names."""
+    stiff_source: dict[str, Any] = Field(default_factory=dict)
+    """The same, for terms that IMEX methods treat implicitly."""
     tracers: Several[str] = Field(default=(), max_length=64)
 
     @abstractmethod
     def spelled_out(self, dimensions: int) -> Terms:
         """The equation as a user would write it, with the keys of `schema.EquationTable`."""
+
+    def forces(self, dimensions: int) -> Terms:
+        """By variable, its own sources that may be of any speed. Those in `spelled_out` may not."""
+        return {}
 
     def check(self, names: Mapping[str, Expr]) -> None:
         """Refuse bad options, once the `names` of its table have the user's parameters in them."""
@@ -59,13 +65,25 @@ class BuiltIn(Table):
     def finished(self, equation: Equation, names: Mapping[str, Expr]) -> Equation:
         """`completed`, with the user's sources and the number of tracers."""
         equation = self.completed(equation, names)
-        source = list(equation.source)
+        count = len(equation.variables)
         places = {name: index for index, name in enumerate(equation.variables)}
-        places |= dict(zip(self.tracers[::-1], range(len(source))[::-1], strict=False))
-        for typed, value in self.source.items():
-            index = places[match(typed, places, "equation.source")]
-            source[index] += parse(value, names, f"equation.source.{typed}")
-        return replace(equation, source=tuple(source), tracers=len(self.tracers))
+        places |= dict(zip(self.tracers[::-1], range(count)[::-1], strict=False))
+
+        def vector(key: str, entries: Mapping[str, Any]) -> Vector:
+            terms = [ZERO] * count
+            for typed, value in entries.items():
+                terms[places[match(typed, places, key)]] += parse(value, names, f"{key}.{typed}")
+            return tuple(terms)
+
+        forces = vector("equation", self.forces(equation.dimensions))
+        stiff = vector("equation.stiff_source", self.stiff_source)
+        return replace(
+            equation,
+            transport_source=equation.source,
+            cell_source=added(forces, vector("equation.source", self.source)),
+            stiff_source=added(equation.stiff_source, stiff),
+            tracers=len(self.tracers),
+        )
 
     def in_space(self, value: object, dimensions: int, key: str, *more: str) -> Expr:
         """An option in position, time, the user's parameters and `more` names, parsed here so that

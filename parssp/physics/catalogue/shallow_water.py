@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, ClassVar
 
-from parssp.expressions import Expr
+from parssp.errors import InputError
+from parssp.expressions import ZERO, Expr
 from parssp.grid.geometry import AXES
-from parssp.physics.catalogue.builtin import VELOCITIES, BuiltIn, Terms, require_steady
+from parssp.physics.catalogue.builtin import VELOCITIES, BuiltIn, Terms, require_steady, total
 from parssp.physics.model import DRY, Equation
 from parssp.tables import Positive
 
@@ -15,10 +16,11 @@ class ShallowWater(BuiltIn):
     """The shallow-water equations in one or two dimensions.
 
         h_t     + div(h u)                   = 0
-        (h u)_t + div(h u u^T + g h^2/2 I)   = -g h grad(b)
+        (h u)_t + div(h u u^T + g h^2/2 I)   = -g h grad(b) - g n^2 |u| u/h^(1/3) + f h (v, -u)
 
     The variables are the depth `h` and the discharge h u (`discharge_x`, ...). g is gravity, b the
     height of the `bed`, which may depend on position, and c = sqrt(g h) the speed of gravity waves.
+    n is the coefficient `manning` of the bed's friction, and f is `coriolis`.
 
     To keep a lake at rest, the source is split as grad(g b^2/2) - g (h + b) grad(b), after Xing and
     Shu (2005), and its first part is moved into the flux. The depth may be zero.
@@ -29,6 +31,31 @@ class ShallowWater(BuiltIn):
 
     g: Positive = 9.81
     bed: Any = 0
+    manning: Any = 0
+    coriolis: Any = 0
+
+    def _coefficients(self, dimensions: int) -> Terms:
+        """Those of `manning` and `coriolis` that are not zero."""
+        given = {"manning": self.manning, "coriolis": self.coriolis}
+        parsed = {key: self.in_space(value, dimensions, key) for key, value in given.items()}
+        if parsed["manning"].value < 0:
+            raise InputError("equation.manning: must not be negative")
+        if parsed["coriolis"] is not ZERO and dimensions == 1:
+            raise InputError(
+                "equation.coriolis: turns the flow from x to y, so it needs a 2D grid; for a flow "
+                "that varies along x alone, give y one periodic cell"
+            )
+        return {key: given[key] for key, value in parsed.items() if value is not ZERO}
+
+    def forces(self, dimensions: int) -> Terms:
+        given = self._coefficients(dimensions)
+        speed = "abs(u)" if dimensions == 1 else "sqrt(u*u + v*v)"
+        turned = {"x": "coriolis*discharge_y", "y": "-coriolis*discharge_x"}
+        terms = {}
+        for axis, u in zip(AXES[:dimensions], VELOCITIES, strict=False):
+            parts = {"manning": f"-g*manning^2*{speed}*h^(-1/3)*{u}", "coriolis": turned[axis]}
+            terms[f"discharge_{axis}"] = total(parts[key] for key in given)
+        return terms
 
     def spelled_out(self, dimensions: int) -> Terms:
         sloping = self.in_space(self.bed, dimensions, "bed").op != "number"
@@ -39,7 +66,7 @@ class ShallowWater(BuiltIn):
         speeds = {u: f"where(h > {DRY}, discharge_{axis}/h, 0)" for axis, u in velocity.items()}
         terms: Terms = {
             "variables": ["h", *discharges],
-            "parameters": {"g": self.g, "bed": self.bed},
+            "parameters": {"g": self.g, "bed": self.bed} | self._coefficients(dimensions),
             "define": {"c": "sqrt(g*h)"} | speeds,
             "flux": {axis: _flux(axis, velocity, pressure) for axis in velocity},
             "wave_speed": {axis: f"abs({u}) + c" for axis, u in velocity.items()},

@@ -26,7 +26,7 @@ INLINE void solve_cells(const Block& block, const Problem& problem, const Update
                   inspect(shared, update, row + first, count, report);
                 }
               });
-  if (any(failed)) report.failed = 1;
+  if (any(failed)) report.failed = fmax(report.failed, BAD_STAGE);
 }
 
 }  // namespace parssp

@@ -14,7 +14,7 @@ struct Compact : Operator<E, 1, true> {
   template <int A>
   static INLINE void derive(const Context<E>& c, long at, V* fields) {
     Point<E> point = c.point(at);
-    V transverse[M] = {}, source[M];
+    V transverse[M] = {}, source[M + 1];
     for_axes<E::D>([&](auto axis) LAMBDA {
       constexpr int B = axis.value;
       if constexpr (B != A) {

@@ -1,0 +1,211 @@
+// The local source of a step whose operator leaves it out. Generated source defines Equation.
+//
+// Where the source is slow, a stage gets it as the Runge-Kutta method prescribes. Where it is fast,
+// the stage solves y' = forcing + S(y) from the start of the step, and the forcing is the mean rate
+// of all other terms up to that stage. So a balance between the source and those terms stays as it
+// is, a uniform state follows its ODE, and in the stiff limit every stage is in equilibrium.
+#pragma once
+#include <stdlib.h>
+
+#include <new>
+
+#include "implicit/cell_ode.hpp"
+
+namespace parssp {
+
+// What `E::gas` gives. The position is known on a curvilinear grid alone.
+template <int D>
+struct GasState {
+  V density, pressure, sound, velocity[D], position[D];
+
+  template <class E>
+  INLINE explicit GasState(const Point<E>& point) {
+    E::gas(point, &density);
+  }
+};
+
+// The lanes that lie in a captured shock, ahead of which the source is far slower than here, and in
+// which `test(state ahead)` holds. `rate2` is the square of the rate here.
+template <class E, class Test>
+INLINE Mask in_shock(const Context<E>& c, long at, V rate2, Test test) {
+  // The least fall in velocity across a shock, as a share of the speed of sound ahead; and the
+  // largest rate there, as a share of that here.
+  constexpr double STRONG = .25, INERT = .1;
+  Mask found = {};
+  for (int axis = 0; axis < E::D; axis++)
+    for (long side = -1; side < 2; side += 2) {
+      const long stride = side * c.stride[axis];
+      const Point<E> before = c.point(at + stride);
+      const GasState<E::D> ahead(before), behind(c.point(at - stride));
+      V fall = {}, length = {};
+      for (int a = 0; a < E::D; a++) {
+        const V along = E::BENT ? ahead.position[a] - behind.position[a] : splat(side * (a == axis));
+        fall = fma(along, behind.velocity[a] - ahead.velocity[a], fall);
+        length = fma(along, along, length);
+      }
+      const Mask strong = fall > STRONG * sqrt(length) * ahead.sound;
+      if (any(strong))
+        found |= strong & (E::squared_rate(before) < INERT * INERT * rate2) & test(ahead);
+    }
+  return found;
+}
+
+// The lanes in which gas would burn before the shock that lights it has compressed it.
+//
+// A cell in a captured shock holds a mixture that exists nowhere in the true flow. Burning it gives
+// a weak detonation, which moves a cell a step (Colella, Majda and Roytburd 1986). A true one is no
+// faster than sound in the burnt gas, and the balance of momentum across the front gives its speed.
+template <class E>
+INLINE Mask burns_early(const Context<E>& c, long at, const Point<E>& fresh, const Point<E>& result) {
+  // The least rise in pressure that counts as burning, and how far the front's speed may exceed
+  // that of sound. From 1 to 1.3 the speed is right; at 1 the front lags by two cells.
+  constexpr double RELEASE = 1.01, SUPERSONIC = 1.2;
+  const GasState<E::D> burnt(result);
+  const Mask heated = burnt.pressure > RELEASE * GasState<E::D>(fresh).pressure;
+  if (!any(heated)) return heated;
+  const V rate2 = max(E::squared_rate(fresh), E::squared_rate(result));
+  return heated & in_shock(c, at, rate2, [&](const GasState<E::D>& ahead) LAMBDA {
+           V change[E::D];
+           for (int a = 0; a < E::D; a++) change[a] = burnt.velocity[a] - ahead.velocity[a];
+           const V kick = sqrt(dot<E::D>(change, change));
+           return burnt.pressure - ahead.pressure > SUPERSONIC * ahead.density * (kick + burnt.sound) * kick;
+         });
+}
+
+// The lanes in which a fast source acts inside a captured shock.
+template <class E>
+INLINE Mask fast_in_shock(const Context<E>& c, long at, const Point<E>& point) {
+  if constexpr (E::MAY_DETONATE) {
+    const V rate2 = E::squared_rate(point);
+    const Mask fast = rate2 > c.rate_limit * c.rate_limit;
+    if (any(fast)) return in_shock(c, at, rate2, [=](const auto&) LAMBDA { return fast; });
+  }
+  return Mask{};
+}
+
+// Completes one stage.
+template <class E>
+class SplitSource {
+  static constexpr int M = E::M, N = E::DRIVEN;
+  // The limits of `CellOde::run`, with the forcing and then without.
+  static constexpr int FORCED_STEPS = 2000, FORCED_STOPS = 8, FREE_STEPS = 50000, FREE_STOPS = 200;
+
+  const Block& block;
+  const Splitting& split;
+  const Context<E> start;
+  CellOde<E> ode;
+  double weight = 0;
+
+  // Adds the source as the method does. Gives the lanes in which it is too fast for that.
+  INLINE Mask add_explicitly(Point<E>& point, long at, Mask fast) const {
+    V source[N + 1];
+    for (long e = 0; e < split.evaluation_count && any(~fast); e++) {
+      const Evaluation& term = split.evaluations[e];
+      E::plain(Context<E>(block, term.input, 0).point(at), source);
+      fast |= source[N] != 0;
+      for (int n = 0; n < N; n++)
+        point.q[E::ROWS[n]] = fma(term.weight, source[n], point.q[E::ROWS[n]]);
+    }
+    if (!any(~fast)) return fast;
+    E::plain(point, source);
+    return fast | (source[N] != 0) | inadmissible(point);
+  }
+
+  // Integrates the `fast` lanes of `point`. `known` is the stage without this row's source, and
+  // `transported` that without any. Gives the lanes that fail.
+  NOINLINE Mask integrate(Point<E>& point, const Point<E>& known, const V* transported, long at,
+                          Mask fast) {
+    Mask left = fast;
+    if (split.time > split.start_time) {
+      ode.begin(start.point(at), transported, split.start_time, split.time - split.start_time);
+      left = ode.run(fast, split.tolerance, FORCED_STEPS, FORCED_STOPS, point.q);
+    }
+    // A constant forcing may go on taking what the source has used up. `known` has had its share.
+    if (any(left) && weight > 0) {
+      ode.begin(known, known.q, split.time - weight, weight);
+      left = ode.run(left, split.tolerance, FREE_STEPS, FREE_STOPS, point.q);
+    } else if (any(left)) {
+      for (int m = 0; m < M; m++) point.q[m] = left ? known.q[m] : point.q[m];
+      left = Mask{};
+    }
+    Mask held = {};
+    if constexpr (E::MAY_DETONATE) held = fast & ~left & burns_early(start, at, known, point);
+    V kept[M];
+    E::drained(point, known.q, kept);
+    for (int m = 0; m < M; m++) point.q[m] = held ? known.q[m] : fast ? kept[m] : point.q[m];
+    return left;
+  }
+
+ public:
+  SplitSource(const Block& block, const Splitting& split)
+      : block(block),
+        split(split),
+        start(block, {split.start, nullptr, split.start_time}, 0),
+        ode(split.floors) {
+    for (long e = 0; e < split.evaluation_count; e++) weight += split.evaluations[e].weight;
+  }
+
+  // Gives the lanes that fail.
+  Mask complete(const Context<E>& c, long at, Mask cells) {
+    const Point<E> known = c.point(at);
+    cells &= known.q[0] == known.q[0];  // Solid cells hold NaN.
+    Point<E> point = known;
+    V transported[M];
+    for (int m = 0; m < M; m++) transported[m] = known.q[m];
+    for (long t = 0; t < split.base_count; t++)
+      for (int n = 0; n < N; n++) {
+        const V gain = load(split.base[t].values + c.index(n, at));
+        transported[E::ROWS[n]] = fma(-split.base[t].weight, gain, transported[E::ROWS[n]]);
+      }
+    const Mask fast = cells & add_explicitly(point, at, ~cells | (load(split.fast + at) != 0));
+    const Mask failed = any(fast) ? integrate(point, known, transported, at, fast) : Mask{};
+    store(split.fast + at, truth(fast));
+    for (int m = 0; m < M; m++)
+      store(split.stage + c.index(m, at), cells ? point.q[m] : known.q[m]);
+    for (int n = 0; n < N; n++)
+      store(split.gain + c.index(n, at), point.q[E::ROWS[n]] - transported[E::ROWS[n]]);
+    return failed;
+  }
+};
+
+// Calls body(worker, context, offset, cells) for each vector of a block, and gives whether any
+// gave a lane. The worker's matrices may be too large for the stack.
+template <class Worker, class Body, class... Arguments>
+bool any_vector(const Block& block, const Input& input, Body body, const Arguments&... arguments) {
+  FlushToZero flush;
+  void* memory = aligned_alloc(alignof(Worker), sizeof(Worker));
+  Worker& worker = *new (memory) Worker(arguments...);
+  Mask found = {};
+  for_rows<Equation>(block, input, [&](const Context<Equation>& c, long row) {
+    for (long i = 0; i < c.cells[0]; i += W)
+      found |= body(worker, c, row + i, first_lanes(c.cells[0] - i));
+  });
+  free(memory);
+  return any(found);
+}
+
+// Adds the source to a stage. Gives whether that failed in some cell.
+EXPORT bool add_source(const Block* block, const Splitting* split) {
+  return any_vector<SplitSource<Equation>>(
+      *block, {split->stage, nullptr, split->time},
+      [](auto& worker, const auto& c, long at, Mask cells) { return worker.complete(c, at, cells); },
+      *block, *split);
+}
+
+// Whether implicit stages from `split->start` would go wrong in some cell, though they converge:
+// by damping a growth, by leaping a switch, or by burning inside a shock.
+EXPORT bool escapes_implicit_stages(const Block* block, const Splitting* split) {
+  const double limit = block->rate_limit;
+  return any_vector<CellOde<Equation>>(
+      *block, {split->start, nullptr, split->start_time},
+      [=](auto& ode, const auto& c, long at, Mask cells) {
+        const Point<Equation> point = c.point(at);
+        cells &= point.q[0] == point.q[0];
+        ode.begin(point, point.q, c.time, 1 / limit);
+        const Mask escapes = cells & ode.escapes_implicit_step();
+        return escapes | (cells & fast_in_shock(c, at, point));
+      },
+      split->floors);
+}
+
+}  // namespace parssp

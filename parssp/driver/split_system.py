@@ -1,0 +1,80 @@
+"""The system as a stepper sees it in a step whose local source is integrated cell by cell."""
+
+from collections.abc import Sequence
+from time import perf_counter
+
+from parssp.backend.memory import Register
+from parssp.backend.split_source import SplitSourceKernels
+from parssp.driver.system import GridSystem
+from parssp.methods.coefficients import Coupled
+from parssp.stepping.system import Check, Stage, StageError, StageTerms, StageTime
+
+_TOLERANCE, _INNER_TOLERANCE = 1e-4, 1e-3
+"""The relative error of a substep in a cell, in the new step and in the stages before it."""
+
+
+class SplitSystem:
+    """Adds the local source to each stage of `system`, whose operator must leave it out.
+
+    It needs the per-stage check and a method without Fdot. `implicit` solves the stages of an IMEX
+    method, for diffusion alone. All calls are collective.
+    """
+
+    def __init__(self, system: GridSystem, implicit: GridSystem, kernels: SplitSourceKernels) -> None:
+        self._system, self._implicit, self._kernels = system, implicit, kernels
+        self.take, self.give = system.take, system.give
+        self.prepare, self.completed = system.prepare, system.completed
+        self._gains: dict[Register, Register] = {}
+        """For each stage of this step, what the source has added to it."""
+        self._spare: list[Register] = []
+
+    def begin(self) -> None:
+        """Forget the stages of the last step."""
+        self._spare += self._gains.values()
+        self._gains.clear()
+
+    def _gain(self, stage: Register) -> Register:
+        if stage not in self._gains:
+            layout, count = self._system.operator.domain.layout, len(self._kernels.floors)
+            self._gains[stage] = self._spare.pop() if self._spare else Register(layout, count)
+        return self._gains[stage]
+
+    def solve(
+        self, known: Register, out: Stage[Register], weight: float, weight_dot: float, check: Check
+    ) -> None:
+        self._implicit.solve(known, out, weight, weight_dot, check)
+        if known is not out.values:
+            self._gain(out.values).values[:] = self._gains[known].values if known in self._gains else 0
+
+    def solve_coupled(
+        self,
+        method: Coupled,
+        dt: float,
+        old: Register,
+        stage_times: Sequence[StageTime],
+        out: Stage[Register],
+    ) -> None:
+        raise NotImplementedError("a split step has no coupled stages")
+
+    def check_and_limit(
+        self, result: Stage[Register], check: Check, terms: StageTerms[Register] | None
+    ) -> None:
+        system, operator = self._system, self._system.operator
+        system.check_and_limit(result, check, terms)
+        if terms is None:
+            return
+        began, time = perf_counter(), result.when.time
+        added = self._kernels.add(
+            (result.values, time),
+            self._gain(result.values),
+            [(w, self._gains[at.values]) for w, at in terms.base if at.values in self._gains],
+            [(at.values, at.when.time, weight) for at, _, weight, _ in terms.evaluations],
+            _TOLERANCE if time >= result.when.start + result.when.dt * (1 - 1e-9) else _INNER_TOLERANCE,
+        )
+        operator.report.failed = float(not added)
+        if check == Check.SPEEDS:
+            operator.inspect(result.values, check, time)
+        operator.domain.seconds["solves"] += perf_counter() - began
+        if system.failed():
+            cause = system.fault(result) or "a cell's substeps do not reach the end of the step"
+            raise StageError(f"{cause}, through the source")

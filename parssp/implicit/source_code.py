@@ -1,0 +1,102 @@
+"""The pointwise functions that include/implicit/cell_ode.hpp and split_source.hpp call."""
+
+from itertools import chain
+
+from mpi4py import MPI
+
+from parssp.expressions import ONE, ZERO, apply, derivative, jacobian, substitute, symbols
+from parssp.implicit.rounding import rounding_scale
+from parssp.physics.model import POSITION, TIME, Equation, Vector, direction, state
+from parssp.physics.sources.domain import emptiable, sinks, with_sinks_stopped
+from parssp.physics.sources.pace import driven, is_fast, squared_rate
+from parssp.physics.sources.switches import ramped, switches
+from parssp.spatial.code import Code
+from parssp.spatial.equation_struct import EquationStruct
+from parssp.spatial.scheme import Scheme
+
+_MOST_SPEED_UP = 2
+"""By how much a sink may speed up, within one step, the water that it leaves behind."""
+
+
+def source_code(equation: Equation, scheme: Scheme, comm: MPI.Comm) -> Code:
+    """The kernels that integrate the equation's `local_source` cell by cell. Collective."""
+    struct, stopped = EquationStruct(equation), sinks(equation.local_source, equation)
+    source, rows = with_sinks_stopped(equation.local_source, stopped), driven(equation.local_source)
+    struct.members |= {
+        "DRIVEN": len(rows),
+        "ROWS": rows,
+        "EMPTIABLE": [m in emptiable(equation) for m in rows],
+        "SINK": [m in stopped for m in rows],
+        "MAY_DETONATE": may_detonate(equation),
+        "BENT": scheme.curved,
+    }
+    struct.add("plain", [*(source[m] for m in rows), is_fast(source)])
+    _add_ramped(struct, source)
+    if may_detonate(equation):
+        struct.add("gas", [*_gas(equation), *POSITION[: equation.dimensions * scheme.curved]])
+        struct.add_scalar("squared_rate", squared_rate(source))
+    struct.add("drained", _drained(struct), linear=True)
+    return Code(struct, "", "implicit/split_source.hpp", comm)
+
+
+def may_detonate(equation: Equation) -> bool:
+    """Whether the equation is that of a gas, whose pressure the local source can change."""
+    changed = {state(m) for m in driven(equation.local_source)}
+    return not changed.isdisjoint(symbols(_gas(equation)[1:2]))
+
+
+def _gas(equation: Equation) -> Vector:
+    """The density, pressure, speed of sound and velocities; empty if it is no gas.
+
+    A gas, built in or typed, has a first variable whose fluxes are other variables: its momenta.
+    """
+    variables = list(map(state, range(len(equation.variables))))
+    density = equation.density or variables[0]
+    momenta = [flux[variables.index(density)] for flux in equation.flux]
+    if not momenta or equation.water_gravity or not {*momenta} <= {*variables} - {density}:
+        return ()
+    velocity = [momentum / density for momentum in momenta]
+    stress = equation.flux[0][variables.index(momenta[0])] - momenta[0] * velocity[0]
+    sound = equation.wave_speed[0] - apply("abs", velocity[0])
+    return density, equation.gas.pressure if equation.gas else stress, sound, *velocity
+
+
+def _add_ramped(struct: EquationStruct, source: Vector) -> None:
+    """The source with ramps for jumps. `direction` is the time, the widths and then the forcing."""
+    found, rows, unknowns = switches(source), driven(source), struct.state
+    count = 1 + len(found) + len(unknowns)
+    time, *rest = map(direction, range(count))
+    widths, forcing = rest[: len(found)], rest[len(found) :]
+    struct.reserve(count)
+
+    def add(name: str, *vectors: Vector) -> None:
+        struct.add(name, substitute(list(chain(*vectors)), {TIME: time}), linear=True)
+
+    smooth = ramped(source, found, widths)
+    rates, levels = tuple(smooth[m] for m in rows), tuple(switch.level for switch in found)
+    carried = {q: forcing[m] for m, q in enumerate(unknowns) if m not in rows}
+    matrix = chain(*jacobian(rates, [unknowns[m] for m in rows]))
+    entries = {place: entry for place, entry in enumerate(matrix) if entry is not ZERO}
+    add("rates", rates)
+    add("slopes", rates, levels, derivative(rates, carried | {TIME: ONE}), (*entries.values(),))
+    add("levels", levels, tuple(s.size for s in found), tuple(s.width or ZERO for s in found))
+    add("noise", rounding_scale(rates, unknowns))
+    struct.members |= {
+        "SWITCHES": len(found),
+        "KIND": [*({None: 0, ZERO: 2}.get(switch.width, 1) for switch in found), 0],
+        "ENTRIES": len(entries),
+        "ENTRY": [*entries, 0],
+    }
+
+
+def _drained(struct: EquationStruct) -> Vector:
+    """The state, given as `direction` that before the source acted.
+
+    The last of the water that a sink takes from a cell carries its momentum away.
+    """
+    equation, q = struct.equation, struct.state
+    if not equation.water_gravity or equation.local_source[0] is ZERO:
+        return q
+    room = _MOST_SPEED_UP * q[0]
+    share = apply("where", apply("lt", room, direction(0)), room / direction(0), 1)
+    return tuple(share * value if m in equation.vectors[0] else value for m, value in enumerate(q))

@@ -1,0 +1,45 @@
+"""Whether a source is too fast for an explicit step."""
+
+from functools import partial, reduce
+from itertools import combinations
+
+from parssp.expressions import ZERO, Expr, apply, jacobian, substitute
+from parssp.physics.model import RATE_LIMIT, STEP, Vector, state
+from parssp.physics.sources.switches import kinks, switches
+
+
+def driven(source: Vector) -> list[int]:
+    """The indices of the variables on which a source acts."""
+    return [m for m, term in enumerate(source) if term is not ZERO]
+
+
+def squared_rate(source: Vector) -> Expr:
+    """The sum of |J_ij J_ji| over the source's Jacobian, which does not depend on units.
+
+    It is at least the sum of the squares of real eigenvalues, and it sees a rotation.
+    """
+    rows = driven(source)
+    matrix = jacobian([source[m] for m in rows], [state(m) for m in rows])
+    total = sum((row[n] * row[n] for n, row in enumerate(matrix)), ZERO)
+    for i, j in combinations(range(len(rows)), 2):
+        total += 2 * apply("abs", matrix[i][j] * matrix[j][i])
+    return total
+
+
+def is_fast(source: Vector) -> Expr:
+    """Whether the rate exceeds `RATE_LIMIT`, or the source would change its form within `STEP`.
+
+    A rate says nothing of a switch, a kink or a pole that lies ahead. It is `ZERO` for a source
+    that can never be fast, such as gravity.
+    """
+    rate = squared_rate(source)
+    tests = [apply("not", apply("le", rate, RATE_LIMIT * RATE_LIMIT))] * (rate is not ZERO)
+    ahead = {state(m): state(m) + STEP * source[m] for m in driven(source)}
+    marks = [(kink, ZERO) for kink in kinks(source)]
+    marks += [(switch.level, switch.width or ZERO) for switch in switches(source)]
+    for (level, width), later in zip(marks, substitute([m for m, _ in marks], ahead), strict=True):
+        if later is not level:
+            crosses = apply("ne", apply("lt", width, level), apply("lt", width, later))
+            leaps = apply("lt", width, apply("abs", later - level))
+            tests.append(crosses if width is ZERO else apply("and", crosses, leaps))
+    return reduce(partial(apply, "or"), tests) if tests else ZERO
