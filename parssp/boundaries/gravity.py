@@ -6,6 +6,7 @@ A plain copy has no pressure gradient, so the gas next to the boundary would fal
 from functools import partial, reduce
 
 from parssp.boundaries.site import CENTRE, Cell, Site, place_of
+from parssp.boundaries.water import continued_water, is_forced
 from parssp.expressions import ONE, Expr, apply, derivative
 from parssp.physics.model import Gas, Vector, state
 from parssp.physics.rotation import dot
@@ -14,12 +15,16 @@ from parssp.physics.rotation import dot
 def into_ghost(site: Site, cell: Cell) -> Vector:
     """The state of a cell, continued to the ghost."""
     gas = site.equation.gas
+    if is_forced(site.equation) and cell.place is not CENTRE:
+        return continued_water(site, cell, CENTRE, site.coefficients)
     return continued(site, cell, site.coefficients if gas and gas.background else CENTRE)
 
 
 def continued(site: Site, cell: Cell, place: Expr) -> Vector:
-    """The state of a cell, at another place along the axis. Without gravity it is the same."""
+    """The state of a cell, at another place along the axis. Without a force it is the same."""
     gas = site.equation.gas
+    if is_forced(site.equation) and place is not cell.place:
+        return continued_water(site, cell, place, place)
     if gas is None or place is cell.place:
         return cell.state
     if gas.background:

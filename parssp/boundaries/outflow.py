@@ -11,6 +11,8 @@ from parssp.boundaries.site import Site
 class Outflow(Condition):
     """Ghosts repeat the last cell. Supersonic flow leaves cleanly; subsonic waves reflect."""
 
+    continues_bed = True
+
     def __init__(self, values: Mapping[str, Any], site: Site) -> None:
         super().__init__(values, site)
         self.imposed, last = {}, site.inside(1)

@@ -60,7 +60,9 @@ def with_bodies(
         "a viscous flux together with grid.symmetry": equation.viscous and grid.radial_power,
         f"space.scheme = {scheme.name}": not scheme.is_weno,
         f"the {method.kind} method {method.name}": method.kind != "explicit",
-        "a side that reads more than its last cell": boundaries.depth > 1,
+        "a side that reads more than its last cell": any(
+            patch.depth > 1 and not patch.condition.continues_bed for patch in boundaries.patches()
+        ),
     }
     for obstacle, holds in obstacles.items():
         if holds:

@@ -27,7 +27,6 @@ from parssp.implicit.source_code import may_detonate, source_code
 from parssp.methods import Method, get_method
 from parssp.methods.stability import stable_extent
 from parssp.physics.model import Equation, vanishes
-from parssp.physics.sources.domain import species
 from parssp.physics.sources.pace import driven, is_fast
 from parssp.runtime.parallel import largest
 from parssp.spatial.parts import explicit_part
@@ -119,9 +118,7 @@ class FastSources:
         self._stepper = Stepper(plan.method)
         self.until = self.spell = self.steps = 0
         """The step at which the present spell ends, its length, and the split steps so far."""
-        equation = plan.code.equation
-        self._species = species(equation.local_source, equation)
-        self._reads_ghosts = may_detonate(equation)
+        self._reads_ghosts = may_detonate(plan.code.equation)
 
     @cached_property
     def _kernels(self) -> SplitSourceKernels:
@@ -159,14 +156,13 @@ class FastSources:
         return bool(largest(self._domain.comm, [self._kernels.escapes_implicit_stages()])[0])
 
     def advance(
-        self, state: Register, start: float, dt: float, end: float, nonnegative: Sequence[int]
+        self, state: Register, start: float, dt: float, end: float, species: Sequence[int]
     ) -> Register:
         """A new register with a split step from `state`.
 
-        `nonnegative` lists the tracers that have had no negative data.
+        `species` lists the tracers that only the errors of transport make negative.
         """
-        kept = [m in self._species and m in nonnegative for m in self.plan.rows]
-        self._kernels.floors[:] = np.where(kept, 0.0, -np.inf)
+        self._kernels.floors[:] = [0.0 if m in species else -np.inf for m in self.plan.rows]
         self._kernels.begin(state, start, dt, _RESOLVED / dt)
         self._split.begin()
         with self._without_local_source():

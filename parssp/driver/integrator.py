@@ -317,12 +317,12 @@ class Integrator:
             self._operator.report.failed = 0.0
             if split:
                 current = self._history.states[-1]
-                nonnegative = self._ranges.nonnegative if self._ranges else []
-                state = split.advance(current, self.time, dt, clock.time, nonnegative)
+                species = self._ranges.species if self._ranges else []
+                state = split.advance(current, self.time, dt, clock.time, species)
             else:
                 state = self._history.advance(system, self.time, dt, clock.time, per_stage)
             if self._ranges:
-                self._keep_ranges(self._ranges, state, dt, clock.time)
+                self._keep_ranges(self._ranges, state, dt, clock.time, stiff=bool(split or self._solver))
             began = perf_counter()
             failed, speeds, largest_vote = self._reduction(state, clock.time, vote)
             self.domain.seconds["reductions"] += perf_counter() - began
@@ -348,11 +348,11 @@ class Integrator:
         self._adopt(speeds, per_dt)
         return largest_vote
 
-    def _keep_ranges(self, ranges: Ranges, state: Register, dt: float, end: float) -> None:
+    def _keep_ranges(self, ranges: Ranges, state: Register, dt: float, end: float, *, stiff: bool) -> None:
         began, operator = perf_counter(), self._operator
         keep = self._setup.keeps_ranges_at(dt * self._cfl_per_dt)
         step = self._history.states[-1], state, (self.time, end), self.steps + 1
-        if ranges.limit(*step, failed=operator.report.failed, keep=keep) and ranges.sets_speeds:
+        if ranges.limit(*step, failed=operator.report.failed, keep=keep, stiff=stiff) and ranges.sets_speeds:
             operator.inspect(state, Check.SPEEDS, end)
         self.domain.seconds["limiter"] += perf_counter() - began
 

@@ -105,10 +105,10 @@ class Ranges:
         return self._range._asdict() | {"preview": preview and list(preview), "linked": linked}
 
     @property
-    def nonnegative(self) -> list[int]:
-        """The indices of the variables whose range has no negative values."""
-        lower = self._range.bounds[: self._count : 2]
-        return [m for m, bound in zip(self._quantities.variables, lower, strict=True) if bound <= 0]
+    def species(self) -> list[int]:
+        """The variables of the tracers that neither their data nor their sources make negative."""
+        lower = dict(zip(self._quantities.variables, self._range.bounds[::2], strict=False))
+        return [m for m in self._quantities.species if lower[m] <= 0]
 
     def fingerprint(self, values: Array) -> int:
         """A checksum of this block's ranged variables and their carrier."""
@@ -214,10 +214,12 @@ class Ranges:
         *,
         failed: float,
         keep: bool,
+        stiff: bool,
     ) -> bool:
         """Bring the result of step number `step` into its ranges; gives whether that changed it.
 
         Nothing is done if it has `failed` on any rank. Without `keep`, the ranges give way.
+        `stiff` says that the step may not resolve the sources.
         """
         self._kernels.take_step(before, after, times)
         seen, size, failed = self._survey(failed)
@@ -232,7 +234,7 @@ class Ranges:
         # On a dry start, the ranges begin with the first water.
         bounds = [seen[b] if b < count and a == -NO_BOUND else a for b, a in enumerate(bounds)]
         if self._pushed and bounds[0] > -NO_BOUND:
-            bounds = self._moved(bounds, seen)
+            bounds = self._moved(bounds, seen, stiff=stiff)
         limits = [
             self._limit(b, bound) if keep and self._kept[b] else NO_BOUND
             for b, bound in enumerate(bounds[:count])
@@ -298,7 +300,7 @@ class Ranges:
         levels = (SIGNS[b % 2] * level for level in self._quantities.still_levels)
         return min((level for level in levels if level >= bound), default=NO_BOUND)
 
-    def _moved(self, bounds: list[float], seen: list[float]) -> list[float]:
+    def _moved(self, bounds: list[float], seen: list[float], *, stiff: bool) -> list[float]:
         """The bounds as the sources have moved them in the step that the kernels have taken up."""
         kernels, count, quantities = self._kernels, self._count, self._quantities
         kernels.limits[:] = moved = bounds[:count]
@@ -306,7 +308,7 @@ class Ranges:
         farthest = [
             max(bound, seen[b] + max(seen[b] + seen[b ^ 1], 0)) for b, bound in enumerate(moved)
         ]
-        for _ in range(max(map(len, quantities.feeders))):
+        for _ in range(1 if stiff else max(map(len, quantities.feeders))):
             kernels.held[:] = held = moved
             kernels.pushes()
             found = kernels.found[: count + len(quantities.sums)].tolist()
@@ -314,6 +316,12 @@ class Ranges:
             moved = [*map(min, map(add, bounds[:count], found), farthest)]
             if moved == held:
                 break
+        # Tracers that feed one another may have peaked within such a step, unseen at its ends.
+        for k, m in enumerate(quantities.variables):
+            if stiff and quantities.feeders[k][1:]:
+                lowest = min(seen[2 * k], 0.0) if m in self.species else seen[2 * k]
+                moved[2 * k] = max(bounds[2 * k], lowest)
+                moved[2 * k + 1] = max(bounds[2 * k + 1], seen[2 * k + 1])
         sums = bounds[count:]
         for n, group in enumerate(quantities.sums):
             if found[count + n] > 0 or any(moved[2 * k] > _ROUNDING for k in group):

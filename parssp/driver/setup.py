@@ -20,6 +20,7 @@ from parssp.boundaries.sponge import with_sponges
 from parssp.case import Case
 from parssp.case.space import Space
 from parssp.case.time import Time
+from parssp.driver.beds import with_bed_continued
 from parssp.driver.bodies import survey_whole_grid, with_bodies
 from parssp.driver.coefficients import check_coefficients, with_layers
 from parssp.driver.curvilinear import (
@@ -270,6 +271,7 @@ class Setup:
 def _equation_and_method(case: Case, grid: Grid, comm: MPI.Intracomm) -> tuple[Equation, Method]:
     """The case's own method, or else the default for the form that the equation has on the grid."""
     equation = build_equation(case.equation, grid.dimensions, comm)
+    equation = with_bed_continued(equation, case.boundary, grid)
     if grid.curvilinear:
         equation = on_curved_grid(equation)
     default = _default_method(equation, case.space)

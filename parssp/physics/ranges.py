@@ -14,6 +14,7 @@ import numpy as np
 
 from parssp.expressions import ONE, ZERO, Expr, apply, derivative, number, substitute, symbols
 from parssp.physics.model import DRY, POSITION, Array, Equation, Vector, added, direction, primitive, state
+from parssp.physics.sources.domain import species
 
 SIGNS = (-1.0, 1.0)
 NO_BOUND = 1e300
@@ -90,6 +91,11 @@ class RangedQuantities:
         """The groups of tracers that feed one another. One that only turns into another can never
         exceed their sum."""
         return sorted({group for group in self.feeders if len(group) > 1})
+
+    @cached_property
+    def species(self) -> list[int]:
+        """The variables of the tracers that their sources never take below zero."""
+        return species(self.equation.local_source, self.equation)
 
     @property
     def gains(self) -> Vector:

@@ -67,9 +67,11 @@ def sinks(source: Vector, equation: Equation) -> list[int]:
 
     It may not where another variable gains what this one loses: that would create matter.
     """
-    candidates = [m for m in emptiable(equation) if not vanishes_with(source[m], state(m))]
-    if not candidates or equation.water_gravity:
-        return candidates
+    if equation.water_gravity:
+        return [] if vanishes_with(source[0], state(0)) else [0]
+    candidates = [m for m in emptiable(equation) if _draws_on_nothing(source, m, equation)]
+    if not candidates:
+        return []
     values = _sampled(source, {})
     values = values[:, np.isfinite(values).all(axis=0)]
     values /= np.maximum(abs(values).max(axis=0, initial=0), sys.float_info.min)
@@ -96,18 +98,29 @@ def with_sinks_stopped(source: Vector, variables: Sequence[int]) -> Vector:
 def species(source: Vector, equation: Equation) -> list[int]:
     """The tracers on which the source does not draw once they are zero, as in mass action."""
     count = len(equation.variables)
+    tracers = range(count - equation.tracers, count)
+    return [m for m in tracers if not _draws_on_nothing(source, m, equation)]
+
+
+def _draws_on_nothing(source: Vector, m: int, equation: Equation) -> bool:
+    """Whether the source of a variable can be negative where that variable is zero."""
     fixed = {name: float(values[0]) for name, values in equation.parameter_values().items()}
-    return [
-        m
-        for m in range(count - equation.tracers, count)
-        if not (_sampled([source[m]], fixed | {state(m): 0.0}) < 0).any()
-    ]
+    return bool((_sampled(substitute([source[m]], {state(m): ZERO}), fixed) < 0).any())
 
 
 def _sampled(exprs: Sequence[Expr], fixed: dict[Expr, float]) -> Array:
-    """Values with axes (expression, sample), for seeded positive values of the other symbols."""
-    data = [node for node in walk(exprs) if isinstance(node.op, Opaque)]
-    exprs = substitute(exprs, {node: symbol(f"data{n}") for n, node in enumerate(data)})
+    """Values with axes (expression, sample), at seeded positive values of the other variables.
+
+    Units and places are unknown, so exponentials, comparisons and data are drawn too.
+    """
+    drawn: dict[Expr, Expr] = {}
+    for n, node in enumerate(walk(exprs)):
+        draw = symbol(f"draw{n}")
+        if node.op == "exp" or isinstance(node.op, Opaque):
+            drawn[node] = draw
+        elif node.op in ("lt", "le"):
+            drawn[node] = apply("lt", 1, draw)
+    exprs = substitute(exprs, drawn)
     random, names = np.random.default_rng(0), sorted(symbols(exprs), key=lambda name: name.name)
     draws = {name: 2 ** random.uniform(-4, 4, _SAMPLES) for name in [symbol("shape"), *names]}
     return np.array(evaluate(exprs, {**draws, **fixed}))

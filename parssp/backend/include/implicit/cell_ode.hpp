@@ -27,12 +27,14 @@ class CellOde {
   static constexpr double ROUNDING = 1e-15, MOST_GROWTH = 8;
 
   const double* floors;
+  const double tolerance;
   Point<E> origin;
   V start, duration, elapsed;
   // What the equation's functions read: the time, the widths of the ramps, and the forcing.
   V arguments[1 + K + M];
   V *const widths = arguments + 1, *const forcing = arguments + 1 + K;
-  V y[N], reach[N], noise[N];
+  // The state, the most that a trial changed it, its rounding error, and the last Euler step.
+  V y[N], reach[N], noise[N], latest[N];
   // At y: the source, the levels of its switches, its change in time, and its Jacobian.
   V source[N], levels[K + 1], drift[N], slope[N][N];
   Elimination<N> matrix;
@@ -94,22 +96,26 @@ class CellOde {
     return found & moves;
   }
 
+  // Turns the source in `values` into the change in one Euler step, of the h of the last `factor`.
+  INLINE void euler_step(V h, V* values) const {
+    for (int n = 0; n < N; n++) values[n] = h * fma(h, drift[n], values[n] + forcing[E::ROWS[n]]);
+    matrix.solve(values);
+  }
+
   // The change of y in `count` linearly implicit Euler steps that span the time h.
   NOINLINE void euler(int count, V h, V* change) {
     const V part = h / double(count);
     factor(part);
-    V rates[N + K], here[N];
-    for (int n = 0; n < N; n++) rates[n] = source[n], change[n] = V{};
+    V here[N];
+    for (int n = 0; n < N; n++) latest[n] = source[n], change[n] = V{};
     for (int step = 0; step < count; step++) {
-      if (step) E::rates(reacting(here, fma(step, part, elapsed)), arguments, rates);
-      for (int n = 0; n < N; n++)
-        rates[n] = part * fma(part, drift[n], rates[n] + forcing[E::ROWS[n]]);
-      matrix.solve(rates);
-      for (int n = 0; n < N; n++) change[n] += rates[n], here[n] = y[n] + change[n];
+      if (step) E::rates(reacting(here, fma(step, part, elapsed)), arguments, latest);
+      euler_step(part, latest);
+      for (int n = 0; n < N; n++) change[n] += latest[n], here[n] = y[n] + change[n];
     }
   }
 
-  INLINE V allowed(int n, V next, double tolerance) const {
+  INLINE V allowed(int n, V next) const {
     const V first = origin.q[E::ROWS[n]], pushed = abs(duration * forcing[E::ROWS[n]]);
     const V floor = fma(SPENT, max(abs(first), pushed), UNFORMED * reach[n]);
     const V size = max(abs(y[n]), abs(next)) + floor;
@@ -117,64 +123,90 @@ class CellOde {
     return fma(tolerance, min(size, OF_CHANGE * moved), fma(1e3 * ROUNDING, size, noise[n]));
   }
 
-  // The largest difference of two changes, over what is allowed; infinite if one is not finite.
-  INLINE V error_of(const V* better, const V* worse, double tolerance) const {
-    V error = {};
+  // The error of the change `best` over what is allowed; infinite if it is not finite. `lower` has
+  // one order less, and `plain` is that of the last call of `euler`, in `count` steps.
+  //
+  // Extrapolations agree also where the source changes abruptly within the first or the last Euler
+  // step. The first shows in the plain steps, and the last in one more step from the end.
+  NOINLINE V error_of(const V* best, const V* lower, const V* plain, int count, V h) {
+    V error = {}, next[N], beyond[N];
+    for (int n = 0; n < N; n++) next[n] = y[n] + best[n];
+    E::rates(reacting(next, elapsed + h), arguments, beyond);
+    euler_step(h / double(count), beyond);
+    const Mask lands = passage(best, h).lands;
     for (int n = 0; n < N; n++) {
-      const V share = abs(better[n] - worse[n]) / allowed(n, y[n] + better[n], tolerance);
+      const V gained = abs(best[n] - plain[n]), first = fma(-.5, abs(plain[n]), gained);
+      const V last = abs(beyond[n] - latest[n]) - fma(.5, abs(latest[n]), 4 * gained);
+      const V abrupt = (lands ? first : max(first, last)) * (1 / OF_CHANGE);
+      const V share = max(abs(best[n] - lower[n]), abrupt) / allowed(n, next[n]);
       error = share < HUGE_VAL ? max(share, error) : splat(HUGE_VAL);
     }
     return error;
   }
 
-  // Tries a step. Gives its error over what is allowed, and in `growth` the factor for the next.
-  INLINE V extrapolate(V h, Mask active, double tolerance, V* next, V& growth) {
-    V one[N], two[N], three[N], best[N];
+  // How a step stands to the switches.
+  struct Passage {
+    V share;     // of the step that passes none, and ends in the first ramp or just beyond its own
+    Mask lands;  // whether it ends in a ramp that it did not start in
+  };
+
+  INLINE Passage passage(const V* change, V h) {
+    Passage found = {splat(1), {}};
+    V next[N], later[3 * K + 1];
+    for (int n = 0; n < N; n++) next[n] = y[n] + change[n];
+    if constexpr (K > 0) E::levels(reacting(next, elapsed + h), arguments, later);
+    for (int k = 0; k < K; k++) {
+      const V from = levels[k], to = later[k], width = widths[k];
+      const V to_middle = (.5 * width - from) / (to - from);
+      const Mask over = ((from > width) & (to < 0)) | ((from < 0) & (to > width));
+      V share = over ? (E::KIND[k] == POLE ? .5 * to_middle : to_middle) : splat(1);
+      if (E::KIND[k] != POLE) {
+        // The steep slope of a ramp holds back a state that should have left it.
+        const Mask inside = (from >= 0) & (from <= width);
+        const V to_edge = ((to > from ? 1.25 : -.25) * width - from) / (to - from);
+        share = inside & (abs(to - .5 * width) > width) ? min(to_edge, splat(.25)) : share;
+        found.lands |= ~inside & (to >= 0) & (to <= width);
+      }
+      found.share = min(share, found.share);
+    }
+    return found;
+  }
+
+  // Tries a step. Gives the lanes in which it is accurate, and the factor for the next one.
+  INLINE Mask extrapolate(V h, Mask active, V* next, V& resize) {
+    V one[N], two[N], three[N], second[N], best[N];
     euler(1, h, one);
     const Mask unstable = explodes(h);
+    const V clear = passage(one, h).share;
+    resize = unstable ? splat(.2) : clear;
+    active &= ~unstable & (clear == 1);
+    if (!any(active)) return active;
     euler(2, h, two);
     for (int n = 0; n < N; n++) best[n] = two[n] + (two[n] - one[n]);
-    V error = error_of(best, two, tolerance);
-    growth = 1 / sqrt(error);
-    const Mask refined = active & ~unstable & (error > 1);
+    V error = error_of(best, two, two, 2, h), growth = 1 / sqrt(error);
+    const Mask refined = active & (error > 1);
     if (any(refined)) {
       euler(3, h, three);
       for (int n = 0; n < N; n++) {
         // Trials that disagree in sign have overshot, and say nothing of the variable's size.
         const Mask sound = refined & (sign(one[n]) * two[n] >= 0) & (sign(two[n]) * three[n] >= 0);
         reach[n] = sound ? max(reach[n], finite(abs(three[n]))) : reach[n];
-        three[n] = fma(2, three[n] - two[n], three[n]);
-        best[n] = refined ? fma(.5, three[n] - best[n], three[n]) : best[n];
+        second[n] = fma(2, three[n] - two[n], three[n]);
+        best[n] = refined ? fma(.5, second[n] - best[n], second[n]) : best[n];
       }
-      error = refined ? error_of(best, three, tolerance) : error;
+      error = refined ? error_of(best, second, three, 3, h) : error;
       growth = refined ? 1 / cube_root(min(error, splat(1e9)) + TINY) : growth;
     }
-    growth = unstable ? splat(.2) : min(max(.85 * growth, splat(.1)), splat(MOST_GROWTH));
+    growth = min(max(.85 * growth, splat(.1)), splat(MOST_GROWTH));
+    const V share = passage(best, h).share;
+    resize = active ? (share < 1 ? (error <= 1 ? share : min(share, growth)) : growth) : resize;
     for (int n = 0; n < N; n++) next[n] = y[n] + best[n];
-    return unstable ? splat(HUGE_VAL) : error;
-  }
-
-  // The share of a step that passes no switch, and ends in the first ramp or just beyond its own.
-  INLINE V clear_share(const V* next, V time) {
-    V later[3 * K + 1], share = splat(1);
-    if constexpr (K > 0) E::levels(reacting(next, time), arguments, later);
-    for (int k = 0; k < K; k++) {
-      const V from = levels[k], to = later[k], width = widths[k];
-      const V to_middle = (.5 * width - from) / (to - from);
-      const Mask over = ((from > width) & (to < 0)) | ((from < 0) & (to > width));
-      share = over ? min(share, E::KIND[k] == POLE ? .5 * to_middle : to_middle) : share;
-      if (E::KIND[k] == POLE) continue;
-      // The steep slope of a ramp holds back a state that should have left it.
-      const Mask out = (from >= 0) & (from <= width) & (abs(to - .5 * width) > width);
-      const V to_edge = ((to > from ? 1.25 : -.25) * width - from) / (to - from);
-      share = out ? min(share, min(to_edge, splat(.25))) : share;
-    }
-    return share;
+    return active & (error <= 1) & (share == 1);
   }
 
   // Brings back to zero each variable that may not be negative, if the source has drawn too much on
   // it. Where that is a fast reaction, its column of the Jacobian takes back the products too.
-  INLINE void give_back(V* next, V h, double tolerance) const {
+  INLINE void give_back(V* next, V h) const {
     for (int j = 0; j < N; j++) {
       if (!E::EMPTIABLE[j] && floors[j] != 0) continue;
       const V least = min(y[j], V{});
@@ -186,7 +218,7 @@ class CellOde {
     }
     for (int n = 0; n < N; n++) {
       if (!E::EMPTIABLE[n]) continue;
-      const V slight = E::SINK[n] ? allowed(n, V{}, tolerance) : ROUNDING * (reach[n] + y[n]) + TINY;
+      const V slight = E::SINK[n] ? allowed(n, V{}) : ROUNDING * (reach[n] + y[n]) + TINY;
       next[n] = (next[n] < 0) & (next[n] > -slight) ? V{} : next[n];
     }
   }
@@ -209,7 +241,7 @@ class CellOde {
 
  public:
   // `floors` has, per driven variable, 0 for a species and else minus infinity.
-  explicit CellOde(const double* floors) : floors(floors) {
+  CellOde(const double* floors, double tolerance) : floors(floors), tolerance(tolerance) {
     for (auto& row : slope)
       for (V& entry : row) entry = V{};
   }
@@ -226,15 +258,14 @@ class CellOde {
 
   // The lanes in which an implicit step over the whole span would miss a growth or a switch.
   Mask escapes_implicit_step() {
-    V next[N];
-    euler(1, duration, next);
-    for (int n = 0; n < N; n++) next[n] += y[n];
-    return explodes(duration) | (clear_share(next, V{}) < 1);
+    V change[N];
+    euler(1, duration, change);
+    return explodes(duration) | (passage(change, V{}).share < 1);
   }
 
   // Integrates the `active` lanes into the driven variables of `q`. Gives those that fail, in which
   // `q` is the last trial if that broke a bound, and else NaN.
-  NOINLINE Mask run(Mask active, double tolerance, int most_steps, int most_stops, V* q) {
+  NOINLINE Mask run(Mask active, int most_steps, int most_stops, V* q) {
     E::noise(reacting(y, V{}), arguments, noise);
     Mask failed = {};
     for (int n = 0; n < N; n++) {
@@ -247,19 +278,17 @@ class CellOde {
       const Mask last = elapsed + h >= duration;
       h = active ? (last ? duration - elapsed : h) : V{};
       const V time = last ? duration : elapsed + h;
-      V next[N], growth;
-      const Mask accurate = extrapolate(h, active, tolerance, next, growth) <= 1;
-      give_back(next, h, tolerance);
-      const V share = clear_share(next, time);
-      const Mask clear = ~(share < 1), broken = inadmissible(point_at(next, time));
-      const Mask stopped = active & accurate & clear & broken;
-      const Mask taken = active & accurate & clear & ~broken;
+      V next[N] = {}, resize;
+      const Mask accurate = extrapolate(h, active, next, resize);
+      give_back(next, h);
+      const Mask broken = inadmissible(point_at(next, time));
+      const Mask stopped = accurate & broken, taken = accurate & ~broken;
       for (int n = 0; n < N; n++) {
         y[n] = taken ? next[n] : y[n];
         q[E::ROWS[n]] = (taken & last) | stopped ? next[n] : q[E::ROWS[n]];
       }
       elapsed = taken ? time : elapsed;
-      h *= stopped ? splat(.25) : clear ? growth : accurate ? share : min(share, growth);
+      h *= stopped ? splat(.25) : resize;
       stops += truth(stopped);
       active &= ~(taken & last);
       failed |= active & ((stops > most_stops) | ~(h > 0));

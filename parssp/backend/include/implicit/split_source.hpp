@@ -113,18 +113,22 @@ class SplitSource {
 
   // Integrates the `fast` lanes of `point`. `known` is the stage without this row's source, and
   // `transported` that without any. Gives the lanes that fail.
-  NOINLINE Mask integrate(Point<E>& point, const Point<E>& known, const V* transported, long at,
+  NOINLINE Mask integrate(Point<E>& point, const Point<E>& known, const Point<E>& transported, long at,
                           Mask fast) {
     Mask left = fast;
-    if (split.time > split.start_time) {
-      ode.begin(start.point(at), transported, split.start_time, split.time - split.start_time);
-      left = ode.run(fast, split.tolerance, FORCED_STEPS, FORCED_STOPS, point.q);
-    }
-    // A constant forcing may go on taking what the source has used up. `known` has had its share.
-    if (any(left) && weight > 0) {
-      ode.begin(known, known.q, split.time - weight, weight);
-      left = ode.run(left, split.tolerance, FREE_STEPS, FREE_STOPS, point.q);
-    } else if (any(left)) {
+    auto attempt = [&](const Point<E>& from, const V* to, double span, Mask lanes, bool forced) {
+      if (!any(lanes) || span <= 0) return;
+      ode.begin(from, to, split.time - span, span);
+      const int steps = forced ? FORCED_STEPS : FREE_STEPS;
+      left &= ~lanes | ode.run(lanes, steps, forced ? FORCED_STOPS : FREE_STOPS, point.q);
+    };
+    const double span = split.time - split.start_time;
+    attempt(start.point(at), transported.q, span, left, true);
+    // A constant forcing may go on taking what the source has used up. The other terms then act
+    // first; or, where they alone break a bound, the source acts on what the method has left.
+    if (any(left)) attempt(transported, transported.q, span, left & ~inadmissible(transported), false);
+    attempt(known, known.q, weight, left, false);
+    if (weight == 0) {
       for (int m = 0; m < M; m++) point.q[m] = left ? known.q[m] : point.q[m];
       left = Mask{};
     }
@@ -141,7 +145,7 @@ class SplitSource {
       : block(block),
         split(split),
         start(block, {split.start, nullptr, split.start_time}, 0),
-        ode(split.floors) {
+        ode(split.floors, split.tolerance) {
     for (long e = 0; e < split.evaluation_count; e++) weight += split.evaluations[e].weight;
   }
 
@@ -149,13 +153,11 @@ class SplitSource {
   Mask complete(const Context<E>& c, long at, Mask cells) {
     const Point<E> known = c.point(at);
     cells &= known.q[0] == known.q[0];  // Solid cells hold NaN.
-    Point<E> point = known;
-    V transported[M];
-    for (int m = 0; m < M; m++) transported[m] = known.q[m];
+    Point<E> point = known, transported = known;
     for (long t = 0; t < split.base_count; t++)
       for (int n = 0; n < N; n++) {
         const V gain = load(split.base[t].values + c.index(n, at));
-        transported[E::ROWS[n]] = fma(-split.base[t].weight, gain, transported[E::ROWS[n]]);
+        transported.q[E::ROWS[n]] = fma(-split.base[t].weight, gain, transported.q[E::ROWS[n]]);
       }
     const Mask fast = cells & add_explicitly(point, at, ~cells | (load(split.fast + at) != 0));
     const Mask failed = any(fast) ? integrate(point, known, transported, at, fast) : Mask{};
@@ -163,7 +165,7 @@ class SplitSource {
     for (int m = 0; m < M; m++)
       store(split.stage + c.index(m, at), cells ? point.q[m] : known.q[m]);
     for (int n = 0; n < N; n++)
-      store(split.gain + c.index(n, at), point.q[E::ROWS[n]] - transported[E::ROWS[n]]);
+      store(split.gain + c.index(n, at), point.q[E::ROWS[n]] - transported.q[E::ROWS[n]]);
     return failed;
   }
 };
@@ -205,7 +207,7 @@ EXPORT bool escapes_implicit_stages(const Block* block, const Splitting* split) 
         const Mask escapes = cells & ode.escapes_implicit_step();
         return escapes | (cells & fast_in_shock(c, at, point));
       },
-      split->floors);
+      split->floors, 0.);
 }
 
 }  // namespace parssp
