@@ -22,10 +22,11 @@ class SplitSourceKernels:
         self._split = abi.Splitting(fast=self._fast.address, floors=self.floors.ctypes.data)
         self._call = arguments.pointer, ctypes.byref(self._split)
 
-    def begin(self, start: Register, time: float, dt: float, rate_limit: float) -> None:
+    def begin(self, start: Register, time: float, dt: float, rate_limit: float, fastest: float) -> None:
         """Take up a step of `dt` from the state `start`, in which no cell has been fast yet."""
         self._split.start, self._split.start_time = start.address, time
-        self._arguments.block.step, self._arguments.block.rate_limit = dt, rate_limit
+        block = self._arguments.block
+        block.step, block.rate_limit, block.fastest = dt, rate_limit, fastest
         self._fast.memory.fill(0)
 
     def escapes_implicit_stages(self) -> bool:

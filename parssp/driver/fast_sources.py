@@ -87,7 +87,7 @@ class FastSourcePlan:
         return max(analysis.default_cfl, analysis.stable * self._fixed)
 
     @cached_property
-    def fastest(self) -> float:
+    def most_rate(self) -> float:
         """The largest rate times dt that the case's method takes explicitly.
 
         A fixed dt is the user's choice of accuracy, and stands wherever it is stable.
@@ -115,7 +115,7 @@ class FastSources:
     def __init__(self, plan: FastSourcePlan, system: GridSystem) -> None:
         self.plan, self._system, self._domain = plan, system, system.operator.domain
         self._block = system.operator.kernels.arguments.block
-        self._stepper = Stepper(plan.method)
+        self._stepper, self._fastest = Stepper(plan.method), 0.0
         self.until = self.spell = self.steps = 0
         """The step at which the present spell ends, its length, and the split steps so far."""
         self._reads_ghosts = may_detonate(plan.code.equation)
@@ -134,6 +134,10 @@ class FastSources:
             implicit = GridSystem(system.operator, solver)
         return SplitSystem(system, implicit, self._kernels)
 
+    def set_fastest(self, speed: float) -> None:
+        """Give the largest wave speed on the grid at the start of the step. Not collective."""
+        self._fastest = speed
+
     def is_split(self, step: int) -> bool:
         return step < self.until
 
@@ -144,7 +148,7 @@ class FastSources:
 
     def watch(self, dt: float) -> None:
         """Have the sweeps report a source that is fast for a step of `dt`."""
-        self._block.step, self._block.rate_limit = dt * self.plan.watches, self.plan.fastest / dt
+        self._block.step, self._block.rate_limit = dt * self.plan.watches, self.plan.most_rate / dt
 
     def escapes(self, state: Register, time: float, dt: float) -> bool:
         """Whether the implicit stages of a step from `state` would go wrong."""
@@ -152,7 +156,7 @@ class FastSources:
             return False
         if self._reads_ghosts:
             self._domain.fill(Stage(state, StageTime.exact(time)))
-        self._kernels.begin(state, time, dt, self.plan.fastest / dt)
+        self._kernels.begin(state, time, dt, self.plan.most_rate / dt, self._fastest)
         return bool(largest(self._domain.comm, [self._kernels.escapes_implicit_stages()])[0])
 
     def advance(
@@ -163,7 +167,7 @@ class FastSources:
         `species` lists the tracers that only the errors of transport make negative.
         """
         self._kernels.floors[:] = [0.0 if m in species else -np.inf for m in self.plan.rows]
-        self._kernels.begin(state, start, dt, _RESOLVED / dt)
+        self._kernels.begin(state, start, dt, _RESOLVED / dt, self._fastest)
         self._split.begin()
         with self._without_local_source():
             return self._stepper.step(self._split, [state], start, dt, end, per_stage=True)

@@ -12,6 +12,7 @@ from parssp.driver.growth import Growth
 from parssp.driver.ranges import Ranges
 from parssp.driver.setup import Setup
 from parssp.driver.system import GridSystem
+from parssp.driver.trouble import REMEDY, Trouble
 from parssp.errors import RunError
 from parssp.grid.decomposition import Decomposition
 from parssp.output.variables import Fields
@@ -22,10 +23,16 @@ from parssp.spatial.operator import Operator
 from parssp.spatial.speeds import Speeds, StepReduction
 from parssp.stepping.clock import Clock
 from parssp.stepping.history import History
-from parssp.stepping.system import Check, Stage, StageError, StageTime
+from parssp.stepping.system import SOURCE, Check, Stage, StageError, StageTime
 
 _PHASES = ("ghosts", "transfer", "waiting", "reductions", "limiter", "solves")
+_OF_SOURCE = (
+    ", through the source, which must stay finite and vanish at each bound that it draws on, as "
+    "-k*A and where(A > 0, -k, 0) do"
+)
 _PER_STAGE_STEPS = 100
+_BLIND_CUT = 16
+"""A failed step that is this far below its CFL limit, as from a dry start, is cut by as much."""
 _SPEED_UP = 3.0
 """A step is taken again if the speeds at its end put it this many times over its CFL number."""
 _FORCED_SPEED_UP = 1.25
@@ -60,6 +67,7 @@ class Integrator:
         arguments = operator.kernels.arguments
         self._ranges = Ranges(setup.ranges, domain, arguments) if setup.ranges else None
         self._fast = setup.fast_sources and FastSources(setup.fast_sources, self._system)
+        self._trouble = Trouble(operator)
         self._loads = Loads(operator) if domain.solids else None
         self._cfl_per_dt = self._tried = 0.0
         self._retries = self._per_stage_until = 0
@@ -201,12 +209,14 @@ class Integrator:
         self._operator.inspect(current, Check.SPEEDS, self.time)
         failed, speeds, _ = self._reduction(current, self.time, 0.0)
         if failed:
-            fault = self._system.fault(Stage(current, StageTime.exact(self.time)))
+            fault = self._system.fault(self._current)
             raise RunError(f"after step {self.steps}, at t = {self.time:.9g}: {fault}")
         self._adopt(speeds, self._setup.cfl_of_unit_step(speeds))
 
     def _adopt(self, speeds: Speeds, cfl_per_dt: float) -> None:
         self._cfl_per_dt = cfl_per_dt
+        if self._fast:
+            self._fast.set_fastest(max(speeds.waves, default=0.0))
         if self._setup.scheme.guards_speed:
             self._operator.set_speed_limits(speeds.waves)
         if self._reduction.splits_globally:
@@ -250,8 +260,11 @@ class Integrator:
                     return self._try(limit, target, vote, last=retry == time.retries)
                 except _TooLong as error:
                     limit = max(error.limit, 1e-3 * self._tried)
+                    self._trouble.retried(self.steps, None, self._current)
                 except StageError as error:
-                    first_failure, limit = first_failure or str(error), self._tried / 2
+                    first_failure = first_failure or str(error) + _OF_SOURCE * (error.term == SOURCE)
+                    limit = self._tried / (_BLIND_CUT if self._is_blind() else 2)
+                    self._trouble.retried(self.steps, error, self._current)
                 self._dt_capped |= retry < time.retries and ssp_analysis.is_unstable(
                     self._tried * self._cfl_per_dt
                 )
@@ -259,6 +272,11 @@ class Integrator:
             self._seconds += perf_counter() - began
         retried = f"; {time.retries} retries down to dt = {self._tried:.3g} failed too"
         raise RunError(f"{self._now()}: {first_failure}{retried * (time.retries > 0)}")
+
+    def _is_blind(self) -> bool:
+        """Whether the waves at the start were too slow to say how long the last attempt may be."""
+        cfl = self._setup.cfl
+        return bool(cfl and self._tried * self._cfl_per_dt < cfl / _BLIND_CUT)
 
     def _try(self, limit: float, target: float, vote: float, *, last: bool) -> float:
         """Attempt a step of at most `limit`: with the case's method, or else as a split step."""
@@ -284,7 +302,8 @@ class Integrator:
             limit = min(limit, setup.ssp_analysis.default_cfl / self._cfl_per_dt)
         dt = self._history.choose(self._clock, target, limit, adaptive=setup.cfl is not None)
         if self.time + dt == self.time and not self._clock.reaches(target, dt):
-            raise RunError(f"{self._now()}: the step has shrunk to {dt:.3g}")
+            cause = self._trouble.fastest_cell(self._current)
+            raise RunError(f"{self._now()}: the step has shrunk to {dt:.3g}: {cause}; {REMEDY}")
         self._tried = dt
         return dt
 
@@ -295,6 +314,7 @@ class Integrator:
         start = self._setup.case.time.start
         concerns += self._growth.concerns(self._history.states[-1], start, self.time)
         concerns += self._ranges.concerns() if self._ranges else []
+        concerns += self.troubles
         if self._dt_capped:
             concerns.append(
                 "a step beyond the linear stability limit failed, so the run goes on with at most "
@@ -302,6 +322,15 @@ class Integrator:
                 "earlier steps may have left ripples"
             )
         return concerns
+
+    @property
+    def troubles(self) -> list[str]:
+        """Those of the `concerns` that cannot wait for an output time. Not collective."""
+        return list(self._trouble.warnings.values())
+
+    @property
+    def _current(self) -> Stage[Register]:
+        return Stage(self._history.states[-1], StageTime.exact(self.time))
 
     def _now(self) -> str:
         return f"step {self.steps + 1}, from t = {self.time:.9g}"
@@ -345,7 +374,10 @@ class Integrator:
         if self._ranges:
             self._ranges.accept()
         self._clock, self.steps, self.dt = clock, self.steps + 1, dt
+        began_at = dt * self._cfl_per_dt
         self._adopt(speeds, per_dt)
+        if cfl and per_dt and began_at > cfl / 4:  # Other steps say nothing of the waves.
+            self._trouble.stepped(dt, cfl / per_dt, state, self.time)
         return largest_vote
 
     def _keep_ranges(self, ranges: Ranges, state: Register, dt: float, end: float, *, stiff: bool) -> None:

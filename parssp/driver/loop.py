@@ -210,7 +210,7 @@ class Loop:
             say(texts.header(rows, start.setup.guarantee))
         for warning in start.warnings:
             warn(self._comm, warning, quiet=self._quiet)
-        self._voice_concerns()
+        self._voice(self._integrator.concerns())
         if results is None or self._destination is None:
             self._prepared = True
             return True
@@ -279,8 +279,7 @@ class Loop:
                 self._start.quantities.averages.update()
         landed, vote = now >= self._target, aftermath.vote
         output_time = landed and snapshot_cadence(self._case).holds(now)
-        if output_time:
-            self._voice_concerns()
+        self._voice(self._integrator.concerns() if output_time else self._integrator.troubles)
         event = _UNEVENTFUL
         if landed or vote:
             event = Event(output_time=output_time, landed=landed, save=vote == CHECKPOINT)
@@ -294,9 +293,9 @@ class Loop:
         self._aftermath = None
         return going
 
-    def _voice_concerns(self) -> None:
+    def _voice(self, warnings: list[str]) -> None:
         """Give each warning about the run once; the summary keeps them."""
-        for warning in self._integrator.concerns():
+        for warning in warnings:
             if warning not in self._start.warnings:
                 self._start.warnings.append(warning)
                 warn(self._comm, warning, quiet=self._quiet)
@@ -314,7 +313,7 @@ class Loop:
 
     def _conclude(self, reason: str | None, event: Event | None = None) -> bool:
         self._end_progress()
-        self._voice_concerns()
+        self._voice(self._integrator.concerns())
         if self.ended:
             event = Event(output_time=True, landed=True, last=True)
         self._notify(replace(event or Event(), save=True))

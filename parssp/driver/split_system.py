@@ -7,7 +7,7 @@ from parssp.backend.memory import Register
 from parssp.backend.split_source import SplitSourceKernels
 from parssp.driver.system import GridSystem
 from parssp.methods.coefficients import Coupled
-from parssp.stepping.system import Check, Stage, StageError, StageTerms, StageTime
+from parssp.stepping.system import SOURCE, Check, Stage, StageError, StageTerms, StageTime
 
 _TOLERANCE, _INNER_TOLERANCE = 1e-4, 1e-3
 """The relative error of a substep in a cell, in the new step and in the stages before it."""
@@ -77,4 +77,4 @@ class SplitSystem:
         operator.domain.seconds["solves"] += perf_counter() - began
         if system.failed():
             cause = system.fault(result) or "a cell's substeps do not reach the end of the step"
-            raise StageError(f"{cause}, through the source")
+            raise StageError(cause, SOURCE)

@@ -77,7 +77,9 @@ class GridSystem:
             if not self.failed():
                 return
         unexplained = self.solver.failure if self.solver and not terms else "a bound is broken"
-        raise StageError(self.fault(result) or unexplained)
+        error = StageError(self.fault(result) or unexplained)
+        error.term = "the flux" if terms else error.term
+        raise error
 
     def completed(self, index: int, stage: Stage[Register]) -> None:
         for hook in self.stage_hooks:

@@ -4,9 +4,9 @@ from itertools import chain
 
 from mpi4py import MPI
 
-from parssp.expressions import ONE, ZERO, apply, derivative, jacobian, substitute, symbols
+from parssp.expressions import ONE, ZERO, Expr, apply, derivative, jacobian, substitute, symbols
 from parssp.implicit.rounding import rounding_scale
-from parssp.physics.model import POSITION, TIME, Equation, Vector, direction, state
+from parssp.physics.model import DRY, FASTEST, POSITION, TIME, Equation, Vector, direction, state
 from parssp.physics.sources.domain import emptiable, sinks, with_sinks_stopped
 from parssp.physics.sources.pace import driven, is_fast, squared_rate
 from parssp.physics.sources.switches import ramped, switches
@@ -14,6 +14,8 @@ from parssp.spatial.code import Code
 from parssp.spatial.equation_struct import EquationStruct
 from parssp.spatial.scheme import Scheme
 
+_FILM = 1e-8
+"""A film's depth, as a share of that whose waves are as fast as the fastest on the grid."""
 _MOST_SPEED_UP = 2
 """By how much a sink may speed up, within one step, the water that it leaves behind."""
 
@@ -21,7 +23,7 @@ _MOST_SPEED_UP = 2
 def source_code(equation: Equation, scheme: Scheme, comm: MPI.Comm) -> Code:
     """The kernels that integrate the equation's `local_source` cell by cell. Collective."""
     struct, stopped = EquationStruct(equation), sinks(equation.local_source, equation)
-    source, rows = with_sinks_stopped(equation.local_source, stopped), driven(equation.local_source)
+    source, rows = with_sinks_stopped(_without_films(equation), stopped), driven(equation.local_source)
     struct.members |= {
         "DRIVEN": len(rows),
         "ROWS": rows,
@@ -89,14 +91,34 @@ def _add_ramped(struct: EquationStruct, source: Vector) -> None:
     }
 
 
+def _film(equation: Equation) -> Expr:
+    """The depth below which water is at rest in a split step."""
+    assert equation.water_gravity
+    return apply("max", _FILM * (FASTEST * FASTEST) / equation.water_gravity, DRY)
+
+
+def _without_films(equation: Equation) -> Vector:
+    """The local source, whose forces on water see no depth below that of a film.
+
+    Films thin out ahead of a front to 1e-100, and friction in them would have rates to match.
+    """
+    source = equation.local_source
+    if not equation.water_gravity:
+        return source
+    wet = {state(0): apply("max", state(0), _film(equation)), apply("lt", DRY, state(0)): ONE}
+    forces = substitute(source, wet)
+    return tuple(forces[m] if m in equation.vectors[0] else term for m, term in enumerate(source))
+
+
 def _drained(struct: EquationStruct) -> Vector:
     """The state, given as `direction` that before the source acted.
 
-    The last of the water that a sink takes from a cell carries its momentum away.
+    Films are at rest, and the last of the water that a sink takes carries its momentum away.
     """
     equation, q = struct.equation, struct.state
-    if not equation.water_gravity or equation.local_source[0] is ZERO:
+    if not equation.water_gravity:
         return q
     room = _MOST_SPEED_UP * q[0]
     share = apply("where", apply("lt", room, direction(0)), room / direction(0), 1)
+    share = apply("where", apply("lt", _film(equation), q[0]), share, 0)
     return tuple(share * value if m in equation.vectors[0] else value for m, value in enumerate(q))

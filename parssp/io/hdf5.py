@@ -13,7 +13,7 @@ from parssp.errors import InputError
 from parssp.grid.geometry import AXES, Array
 from parssp.grid.stencils import Index
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 """Of every file that is written. `parssp.io.migrate` brings earlier ones up to it."""
 NODES = "nodes"
 """The dataset of a checkpoint that holds the nodes from `grid.file`."""

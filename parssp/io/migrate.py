@@ -1,4 +1,4 @@
-"""Files of formats 1 to 3, brought up to today's format as they are read.
+"""Files of formats 1 to 4, brought up to today's format as they are read.
 
 No other module knows what the earlier formats held. The files themselves are never rewritten.
 """
@@ -18,6 +18,8 @@ Tables = dict[str, Any]
 UNNUMBERED_SUMMARY = 3
 """The format of a `summary.json` that names none."""
 
+_TODAYS_KEYS = 4
+"""The first format whose cases and settled defaults need no change."""
 _FIRST_CLEANING = {"cleaning_speed": 1, "damping": 0}
 """The defaults of `mhd` in format 1, and later under `space.revision = 1`."""
 
@@ -32,7 +34,7 @@ def notice(version: int) -> str:
 
 def stored_case(text: str, version: int) -> str:
     """The JSON of the case in a snapshot or a summary, with today's keys."""
-    if version != FORMAT_VERSION:
+    if version < _TODAYS_KEYS:
         # No checksum covers these texts, and one that is no case must not hide a snapshot's values.
         with suppress(ValueError, TypeError, AttributeError):
             tables = json.loads(text)
@@ -44,10 +46,13 @@ def stored_case(text: str, version: int) -> str:
 def stored_run(text: str, record: Tables, version: int) -> tuple[str, Tables]:
     """A checkpoint's case and record, as today's parssp would have written them.
 
-    Of the defaults that the run had settled on, those of the scheme and the step are dropped, to be
-    chosen again. A method that the case names keeps its coefficients, which its history needs.
+    Before format 4, the settled defaults of the scheme and the step are dropped, to be chosen
+    again. A method that the case names keeps its coefficients, which its history needs.
     """
     if version == FORMAT_VERSION:
+        return text, record
+    record = record | {"integrator": {"split": [0, 0]} | record["integrator"]}
+    if version >= _TODAYS_KEYS:
         return text, record
     tables, before = json.loads(text), record["settled"]
     settled: Tables = {"space": {}, "time": {}}

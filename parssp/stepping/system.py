@@ -17,16 +17,26 @@ from parssp.methods.coefficients import Coupled
 R = TypeVar("R")
 """A register: the system's storage for one value of u."""
 
+SOURCE = "the source"
+"""The `term` of a `StageError` that a local source has caused."""
+
 
 class StageError(Exception):
-    """A stage is inadmissible or could not be solved for. Raised on all ranks."""
+    """A stage is inadmissible or could not be solved for. Raised on all ranks.
+
+    `term` names the part of the equation that was being applied.
+    """
+
+    def __init__(self, message: str, term: str = "the implicit terms") -> None:
+        super().__init__(message)
+        self.term = term
 
 
 class FastSource(StageError):
     """A source is too fast for an explicit step of this length. Raised on all ranks."""
 
     def __init__(self) -> None:
-        super().__init__("the source is too fast for the step")
+        super().__init__("the step is too long", SOURCE)
 
 
 class StageTime(NamedTuple):

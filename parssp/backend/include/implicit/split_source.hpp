@@ -134,9 +134,7 @@ class SplitSource {
     }
     Mask held = {};
     if constexpr (E::MAY_DETONATE) held = fast & ~left & burns_early(start, at, known, point);
-    V kept[M];
-    E::drained(point, known.q, kept);
-    for (int m = 0; m < M; m++) point.q[m] = held ? known.q[m] : fast ? kept[m] : point.q[m];
+    for (int m = 0; m < M; m++) point.q[m] = held ? known.q[m] : point.q[m];
     return left;
   }
 
@@ -162,6 +160,7 @@ class SplitSource {
     const Mask fast = cells & add_explicitly(point, at, ~cells | (load(split.fast + at) != 0));
     const Mask failed = any(fast) ? integrate(point, known, transported, at, fast) : Mask{};
     store(split.fast + at, truth(fast));
+    E::drained(Point<E>(point), known.q, point.q);
     for (int m = 0; m < M; m++)
       store(split.stage + c.index(m, at), cells ? point.q[m] : known.q[m]);
     for (int n = 0; n < N; n++)

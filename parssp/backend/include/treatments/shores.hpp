@@ -53,8 +53,9 @@ INLINE void hydrostatic_flux(V g, const Water<E>& cell_a, const Water<E>& a, con
   const V low = min(min(u_a - c_a, u_b - c_b), splat(-1e-150));
   const V high = max(max(u_a + c_a, u_b + c_b), splat(1e-150));
   const V inverse = 2 / (high - low), of_a = high * inverse, of_b = -low * inverse;
-  // What leaves each side. Neither part draws on a side that is empty.
-  const V from_a = of_a * h_a * (u_a - low), from_b = of_b * h_b * (u_b - high);
+  // What leaves each side. Neither part draws on a side that is empty. A film's wave speed may be
+  // lost in the rounding of its velocity, and its pressure would then push without its mass.
+  const V from_a = of_a * h_a * max(u_a - low, c_a), from_b = -of_b * h_b * max(high - u_b, c_b);
   const V mass = from_a + from_b, p_a = .5 * g * (h_a * h_a), p_b = .5 * g * (h_b * h_b);
   below[0] = above[0] = mass;
   UNROLL for (int m = 1; m < E::M; m++)
