@@ -39,6 +39,8 @@ VIEWS = {
     "orszag-tang": ("rho", [192, 192]),
     "layered-medium": ("p", None),
     "rising-bubble": ("excess", None),
+    "flood": ("h", None),
+    "cellular-detonation": ("rho", None),
     "viscous-shock-tube": ("rho", [300, 150]),
     "bow-shock": ("rho", None),
     "bow-shock-o-grid": ("rho", None),

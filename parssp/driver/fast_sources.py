@@ -23,7 +23,7 @@ from parssp.driver.system import GridSystem
 from parssp.expressions import ZERO
 from parssp.implicit.base import SolverPlan
 from parssp.implicit.choice import plan_solver
-from parssp.implicit.source_code import may_detonate, source_code
+from parssp.implicit.source_code import reads_ghosts, source_code
 from parssp.methods import Method, get_method
 from parssp.methods.stability import stable_extent
 from parssp.physics.model import Equation, vanishes
@@ -118,7 +118,7 @@ class FastSources:
         self._stepper, self._fastest = Stepper(plan.method), 0.0
         self.until = self.spell = self.steps = 0
         """The step at which the present spell ends, its length, and the split steps so far."""
-        self._reads_ghosts = may_detonate(plan.code.equation)
+        self._reads_ghosts = reads_ghosts(plan.code.equation)
 
     @cached_property
     def _kernels(self) -> SplitSourceKernels:

@@ -252,7 +252,7 @@ class Integrator:
         to the default size: retries and the limiter would otherwise keep a ruined solution alive.
         """
         began, time, ssp_analysis = perf_counter(), self._setup.case.time, self._setup.ssp_analysis
-        limit, first_failure = self._longest_step(target), ""
+        limit, first_failure, cut = self._longest_step(target), "", 0
         try:
             for retry in range(time.retries + 1):
                 self._retries += retry > 0
@@ -263,7 +263,8 @@ class Integrator:
                     self._trouble.retried(self.steps, None, self._current)
                 except StageError as error:
                     first_failure = first_failure or str(error) + _OF_SOURCE * (error.term == SOURCE)
-                    limit = self._tried / (_BLIND_CUT if self._is_blind() else 2)
+                    cut = cut or (_BLIND_CUT if self._is_blind() else 2)
+                    limit = self._tried / cut
                     self._trouble.retried(self.steps, error, self._current)
                 self._dt_capped |= retry < time.retries and ssp_analysis.is_unstable(
                     self._tried * self._cfl_per_dt

@@ -14,6 +14,8 @@ from parssp.spatial.code import Code
 from parssp.spatial.equation_struct import EquationStruct
 from parssp.spatial.scheme import Scheme
 
+_FRONT_REACH = 3
+"""How many cells a captured jump in a scalar may reach to either side."""
 _FILM = 1e-8
 """A film's depth, as a share of that whose waves are as fast as the fastest on the grid."""
 _MOST_SPEED_UP = 2
@@ -29,19 +31,33 @@ def source_code(equation: Equation, scheme: Scheme, comm: MPI.Comm) -> Code:
         "ROWS": rows,
         "EMPTIABLE": [m in emptiable(equation) for m in rows],
         "SINK": [m in stopped for m in rows],
-        "MAY_DETONATE": may_detonate(equation),
+        "MAY_DETONATE": _may_detonate(equation),
+        "FRONT_REACH": min(scheme.ghost, _FRONT_REACH) * _may_be_bistable(equation),
         "BENT": scheme.curved,
     }
     struct.add("plain", [*(source[m] for m in rows), is_fast(source)])
     _add_ramped(struct, source)
-    if may_detonate(equation):
+    if _may_detonate(equation):
         struct.add("gas", [*_gas(equation), *POSITION[: equation.dimensions * scheme.curved]])
         struct.add_scalar("squared_rate", squared_rate(source))
+    if _may_be_bistable(equation):
+        struct.add("with_slope", [*source, *derivative(source, {state(0): ONE})])
     struct.add("drained", _drained(struct), linear=True)
     return Code(struct, "", "implicit/split_source.hpp", comm)
 
 
-def may_detonate(equation: Equation) -> bool:
+def reads_ghosts(equation: Equation) -> bool:
+    """Whether the kernels look for fronts, and so at the neighbours of a cell."""
+    return _may_detonate(equation) or _may_be_bistable(equation)
+
+
+def _may_be_bistable(equation: Equation) -> bool:
+    """Whether it is a scalar law whose source is not linear."""
+    slope = derivative(equation.local_source, {state(0): ONE})
+    return equation.components == 1 and bool(equation.flux) and state(0) in symbols(slope)
+
+
+def _may_detonate(equation: Equation) -> bool:
     """Whether the equation is that of a gas, whose pressure the local source can change."""
     changed = {state(m) for m in driven(equation.local_source)}
     return not changed.isdisjoint(symbols(_gas(equation)[1:2]))

@@ -38,9 +38,13 @@ def _meaningful(source: Vector, equation: Equation) -> Vector:
             if equation.water_gravity and n in equation.vectors[0]:  # No force acts on dry land.
                 terms[n] = apply("where", filled, term, 0)
             elif _is_singular(term, state(m)):
-                finite = apply("le", apply("abs", terms[n]), sys.float_info.max)
-                terms[n] = apply("where", apply("or", filled, finite), terms[n], 0)
+                terms[n] = apply("where", apply("or", filled, is_finite(terms[n])), terms[n], 0)
     return tuple(terms)
+
+
+def is_finite(value: Expr) -> Expr:
+    # A difference of equals is no switch that a ramp could stand for, as a comparison would be.
+    return apply("eq", value - value, 0)
 
 
 def _is_singular(term: Expr, variable: Expr) -> bool:

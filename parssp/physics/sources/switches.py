@@ -11,7 +11,7 @@ from typing import NamedTuple
 from parssp.expressions import ONE, ZERO, Expr, apply, number, symbols, walk
 from parssp.expressions.parts import dependents
 from parssp.physics.model import Vector, state
-from parssp.physics.sources.domain import vanishes_with
+from parssp.physics.sources.domain import is_finite, vanishes_with
 
 _LOGIC = ("lt", "le", "and", "or", "not")
 
@@ -94,7 +94,8 @@ def ramped(source: Vector, found: Sequence[Switch], widths: Sequence[Expr]) -> V
         elif node.op == "where" and node.args[0] in blurred:
             share, yes, no = args
             # The branch that is not taken may be undefined.
-            between = apply("where", apply("lt", 0, share), no + share * (yes - no), no)
+            start = apply("where", is_finite(no), no, yes)
+            between = start + share * (apply("where", is_finite(yes), yes, no) - start)
             new[node] = apply("where", apply("lt", share, 1), between, yes)
         else:
             new[node] = apply(node.op, *args) if args else node

@@ -239,6 +239,14 @@ class CellOde {
     }
   }
 
+  // Sets how far the rounding of the source at the start moves each variable.
+  NOINLINE void measure_noise(const V* damping) {
+    V first[N];
+    for (int n = 0; n < N; n++) first[n] = origin.q[E::ROWS[n]];
+    E::noise(reacting(first, V{}), arguments, noise);
+    for (int n = 0; n < N; n++) noise[n] = finite(ROUNDING * noise[n] / damping[n]) + TINY;
+  }
+
  public:
   // `floors` has, per driven variable, 0 for a species and else minus infinity.
   CellOde(const double* floors, double tolerance) : floors(floors), tolerance(tolerance) {
@@ -266,15 +274,16 @@ class CellOde {
   // Integrates the `active` lanes into the driven variables of `q`. Gives those that fail, in which
   // `q` is the last trial if that broke a bound, and else NaN.
   NOINLINE Mask run(Mask active, int most_steps, int most_stops, V* q) {
-    E::noise(reacting(y, V{}), arguments, noise);
     Mask failed = {};
+    V damping[N];
     for (int n = 0; n < N; n++) {
-      noise[n] = finite(ROUNDING * noise[n] / (1 / duration + abs(slope[n][n]))) + TINY;
+      noise[n] = splat(TINY), damping[n] = 1 / duration + abs(slope[n][n]);
       failed |= active & ~(abs(rate(n)) < HUGE_VAL);
       q[E::ROWS[n]] = active ? splat(NAN) : q[E::ROWS[n]];
     }
     V h = duration, stops = {};
     for (int step = 0; step < most_steps && any(active &= ~failed); step++) {
+      if (step == 1) measure_noise(damping);  // Most cells are done in one step.
       const Mask last = elapsed + h >= duration;
       h = active ? (last ? duration - elapsed : h) : V{};
       const V time = last ? duration : elapsed + h;

@@ -10,78 +10,9 @@
 #include <new>
 
 #include "implicit/cell_ode.hpp"
+#include "implicit/fronts.hpp"
 
 namespace parssp {
-
-// What `E::gas` gives. The position is known on a curvilinear grid alone.
-template <int D>
-struct GasState {
-  V density, pressure, sound, velocity[D], position[D];
-
-  template <class E>
-  INLINE explicit GasState(const Point<E>& point) {
-    E::gas(point, &density);
-  }
-};
-
-// The lanes that lie in a captured shock, ahead of which the source is far slower than here, and in
-// which `test(state ahead)` holds. `rate2` is the square of the rate here.
-template <class E, class Test>
-INLINE Mask in_shock(const Context<E>& c, long at, V rate2, Test test) {
-  // The least fall in velocity across a shock, as a share of the speed of sound ahead; and the
-  // largest rate there, as a share of that here.
-  constexpr double STRONG = .25, INERT = .1;
-  Mask found = {};
-  for (int axis = 0; axis < E::D; axis++)
-    for (long side = -1; side < 2; side += 2) {
-      const long stride = side * c.stride[axis];
-      const Point<E> before = c.point(at + stride);
-      const GasState<E::D> ahead(before), behind(c.point(at - stride));
-      V fall = {}, length = {};
-      for (int a = 0; a < E::D; a++) {
-        const V along = E::BENT ? ahead.position[a] - behind.position[a] : splat(side * (a == axis));
-        fall = fma(along, behind.velocity[a] - ahead.velocity[a], fall);
-        length = fma(along, along, length);
-      }
-      const Mask strong = fall > STRONG * sqrt(length) * ahead.sound;
-      if (any(strong))
-        found |= strong & (E::squared_rate(before) < INERT * INERT * rate2) & test(ahead);
-    }
-  return found;
-}
-
-// The lanes in which gas would burn before the shock that lights it has compressed it.
-//
-// A cell in a captured shock holds a mixture that exists nowhere in the true flow. Burning it gives
-// a weak detonation, which moves a cell a step (Colella, Majda and Roytburd 1986). A true one is no
-// faster than sound in the burnt gas, and the balance of momentum across the front gives its speed.
-template <class E>
-INLINE Mask burns_early(const Context<E>& c, long at, const Point<E>& fresh, const Point<E>& result) {
-  // The least rise in pressure that counts as burning, and how far the front's speed may exceed
-  // that of sound. From 1 to 1.3 the speed is right; at 1 the front lags by two cells.
-  constexpr double RELEASE = 1.01, SUPERSONIC = 1.2;
-  const GasState<E::D> burnt(result);
-  const Mask heated = burnt.pressure > RELEASE * GasState<E::D>(fresh).pressure;
-  if (!any(heated)) return heated;
-  const V rate2 = max(E::squared_rate(fresh), E::squared_rate(result));
-  return heated & in_shock(c, at, rate2, [&](const GasState<E::D>& ahead) LAMBDA {
-           V change[E::D];
-           for (int a = 0; a < E::D; a++) change[a] = burnt.velocity[a] - ahead.velocity[a];
-           const V kick = sqrt(dot<E::D>(change, change));
-           return burnt.pressure - ahead.pressure > SUPERSONIC * ahead.density * (kick + burnt.sound) * kick;
-         });
-}
-
-// The lanes in which a fast source acts inside a captured shock.
-template <class E>
-INLINE Mask fast_in_shock(const Context<E>& c, long at, const Point<E>& point) {
-  if constexpr (E::MAY_DETONATE) {
-    const V rate2 = E::squared_rate(point);
-    const Mask fast = rate2 > c.rate_limit * c.rate_limit;
-    if (any(fast)) return in_shock(c, at, rate2, [=](const auto&) LAMBDA { return fast; });
-  }
-  return Mask{};
-}
 
 // Completes one stage.
 template <class E>
@@ -132,8 +63,7 @@ class SplitSource {
       for (int m = 0; m < M; m++) point.q[m] = left ? known.q[m] : point.q[m];
       left = Mask{};
     }
-    Mask held = {};
-    if constexpr (E::MAY_DETONATE) held = fast & ~left & burns_early(start, at, known, point);
+    const Mask held = fast & ~left & is_held(start, at, known, point);
     for (int m = 0; m < M; m++) point.q[m] = held ? known.q[m] : point.q[m];
     return left;
   }
@@ -194,7 +124,7 @@ EXPORT bool add_source(const Block* block, const Splitting* split) {
 }
 
 // Whether implicit stages from `split->start` would go wrong in some cell, though they converge:
-// by damping a growth, by leaping a switch, or by burning inside a shock.
+// by damping a growth, by leaping a switch, or by moving a captured front.
 EXPORT bool escapes_implicit_stages(const Block* block, const Splitting* split) {
   const double limit = block->rate_limit;
   return any_vector<CellOde<Equation>>(
@@ -203,8 +133,7 @@ EXPORT bool escapes_implicit_stages(const Block* block, const Splitting* split) 
         const Point<Equation> point = c.point(at);
         cells &= point.q[0] == point.q[0];
         ode.begin(point, point.q, c.time, 1 / limit);
-        const Mask escapes = cells & ode.escapes_implicit_step();
-        return escapes | (cells & fast_in_shock(c, at, point));
+        return cells & (ode.escapes_implicit_step() | may_be_held(c, at));
       },
       split->floors, 0.);
 }
