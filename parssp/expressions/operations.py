@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -70,7 +70,7 @@ class Opaque(str):
     function: Operation
     _numbers = itertools.count()
 
-    def __new__(cls, label: str, function: Operation) -> "Opaque":
+    def __new__(cls, label: str, function: Operation) -> Self:
         self = super().__new__(cls, f"{label}#{next(cls._numbers)}")
         self.function = function
         return self
