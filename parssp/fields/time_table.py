@@ -59,4 +59,12 @@ class TimeTable:
             return number(self.values)
         axes = {name: Points(np.array(line)) for name, line in self.points.items()}
         lattice = Lattice(axes, partial(take_from, np.array(self.values)), key)
-        return apply(Opaque(key, lattice), *map(symbol, axes))
+        look_up = LookUp(key, lattice)
+        look_up.table = self
+        return apply(look_up, *map(symbol, axes))
+
+
+class LookUp(Opaque):
+    """The operation that interpolates in `table`, whose rows the step control reads."""
+
+    table: TimeTable

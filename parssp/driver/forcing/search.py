@@ -1,0 +1,197 @@
+"""Finding the switches and peaks of an expression in time, by branch and bound.
+
+Interval arithmetic discards the boxes of time and space in which nothing happens, and the rest are
+split. Its bounds only guide the search: where they are too wide, that costs no steps.
+"""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from parssp.driver.forcing.boxes import Boxes, Line
+from parssp.driver.forcing.events import MISFIT, PACES, Events, Window
+from parssp.expressions import ONE, ZERO, Expr, apply, derivative, number, substitute, symbols, walk
+from parssp.expressions.intervals import SWITCHES, Bounds, Interval
+from parssp.expressions.parts import dependents
+from parssp.physics.model import TIME, Array
+
+_PARABOLA = math.sqrt(3) / 216
+"""A parabola through a step's ends and middle misses f by at most this times h^3 max |f'''|."""
+_NOISE = 16
+"""A function with more periods than this in a usual step is noise, which no step follows."""
+_PERIODS = {"sin": math.tau, "cos": math.tau, "tan": math.pi, "floor": 1, "ceil": 1}
+_FIRST_BOXES = 4
+"""The length of the boxes with which a search begins, in usual steps."""
+_FOLLOWED = 2048
+"""How many boxes are followed where an event touches more cells than that."""
+_MOST_SWITCHES, _MOST_PIECES = 8 * _NOISE * _FIRST_BOXES, 128 * _NOISE * _FIRST_BOXES
+"""More boxes than data short of noise can need at one point, within one of the first boxes. Bounds
+that never close in, as those of `f - abs(f)`, are given up there."""
+_STEPS_PER_PULSE = 32
+"""A step may pass over the edge of a moving pulse if the pulse stays for this many such steps."""
+
+
+class Search:
+    """Finds the events of one expression in time, at the points of `lines`. Not collective."""
+
+    def __init__(
+        self, expr: Expr, lines: Sequence[Line], constants: Mapping[Expr, Interval]
+    ) -> None:
+        used = symbols([expr])
+        self._expr, self._constants = expr, constants
+        self._lines = [line for line in lines if not used.isdisjoint(line.symbols)]
+        self._frequencies = {
+            node: Bounds([apply("abs", _rate(phase))])
+            for node in walk([expr])
+            if (phase := _phase(node)) and TIME in symbols([phase])
+        }
+        self._forms: dict[tuple[Expr, ...], _Form] = {}
+
+    def __call__(self, window: Window) -> Iterator[Events]:
+        length = max(_FIRST_BOXES * window.usual, window.longest / 4)
+        boxes = Boxes.covering(self._lines, self._constants, window.span, length)
+        form = self._without_noise(boxes, window)
+        if form.switches:
+            yield (_moving_switches if self._lines else _switches)(form.switches, boxes, window)
+        if form.third:
+            yield from _peaks(form.value, form.third, boxes, window)
+
+    def _without_noise(self, boxes: Boxes, window: Window) -> "_Form":
+        instants = boxes.middles(0.0)
+        noise = tuple(
+            node
+            for node, frequency in self._frequencies.items()
+            if (instants.enclose(frequency).high * window.usual > _NOISE).mean() > 0.5
+        )
+        if noise not in self._forms:
+            (calm,) = substitute([self._expr], {node: _typical(node) for node in noise})
+            self._forms[noise] = _Form(calm, self._lines)
+        return self._forms[noise]
+
+
+class _Form:
+    """Bounds on an expression, on its third derivative if it has one, and on its switches.
+
+    Where it depends on position, the switches of time alone are left out: the parts that hold them
+    have searches of their own.
+    """
+
+    def __init__(self, expr: Expr, lines: Sequence[Line]) -> None:
+        nodes, third = walk([expr]), _rate(_rate(_rate(expr)))
+        watched = {node for node in dependents(nodes, {TIME}) if node.op in SWITCHES}
+        if lines:
+            watched &= dependents(nodes, {name for line in lines for name in line.symbols})
+        self.value = Bounds([expr])
+        self.third = None if third is ZERO else Bounds([apply("abs", third)])
+        self.switches = Bounds([expr], watched) if watched else None
+
+
+def _rate(expr: Expr) -> Expr:
+    return derivative([expr], {TIME: ONE})[0]
+
+
+def _phase(node: Expr) -> Expr | None:
+    """The number of periods that a periodic or stepwise function has gone through."""
+    if node.op == "mod":
+        return node.args[0] / node.args[1]
+    return node.args[0] / _PERIODS[node.op] if node.op in _PERIODS else None
+
+
+def _typical(noise: Expr) -> Expr:
+    """A smooth stand-in. It is not zero, which would hide the events of a factor beside it."""
+    if noise.op == "mod":
+        return noise.args[1] / 2
+    return noise.args[0] - 0.5 if noise.op in ("floor", "ceil") else number(0.5)
+
+
+def _spacing(boxes: Boxes, window: Window) -> Array:
+    """The least length of box that is worth telling apart."""
+    return np.asarray(np.spacing(np.maximum(abs(boxes.start), 2.0**-16 * window.usual)))
+
+
+def _located(bounds: Bounds, boxes: Boxes, window: Window) -> tuple[Array, Array]:
+    """The times of the switches at single points, and from each to the nearest at its point."""
+    period, done = boxes.length, [boxes[:0]]
+    while len(boxes := boxes[boxes.enclose(bounds).switches].uncrowded(period, _MOST_SWITCHES)):
+        short = boxes.length <= _spacing(boxes, window)
+        done.append(boxes[short])
+        boxes = boxes[~short]
+        # While there are few boxes, a round's cost does not depend on their number.
+        parts = 64 if len(boxes) < 64 else 4
+        boxes = boxes.split_time(round((boxes.length / _spacing(boxes, window)).min(initial=parts)))
+    start, runs = np.hstack([b.start for b in done]), np.hstack([b.runs for b in done])
+    found = replace(boxes, start=start, runs=runs)
+    found = found[np.lexsort((found.start, found.point_numbers))]
+    found = found[_gaps(found)[:-1] > window.margin(max(map(abs, window.span))) / 2]
+    gaps = _gaps(found)
+    return found.start, np.minimum(gaps[:-1], gaps[1:])
+
+
+def _switches(bounds: Bounds, boxes: Boxes, window: Window) -> Events:
+    """The switches of an expression of time alone. Steps land on all of them."""
+    times, stay = _located(bounds, boxes, window)
+    return Events(times, times, 0.0, stay / PACES, switch=True)
+
+
+def _moving_switches(bounds: Bounds, first: Boxes, window: Window) -> Events:
+    """The switches that come at another time in each cell.
+
+    A front that passes once is as sharp in time as it is in space, and needs no shorter steps. A
+    pulse does, in proportion to the time for which it stays in a cell.
+    """
+    boxes = first[first.enclose(bounds).switches]
+    while any(boxes.levels):
+        boxes = boxes.split_space()
+        boxes = boxes[boxes.enclose(bounds).switches].thinned(_FOLLOWED)
+    cells = boxes.runs[:, np.unique(boxes.point_numbers, return_index=True)[1]]
+    start, runs = np.tile(first.start, cells.shape[1]), cells.repeat(len(first), axis=1)
+    times, stay = _located(bounds, replace(boxes, start=start, runs=runs), window)
+    return Events(times, times, stay / _STEPS_PER_PULSE, stay / PACES, switch=True)
+
+
+def _gaps(switches: Boxes) -> Array:
+    """For switches in order of point and time, the times before, between and after them."""
+    gaps = np.full(len(switches) + 1, np.inf)
+    gaps[1:-1] = np.where(np.diff(switches.point_numbers), np.inf, np.diff(switches.start))
+    return gaps
+
+
+def _peaks(value: Bounds, third: Bounds, boxes: Boxes, window: Window) -> Iterator[Events]:
+    """The spans across which no parabola fits the expression. Steps may be twice as long.
+
+    The size against which a misfit counts is one that the expression keeps up for a whole box. So
+    it grows as the boxes shrink, and the foot of a pulse is resolved for as long as it matters to
+    the amount that the pulse delivers.
+    """
+    period, size, amount = boxes.length, 0.0, 0.0
+    while len(boxes):
+        length = min(boxes.length, window.longest / 4)
+        low, high, _ = boxes.middles(length).enclose(value)
+        kept_up = np.maximum(low, -high)
+        size = max(size, kept_up.max(initial=0.0, where=np.isfinite(kept_up)))
+        amount = max(amount, size * length)
+        # The second term ends the search at a point where the slope has no bound.
+        allowed = MISFIT * max(size, MISFIT * amount / length)
+        misfit = _misfit(value, boxes, boxes.enclose(third).high, length)
+        doubtful = (misfit > allowed) & (boxes.length > 256 * _spacing(boxes, window))
+        boxes = boxes[doubtful].thinned(_FOLLOWED, misfit[doubtful])
+        if any(boxes.levels):
+            boxes = boxes.split_space()
+        elif boxes.length > length:
+            boxes = boxes.split_time(min(4, round(boxes.length / length)))
+        else:
+            times = boxes.start, boxes.start + length / 2, boxes.end
+            instants = (replace(boxes, start=time, length=0.0) for time in times)
+            seen = np.fmax.reduce([instant.enclose(third).high for instant in instants])
+            begin = np.unique(boxes.start[_misfit(value, boxes, seen, length) > allowed])
+            yield Events(begin, begin + length, 2 * length, length)
+            boxes = boxes.uncrowded(period, _MOST_PIECES).split_time(2)
+
+
+def _misfit(value: Bounds, boxes: Boxes, third: Array, length: float) -> Array:
+    """How far from a parabola the expression can be over `length`, given its third derivative."""
+    low, high, _ = boxes.enclose(value)
+    with np.errstate(all="ignore"):
+        return np.asarray(np.fmin(_PARABOLA * length**3 * third, high - low))
