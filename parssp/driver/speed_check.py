@@ -6,12 +6,13 @@ need not hold for any others.
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from mpi4py import MPI
 
+from parssp.case import Case
 from parssp.errors import InputError, RunError
 from parssp.expressions import jacobian
 from parssp.grid.geometry import AXES, place
@@ -25,7 +26,7 @@ from parssp.tables import validate
 Position = Callable[[Sequence[slice]], Sequence[Array]]
 """Gives the coordinates, x first, that broadcast over a box of a block."""
 
-_SAMPLE = 1024
+_SAMPLE, _FIRST_STEP = 1024, 16
 _ROUNDED, _OVERSHOT = 0.01, 0.05
 """The share by which waves may exceed the given speed: in the initial data, for a speed typed to a
 few digits; and later, when the scheme overshoots the exact states that the speed bounds."""
@@ -34,13 +35,13 @@ _ROUNDING = 1e-13
 
 
 class SpeedCheck:
-    """Checks the speeds that `table`, the case's [equation], gives; false if it gives none.
+    """Checks the speeds that a case gives, if any.
 
     It looks at evenly spread cells, and at those in which each variable is least and largest.
     """
 
-    def __init__(self, table: Mapping[str, Any], equation: Equation) -> None:
-        self._equation = equation
+    def __init__(self, case: Case, equation: Equation) -> None:
+        self._equation, self._last_step, table = equation, case.time.steps, case.equation
         self._keys: dict[int, str] = {}
         if built_in_name(table) is None and equation.flux:
             given = validate(EquationTable, table, "equation").wave_speed
@@ -52,21 +53,24 @@ class SpeedCheck:
             for axis in self._keys
         }
 
-    def __bool__(self) -> bool:
-        return bool(self._keys)
+    def is_due(self, step: int, *, landed: bool) -> bool:
+        """Whether to check a step's result: at an output time, at the end, and ever more rarely."""
+        return bool(self._keys) and (
+            landed or step == self._last_step or (step >= _FIRST_STEP and step.bit_count() == 1)
+        )
 
     def check_sample(self, q: Array, position: Sequence[Array], time: float) -> None:
         """Raise an `InputError` for a sample of the initial data, (components, *cells)."""
         shape, points = q.shape[1:], np.broadcast_arrays(*position, q[0])[:-1]
         block = q, lambda box: [axis[*box] for axis in points], (0,) * len(shape), shape
-        if self and (fault := self._fault(*block, time, _ROUNDED, MPI.COMM_SELF)):
+        if self._keys and (fault := self._fault(*block, time, _ROUNDED, MPI.COMM_SELF)):
             raise InputError(fault)
 
     def check(self, q: Array, domain: Domain, time: float, *, initial: bool = False) -> None:
         """Raise an error on all ranks for a state, of which `q` is this rank's. Collective."""
         block = q, domain.position, domain.block.start[::-1], domain.grid.shape
         excess = _ROUNDED if initial else _OVERSHOT
-        if self and (fault := self._fault(*block, time, excess, domain.comm)):
+        if self._keys and (fault := self._fault(*block, time, excess, domain.comm)):
             raise (InputError if initial else RunError)(fault)
 
     def _fault(
@@ -113,14 +117,14 @@ def _chosen_cells(q: Array, start: Sequence[int], whole: Sequence[int], comm: MP
     extremes = np.full((2, len(q)), -np.inf)
     numbers = np.zeros(extremes.shape, np.int64)
     for box in slabs(shape, len(q)):
-        slab = q[:, *box]
-        flat, offset = slab.reshape(len(q), -1), corner + [[part.start] for part in box]
-        for side, signed in enumerate((flat, -flat)):
-            fluid = np.fmax(signed, -np.inf)  # A solid cell holds NaN.
-            found, cell = fluid.max(axis=1), np.unravel_index(fluid.argmax(axis=1), slab.shape[1:])
-            better = found > extremes[side]
-            extremes[side, better] = found[better]
-            numbers[side, better] = np.ravel_multi_index(tuple(offset + cell), whole)[better]
+        slab, offset = q[:, *box], np.add(start, [part.start for part in box])
+        # These pass over the NaN of a solid cell.
+        for side, (sign, extreme) in enumerate(((1, np.fmax), (-1, np.fmin))):
+            found = extreme.reduce(slab, axis=tuple(range(1, slab.ndim)))
+            for m in np.flatnonzero(sign * found > extremes[side]):
+                cell = np.unravel_index(np.argmax(slab[m] == found[m]), slab.shape[1:])
+                extremes[side, m] = sign * found[m]
+                numbers[side, m] = np.ravel_multi_index(tuple(offset + cell), whole)
     overall = extremes.copy()
     comm.Allreduce(MPI.IN_PLACE, overall, op=MPI.MAX)
     size = math.prod(whole)

@@ -8,11 +8,12 @@ at which the expression is undefined are left out.
 import math
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence, Set
-from functools import partial
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from parssp.expressions.calculus import STEPWISE
 from parssp.expressions.graph import Expr, walk
 from parssp.expressions.operations import OPERATIONS
 
@@ -66,12 +67,14 @@ class Bounds:
             return Enclosure(low, high)
         switches = _inherited(node.op, args)
         if node in self._watched and node.op in SWITCHES:
-            switches = switches | SWITCHES[node.op](*args)
-        return Enclosure(low, high, switches & (low < high))
+            varies = reduce(np.logical_or, (arg.low < arg.high for arg in args))
+            switches = switches | (varies & SWITCHES[node.op](*args))
+        # Any other result can be constant by rounding alone, in a short box about a kink.
+        return Enclosure(low, high, switches & (low < high) if node.op in STEPWISE else switches)
 
 
 def _inherited(op: str, args: Sequence[Enclosure]) -> Any:
-    """Whether an argument switches that is not hidden by the choice of another."""
+    """Whether an argument switches that is not hidden by another."""
     a, b = args[0], args[-1]
     if op == "where":
         surely, maybe = _truth(a)
@@ -80,6 +83,8 @@ def _inherited(op: str, args: Sequence[Enclosure]) -> Any:
         a_less, b_less = a.low <= b.high, b.low <= a.high
         a_shows, b_shows = (a_less, b_less) if op == "min" else (b_less, a_less)
         return (a.switches & a_shows) | (b.switches & b_shows)
+    if op == "mul":
+        return (a.switches & _truth(b)[1]) | (b.switches & _truth(a)[1])
     return a.switches | b.switches
 
 
@@ -237,9 +242,7 @@ _RULES: dict[str, Callable[..., Interval]] = {
 }
 
 SWITCHES: dict[str, Callable[..., Any]] = {
-    **dict.fromkeys(
-        ("lt", "le", "eq", "ne", "not", "and", "or", "sign", "floor", "ceil"), lambda *_: True
-    ),
+    **dict.fromkeys(STEPWISE, lambda *_: True),
     "abs": _has_zero,
     "min": _overlap,
     "max": _overlap,

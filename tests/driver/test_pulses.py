@@ -41,8 +41,10 @@ def simulated(tables, comm=MPI.COMM_SELF):
         ("mod(t, 0.01) < 0.0005", 0.05),
         ("sin(200*pi*t + 1) > 0.99", math.acos(0.99) / math.pi),
         ("max(0, 1 - abs(t - 0.5)/1e-3)", 1e-3),
+        ("1 + max(0, 0.01 - abs(t - 0.5))", 1.0001),
         ("floor(t + 0.6) - floor(t + 0.5999)", 1e-4),
         ("sign(t - 0.25) - sign(t - 0.2501)", 2e-4),
+        ("(0.3 < t < 0.3005) + (min(t, abs(t)) - t)", 5e-4),
         ("(0.5 < x < 0.51)*(0.3 < t < 0.3005)", 5e-6),
         ("abs(x - 0.505) + abs(t - 0.3) < 0.001", 2e-5),
         ("abs(x - 100*(t - 0.3)) < 0.03", 6e-4),
@@ -140,6 +142,18 @@ def test_slow_data_take_no_more_steps_than_steady_ones(data):
 def test_noise_hides_no_pulse():
     run = solved(fed(f"{BOX} + 1e-20*sin(1e9*t)"))
     assert run.state.mean() == pytest.approx(5e-4, rel=1e-6)
+
+
+def test_a_flash_on_a_curvilinear_grid():
+    tables = fed(
+        "exp(-((t - 0.0137)/1e-5)^2 - ((x - 0.5)^2 + (y - 0.5)^2)/0.01)", (40, 40), end=0.02
+    )
+    tables["grid"] = {"cells": [40, 40], "map": {"x": "xi + 0.02*sin(2*pi*eta)", "y": "eta"}}
+    tables["boundary"] = {
+        "x": [{"kind": "inflow", "q": "1e-30*(y < t)"}, "outflow"],
+        "y": "outflow",
+    }
+    assert simulated(tables).state.mean() == pytest.approx(1e-7 * math.pi * ROOT_PI, rel=1e-3)
 
 
 def test_a_fixed_step_stays_as_given():

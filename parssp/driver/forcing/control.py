@@ -46,6 +46,19 @@ class Leg(NamedTuple):
         return -self.landing if self.landing and end == self.target else self.leaving
 
 
+class Outlook(NamedTuple):
+    """What lies near the start of a step, given the next output time and the speeds' `limit`."""
+
+    target: float
+    limit: float
+    usual: float
+    """The step that noise gets."""
+    window: Window
+    near: Events | None
+    leaving: float
+    """If the data switch here, how much later they are surely on the far side; else 0."""
+
+
 class Forcing:
     """The step control for a case's data in time; false if it has none. All calls are collective.
 
@@ -81,37 +94,35 @@ class Forcing:
     def __bool__(self) -> bool:
         return bool(self._signals)
 
-    def leaving(self, time: float, target: float, limit: float) -> float:
-        """If the data switch at `time`, how much later they are surely on the far side; else 0.
-
-        `target` is the next output time, and `limit` the longest step that the speeds allow.
-        """
-        window, calendar = self._calendar(time, target, limit)
-        margin = window.margin(time)
-        near = calendar.between(time - margin, time + margin, limit)
-        return 2 * margin if near is not None and near.switch.any() else 0.0
-
-    def leg(
-        self, clock: Clock, target: float, limit: float, previous: float, leaving: float
-    ) -> Leg:
-        """What the data allow of the next step. `previous` is the size of the last one."""
-        now, most = clock.time, math.inf
-        window, calendar = self._calendar(now, target, limit)
-        margin, dt = window.margin(now), min(limit, clock.until(target))
-        leg, usual = Leg(target, limit, leaving), self._sizes(target, limit)[1]
+    def outlook(self, time: float, target: float, limit: float) -> Outlook:
+        """The events about `time`, for steps of up to `limit` towards the output time `target`."""
+        # Neither size shrinks on the way to a target.
+        start, end = self._span
+        longest = min(limit, (end if end < math.inf else target) - start)
+        usual = min(longest, (end - start) / _FEWEST_STEPS)
+        window, calendar = self._calendar(time, longest, usual)
+        margin, leaving = window.margin(time), 0.0
         # A step's length beyond the last stage, so that no sliver is left before a switch.
-        last = now + (1 + self._ahead) * dt
-        if near := calendar.between(now - max(self._behind, WAKE) * limit, last, limit):
-            leg = self._landing(
-                leg._replace(limit=paced(limit, now, near, margin)), now, near, window
-            )
+        last = time + margin + (1 + self._ahead) * min(limit, target - time)
+        near = calendar.between(time - margin - (WAKE + self._behind) * limit, last, limit)
+        if near and near.switch[abs(near.begin - time) <= margin].any():
+            leaving = 2 * margin
+        return Outlook(target, limit, usual, window, near, leaving)
+
+    def leg(self, clock: Clock, outlook: Outlook, previous: float, leaving: float) -> Leg:
+        """What the data allow of the next step. `previous` is the size of the last one."""
+        (target, limit, usual, window, near, _), now = outlook, clock.time
+        most, landing = math.inf, 0.0
+        if near:
+            margin = window.margin(now)
+            leg = Leg(target, paced(limit, now, near, margin), leaving)
+            target, limit, _, landing = self._landing(leg, now, near, window)
             peaks = (near.begin < near.end) & (near.end > now + margin)
             most = float(np.maximum(near.begin - now, near.step)[peaks].min(initial=math.inf))
-            dt = min(leg.limit, clock.until(leg.target))
-        last = leg.target - leg.landing if leg.landing else self._span[1]
-        step = self._sampler.limit((now + leaving, last), dt, previous, usual, most)
-        step = -largest(self._comm, [-step])[0]
-        return leg._replace(limit=step if step < dt else min(leg.limit, max(most, dt)))
+        dt = min(limit, clock.until(target))
+        times = now + leaving, target - landing if landing else self._span[1]
+        step = -largest(self._comm, [-self._sampler.limit(times, dt, previous, usual, most)])[0]
+        return Leg(target, step if step < dt else min(limit, most), leaving, landing)
 
     def _landing(self, leg: Leg, now: float, near: Events, window: Window) -> Leg:
         """The leg, cut short at the last instant up to which a step may go."""
@@ -135,15 +146,8 @@ class Forcing:
             limit = min(limit, (target - now) / 2)  # One shift cannot serve both ends.
         return Leg(target, limit, leg.leaving, 2 * margin * at_switch)
 
-    def _sizes(self, target: float, limit: float) -> tuple[float, float]:
-        """The longest step, and the usual one. Neither shrinks on the way to a target."""
-        start, end = self._span
-        if math.isinf(end):
-            return (min(limit, target - start),) * 2
-        return min(limit, end - start), min(limit, (end - start) / _FEWEST_STEPS)
-
-    def _calendar(self, time: float, target: float, limit: float) -> tuple[Window, Calendar]:
-        longest, usual = (2.0 ** math.frexp(size)[1] for size in self._sizes(target, limit))
+    def _calendar(self, time: float, longest: float, usual: float) -> tuple[Window, Calendar]:
+        longest, usual = 2.0 ** math.frexp(longest)[1], 2.0 ** math.frexp(usual)[1]
         key = longest, usual, math.floor(time / (_WINDOW * longest))
         if key not in self._calendars:
             if len(self._calendars) == _MOST_KEPT:

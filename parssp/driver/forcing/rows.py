@@ -33,7 +33,9 @@ class Rows:
         jumps = times[counts > 1]
         yield Events(jumps, jumps, 0.0, _nearest(jumps) / PACES, switch=True)
         steps, paces = self._steps(times, window)
-        kinks = np.isfinite(steps) & (counts == 1)
+        marked = np.isfinite(steps)
+        paces[marked] = np.maximum(paces[marked], _nearest(times[marked]) / PACES)
+        kinks = marked & (counts == 1)
         yield Events(times[kinks], times[kinks], steps[kinks], paces[kinks])
 
     def _steps(self, times: Array, window: Window) -> tuple[Array, Array]:

@@ -52,6 +52,8 @@ class Search:
     def __call__(self, window: Window) -> Iterator[Events]:
         length = max(_FIRST_BOXES * window.usual, window.longest / 4)
         boxes = Boxes.covering(self._lines, self._constants, window.span, length)
+        if not len(boxes):  # The step has shrunk below the spacing of the times.
+            return
         form = self._without_noise(boxes, window)
         if form.switches:
             yield (_moving_switches if self._lines else _switches)(form.switches, boxes, window)
@@ -85,7 +87,8 @@ class _Form:
             watched &= dependents(nodes, {name for line in lines for name in line.symbols})
         self.value = Bounds([expr])
         self.third = None if third is ZERO else Bounds([apply("abs", third)])
-        self.switches = Bounds([expr], watched) if watched else None
+        # One by one, so that a switch whose bounds never close in hides no other.
+        self.switches = [Bounds([expr], {node}) for node in nodes if node in watched]
 
 
 def _rate(expr: Expr) -> Expr:
@@ -111,43 +114,51 @@ def _spacing(boxes: Boxes, window: Window) -> Array:
     return np.asarray(np.spacing(np.maximum(abs(boxes.start), 2.0**-16 * window.usual)))
 
 
-def _located(bounds: Bounds, boxes: Boxes, window: Window) -> tuple[Array, Array]:
+def _located(switches: Sequence[Bounds], first: Boxes, window: Window) -> tuple[Array, Array]:
     """The times of the switches at single points, and from each to the nearest at its point."""
-    period, done = boxes.length, [boxes[:0]]
-    while len(boxes := boxes[boxes.enclose(bounds).switches].uncrowded(period, _MOST_SWITCHES)):
-        short = boxes.length <= _spacing(boxes, window)
-        done.append(boxes[short])
-        boxes = boxes[~short]
-        # While there are few boxes, a round's cost does not depend on their number.
-        parts = 64 if len(boxes) < 64 else 4
-        boxes = boxes.split_time(round((boxes.length / _spacing(boxes, window)).min(initial=parts)))
+    done = [first[:0]]
+    for bounds in switches:
+        boxes = first
+        while len(boxes := boxes[boxes.enclose(bounds).switches]):
+            boxes = boxes.uncrowded(first.length, _MOST_SWITCHES)
+            short = boxes.length <= _spacing(boxes, window)
+            done.append(boxes[short])
+            boxes = boxes[~short]
+            # While there are few boxes, a round's cost does not depend on their number.
+            parts = (boxes.length / _spacing(boxes, window)).min(
+                initial=64 if len(boxes) < 64 else 4
+            )
+            boxes = boxes.split_time(round(parts))
     start, runs = np.hstack([b.start for b in done]), np.hstack([b.runs for b in done])
-    found = replace(boxes, start=start, runs=runs)
+    found = replace(first, start=start, runs=runs)
     found = found[np.lexsort((found.start, found.point_numbers))]
     found = found[_gaps(found)[:-1] > window.margin(max(map(abs, window.span))) / 2]
     gaps = _gaps(found)
     return found.start, np.minimum(gaps[:-1], gaps[1:])
 
 
-def _switches(bounds: Bounds, boxes: Boxes, window: Window) -> Events:
+def _switches(switches: Sequence[Bounds], boxes: Boxes, window: Window) -> Events:
     """The switches of an expression of time alone. Steps land on all of them."""
-    times, stay = _located(bounds, boxes, window)
+    times, stay = _located(switches, boxes, window)
     return Events(times, times, 0.0, stay / PACES, switch=True)
 
 
-def _moving_switches(bounds: Bounds, first: Boxes, window: Window) -> Events:
+def _moving_switches(switches: Sequence[Bounds], first: Boxes, window: Window) -> Events:
     """The switches that come at another time in each cell.
 
     A front that passes once is as sharp in time as it is in space, and needs no shorter steps. A
     pulse does, in proportion to the time for which it stays in a cell.
     """
-    boxes = first[first.enclose(bounds).switches]
+
+    def switching(boxes: Boxes) -> Boxes:
+        return boxes[np.any([boxes.enclose(bounds).switches for bounds in switches], axis=0)]
+
+    boxes = switching(first)
     while any(boxes.levels):
-        boxes = boxes.split_space()
-        boxes = boxes[boxes.enclose(bounds).switches].thinned(_FOLLOWED)
+        boxes = switching(boxes.split_space()).thinned(_FOLLOWED)
     cells = boxes.runs[:, np.unique(boxes.point_numbers, return_index=True)[1]]
     start, runs = np.tile(first.start, cells.shape[1]), cells.repeat(len(first), axis=1)
-    times, stay = _located(bounds, replace(boxes, start=start, runs=runs), window)
+    times, stay = _located(switches, replace(boxes, start=start, runs=runs), window)
     return Events(times, times, stay / _STEPS_PER_PULSE, stay / PACES, switch=True)
 
 

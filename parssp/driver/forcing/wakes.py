@@ -59,7 +59,8 @@ def flanks(at: Callable[[Array], Array], switches: Array, window: Window) -> Ite
             parts = _largest(values - at(inner), allowed)
             steep = parts > 1
             step = reach[chosen][steep] / (2 * parts[steep])
-            yield Events(*np.sort([inner[steep], outer[steep]], axis=0), step, step)
+            begin, end = np.sort([inner[steep], outer[steep]], axis=0)
+            yield Events(begin, end, step, step)
             going = (_largest(values - beside[:, chosen], allowed) > 1) & (
                 reach[chosen] > 4 * margin
             )
