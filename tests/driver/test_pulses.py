@@ -146,14 +146,14 @@ def test_noise_hides_no_pulse():
 
 def test_a_flash_on_a_curvilinear_grid():
     tables = fed(
-        "exp(-((t - 0.0137)/1e-5)^2 - ((x - 0.5)^2 + (y - 0.5)^2)/0.01)", (40, 40), end=0.02
+        "exp(-((t - 0.0137)/1e-7)^2 - ((x - 0.5)^2 + (y - 0.5)^2)/0.01)", (40, 40), end=0.02
     )
     tables["grid"] = {"cells": [40, 40], "map": {"x": "xi + 0.02*sin(2*pi*eta)", "y": "eta"}}
     tables["boundary"] = {
         "x": [{"kind": "inflow", "q": "1e-30*(y < t)"}, "outflow"],
         "y": "outflow",
     }
-    assert simulated(tables).state.mean() == pytest.approx(1e-7 * math.pi * ROOT_PI, rel=1e-3)
+    assert simulated(tables).state.mean() == pytest.approx(1e-9 * math.pi * ROOT_PI, rel=1e-3)
 
 
 def test_a_fixed_step_stays_as_given():
