@@ -22,7 +22,9 @@ class SplitSourceKernels:
         self._split = abi.Splitting(fast=self._fast.address, floors=self.floors.ctypes.data)
         self._call = arguments.pointer, ctypes.byref(self._split)
 
-    def begin(self, start: Register, time: float, dt: float, rate_limit: float, fastest: float) -> None:
+    def begin(
+        self, start: Register, time: float, dt: float, rate_limit: float, fastest: float
+    ) -> None:
         """Take up a step of `dt` from the state `start`, in which no cell has been fast yet."""
         self._split.start, self._split.start_time = start.address, time
         block = self._arguments.block

@@ -57,7 +57,9 @@ def with_sponges(equation: Equation, boundaries: Boundaries, grid: Grid) -> Equa
             # Outside the layer the target may be undefined.
             source = tuple(
                 old + apply("where", inside, sigma * (value - state(m)), 0)
-                for m, (old, value) in enumerate(zip(equation.transport_source, target, strict=True))
+                for m, (old, value) in enumerate(
+                    zip(equation.transport_source, target, strict=True)
+                )
             )
             equation = replace(equation, transport_source=source)
     return equation

@@ -70,7 +70,9 @@ def _toward_uniform(drag: Expr, bed: Expr) -> Expr:
 
     Without it any backwater would be steady, and a river would not return to its normal depth.
     """
-    pulled = apply("where", apply("lt", apply("abs", drag), apply("abs", bed)), drag / bed, bed / drag)
+    pulled = apply(
+        "where", apply("lt", apply("abs", drag), apply("abs", bed)), drag / bed, bed / drag
+    )
     return apply("where", apply("lt", 0, drag * bed), pulled * (bed - drag), 0)
 
 

@@ -102,7 +102,9 @@ class FastSourcePlan:
         registers = Stepper(self.method).registers(per_stage=True)
         more = max(registers - Stepper(self._own).registers(per_stage=True), 0) * components
         arrays = more + (registers - 1) * len(self.rows) + 1 + len(self.code.given)
-        return 8 * layout.size(arrays) + (self.solver.memory(layout.strides[-1]) if self.solver else 0)
+        return 8 * layout.size(arrays) + (
+            self.solver.memory(layout.strides[-1]) if self.solver else 0
+        )
 
 
 class FastSources:

@@ -8,6 +8,7 @@ from typing import Any
 
 from parssp.backend.memory import Array, Register
 from parssp.driver.fast_sources import FastSources
+from parssp.driver.forcing import Leg
 from parssp.driver.growth import Growth
 from parssp.driver.ranges import Ranges
 from parssp.driver.setup import Setup
@@ -114,6 +115,7 @@ class Integrator:
                 setup.initial_data().fill(view, self.start)
 
         self._take_up(self.record() | {"time": setup.case.time.start, "sizes": None}, fill)
+        setup.speed_check.check(self.state, self.domain, self.time, initial=True)
         if self._ranges:
             exprs = setup.initial_data().expressions()
             self._ranges.start(self._history.states[-1], exprs, self.time)
@@ -205,11 +207,15 @@ class Integrator:
         current, self._growth.sizes = self._history.states[-1], []
         if self.domain.solids:
             self.domain.solids.blank(current.values)
-        self._operator.report.failed = 0.0
-        self._operator.inspect(current, Check.SPEEDS, self.time)
-        failed, speeds, _ = self._reduction(current, self.time, 0.0)
+        self._measure(self.time)
+
+    def _measure(self, time: float) -> None:
+        """Check the state and adopt its speeds, with the data as they are at `time`."""
+        current, self._operator.report.failed = self._history.states[-1], 0.0
+        self._operator.inspect(current, Check.SPEEDS, time)
+        failed, speeds, _ = self._reduction(current, time, 0.0)
         if failed:
-            fault = self._system.fault(self._current)
+            fault = self._system.fault(Stage(current, StageTime.exact(time)))
             raise RunError(f"after step {self.steps}, at t = {self.time:.9g}: {fault}")
         self._adopt(speeds, self._setup.cfl_of_unit_step(speeds))
 
@@ -224,7 +230,7 @@ class Integrator:
             self._setup.equation.flow.set_fastest(max(speeds.waves, default=0.0))
 
     def _longest_step(self, target: float) -> float:
-        """What the CFL number, the case and the data allow."""
+        """What the CFL number and the case allow."""
         setup, time = self._setup, self._setup.case.time
         limit = time.dt or (
             setup.cfl / self._cfl_per_dt if setup.cfl and self._cfl_per_dt else math.inf
@@ -236,13 +242,23 @@ class Integrator:
             raise RunError(
                 "all wave speeds are zero, so the step has no bound; give time.dt, max_dt or end"
             )
-        if setup.forcing:
-            began = perf_counter()
-            span, dt = (time.start, time.end or math.inf), min(limit, self._clock.until(target))
-            resolved = setup.forcing.limit(self.time, dt, self.dt, span)
-            limit = resolved if resolved < dt else limit
-            self.domain.seconds["reductions"] += perf_counter() - began
         return limit
+
+    def _leg(self, target: float) -> Leg:
+        """Where the next step may end and how long it may be, given the data in time too."""
+        forcing, limit = self._setup.forcing, self._longest_step(target)
+        if not forcing:
+            return Leg(target, limit)
+        began = perf_counter()
+        outlook = forcing.outlook(self.time, target, limit)
+        if leaving := outlook.leaving:
+            # The old steps and speeds belong to the data before the switch.
+            self._history.forget(self._system)
+            self._measure(self.time + leaving)
+            outlook = forcing.outlook(self.time, target, self._longest_step(target))
+        leg = forcing.leg(self._clock, outlook, self.dt, leaving)
+        self.domain.seconds["reductions"] += perf_counter() - began
+        return leg
 
     def step(self, target: float, vote: float = 0.0) -> float:
         """Take one step, not past the time `target`; gives the largest `vote` of any rank.
@@ -252,17 +268,20 @@ class Integrator:
         to the default size: retries and the limiter would otherwise keep a ruined solution alive.
         """
         began, time, ssp_analysis = perf_counter(), self._setup.case.time, self._setup.ssp_analysis
-        limit, first_failure, cut = self._longest_step(target), "", 0
+        leg, first_failure, cut = self._leg(target), "", 0
+        limit = leg.limit
         try:
             for retry in range(time.retries + 1):
                 self._retries += retry > 0
                 try:
-                    return self._try(limit, target, vote, last=retry == time.retries)
+                    return self._try(limit, leg, target, vote, last=retry == time.retries)
                 except _TooLong as error:
                     limit = max(error.limit, 1e-3 * self._tried)
                     self._trouble.retried(self.steps, None, self._current)
                 except StageError as error:
-                    first_failure = first_failure or str(error) + _OF_SOURCE * (error.term == SOURCE)
+                    first_failure = first_failure or str(error) + _OF_SOURCE * (
+                        error.term == SOURCE
+                    )
                     cut = cut or (_BLIND_CUT if self._is_blind() else 2)
                     limit = self._tried / cut
                     self._trouble.retried(self.steps, error, self._current)
@@ -279,22 +298,24 @@ class Integrator:
         cfl = self._setup.cfl
         return bool(cfl and self._tried * self._cfl_per_dt < cfl / _BLIND_CUT)
 
-    def _try(self, limit: float, target: float, vote: float, *, last: bool) -> float:
+    def _try(self, limit: float, leg: Leg, output_time: float, vote: float, *, last: bool) -> float:
         """Attempt a step of at most `limit`: with the case's method, or else as a split step."""
         fast = self._fast
         if fast is None:
-            return self._attempt(self._choose(limit, target), target, vote, last=last)
+            return self._attempt(self._choose(limit, leg.target), leg, output_time, vote, last=last)
         if not fast.is_split(self.steps):
-            dt, evaluations = self._choose(limit, target), self._operator.evaluations
+            dt, evaluations = self._choose(limit, leg.target), self._operator.evaluations
             fast.watch(dt)
             with suppress(StageError):
                 if not fast.escapes(self._history.states[-1], self.time, dt):
-                    return self._attempt(dt, target, vote, last=last)
+                    return self._attempt(dt, leg, output_time, vote, last=last)
             self._operator.evaluations = evaluations
             fast.give_way(self.steps)
         if self._cfl_per_dt:
             limit = min(limit, fast.plan.cfl / self._cfl_per_dt)
-        return self._attempt(self._choose(limit, target), target, vote, last=last, split=fast)
+        return self._attempt(
+            self._choose(limit, leg.target), leg, output_time, vote, last=last, split=fast
+        )
 
     def _choose(self, limit: float, target: float) -> float:
         """The length of the next attempt."""
@@ -337,24 +358,33 @@ class Integrator:
         return f"step {self.steps + 1}, from t = {self.time:.9g}"
 
     def _attempt(
-        self, dt: float, target: float, vote: float, *, last: bool, split: FastSources | None = None
+        self,
+        dt: float,
+        leg: Leg,
+        output_time: float,
+        vote: float,
+        *,
+        last: bool,
+        split: FastSources | None = None,
     ) -> float:
-        system, clock = self._system, self._clock.after(dt, target)
+        system, clock = self._system, self._clock.after(dt, leg.target)
+        shift = leg.shift(clock.time)
+        start, end = self.time + shift, clock.time + shift
         per_stage = self.steps < self._per_stage_until or bool(self.stage_hooks)
         per_stage = per_stage or bool(self._solver and self._solver.communicates)
         evaluations, limited = self._operator.evaluations, system.limited_faces
         while True:
             self._operator.report.failed = 0.0
             if split:
-                current = self._history.states[-1]
                 species = self._ranges.species if self._ranges else []
-                state = split.advance(current, self.time, dt, clock.time, species)
+                state = split.advance(self._history.states[-1], start, dt, end, species)
             else:
-                state = self._history.advance(system, self.time, dt, clock.time, per_stage)
+                state = self._history.advance(system, start, dt, end, per_stage)
             if self._ranges:
-                self._keep_ranges(self._ranges, state, dt, clock.time, stiff=bool(split or self._solver))
+                stiff = bool(split or self._solver)
+                self._keep_ranges(self._ranges, state, dt, (start, end), stiff=stiff)
             began = perf_counter()
-            failed, speeds, largest_vote = self._reduction(state, clock.time, vote)
+            failed, speeds, largest_vote = self._reduction(state, end, vote)
             self.domain.seconds["reductions"] += perf_counter() - began
             if not failed:
                 break
@@ -367,6 +397,8 @@ class Integrator:
         if cfl and dt * per_dt > speed_up * cfl and not last:
             system.give(state)
             raise _TooLong(cfl / per_dt)
+        if self._setup.speed_check.is_due(self.steps + 1, landed=clock.time == output_time):
+            self._setup.speed_check.check(state.values, self.domain, end)
         if system.limited_faces > limited:
             self._per_stage_until = self.steps + _PER_STAGE_STEPS
         self._history.accept(system, state, dt)
@@ -377,15 +409,20 @@ class Integrator:
         self._clock, self.steps, self.dt = clock, self.steps + 1, dt
         began_at = dt * self._cfl_per_dt
         self._adopt(speeds, per_dt)
+        if shift:  # A restart from here measures the speeds at the clock's own time.
+            self._measure(self.time)
         if cfl and per_dt and began_at > cfl / 4:  # Other steps say nothing of the waves.
             self._trouble.stepped(dt, cfl / per_dt, state, self.time)
         return largest_vote
 
-    def _keep_ranges(self, ranges: Ranges, state: Register, dt: float, end: float, *, stiff: bool) -> None:
-        began, operator = perf_counter(), self._operator
+    def _keep_ranges(
+        self, ranges: Ranges, state: Register, dt: float, times: tuple[float, float], *, stiff: bool
+    ) -> None:
+        began, operator, end = perf_counter(), self._operator, times[1]
         keep = self._setup.keeps_ranges_at(dt * self._cfl_per_dt)
-        step = self._history.states[-1], state, (self.time, end), self.steps + 1
-        if ranges.limit(*step, failed=operator.report.failed, keep=keep, stiff=stiff) and ranges.sets_speeds:
+        step = self._history.states[-1], state, times, self.steps + 1
+        changed = ranges.limit(*step, failed=operator.report.failed, keep=keep, stiff=stiff)
+        if changed and ranges.sets_speeds:
             operator.inspect(state, Check.SPEEDS, end)
         self.domain.seconds["limiter"] += perf_counter() - began
 

@@ -34,6 +34,7 @@ from parssp.driver.forcing import Forcing
 from parssp.driver.geometry import fitted, with_grid
 from parssp.driver.range_plan import RangePlan
 from parssp.driver.slips import likely_slips
+from parssp.driver.speed_check import SpeedCheck
 from parssp.driver.symmetry import with_symmetry
 from parssp.errors import InputError
 from parssp.fields.initial import InitialData
@@ -120,8 +121,11 @@ class Setup:
         )
         self.per_speed = per_speed(grid, self._axes) if self._cfl_is_per_cell() else []
         """The weights of a cell's speeds in its own CFL number; none if that is not used."""
-        self.forcing = Forcing(equation, self.boundaries, grid, comm) if self.cfl else None
+        self.forcing = (
+            Forcing(equation, self.boundaries, grid, method, case.time, comm) if self.cfl else None
+        )
         """True if there are data that depend on time, which the step must resolve."""
+        self.speed_check = SpeedCheck(case, equation)
         self.cfl_per_dt: float | None = None
         """The CFL number of a unit step at the start, once there is a state to tell."""
         self.other_arrays = 0
@@ -247,6 +251,7 @@ class Setup:
         q, position = self.initial_data().sample()
         if not q.size:  # The sample lies wholly in a body.
             return 0.0, thin
+        self.speed_check.check_sample(q, position, start)
         if self.solver:
             self.solver.check(position)
         terms, diffusivity = self.explicit_terms, 0.0

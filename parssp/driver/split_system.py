@@ -20,7 +20,9 @@ class SplitSystem:
     method, for diffusion alone. All calls are collective.
     """
 
-    def __init__(self, system: GridSystem, implicit: GridSystem, kernels: SplitSourceKernels) -> None:
+    def __init__(
+        self, system: GridSystem, implicit: GridSystem, kernels: SplitSourceKernels
+    ) -> None:
         self._system, self._implicit, self._kernels = system, implicit, kernels
         self.take, self.give = system.take, system.give
         self.prepare, self.completed = system.prepare, system.completed
@@ -44,7 +46,9 @@ class SplitSystem:
     ) -> None:
         self._implicit.solve(known, out, weight, weight_dot, check)
         if known is not out.values:
-            self._gain(out.values).values[:] = self._gains[known].values if known in self._gains else 0
+            self._gain(out.values).values[:] = (
+                self._gains[known].values if known in self._gains else 0
+            )
 
     def solve_coupled(
         self,
@@ -69,7 +73,9 @@ class SplitSystem:
             self._gain(result.values),
             [(w, self._gains[at.values]) for w, at in terms.base if at.values in self._gains],
             [(at.values, at.when.time, weight) for at, _, weight, _ in terms.evaluations],
-            _TOLERANCE if time >= result.when.start + result.when.dt * (1 - 1e-9) else _INNER_TOLERANCE,
+            _TOLERANCE
+            if time >= result.when.start + result.when.dt * (1 - 1e-9)
+            else _INNER_TOLERANCE,
         )
         operator.report.failed = float(not added)
         if check == Check.SPEEDS:

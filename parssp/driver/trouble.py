@@ -94,7 +94,9 @@ class Trouble:
             return "the wave speed", speed
         most = np.zeros(2)
         for box in slabs(values.shape[1:], len(values)):
-            found = equation.at_state([speed, diffusivity], values[:, *box], domain.position(box), time)
+            found = equation.at_state(
+                [speed, diffusivity], values[:, *box], domain.position(box), time
+            )
             np.fmax(most, [np.fmax.reduce(part, axis=None) for part in found], out=most)
         domain.comm.Allreduce(MPI.IN_PLACE, most, op=MPI.MAX)
         viscous = 2 * most[1] > most[0] * equation.flow.narrowest
@@ -113,7 +115,9 @@ class Trouble:
         weights = [derivative(own, {w: w})[0] for w in map(primitive, range(count))]
         order = np.argsort(-abs(np.nan_to_num(evaluate(weights, scope))), kind="stable")[:3]
         slopes = np.array(evaluate([derivative([measure], {v: ONE})[0] for v in unknowns], scope))
-        by_source = slopes @ np.array(evaluate(added(equation.source, equation.stiff_source), scope))
+        by_source = slopes @ np.array(
+            evaluate(added(equation.source, equation.stiff_source), scope)
+        )
         term = "the source" if by_source > max(slopes @ change - by_source, 0) else "the flux"
         names = list(equation.primitives)
         listed = ", ".join(f"{names[m]} = {float(fields[m]):.3g}" for m in order)

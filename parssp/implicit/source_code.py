@@ -25,7 +25,10 @@ _MOST_SPEED_UP = 2
 def source_code(equation: Equation, scheme: Scheme, comm: MPI.Comm) -> Code:
     """The kernels that integrate the equation's `local_source` cell by cell. Collective."""
     struct, stopped = EquationStruct(equation), sinks(equation.local_source, equation)
-    source, rows = with_sinks_stopped(_without_films(equation), stopped), driven(equation.local_source)
+    source, rows = (
+        with_sinks_stopped(_without_films(equation), stopped),
+        driven(equation.local_source),
+    )
     struct.members |= {
         "DRIVEN": len(rows),
         "ROWS": rows,

@@ -13,7 +13,17 @@ from functools import cached_property
 import numpy as np
 
 from parssp.expressions import ONE, ZERO, Expr, apply, derivative, number, substitute, symbols
-from parssp.physics.model import DRY, POSITION, Array, Equation, Vector, added, direction, primitive, state
+from parssp.physics.model import (
+    DRY,
+    POSITION,
+    Array,
+    Equation,
+    Vector,
+    added,
+    direction,
+    primitive,
+    state,
+)
 from parssp.physics.sources.domain import species
 
 SIGNS = (-1.0, 1.0)

@@ -98,7 +98,11 @@ def test_a_run_goes_on_as_a_new_one_would_from_its_state(name, tmp_path):
     if "nodes" in stored.arrays:
         tables["grid"]["file"] = write_plot3d(tmp_path / "nodes.xyz", stored.arrays["nodes"])
     new = started(tables)
-    record = dict.fromkeys(new.record()) | {"held_back": False, "split": [0, 0]} | stored.record["integrator"]
+    record = (
+        dict.fromkeys(new.record())
+        | {"held_back": False, "split": [0, 0]}
+        | stored.record["integrator"]
+    )
     new.restore(record, lambda key, view: np.copyto(view, stored.arrays[key]))
     advance(new, steps=stored.step + MORE_STEPS)
 

@@ -31,7 +31,9 @@ def switches(source: Vector) -> list[Switch]:
     """The jumps, steep steps, roots and poles of a source that move with the state."""
     variables, nodes = list(map(state, range(len(source)))), walk(source)
     moving = dependents(nodes, {*variables})
-    driven = dependents(nodes, {q for q, term in zip(variables, source, strict=True) if term is not ZERO})
+    driven = dependents(
+        nodes, {q for q, term in zip(variables, source, strict=True) if term is not ZERO}
+    )
     found = []
     for node in nodes:
         if not node.args or node not in moving:
@@ -88,9 +90,14 @@ def ramped(source: Vector, found: Sequence[Switch], widths: Sequence[Expr]) -> V
         if node in ramps:
             new[node] = _ramp(node, args, *ramps[node])
         elif node.op in _LOGIC[2:] and not blurred.isdisjoint(node.args):
-            shares = [a if old in blurred else apply("ne", a, 0) for a, old in zip(args, node.args, strict=True)]
+            shares = [
+                a if old in blurred else apply("ne", a, 0)
+                for a, old in zip(args, node.args, strict=True)
+            ]
             both = shares[0] * shares[-1]
-            new[node] = {"and": both, "or": shares[0] + shares[-1] - both, "not": 1 - shares[0]}[node.op]
+            new[node] = {"and": both, "or": shares[0] + shares[-1] - both, "not": 1 - shares[0]}[
+                node.op
+            ]
         elif node.op == "where" and node.args[0] in blurred:
             share, yes, no = args
             # The branch that is not taken may be undefined.
