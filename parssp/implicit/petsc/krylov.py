@@ -13,12 +13,11 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from parssp.backend.library import Library
 from parssp.backend.memory import Array
 from parssp.case.solver import Solver
 from parssp.implicit.petsc.jacobian import FirstOrderJacobian
 from parssp.implicit.petsc.library import Options, reason_name
-from parssp.implicit.petsc.matrices import AssembledMatrix, StencilMatrix
+from parssp.implicit.petsc.matrices import AssembledMatrix
 from parssp.implicit.petsc.residuals import StageEquations
 from parssp.physics.model import state
 from parssp.spatial.operator import Operator
@@ -46,8 +45,7 @@ class NewtonKrylov:
 
     The first-order Jacobian is assembled as the preconditioner. The unknowns are `vectors`
     state-sized arrays, with axes (vector, variable, *cells); PETSc stores them cell by cell.
-    With `stencil`, the `stencil_library`, the matrix is its own preconditioner. Without it, the
-    PETSc options in `preconditioner` choose one.
+    The PETSc options in `preconditioner` say how its inverse is approximated.
     Construction and all calls are collective.
     """
 
@@ -60,20 +58,14 @@ class NewtonKrylov:
         table: Solver,
         vectors: int,
         preconditioner: Mapping[str, str],
-        stencil: Library | None,
     ) -> None:
         self._petsc, self._comm, self._jacobian = petsc, comm, jacobian
         equation = operator.equation
         self._shape = (*operator.domain.layout.cells[::-1], vectors, len(equation.variables))
         bounded = {bound.value for bound in equation.bounds if not equation.couples_cells}
         self._kept_positive = [m for m in range(len(equation.variables)) if state(m) in bounded]
-        defaults = _DEFAULTS if stencil else {**_DEFAULTS, **preconditioner}
-        self._options = options = Options(petsc, table.options, defaults)
-        self._stage_matrix = (
-            StencilMatrix(petsc, operator, jacobian, vectors, stencil)
-            if stencil
-            else AssembledMatrix(petsc, operator, jacobian, vectors, options)
-        )
+        self._options = options = Options(petsc, table.options, {**_DEFAULTS, **preconditioner})
+        self._stage_matrix = AssembledMatrix(petsc, operator, jacobian, vectors, options)
         self._matrix = self._stage_matrix.matrix
         self._x, self._trial, self._work, self._correction, self._assembled_at, residual = (
             self._matrix.createVecRight() for _ in range(6)
@@ -89,9 +81,6 @@ class NewtonKrylov:
         snes.setTolerances(atol=table.tolerance, rtol=0, stol=0, max_it=table.max_iterations)
         snes.setConvergenceTest(self._convergence_test)
         self._ksp = ksp = snes.getKSP()
-        if stencil:
-            ksp.getPC().setType("python")
-            ksp.getPC().setPythonContext(self._stage_matrix)
         weno = operator.scheme.is_weno and equation.flux
         relative = _WENO_LINEAR_TOLERANCE if weno else _LINEAR_TOLERANCE
         ksp.setTolerances(rtol=relative, max_it=_MOST_LINEAR_ITERATIONS)

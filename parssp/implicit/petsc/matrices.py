@@ -1,4 +1,4 @@
-"""The first-order stage matrix, in two forms. Creating one and all calls are collective."""
+"""The first-order stage matrix. Creating it and all calls are collective."""
 
 import math
 from typing import Any
@@ -6,9 +6,7 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from parssp.backend.library import Library
 from parssp.backend.memory import Array, Register
-from parssp.backend.stencil import StencilKernels
 from parssp.errors import InputError
 from parssp.implicit.petsc.jacobian import Coupling, FirstOrderJacobian
 from parssp.implicit.petsc.library import Options
@@ -75,60 +73,3 @@ class AssembledMatrix:
                 starts, columns.ravel(), blocks.ravel(), addv=True, rowmap=columns[:, 0].copy()
             )
         matrix.assemble()
-
-
-class StencilMatrix:
-    """The matrix with its block ILU(0) on each rank, for stages without downwind terms.
-
-    It stores the Jacobian once, where an assembled matrix and its factors have it twice for each
-    pair of vectors. PETSc takes it as the context of a Python preconditioner.
-    """
-
-    def __init__(
-        self,
-        petsc: Any,
-        operator: Operator,
-        jacobian: FirstOrderJacobian,
-        vectors: int,
-        library: Library,
-    ) -> None:
-        self._jacobian, variables = jacobian, len(operator.equation.variables)
-        comm, block = operator.domain.comm, vectors * variables
-        cells, total = _sizes(petsc, operator, block, block)
-        columns = jacobian.columns()
-        neighbours = np.where(columns < 0, -1, columns - columns[0, 0])
-        foreign = (columns >= 0) & ((neighbours < 0) | (neighbours >= cells))
-        ghosts, places = np.unique(columns[foreign], return_inverse=True)
-        neighbours[foreign] = cells + places
-        self._kernels = StencilKernels(library, neighbours, variables, vectors)
-        sizes = cells * block, total * block
-        padded = petsc.Vec().createGhost(ghosts.astype(petsc.IntType), sizes, block, comm)
-        self.matrix = petsc.Mat().createPython([sizes] * 2, _Product(self._kernels, padded), comm)
-
-    def fill(self, at: Stage[Register], coupling: Coupling, scale: Array) -> None:
-        """Linearise at a state, for unknowns in units of `scale`, one per variable."""
-        kernels, first = self._kernels, 0
-        for _, central, upwind in self._jacobian.scaled_rows(at, scale):
-            np.einsum("csmm->csm", central)[...] += upwind
-            kernels.blocks[first : first + len(central)] = central
-            first += len(central)
-        kernels.mass[:], kernels.weights[:] = coupling.mass, coupling.central
-        kernels.factor()
-        self.matrix.assemble()
-
-    def apply(self, _: Any, b: Any, x: Any) -> None:
-        """The preconditioner's action."""
-        self._kernels.solve(b.getArray(readonly=True), x.getArray())
-
-
-class _Product:
-    """The context of a Python matrix. `padded` is a vector with room for other ranks' cells."""
-
-    def __init__(self, kernels: StencilKernels, padded: Any) -> None:
-        self._kernels, self._padded = kernels, padded
-
-    def mult(self, _: Any, x: Any, b: Any) -> None:
-        x.copy(self._padded)
-        self._padded.ghostUpdate()
-        with self._padded.localForm() as local:
-            self._kernels.multiply(local.getArray(readonly=True), b.getArray())

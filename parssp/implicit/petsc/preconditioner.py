@@ -1,9 +1,7 @@
 """How PETSc approximates the inverse of the stage matrix by default."""
 
-from collections.abc import Mapping
 from importlib import import_module
 
-from parssp.implicit.petsc.library import Options
 from parssp.methods import Method
 from parssp.physics.model import Equation
 
@@ -12,7 +10,6 @@ from parssp.physics.model import Equation
 _INCOMPLETE = {"pc_type": "bjacobi"}
 # Downwind stages send errors both ways. Their Ftilde takes diffusion backward, so smoothers fail.
 _OVERLAPPING = {"pc_type": "asm", "sub_pc_factor_levels": "1"}
-_WORDS_ABOUT_ENTRIES = ("pc", "mat", "pmat", "fd", "jacobian", "diagonal")
 _MULTIGRID = {
     "pc_type": "gamg",
     "pc_gamg_reuse_interpolation": "true",
@@ -37,9 +34,3 @@ def default_preconditioner(equation: Equation, method: Method) -> dict[str, str]
     # SOR inverts groups of like rows. Groups of five would part a cell's y from its G(y).
     whole_cells = {"mat_inode_limit": "4"} if len(equation.variables) <= 2 else {}
     return _MULTIGRID | {"mg_levels_pc_type": "sor"} | whole_cells
-
-
-def needs_entries(defaults: Mapping[str, str], options: Options) -> bool:
-    """Whether PETSc must be given the matrix entry by entry, or a `StencilMatrix` will do."""
-    words = {word for name in options.given() for word in name.split("_")}
-    return defaults != _INCOMPLETE or not words.isdisjoint(_WORDS_ABOUT_ENTRIES)

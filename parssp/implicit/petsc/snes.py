@@ -6,14 +6,13 @@ import numpy as np
 from mpi4py import MPI
 
 from parssp.backend.memory import Array, Register
-from parssp.backend.stencil import stencil_library
 from parssp.case.solver import Solver
 from parssp.implicit.base import SolverPlan, StageSolver
 from parssp.implicit.petsc.coupled import coupled_stages, coupled_vectors
 from parssp.implicit.petsc.jacobian import FirstOrderJacobian, stencil_width
 from parssp.implicit.petsc.krylov import NewtonKrylov
-from parssp.implicit.petsc.library import Options, load_petsc
-from parssp.implicit.petsc.preconditioner import default_preconditioner, needs_entries
+from parssp.implicit.petsc.library import load_petsc
+from parssp.implicit.petsc.preconditioner import default_preconditioner
 from parssp.implicit.petsc.residuals import SingleStage, StageEquations
 from parssp.methods import Method
 from parssp.methods.coefficients import Coupled
@@ -57,11 +56,6 @@ class SnesPlan(SolverPlan):
             self._vectors = {coupled_vectors(method.coupled)}
         else:
             self._vectors = {2 if ddot else 1 for ddot in method.form.ddot[method.form.solved]}
-        self._stencils = {}
-        options = Options(self._petsc, table.options, {})
-        if not needs_entries(self._preconditioner, options):
-            sizes = len(equation.variables), stencil_width(equation)
-            self._stencils = {n: stencil_library(*sizes, n, comm) for n in sorted(self._vectors)}
 
     def memory(self, cells: int) -> int:
         equation = self._equation
@@ -70,9 +64,6 @@ class SnesPlan(SolverPlan):
         entry = 36 if equation.has_diffusion else 17
         blocks = [vectors * equation.components for vectors in self._vectors]
         matrices = sum(entry * width * block**2 for block in blocks)
-        if self._stencils:
-            jacobian = width * (8 * equation.components**2 + 4)
-            matrices = sum(jacobian + 8 * block**2 for block in blocks)
         return cells * (matrices + 8 * (_VECTORS * sum(blocks) + 4 * equation.components))
 
     def bind(self, operator: Operator) -> StageSolver:
@@ -83,16 +74,7 @@ class SnesPlan(SolverPlan):
         petsc.garbage_cleanup(comm)
         jacobian = FirstOrderJacobian(operator)
         solvers = {
-            count: NewtonKrylov(
-                petsc,
-                comm,
-                operator,
-                jacobian,
-                table,
-                count,
-                self._preconditioner,
-                self._stencils.get(count),
-            )
+            count: NewtonKrylov(petsc, comm, operator, jacobian, table, count, self._preconditioner)
             for count in sorted(self._vectors)
         }
         return _SnesSolver(operator, jacobian, solvers, table.tolerance)
