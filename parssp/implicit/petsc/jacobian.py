@@ -14,6 +14,7 @@ from parssp.grid.mapped import MappedGrid
 from parssp.grid.slabs import slabs
 from parssp.physics.model import TIME, Equation, state, vanishes
 from parssp.physics.viscous import diffusion_matrix
+from parssp.spatial.domain import Domain
 from parssp.spatial.operator import Operator
 from parssp.stepping.system import Stage
 
@@ -35,6 +36,19 @@ class Coupling(NamedTuple):
 def stencil_width(equation: Equation) -> int:
     """The number of cells that a row of the Jacobian depends on."""
     return 1 + 2 * equation.dimensions * equation.couples_cells
+
+
+def cell_numbers(domain: Domain, variables: int) -> Register:
+    """One more than the number of the cell that each value is, or copies, with its sign.
+
+    Cells are numbered rank by rank. Boundary data depend on no cell, and have 0. Collective.
+    """
+    shape = domain.layout.cells[::-1]
+    first = (domain.comm.exscan(math.prod(shape)) or 0) + 1
+    numbers = Register(domain.layout, variables)
+    numbers.values[:] = np.arange(first, first + math.prod(shape)).reshape(shape)
+    domain.padding.fill_dependence(numbers)
+    return numbers
 
 
 def _diffusion_matrices(equation: Equation) -> list[list[Expr]]:
@@ -73,19 +87,7 @@ class FirstOrderJacobian:
         self._axes = range(equation.dimensions if equation.couples_cells else 0)
         self.width = stencil_width(equation)
         self._shape = self._domain.layout.cells[::-1]
-        self._numbers = self._number_cells()
-
-    def _number_cells(self) -> Register:
-        """One more than the number of the cell that each value is, or copies, with its sign.
-
-        Boundary data depend on no cell, and have 0.
-        """
-        domain, count = self._domain, math.prod(self._shape)
-        first = (domain.comm.exscan(count) or 0) + 1
-        numbers = Register(domain.layout, len(self._equation.variables))
-        numbers.values[:] = np.arange(first, first + count).reshape(self._shape)
-        domain.padding.fill_dependence(numbers)
-        return numbers
+        self._numbers = cell_numbers(self._domain, len(unknowns))
 
     def _shifted(self, box: Box, axis: int = 0, step: int = 0) -> Box:
         """A box of the block, moved along an axis, in the padded array."""
@@ -166,7 +168,7 @@ class FirstOrderJacobian:
             yield box, np.moveaxis(central, -1, 0), upwind.reshape(self.width, -1).T
 
     def _numbers_round(self, box: Box) -> Array:
-        """`_number_cells` on each cell's stencil, with axes (cell, stencil, variable)."""
+        """`cell_numbers` on each cell's stencil, with axes (cell, stencil, variable)."""
         places = [(0, 0), *((axis, step) for axis in self._axes for step in (-1, 1))]
         numbers = np.stack([self._numbers.padded[:, *self._shifted(box, *p)] for p in places])
         return np.moveaxis(numbers.reshape(*numbers.shape[:2], -1), -1, 0)

@@ -74,6 +74,11 @@ class Options:
         """The names of the options that the user gave."""
         return [*self._table, *(n for n in self._database.getAll() if n != "no_signal_handler")]
 
+    def tunes_solvers(self) -> bool:
+        """Whether the user gave options for SNES or for anything that it uses."""
+        words = {word for name in self.given() for word in name.split("_")}
+        return bool(self._table) or not words.isdisjoint(("snes", "ksp", "pc", "mat"))
+
     @contextmanager
     def applied(self) -> Iterator[None]:
         """Put the options in PETSc's database for the duration of the block.

@@ -1,6 +1,7 @@
 """Stages of any G, and coupled stages, on PETSc's distributed vectors."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from mpi4py import MPI
@@ -8,15 +9,16 @@ from mpi4py import MPI
 from parssp.backend.memory import Array, Register
 from parssp.case.solver import Solver
 from parssp.implicit.base import SolverPlan, StageSolver
+from parssp.implicit.petsc.chord import LineChord
 from parssp.implicit.petsc.coupled import coupled_stages, coupled_vectors
 from parssp.implicit.petsc.jacobian import FirstOrderJacobian, stencil_width
 from parssp.implicit.petsc.krylov import NewtonKrylov
-from parssp.implicit.petsc.library import load_petsc
+from parssp.implicit.petsc.library import Options, load_petsc
 from parssp.implicit.petsc.preconditioner import default_preconditioner
 from parssp.implicit.petsc.residuals import SingleStage, StageEquations
 from parssp.methods import Method
 from parssp.methods.coefficients import Coupled
-from parssp.physics.model import Equation, state
+from parssp.physics.model import Equation, state, vanishes
 from parssp.spatial.code import operator_code
 from parssp.spatial.operator import Operator
 from parssp.spatial.scheme import Scheme
@@ -56,6 +58,13 @@ class SnesPlan(SolverPlan):
             self._vectors = {coupled_vectors(method.coupled)}
         else:
             self._vectors = {2 if ddot else 1 for ddot in method.form.ddot[method.form.solved]}
+        self._tries_lines = (
+            table.kind == "auto"
+            and not method.is_coupled
+            and not equation.flux
+            and vanishes((*equation.source, *equation.stiff_source))
+            and not Options(self._petsc, table.options, {}).tunes_solvers()
+        )
 
     def memory(self, cells: int) -> int:
         equation = self._equation
@@ -77,7 +86,7 @@ class SnesPlan(SolverPlan):
             count: NewtonKrylov(petsc, comm, operator, jacobian, table, count, self._preconditioner)
             for count in sorted(self._vectors)
         }
-        return _SnesSolver(operator, jacobian, solvers, table.tolerance)
+        return _SnesSolver(petsc, operator, jacobian, solvers, table, lines=self._tries_lines)
 
 
 class _SnesSolver(StageSolver):
@@ -90,20 +99,38 @@ class _SnesSolver(StageSolver):
 
     def __init__(
         self,
+        petsc: Any,
         operator: Operator,
         jacobian: FirstOrderJacobian,
         solvers: Mapping[int, NewtonKrylov],
-        tolerance: float,
+        table: Solver,
+        *,
+        lines: bool,
     ) -> None:
         super().__init__()
         self.counters = {"snes_solves": 0, "ksp_solves": 0, "ksp_iterations": 0}
-        self._operator, self._tolerance = operator, tolerance
+        self._operator, self._tolerance = operator, table.tolerance
         self._jacobian, self._solvers = jacobian, solvers
         self._work = [operator.domain.pool.take() for _ in range(3)]
+        bounds = {bound.value: bound.strict for bound in operator.equation.bounds}
+        variables = range(len(operator.equation.variables))
+        self._strict = {m: bounds[state(m)] for m in variables if state(m) in bounds}
+        self._chord = None
+        if lines:
+            self._chord = LineChord(petsc, operator, table, self._work, self._scale_over)
+            self.counters |= {"line_solves": 0, "line_iterations": 0, "line_jacobians": 0}
 
     def solve(
         self, known: Register, out: Stage[Register], weight: float, weight_dot: float
     ) -> None:
+        if chord := self._chord:
+            solved = chord.solve(known, out, weight, weight_dot)
+            self.counters["line_solves"] += solved
+            self.counters["line_iterations"] += chord.iterations
+            self.counters["line_jacobians"] += chord.linearisations
+            if solved:
+                self._restore_signs(out.values, chord.scale)
+                return
         weights = weight, weight_dot
         self._solve(SingleStage(self._operator, self._work, known, out.when, weights), out)
 
@@ -126,12 +153,17 @@ class _SnesSolver(StageSolver):
             self.counters["ksp_solves"] += solver.linear_solves
             self.counters["ksp_iterations"] += solver.linear_iterations
         out.values.values[:] = equations.result(unknowns)
-        bounds = {bound.value: bound.strict for bound in self._operator.equation.bounds}
-        for m, values in enumerate(out.values.values):
-            if state(m) in bounds:
-                # A value that is zero to the accuracy of the solve has no sign.
+        self._restore_signs(out.values, scale)
+
+    def _restore_signs(self, stage: Register, scale: Array) -> None:
+        """Bring bounded values that are zero to the accuracy of the solve within their bounds."""
+        for m, strict in self._strict.items():
+            if (values := stage.values[m]).min() < 0:
                 doubtful = (values < 0) & (values > -10 * self._tolerance * scale[m])
-                values[doubtful] *= -1 if bounds[state(m)] else 0
+                values[doubtful] *= -1 if strict else 0
+
+    def _scale_over(self, known: Register, when: StageTime, duration: float) -> Array:
+        return self._scale(SingleStage(self._operator, self._work, known, when, (duration, 0.0)))
 
     def _scale(self, equations: StageEquations) -> Array:
         """Per variable, a power of two near its largest value or the most that it could change by.
