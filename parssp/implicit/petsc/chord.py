@@ -16,13 +16,41 @@ from parssp.backend.memory import Array, Register
 from parssp.case.solver import Solver
 from parssp.implicit.petsc.guesses import Anderson, Extrapolation
 from parssp.implicit.petsc.lines import LineJacobian
+from parssp.runtime.parallel import largest
 from parssp.spatial.operator import Operator
 from parssp.stepping.system import Moment, Stage, StageTime, Sum, Sweep
 
-_LIFE = 2000
+_LIFE = 4000
 """The iterations that a linearisation serves. Making it costs as much as a few hundred."""
+_PLAIN = 2
+"""Most solves end after so many corrections, before acceleration could repay its cost."""
 _STEP_CHANGE, _SIZE_CHANGE = 1.25, 2.0
 """The factors by which the step and a variable's size may change before a new linearisation."""
+
+
+class _Contraction:
+    """The factor by which an iteration shrinks the error, with one set of factors.
+
+    The error that a correction leaves is the sum of those that would follow, as in solvers of stiff
+    ODEs (Hairer and Wanner 1996, IV.8).
+    """
+
+    def __init__(self) -> None:
+        self._rate = math.nan
+
+    def measure(self, ratio: float) -> None:
+        """Take in the ratio of a correction to the one before."""
+        # The first corrections of a solve shrink fastest, so allow for slower ones.
+        self._rate = max(4 * ratio, 0.5 * self._rate)  # A NaN in second place is lost.
+
+    def age(self) -> None:
+        """Trust the rate less with each solve, so that it is soon measured again."""
+        self._rate *= 1.1
+
+    def error_after(self, correction: float, drift: float) -> float:
+        """`drift` is the relative change of the matrix that is known to have happened."""
+        rate = self._rate + drift
+        return correction * rate / (1 - rate) if rate < 0.5 else correction
 
 
 class _RecurringStage:
@@ -32,6 +60,7 @@ class _RecurringStage:
         self.weights, self.residual = weights, residual
         self.increments = Extrapolation(size)
         self.factors: Any = None
+        self.contraction = _Contraction()
 
 
 class LineChord:
@@ -50,7 +79,7 @@ class LineChord:
         scale_of: Callable[[Register, StageTime, float], Array],
     ) -> None:
         self._operator, self._table, self._scale_of = operator, table, scale_of
-        self._comm, self._largest_entry = operator.domain.comm, petsc.NormType.INFINITY
+        self._comm = operator.domain.comm
         self._y, self._rhs, self._terms = work
         count, *cells = self._y.values.shape
         self._jacobian = LineJacobian(petsc, operator.domain, count)
@@ -63,7 +92,9 @@ class LineChord:
         self._stages: dict[tuple[float, ...], _RecurringStage] = {}
         self._variables = np.zeros(5)
         """What the prepared sweeps read: the time, the step's start, dt and the two weights."""
-        self.scale = self._sizes = np.ones(count)
+        self._sizes = np.ones(count)
+        self.scale = np.ones(count)
+        """The size of each variable, to which the tolerance is relative."""
         self._dt = self._start = math.nan
         self._life, self._applies = 0, False
         self.iterations = self.linearisations = 0
@@ -79,10 +110,10 @@ class LineChord:
         with np.errstate(all="ignore"):
             if self._is_stale(known, when):
                 self._linearise(known, when)
-            solved = self._applies and self._iterate(stage, known)
+            solved = self._applies and self._iterate(stage, known, when.dt)
             if self._applies and not solved and not self.linearisations:
                 self._linearise(known, when)
-                solved = self._applies and self._iterate(stage, known)
+                solved = self._applies and self._iterate(stage, known, when.dt)
         self._life -= max(self.iterations, 1)
         if solved:
             self._set(out.values, known)
@@ -107,6 +138,11 @@ class LineChord:
         self._comm.Allreduce(MPI.IN_PLACE, sizes, op=MPI.MAX)
         return sizes
 
+    def _largest(self, vector: Array) -> float:
+        """The largest magnitude on any rank. A NaN counts as infinite, so that the ranks agree."""
+        size = float(max(vector.max(), -vector.min()))
+        return largest(self._comm, [math.inf if math.isnan(size) else size])[0]
+
     def _is_stale(self, known: Register, when: StageTime) -> bool:
         if self._life <= 0 or not 1 / _STEP_CHANGE < when.dt / self._dt < _STEP_CHANGE:
             return True
@@ -127,7 +163,7 @@ class LineChord:
             stage.increments.rescale(self.scale / scale)
             if stage.factors is not None:
                 stage.factors.destroy()
-            stage.factors = None
+            stage.factors, stage.contraction = None, _Contraction()
         self.scale, self._sizes, self._dt = scale, self._sizes_of(known), when.dt
         self._units = scale.reshape(-1, *[1] * (known.values.ndim - 1))
         self._applies = self._jacobian.linearise(change, known.values, scale)
@@ -137,12 +173,14 @@ class LineChord:
     def _set(self, y: Register, known: Register) -> None:
         np.add(known.values, np.multiply(self._increment_view, self._units, order="C"), y.values)
 
-    def _iterate(self, stage: _RecurringStage, known: Register) -> bool:
+    def _iterate(self, stage: _RecurringStage, known: Register, dt: float) -> bool:
         """Find the increment y - known; returns whether the iteration converged."""
         if stage.factors is None:
             stage.factors = self._jacobian.factors(*stage.weights)
         increment, (residual, correction) = self._increment, self._vectors
         stage.increments.predict(increment)
+        stage.contraction.age()
+        size, drift = math.inf, 2 * abs(dt / self._dt - 1)
         for iteration in range(self._table.max_iterations):
             self.iterations += 1
             self._set(self._y, known)
@@ -150,13 +188,18 @@ class LineChord:
             np.divide(self._terms.values, self._units, out=self._residual_view)
             np.subtract(increment, self._residual, out=self._residual)
             stage.factors.apply(residual, correction)
-            error = correction.norm(self._largest_entry)
-            if error <= self._table.tolerance:
+            before, size = size, self._largest(self._correction)
+            if iteration:
+                stage.contraction.measure(size / before)
+            if stage.contraction.error_after(size, drift) <= self._table.tolerance:
                 increment -= self._correction
                 stage.increments.add(increment, missed=iteration > 0)
                 return True
-            if not math.isfinite(error):
+            if not math.isfinite(size):
                 break
-            self._anderson.advance(increment, self._correction, iteration)
+            if iteration < _PLAIN:
+                increment -= self._correction
+            else:
+                self._anderson.advance(increment, self._correction, iteration - _PLAIN)
         stage.increments = Extrapolation(len(increment))
         return False

@@ -14,6 +14,8 @@ _DIFFERENCES = np.array(
 """The weights of backward differences, with axes (order, age)."""
 _EXTRAPOLATIONS = np.cumsum(_DIFFERENCES, axis=0) - _DIFFERENCES
 """Row k is the sum of the differences below order k: the polynomial through k values, one on."""
+_AGES = (np.arange(_STEPS)[:, None] - 1 - np.arange(_STEPS)) % _STEPS
+"""The age of each slot of a ring, with axes (the slot to be written next, slot)."""
 _DEPTH = 8
 
 
@@ -24,20 +26,16 @@ class Extrapolation:
         self._values = np.zeros((_STEPS, size))
         self._count = self._points = 0
 
-    def _by_slot(self, weights: Array) -> Array:
-        """Weights by age, in the order in which the values are stored."""
-        return weights[..., (self._count - 1 - np.arange(_STEPS)) % _STEPS]
-
     def predict(self, out: Array) -> None:
         """Set `out` to the prediction, which is zero at first."""
-        np.dot(self._by_slot(_EXTRAPOLATIONS[self._points]), self._values, out=out)
+        np.dot(_EXTRAPOLATIONS[self._points, _AGES[self._count % _STEPS]], self._values, out=out)
 
     def add(self, value: Array, *, missed: bool) -> None:
-        """Append to the series. If the prediction `missed`, take the degree that missed least."""
+        """Append to the series. While predictions miss, the degree is chosen anew now and then."""
         self._values[self._count % _STEPS] = value
         self._count += 1
-        if missed:
-            misses = self._by_slot(_DIFFERENCES[: self._count]) @ self._values
+        if missed and (self._count < _STEPS or self._count % _STEPS == 0):
+            misses = _DIFFERENCES[: self._count, _AGES[self._count % _STEPS]] @ self._values
             self._points = int(np.einsum("kn,kn->k", misses, misses).argmin())
 
     def rescale(self, factors: Array) -> None:

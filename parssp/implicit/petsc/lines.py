@@ -18,7 +18,7 @@ from parssp.spatial.domain import Domain
 
 _NUDGE = 2.0**-26
 """The step of a finite difference: the root of the unit roundoff."""
-_NEGLIGIBLE = 1e-3
+_NEGLIGIBLE = 3e-4
 """Entries this small beside the identity are dropped, so cells that are not stiff cost little."""
 _MOST_STIFFNESS = 1e6
 """Past this, rounding in the square of the Jacobian begins to hide the identity."""
@@ -96,7 +96,10 @@ class LineJacobian:
         # From (along, neighbour, column, row, *across).
         entries = np.moveaxis(lines, (0, 3, 1, 2), (-4 - axis, -3, -2, -1))
         columns = np.stack([self._neighbour_numbers(axis, step) for step in steps], axis=-1)
-        largest = np.abs(lines[:, 1:]).max(initial=0.0) if np.isfinite(lines).all() else math.inf
+        # As for the explicit step, sqrt(trace(B^2)) bounds the eigenvalues of a neighbour's block.
+        squares = np.einsum("asij...,asji...->as...", lines[:, 1:3], lines[:, 1:3])
+        largest = math.sqrt(np.abs(squares).max(initial=0.0))
+        largest = largest if np.isfinite(lines).all() else math.inf
         return _Band(entries, columns, 4 * domain.comm.allreduce(largest, op=MPI.MAX))
 
     def _neighbour_numbers(self, axis: int, step: int) -> NDArray[np.int64]:
@@ -106,16 +109,27 @@ class LineJacobian:
         return np.abs(self._numbers.padded[0, *box[::-1]]).astype(np.int64) - 1
 
     def _assembled(self, band: _Band) -> Any:
-        index, (count, width) = self._petsc.IntType, band.entries.shape[-3:-1]
+        count, width = band.entries.shape[-3:-1]
         entries = band.entries.reshape(-1, count, width, count)
         kept = np.abs(entries) > _NEGLIGIBLE
         kept[:, :, 0] |= np.eye(count, dtype=bool)
         columns = band.columns.reshape(-1, 1, width, 1) * count + np.arange(count)
         starts = np.concatenate([[0], np.cumsum(kept.sum(axis=(2, 3)))])
-        csr = starts.astype(index), np.broadcast_to(columns, kept.shape)[kept].astype(index)
-        return self._petsc.Mat().createAIJ(
-            [self._sizes] * 2, csr=(*csr, entries[kept]), comm=self._domain.comm
-        )
+        return self._matrix(starts, np.broadcast_to(columns, kept.shape)[kept], entries[kept])
+
+    def _thinned(self, matrix: Any) -> Any:
+        """A matrix without its negligible entries. The one given is destroyed."""
+        starts, columns, values = matrix.getValuesCSR()
+        rows = np.repeat(np.arange(*matrix.getOwnershipRange()), np.diff(starts))
+        matrix.destroy()
+        kept = (np.abs(values) > _NEGLIGIBLE) | (columns == rows)
+        starts = np.concatenate([[0], np.cumsum(kept)])[starts]
+        return self._matrix(starts, columns[kept], values[kept])
+
+    def _matrix(self, starts: NDArray[np.int64], columns: NDArray[np.int64], values: Array) -> Any:
+        """A PETSc matrix from this rank's compressed rows."""
+        csr = starts.astype(self._petsc.IntType), columns.astype(self._petsc.IntType), values
+        return self._petsc.Mat().createAIJ([self._sizes] * 2, csr=csr, comm=self._domain.comm)
 
     def factors(self, first: float, second: float) -> Any:
         """A PETSc preconditioner that inverts I - first dt J - second (dt J)^2.
@@ -128,6 +142,7 @@ class LineJacobian:
         if second:
             matrix.axpy(-first, jacobian, petsc.Mat.Structure.SUBSET_NONZERO_PATTERN)
         matrix.shift(1.0)
+        matrix = self._thinned(matrix)
         options = {"pc_type": "lu", "pc_factor_mat_ordering_type": "natural"}
         if comm.size > 1:
             options = {f"sub_{name}": value for name, value in options.items()} | {

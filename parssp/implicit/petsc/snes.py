@@ -26,10 +26,12 @@ from parssp.stepping.system import Stage, StageTime
 
 _VECTORS = 50
 """Vectors counted in the memory estimate: GMRES's basis, work vectors and NumPy's temporaries."""
+_LINE_BYTES = 108
+"""Per cell, stage and pair of variables: a half-full band of nine cells, with its factors."""
 
 
 class SnesPlan(SolverPlan):
-    """The choice of PETSc's SNES for the implicit stages, made before any array is allocated.
+    """The choice of PETSc for the implicit stages, made before any array is allocated.
 
     It estimates the memory, and `bind` builds the solver. `equation` has the terms of G alone.
     Construction and `bind` are collective.
@@ -65,6 +67,9 @@ class SnesPlan(SolverPlan):
             and vanishes((*equation.source, *equation.stiff_source))
             and not Options(self._petsc, table.options, {}).tunes_solvers()
         )
+        self._stages = 0
+        if self._tries_lines:
+            self.description, self._stages = "PETSc SNES or line solves", int(method.form.solved.sum())
 
     def memory(self, cells: int) -> int:
         equation = self._equation
@@ -73,7 +78,9 @@ class SnesPlan(SolverPlan):
         entry = 36 if equation.has_diffusion else 17
         blocks = [vectors * equation.components for vectors in self._vectors]
         matrices = sum(entry * width * block**2 for block in blocks)
-        return cells * (matrices + 8 * (_VECTORS * sum(blocks) + 4 * equation.components))
+        newton = matrices + 8 * _VECTORS * sum(blocks)
+        lines = self._stages * (_LINE_BYTES * equation.components + 48) * equation.components
+        return cells * (max(newton, lines) + 32 * equation.components)
 
     def bind(self, operator: Operator) -> StageSolver:
         if self._code:
@@ -90,9 +97,10 @@ class SnesPlan(SolverPlan):
 
 
 class _SnesSolver(StageSolver):
-    """Solves implicit stages with `NewtonKrylov`, and counts iterations. Solves are collective.
+    """Solves implicit stages, and counts iterations. Solves are collective.
 
     `solvers` has one solver for each number of state-sized unknown vectors that the method needs.
+    With `lines`, a stage goes to them only if a `LineChord` cannot solve it.
     """
 
     communicates = True
