@@ -1,4 +1,7 @@
-"""Guesses at the solution of a stage: from earlier steps, and from earlier iterations."""
+"""Guesses at the solution of a stage: from earlier steps, and from earlier iterations.
+
+Products of long vectors use `einsum`, since BLAS may start threads that compete with other ranks.
+"""
 
 import math
 
@@ -20,7 +23,7 @@ _DEPTH = 8
 
 
 class Extrapolation:
-    """Predicts the next of a series of vectors by a polynomial through the latest. Not collective."""
+    """Predicts the next of a series of vectors by a polynomial. Not collective."""
 
     def __init__(self, size: int) -> None:
         self._values = np.zeros((_STEPS, size))
@@ -28,14 +31,16 @@ class Extrapolation:
 
     def predict(self, out: Array) -> None:
         """Set `out` to the prediction, which is zero at first."""
-        np.dot(_EXTRAPOLATIONS[self._points, _AGES[self._count % _STEPS]], self._values, out=out)
+        weights = _EXTRAPOLATIONS[self._points, _AGES[self._count % _STEPS]]
+        np.einsum("k,kn->n", weights, self._values, out=out)
 
     def add(self, value: Array, *, missed: bool) -> None:
         """Append to the series. While predictions miss, the degree is chosen anew now and then."""
         self._values[self._count % _STEPS] = value
         self._count += 1
         if missed and (self._count < _STEPS or self._count % _STEPS == 0):
-            misses = _DIFFERENCES[: self._count, _AGES[self._count % _STEPS]] @ self._values
+            weights = _DIFFERENCES[: self._count, _AGES[self._count % _STEPS]]
+            misses = np.einsum("jk,kn->jn", weights, self._values)
             self._points = int(np.einsum("kn,kn->k", misses, misses).argmin())
 
     def rescale(self, factors: Array) -> None:
@@ -59,7 +64,7 @@ class Anderson:
         slot, count = iteration % _DEPTH, min(iteration + 1, _DEPTH)
         x -= correction
         self._corrections[slot], self._results[slot] = correction, x
-        products = self._corrections[:count] @ correction
+        products = np.einsum("kn,n->k", self._corrections[:count], correction)
         self._comm.Allreduce(MPI.IN_PLACE, products)
         self._products[slot, :count] = self._products[:count, slot] = products
         if iteration:
@@ -68,4 +73,4 @@ class Anderson:
             per_size = gram.diagonal() ** -0.5
             cosines = gram * per_size * per_size[:, None] + 1e-12 * np.eye(count)
             weights = per_size * np.linalg.solve(cosines, per_size)
-            np.dot(weights / weights.sum(), self._results[:count], out=x)
+            np.einsum("k,kn->n", weights / weights.sum(), self._results[:count], out=x)

@@ -96,10 +96,9 @@ class LineJacobian:
         # From (along, neighbour, column, row, *across).
         entries = np.moveaxis(lines, (0, 3, 1, 2), (-4 - axis, -3, -2, -1))
         columns = np.stack([self._neighbour_numbers(axis, step) for step in steps], axis=-1)
-        # As for the explicit step, sqrt(trace(B^2)) bounds the eigenvalues of a neighbour's block.
-        squares = np.einsum("asij...,asji...->as...", lines[:, 1:3], lines[:, 1:3])
-        largest = math.sqrt(np.abs(squares).max(initial=0.0))
-        largest = largest if np.isfinite(lines).all() else math.inf
+        # The entries between different variables depend on their units, and are left out.
+        nearest = np.abs(lines[:, 1:3].diagonal(axis1=2, axis2=3))
+        largest = nearest.max(initial=0.0) if np.isfinite(lines).all() else math.inf
         return _Band(entries, columns, 4 * domain.comm.allreduce(largest, op=MPI.MAX))
 
     def _neighbour_numbers(self, axis: int, step: int) -> NDArray[np.int64]:

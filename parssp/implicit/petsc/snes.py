@@ -69,7 +69,10 @@ class SnesPlan(SolverPlan):
         )
         self._stages = 0
         if self._tries_lines:
-            self.description, self._stages = "PETSc SNES or line solves", int(method.form.solved.sum())
+            self.description, self._stages = (
+                "PETSc SNES or line solves",
+                int(method.form.solved.sum()),
+            )
 
     def memory(self, cells: int) -> int:
         equation = self._equation
