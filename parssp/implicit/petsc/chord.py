@@ -189,7 +189,7 @@ class LineChord:
             np.subtract(increment, self._residual, out=self._residual)
             stage.factors.apply(residual, correction)
             before, size = size, self._largest(self._correction)
-            if iteration:
+            if 0 < iteration <= _PLAIN:
                 stage.contraction.measure(size / before)
             if stage.contraction.error_after(size, drift) <= self._table.tolerance:
                 increment -= self._correction

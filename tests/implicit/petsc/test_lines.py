@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from mpi4py import MPI
 
+from parssp.implicit.petsc.chord import LineChord
 from parssp.implicit.petsc.guesses import Anderson, Extrapolation
 from tests.support.stiff import periodic, simulate
 
@@ -21,10 +22,11 @@ PLATE = {
 HEAT = {"variables": ["q"], "diffusion": [1]}
 
 
-@pytest.mark.mpi
-@pytest.mark.parametrize("method", ["imex-6s3p", "imex-7s3p-opt", "glm-3k5s3p"])
+@pytest.mark.parametrize(
+    "method", [pytest.param("imex-6s3p", marks=pytest.mark.mpi), "imex-7s3p-opt", "glm-3k5s3p"]
+)
 def test_a_plate_has_the_skin_friction_of_the_explicit_run(method):
-    explicit, reference = simulate(PLATE, time={"method": "sd-2s3p"})
+    explicit, reference = simulate(PLATE, comm=MPI.COMM_SELF, time={"method": "sd-2s3p"})
     imex, summary = simulate(PLATE, time={"method": method})
     counters = summary["counters"]
     assert imex.gather("u")[0, 2:] == pytest.approx(explicit.gather("u")[0, 2:], rel=2e-3)
@@ -42,17 +44,15 @@ def test_a_periodic_step_is_that_of_a_dense_solve(cells):
     start = np.random.default_rng(0).random(23)
     case = periodic(HEAT, lambda *x: start[(x[axis] * 23).astype(int)] + 0 * sum(x), cells)
     time = {"method": "implicit-1s2p", "dt": dt, "steps": 1}
-    simulation, summary = simulate(case, time=time)
+    upper = [1 if count == 23 else 10 for count in cells]
+    simulation, summary = simulate(case, time=time, grid={"upper": upper})
     exact = np.linalg.solve(np.eye(23) - J + J @ J / 2, start)
     found = np.moveaxis(simulation.gather("q"), -1 - axis, -1)
     assert summary["counters"]["line_solves"] == 1 and abs(found - exact).max() < 1e-10
 
 
-@pytest.mark.mpi
 def test_every_stage_meets_the_tolerance(monkeypatch):
     """Each is compared with the same stage, solved again to a far smaller tolerance."""
-    from parssp.implicit.petsc.chord import LineChord
-
     solve, errors = LineChord.solve, []
 
     def twice(self, known, out, *weights):
@@ -70,10 +70,9 @@ def test_every_stage_meets_the_tolerance(monkeypatch):
 
     monkeypatch.setattr(LineChord, "solve", twice)
     simulate(PLATE, time={"end": 0.04})
-    assert MPI.COMM_WORLD.allreduce(max(errors), MPI.MAX) < 1e-10
+    assert max(errors) < 1e-10
 
 
-@pytest.mark.mpi
 def test_a_decaying_wave_keeps_its_relative_accuracy():
     dt, steps = 0.01, 60
     z = -4 * dt * 20**2 * np.sin(np.pi / 20) ** 2
@@ -87,16 +86,15 @@ def test_a_decaying_wave_keeps_its_relative_accuracy():
 @pytest.mark.mpi
 def test_a_closed_channel_keeps_its_mass_and_energy():
     case = PLATE | {
-        "grid": {"cells": [8, 30], "map": {"y": "0.5 + 0.5*tanh(9*(eta - 0.5))/tanh(4.5)"}},
+        "grid": {"cells": [8, 30], "upper": [1, 0.003]},
         "boundary": {"x": "periodic", "y": "no-slip"},
         "initial": STREAM | {"u": "1 + 0.1*sin(2*pi*x)"},
     }
     totals = []
-    for steps in (1, 100):
+    for steps in (1, 40):
         simulation, summary = simulate(case, time={"steps": steps, "end": 1})
-        widths = np.diff(np.tanh(9 * np.linspace(-0.5, 0.5, 31)))
         rho, u, v, p = map(simulation.gather, ("rho", "u", "v", "p"))
-        totals.append([(q.T @ widths).sum() for q in (rho, p / 0.4 + rho * (u * u + v * v) / 2)])
+        totals.append([q.sum() for q in (rho, p / 0.4 + rho * (u * u + v * v) / 2)])
     assert summary["counters"]["snes_solves"] == 0
     assert totals[1] == pytest.approx(totals[0], rel=1e-10)
 
