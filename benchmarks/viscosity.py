@@ -54,10 +54,11 @@ def _channel(stretch: float) -> Case:
 
 
 def _slab(stretch: float) -> Case:
-    """The plate with a periodic span."""
+    """The plate with a periodic span, and fewer cells along it."""
     case = _plate(stretch)
     for key, value in (("cells", 4), ("lower", 0), ("upper", 0.1)):
         case["grid"][key].append(value)
+    case["grid"]["cells"][0] = 22
     case["boundary"]["z"] = "periodic"
     case["boundary"]["x"][0]["w"] = case["initial"]["w"] = 0
     return case
@@ -81,7 +82,7 @@ def _run(case: Case, time: dict[str, Any]) -> tuple[dict[str, Any], np.ndarray]:
     simulation = parssp.Simulation(case | {"time": time}, quiet=True)
     summary, turned = simulation.run(), "x" in case["grid"]["map"]
     speed = simulation.gather("v").T if turned else simulation.gather("u")
-    # The first tenth of the plate is left out, since the leading edge is singular.
+    # The first cells are left out, since the leading edge is singular.
     return summary, speed[..., 0, 10:]
 
 

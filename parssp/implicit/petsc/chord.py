@@ -22,35 +22,22 @@ from parssp.stepping.system import Moment, Stage, StageTime, Sum, Sweep
 
 _LIFE = 4000
 """The iterations that a linearisation serves. Making it costs as much as a few hundred."""
+_SLOW = 0.2
+"""Corrections that shrink more slowly show factors too old to estimate the error with."""
 _PLAIN = 2
 """Most solves end after so many corrections, before acceleration could repay its cost."""
 _STEP_CHANGE, _SIZE_CHANGE = 1.25, 2.0
 """The factors by which the step and a variable's size may change before a new linearisation."""
 
 
-class _Contraction:
-    """The factor by which an iteration shrinks the error, with one set of factors.
+def _error_after(correction: float, ratio: float | None) -> float:
+    """The error that a correction leaves: the sum of those that would follow.
 
-    The error that a correction leaves is the sum of those that would follow, as in solvers of stiff
-    ODEs (Hairer and Wanner 1996, IV.8).
+    `ratio` is the largest of a correction to the one before, if this solve has had two. The first
+    corrections shrink fastest, so the rest are taken to be slower, and never to gain two digits.
     """
-
-    def __init__(self) -> None:
-        self._rate = math.nan
-
-    def measure(self, ratio: float) -> None:
-        """Take in the ratio of a correction to the one before."""
-        # The first corrections of a solve shrink fastest, so allow for slower ones.
-        self._rate = max(4 * ratio, 0.5 * self._rate)  # A NaN in second place is lost.
-
-    def age(self) -> None:
-        """Trust the rate less with each solve, so that it is soon measured again."""
-        self._rate *= 1.1
-
-    def error_after(self, correction: float, drift: float) -> float:
-        """`drift` is the relative change of the matrix that is known to have happened."""
-        rate = self._rate + drift
-        return correction * rate / (1 - rate) if rate < 0.5 else correction
+    rate = 0.5 if ratio is None else min(max(4 * ratio, 0.02), 0.9)
+    return correction * rate / (1 - rate)
 
 
 class _RecurringStage:
@@ -60,7 +47,6 @@ class _RecurringStage:
         self.weights, self.residual = weights, residual
         self.increments = Extrapolation(size)
         self.factors: Any = None
-        self.contraction = _Contraction()
 
 
 class LineChord:
@@ -110,10 +96,10 @@ class LineChord:
         with np.errstate(all="ignore"):
             if self._is_stale(known, when):
                 self._linearise(known, when)
-            solved = self._applies and self._iterate(stage, known, when.dt)
+            solved = self._applies and self._iterate(stage, known)
             if self._applies and not solved and not self.linearisations:
                 self._linearise(known, when)
-                solved = self._applies and self._iterate(stage, known, when.dt)
+                solved = self._applies and self._iterate(stage, known)
         self._life -= max(self.iterations, 1)
         if solved:
             self._set(out.values, known)
@@ -163,7 +149,7 @@ class LineChord:
             stage.increments.rescale(self.scale / scale)
             if stage.factors is not None:
                 stage.factors.destroy()
-            stage.factors, stage.contraction = None, _Contraction()
+            stage.factors = None
         self.scale, self._sizes, self._dt = scale, self._sizes_of(known), when.dt
         self._units = scale.reshape(-1, *[1] * (known.values.ndim - 1))
         self._applies = self._jacobian.linearise(change, known.values, scale)
@@ -173,14 +159,15 @@ class LineChord:
     def _set(self, y: Register, known: Register) -> None:
         np.add(known.values, np.multiply(self._increment_view, self._units, order="C"), y.values)
 
-    def _iterate(self, stage: _RecurringStage, known: Register, dt: float) -> bool:
+    def _iterate(self, stage: _RecurringStage, known: Register) -> bool:
         """Find the increment y - known; returns whether the iteration converged."""
         if stage.factors is None:
             stage.factors = self._jacobian.factors(*stage.weights)
         increment, (residual, correction) = self._increment, self._vectors
         stage.increments.predict(increment)
-        stage.contraction.age()
-        size, drift = math.inf, 2 * abs(dt / self._dt - 1)
+        size, ratio = math.inf, None
+        # The other axes slow the iteration however new the factors are.
+        slowest = _SLOW + sum(map(abs, stage.weights)) * self._jacobian.neglected
         for iteration in range(self._table.max_iterations):
             self.iterations += 1
             self._set(self._y, known)
@@ -190,16 +177,16 @@ class LineChord:
             stage.factors.apply(residual, correction)
             before, size = size, self._largest(self._correction)
             if 0 < iteration <= _PLAIN:
-                stage.contraction.measure(size / before)
-            if stage.contraction.error_after(size, drift) <= self._table.tolerance:
+                ratio = max(ratio or 0.0, size / before)
+            if _error_after(size, ratio) <= self._table.tolerance:
                 increment -= self._correction
                 stage.increments.add(increment, missed=iteration > 0)
                 return True
-            if not math.isfinite(size):
+            if not math.isfinite(size) or (ratio and ratio > slowest and not self.linearisations):
                 break
             if iteration < _PLAIN:
                 increment -= self._correction
             else:
                 self._anderson.advance(increment, self._correction, iteration - _PLAIN)
-        stage.increments = Extrapolation(len(increment))
+        stage.increments.forget()
         return False

@@ -43,6 +43,10 @@ class Extrapolation:
             misses = np.einsum("jk,kn->jn", weights, self._values)
             self._points = int(np.einsum("kn,kn->k", misses, misses).argmin())
 
+    def forget(self) -> None:
+        """Begin a new series."""
+        self._count = self._points = 0
+
     def rescale(self, factors: Array) -> None:
         """Multiply the series by a factor for each variable, the fastest axis of a vector."""
         self._values.reshape(-1, len(factors))[:] *= factors

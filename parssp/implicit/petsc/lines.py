@@ -47,6 +47,8 @@ class LineJacobian:
         self._sizes = variables * math.prod(domain.layout.cells), variables * domain.grid.size
         self._powers: list[Any] = []
         self._stiffness = 0.0
+        self.neglected = 0.0
+        """The sum of the spectral radii of dt J along the other axes."""
 
     def vector(self, values: Array) -> Any:
         """A PETSc vector that shares its memory with a contiguous array."""
@@ -59,11 +61,12 @@ class LineJacobian:
         """
         for matrix in self._powers:
             matrix.destroy()
-        self._powers, base = [], change(at).copy()
+        self._powers, self.neglected, base = [], 0.0, change(at).copy()
         stiffest = self._band(0, change, at, base, scale)
         for axis in range(1, self._domain.grid.dimensions):
             bands = stiffest, self._band(axis, change, at, base, scale)
             other, stiffest = sorted(bands, key=lambda band: band.stiffness)
+            self.neglected += other.stiffness
             if other.stiffness > 1:
                 return False
         if stiffest.stiffness > _MOST_STIFFNESS:

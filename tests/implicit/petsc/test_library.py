@@ -23,5 +23,6 @@ def test_an_old_or_complex_petsc_is_refused(version, scalar):
 @pytest.mark.slow
 def test_multigrid_follows_a_changing_matrix():
     """A smoother that kept its first inverse took 100,000 iterations and 154 retries."""
-    counters = Simulation(launch.ROOT / "apps/viscous-burgers.toml", quiet=True).run()["counters"]
+    path = launch.ROOT / "apps/viscous-burgers.toml"
+    counters = Simulation(path, settings=["solver.kind=snes"], quiet=True).run()["counters"]
     assert counters["retries"] == 0 and 0 < counters["ksp_iterations"] < 6000

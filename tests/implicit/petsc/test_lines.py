@@ -73,6 +73,17 @@ def test_every_stage_meets_the_tolerance(monkeypatch):
     assert max(errors) < 1e-10
 
 
+def test_a_diffusivity_that_swings_in_time_gets_new_factors():
+    """Factors from when it was a hundred times as large would hide the error."""
+    law = {"variables": ["q"], "viscous_flux": ["0.02*(1.01 + sin(20*t))*dx(q)"]}
+    time = {"method": "backward-euler", "dt": 0.01, "steps": 40}
+    simulation, summary = simulate(periodic(law, "sin(2*pi*x)", [200]), time=time)
+    rates = 0.02 * (1.01 + np.sin(0.2 * np.arange(1, 41))) * 4 * 200**2 * np.sin(np.pi / 200) ** 2
+    exact = np.sin(2 * np.pi * simulation.coordinates[0]) / np.prod(1 + 0.01 * rates)
+    assert summary["counters"]["line_solves"] == 40
+    assert abs(simulation.state[0] - exact).max() < 40 * 1e-10
+
+
 def test_a_decaying_wave_keeps_its_relative_accuracy():
     dt, steps = 0.01, 60
     z = -4 * dt * 20**2 * np.sin(np.pi / 20) ** 2
