@@ -192,4 +192,8 @@ class _SnesSolver(StageSolver):
             scale = np.fmax(scale, np.fmax(size, change).max(axis=0))
         self._operator.domain.comm.Allreduce(MPI.IN_PLACE, scale, op=MPI.MAX)
         scale[~(scale > 0)] = scale.max() or 1
+        # A component that is only the rounding error of its vector has no digits to converge.
+        least = min(np.finfo(float).eps / self._tolerance, 1.0)
+        for vector in map(list, self._operator.equation.vectors):
+            scale[vector] = np.maximum(scale[vector], least * scale[vector].max())
         return np.asarray(np.ldexp(0.5, np.frexp(np.clip(scale, 1e-280, 1e280))[1]))

@@ -94,6 +94,13 @@ def test_a_decaying_wave_keeps_its_relative_accuracy():
     assert amplitude < 1e-9 and q @ wave / 10 == pytest.approx(amplitude, rel=1e-7)
 
 
+def test_a_component_of_the_size_of_rounding_errors_does_not_stall_the_iteration():
+    case = PLATE | {"boundary": {"x": "periodic", "y": "no-slip"}}
+    noisy = {"u": "2.4 + 1e-15*sin(7*x + y)", "v": "1e-17*cos(9*x)"}
+    _, summary = simulate(case, initial=noisy, time={"steps": 2})
+    assert summary["counters"]["snes_solves"] == 0
+
+
 @pytest.mark.mpi
 def test_a_closed_channel_keeps_its_mass_and_energy():
     case = PLATE | {
