@@ -6,6 +6,7 @@ mpiexec -n 2 python -m benchmarks.viscosity
 
 import argparse
 import math
+from time import process_time
 from typing import Any
 
 import numpy as np
@@ -80,7 +81,9 @@ CASES = {
 def _run(case: Case, time: dict[str, Any]) -> tuple[dict[str, Any], np.ndarray]:
     """The summary, and the speed beside the plate, to which the skin friction is proportional."""
     simulation = parssp.Simulation(case | {"time": time}, quiet=True)
-    summary, turned = simulation.run(), "x" in case["grid"]["map"]
+    began = process_time()
+    summary = simulation.run() | {"cpu_seconds": process_time() - began}
+    turned = "x" in case["grid"]["map"]
     speed = simulation.gather("v").T if turned else simulation.gather("u")
     # The first cells are left out, since the leading edge is singular.
     return summary, speed[..., 0, 10:]
@@ -91,7 +94,7 @@ def _row(name: str, span: dict[str, Any]) -> str:
     imex, friction = _run(case, {"method": method, **span})
     explicit, expected = _run(case, {"end": imex["time"]})
     stretch, counters = float(name.split("-")[1]), imex["counters"]
-    seconds = explicit["loop_seconds"], imex["loop_seconds"]
+    seconds = explicit["cpu_seconds"], imex["cpu_seconds"]
     cells = [
         f"`{name}`",
         f"{_HEIGHT * math.sinh(stretch / _ROWS) / math.sinh(stretch):.1e}",

@@ -165,7 +165,8 @@ class LineChord:
             stage.factors = self._jacobian.factors(*stage.weights)
         increment, (residual, correction) = self._increment, self._vectors
         stage.increments.predict(increment)
-        size, ratio = math.inf, None
+        # New factors follow a large change, after which plain corrections may overshoot.
+        size, ratio, plain = math.inf, None, 0 if self.linearisations else _PLAIN
         # The other axes slow the iteration however new the factors are.
         slowest = _SLOW + sum(map(abs, stage.weights)) * self._jacobian.neglected
         for iteration in range(self._table.max_iterations):
@@ -176,7 +177,7 @@ class LineChord:
             np.subtract(increment, self._residual, out=self._residual)
             stage.factors.apply(residual, correction)
             before, size = size, self._largest(self._correction)
-            if 0 < iteration <= _PLAIN:
+            if 0 < iteration <= plain + 1:  # The first accelerated step is a plain one too.
                 ratio = max(ratio or 0.0, size / before)
             if _error_after(size, ratio) <= self._table.tolerance:
                 increment -= self._correction
@@ -184,9 +185,9 @@ class LineChord:
                 return True
             if not math.isfinite(size) or (ratio and ratio > slowest and not self.linearisations):
                 break
-            if iteration < _PLAIN:
+            if iteration < plain:
                 increment -= self._correction
             else:
-                self._anderson.advance(increment, self._correction, iteration - _PLAIN)
+                self._anderson.advance(increment, self._correction, iteration - plain)
         stage.increments.forget()
         return False

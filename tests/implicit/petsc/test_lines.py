@@ -95,9 +95,13 @@ def test_a_decaying_wave_keeps_its_relative_accuracy():
 
 
 def test_a_component_of_the_size_of_rounding_errors_does_not_stall_the_iteration():
-    case = PLATE | {"boundary": {"x": "periodic", "y": "no-slip"}}
-    noisy = {"u": "2.4 + 1e-15*sin(7*x + y)", "v": "1e-17*cos(9*x)"}
-    _, summary = simulate(case, initial=noisy, time={"steps": 2})
+    stream = STREAM | {"w": "1e-15*sin(2*pi*z + x)"}
+    case = PLATE | {
+        "initial": stream,
+        "boundary": {"x": "periodic", "y": "no-slip", "z": "periodic"},
+    }
+    grid = {"cells": [4, 30, 4], "lower": [0, 0, 0]}
+    _, summary = simulate(case, grid=grid, time={"steps": 2})
     assert summary["counters"]["snes_solves"] == 0
 
 
