@@ -108,7 +108,8 @@ class LineJacobian:
         layout = self._domain.layout
         starts = [layout.ghost + step * (other == axis) for other in range(len(layout.cells))]
         box = [slice(start, start + n) for start, n in zip(starts, layout.cells, strict=True)]
-        return np.abs(self._numbers.padded[0][tuple(box[::-1])]).astype(np.int64) - 1
+        numbers: Array = self._numbers.padded[0][tuple(box[::-1])]
+        return np.abs(numbers).astype(np.int64) - 1
 
     def _assembled(self, band: _Band) -> Any:
         count, width = band.entries.shape[-3:-1]
