@@ -34,9 +34,9 @@ def _error_after(correction: float, ratio: float | None) -> float:
     """The error that a correction leaves: the sum of those that would follow.
 
     `ratio` is the largest of a correction to the one before, if this solve has had two. The first
-    corrections shrink fastest, so the rest are taken to be slower, and to gain a digit at most.
+    corrections shrink fastest, so the rest are taken to be slower, and to shrink fivefold at best.
     """
-    rate = 0.5 if ratio is None else min(max(4 * ratio, 0.1), 0.9)
+    rate = 0.5 if ratio is None else min(max(4 * ratio, 0.2), 0.9)
     return correction * rate / (1 - rate)
 
 
