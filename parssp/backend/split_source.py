@@ -17,6 +17,7 @@ class SplitSourceKernels:
     def __init__(self, library: Library, arguments: BlockArguments, driven: int) -> None:
         self._library, self._arguments = library, arguments
         library.add_source.restype = library.escapes_implicit_stages.restype = ctypes.c_bool
+        library.largest_frequency.restype = ctypes.c_double
         self.floors = np.full(driven, -np.inf)
         self._fast = Register(arguments.layout, 1)
         self._split = abi.Splitting(fast=self._fast.address, floors=self.floors.ctypes.data)
@@ -30,6 +31,11 @@ class SplitSourceKernels:
         block = self._arguments.block
         block.step, block.rate_limit, block.fastest = dt, rate_limit, fastest
         self._fast.memory.fill(0)
+
+    def largest_frequency(self, state: Register, time: float) -> float:
+        """That at which the source makes a cell of this block oscillate."""
+        self._split.start, self._split.start_time = state.address, time
+        return float(self._library.largest_frequency(*self._call))
 
     def escapes_implicit_stages(self) -> bool:
         """Whether they would go wrong on this block. The ghosts of the start must be filled."""

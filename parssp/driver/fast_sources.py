@@ -27,7 +27,7 @@ from parssp.implicit.source_code import reads_ghosts, source_code
 from parssp.methods import Method, get_method
 from parssp.methods.stability import stable_extent
 from parssp.physics.model import Equation, vanishes
-from parssp.physics.sources.pace import driven, is_fast
+from parssp.physics.sources.pace import driven, is_fast, squared_frequency
 from parssp.runtime.parallel import largest
 from parssp.spatial.parts import explicit_part
 from parssp.spatial.scheme import Scheme
@@ -37,6 +37,9 @@ from parssp.stepping.system import Stage, StageTime
 
 _RESOLVED = 0.3
 """The largest rate times dt that an explicit step takes. Third order then errs by 0.1% an e-fold."""
+_TURN = 0.1
+"""The largest angle by which an undamped source may turn in a split step. Waves resonate with one
+that is integrated cell by cell, and grow."""
 _DAMPED = 2.0
 """With a fixed dt, the rate times dt past which implicit stages are taken to damp a growth."""
 _LONGEST_SPELL = 64
@@ -55,7 +58,14 @@ class FastSourcePlan:
         solver: SolverPlan | None,
         comm: MPI.Comm,
     ) -> None:
-        self.code, self.rows = source_code(equation, scheme, comm), driven(equation.local_source)
+        self._terms = explicit_part(equation) if method.kind == "imex" else equation
+        self.watches = method.kind in ("explicit", "imex")
+        """Whether the case's method takes a source explicitly."""
+        resolved = self.watches and equation.flux
+        frequency2 = squared_frequency(self._terms.local_source) if resolved else ZERO
+        self.may_oscillate = frequency2 is not ZERO
+        self.code = source_code(equation, frequency2, scheme, comm)
+        self.rows = driven(equation.local_source)
         self.method = get_method("ssprk-3s3p" if method.order <= 3 else "ssprk-10s4p")
         self.solver: SolverPlan | None = None
         """For the diffusion of an IMEX method, unless the case's own solver has nothing else."""
@@ -67,8 +77,6 @@ class FastSourcePlan:
         implicit = equation.stiff_source if method.kind == "imex" else equation.local_source
         self.probes = bool(solver and not solver.relaxation and not vanishes(implicit))
         """Whether each step must first ask if its implicit stages would go wrong."""
-        self.watches = method.kind in ("explicit", "imex")
-        self._terms = explicit_part(equation) if method.kind == "imex" else equation
         self._scheme, self._own, self._fixed = scheme, method, case.time.dt is not None
 
     @staticmethod
@@ -130,10 +138,8 @@ class FastSources:
     @cached_property
     def _split(self) -> SplitSystem:
         system = implicit = self._system
-        if self.plan.solver and system.solver:
-            solver = self.plan.solver.bind(system.operator)
-            solver.counters = system.solver.counters
-            implicit = GridSystem(system.operator, solver)
+        if self.plan.solver:
+            implicit = GridSystem(system.operator, self.plan.solver.bind(system.operator))
         return SplitSystem(system, implicit, self._kernels)
 
     def set_fastest(self, speed: float) -> None:
@@ -160,6 +166,14 @@ class FastSources:
             self._domain.fill(Stage(state, StageTime.exact(time)))
         self._kernels.begin(state, time, dt, self.plan.most_rate / dt, self._fastest)
         return bool(largest(self._domain.comm, [self._kernels.escapes_implicit_stages()])[0])
+
+    def longest_step(self, state: Register, time: float, cfl_per_dt: float) -> float:
+        """The longest split step from `state`, given the CFL number of a unit step."""
+        per_dt = cfl_per_dt / self.plan.cfl
+        if self.plan.may_oscillate:
+            found = [self._kernels.largest_frequency(state, time)]
+            per_dt = max(per_dt, largest(self._domain.comm, found)[0] / _TURN)
+        return 1 / per_dt if per_dt else np.inf
 
     def advance(
         self, state: Register, start: float, dt: float, end: float, species: Sequence[int]

@@ -279,9 +279,8 @@ class Integrator:
                     limit = max(error.limit, 1e-3 * self._tried)
                     self._trouble.retried(self.steps, None, self._current)
                 except StageError as error:
-                    first_failure = first_failure or str(error) + _OF_SOURCE * (
-                        error.term == SOURCE
-                    )
+                    advice = _OF_SOURCE if error.term == SOURCE else ""
+                    first_failure = first_failure or f"{error}{advice}"
                     cut = cut or (_BLIND_CUT if self._is_blind() else 2)
                     limit = self._tried / cut
                     self._trouble.retried(self.steps, error, self._current)
@@ -311,11 +310,9 @@ class Integrator:
                     return self._attempt(dt, leg, output_time, vote, last=last)
             self._operator.evaluations = evaluations
             fast.give_way(self.steps)
-        if self._cfl_per_dt:
-            limit = min(limit, fast.plan.cfl / self._cfl_per_dt)
-        return self._attempt(
-            self._choose(limit, leg.target), leg, output_time, vote, last=last, split=fast
-        )
+        longest = fast.longest_step(self._history.states[-1], self.time, self._cfl_per_dt)
+        dt = self._choose(min(limit, longest), leg.target)
+        return self._attempt(dt, leg, output_time, vote, last=last, split=fast)
 
     def _choose(self, limit: float, target: float) -> float:
         """The length of the next attempt."""

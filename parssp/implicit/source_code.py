@@ -14,16 +14,19 @@ from parssp.spatial.code import Code
 from parssp.spatial.equation_struct import EquationStruct
 from parssp.spatial.scheme import Scheme
 
-_FRONT_REACH = 3
-"""How many cells a captured jump in a scalar may reach to either side."""
+_SHOCK_REACH, _FRONT_REACH = 2, 3
+"""How many cells a captured shock, and a captured jump in a scalar, may reach to either side."""
 _FILM = 1e-8
 """A film's depth, as a share of that whose waves are as fast as the fastest on the grid."""
 _MOST_SPEED_UP = 2
 """By how much a sink may speed up, within one step, the water that it leaves behind."""
 
 
-def source_code(equation: Equation, scheme: Scheme, comm: MPI.Comm) -> Code:
-    """The kernels that integrate the equation's `local_source` cell by cell. Collective."""
+def source_code(equation: Equation, frequency2: Expr, scheme: Scheme, comm: MPI.Comm) -> Code:
+    """The kernels that integrate the equation's `local_source` cell by cell. Collective.
+
+    `frequency2` is the squared frequency of the oscillations that steps must resolve.
+    """
     struct, stopped = EquationStruct(equation), sinks(equation.local_source, equation)
     source, rows = (
         with_sinks_stopped(_without_films(equation), stopped),
@@ -34,7 +37,7 @@ def source_code(equation: Equation, scheme: Scheme, comm: MPI.Comm) -> Code:
         "ROWS": rows,
         "EMPTIABLE": [m in emptiable(equation) for m in rows],
         "SINK": [m in stopped for m in rows],
-        "MAY_DETONATE": _may_detonate(equation),
+        "SHOCK_REACH": min(scheme.ghost, _SHOCK_REACH) * _may_detonate(equation),
         "FRONT_REACH": min(scheme.ghost, _FRONT_REACH) * _may_be_bistable(equation),
         "BENT": scheme.curved,
     }
@@ -45,6 +48,7 @@ def source_code(equation: Equation, scheme: Scheme, comm: MPI.Comm) -> Code:
         struct.add_scalar("squared_rate", squared_rate(source))
     if _may_be_bistable(equation):
         struct.add("with_slope", [*source, *derivative(source, {state(0): ONE})])
+    struct.add_scalar("squared_frequency", frequency2)
     struct.add("drained", _drained(struct), linear=True)
     return Code(struct, "", "implicit/split_source.hpp", comm)
 

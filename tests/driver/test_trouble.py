@@ -9,17 +9,20 @@ from parssp import RunError, Simulation
 from tests.support.solving import case, gas
 
 
-
 def warnings(tables, comm=MPI.COMM_SELF):
     return Simulation(tables, comm=comm, quiet=True).run()["warnings"]
 
 
 def test_many_retries_name_the_cell_the_variable_and_the_term():
-    tables = case("euler", (41,), "wall", gas(1, p="1 + 9*(x > 0.7)"), dt=0.05, steps=60)
-    tables["space"]["limiter"] = False
-    tables["time"]["method"] = "forward-euler"
+    """The step is stable, but too long to keep the foot of a front above zero."""
+    equation, space = (
+        {"name": "advection", "nonnegative": True},
+        {"scheme": "upwind", "limiter": False},
+    )
+    time = {"method": "ssprk-3s3p", "cfl": 1.2, "steps": 60}
+    tables = case(equation, (400,), "periodic", {"q": "x < 0.5"}, space=space, **time)
     (found,) = [text for text in warnings(tables) if "attempts failed" in text]
-    assert re.search(r"(rho|p) = \S+ is not positive in cell \(\d+\).*through the flux", found)
+    assert re.search(r"q = \S+ is negative in cell \(\d+\).*through the flux; lower", found)
 
 
 @pytest.mark.mpi(sizes=[3])
@@ -32,9 +35,9 @@ def test_a_shrinking_step_names_the_cell_the_variable_and_the_term():
 
 
 def test_a_step_that_shrinks_to_nothing_names_them_too():
-    equation = {"name": "burgers", "source": {"q": "q^3"}}
+    equation = {"name": "burgers", "source": {"q": "100*q"}}
     with pytest.raises(RunError, match=r"shrunk to .* cell \(\d+\).*q = .*the source; check"):
-        warnings(case(equation, (20,), "periodic", {"q": 1}, end=1))
+        warnings(case(equation, (20,), "periodic", {"q": 1}, start=1e12, steps=1000))
 
 
 def test_a_flood_after_a_dry_spell_is_no_trouble():

@@ -192,8 +192,11 @@ class Case:
         if kernel.has("drag"):
             damped = ["q"] if law.is_scalar else [law.momentum.format(axis) for axis in self.axes]
             damped += [f"{law.carrier}_{name}" for name in table.get("tracers", ())]
-            table["source"] = {name: f"-rate*{name}" for name in damped}
-            parameters["rate"] = self.spread(1e-6, 1)
+            key = "stiff_source" if kernel.has("stiff") else "source"
+            table[key] = {name: f"-rate*{name}" for name in damped}
+            parameters["rate"] = self.spread(1e-6, 1e6)
+        if kernel.has("friction"):
+            table["manning"], parameters["roughness"] = "roughness", self.spread(0.01, 10)
         return table
 
     @property
@@ -253,14 +256,6 @@ def stream(case):
             if is_upstream and pair[end] in ("outflow", "open", "sponge"):
                 pair[end] = "inflow"
     return case.state(case.ratio if case.law.is_scalar else 1, 1, direction)
-
-
-def braked(case):
-    """A uniform flow under a drag that may be far faster than a step."""
-    if case.rng.random() < 0.5:
-        case.features.add("fast drag")
-        case.parameters["rate"] = case.spread(1e3, 1e6)
-    return stream(case)
 
 
 def slab(case):

@@ -271,10 +271,10 @@ def entropy(case):
 
 
 def _is_only_braked(kernel):
-    return kernel.has("drag") and not (kernel.has(*BODIES, *FORCES) or kernel.is_radial)
+    return kernel.has("drag") and not (kernel.has(*BODIES, *FORCES, "friction") or kernel.is_radial)
 
 
-@check(cases.braked, ("periodic",), 20, _is_only_braked)
+@check(cases.stream, ("periodic",), 20, _is_only_braked)
 def decay(case):
     """A uniform flow under a drag of any rate slows as exp(-rate t), to 1% of its first speed."""
     run = Run(case)

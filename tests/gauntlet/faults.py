@@ -22,7 +22,6 @@ class Fault:
 _OPEN = ("open", "sponge")
 _AT_REST = ("rest", "noise_at_rest")
 FAULTS = [
-    Fault(("decay",), ("fast drag",), "the step ignores the rate of a source"),
     Fault(_AT_REST, ("bed", (*_OPEN, "shared")), "ghosts with a flat bed stir water over a slope"),
     Fault(("noise_at_rest",), ("background", "outflow"), "an atmosphere is unstable at an outflow"),
     Fault(

@@ -1,7 +1,7 @@
 """The choices that decide which C++ kernel a case needs. Many cases share one such draw."""
 
 import random
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from tests.gauntlet.laws import LAWS
 
@@ -9,7 +9,9 @@ GRIDS = ("box", "stretched", "cylindrical", "spherical", "curvilinear")
 BODIES = ("slip body", "stair body", "no-slip body")
 FORCES = ("gravity", "background", "bed")
 EXTRAS = (BODIES, FORCES, ("tracers",), ("drag",), ("absorbing",))
-"""A kernel has at most one of each group. `background` is gravity with a hydrostatic background,
+DRAGS = ("stiff", "friction")
+"""A kernel has at most one of each group, and with `drag` may have one of `DRAGS`: that term as a
+`stiff_source`, or Manning's friction beside it. `background` is gravity with a hydrostatic background,
 `drag` a source that damps the momentum, the tracers or a scalar, and `absorbing` a sponge at the
 upper end of x, in the checks that allow an open side."""
 
@@ -24,6 +26,7 @@ INVALID = [
     *({body, other} for body in BODIES for other in ("1D", "curvilinear", "gravity")),
     *({body, "navier-stokes", "cylindrical"} for body in BODIES),
     {"slip body", "background", "3D"},
+    *({"stiff", other} for other in (*BODIES, "navier-stokes")),
 ]
 """Features that mean nothing together, or that parssp refuses together."""
 
@@ -60,7 +63,7 @@ class Kernel:
     def is_valid(self):
         return (
             self.axes in self.law.dimensions
-            and {self.grid, *self.extras} <= self.law.features
+            and {self.grid, *self.extras} - {"stiff"} <= self.law.features
             and not any(features <= self.features for features in INVALID)
         )
 
@@ -72,7 +75,8 @@ def draw_kernel(seed):
         extras = tuple(rng.choice(group) for group in EXTRAS if rng.random() < 0.45)
         kernel = Kernel(rng.choice(list(LAWS)), rng.choice((1, 2, 2, 3)), rng.choice(GRIDS), extras)
         if kernel.is_valid:
-            return kernel
+            other = replace(kernel, extras=(*extras, rng.choice(DRAGS)))
+            return other if kernel.has("drag") and other.is_valid and rng.random() < 0.6 else kernel
 
 
 SAMPLE = [
@@ -100,5 +104,7 @@ SAMPLE = [
     Kernel("typed gas", 1),
     Kernel("typed isothermal gas", 1),
     Kernel("typed water", 1),
+    Kernel("shallow water", 2, "box", ("bed", "drag", "friction")),
+    Kernel("isothermal gas", 1, "stretched", ("drag", "stiff")),
 ]
 """The kernels of the fixed sample, which has every feature at least once."""

@@ -21,6 +21,7 @@ UNITS = {
     "psi": (0.5, 2, 0),
     "mu": (1, 1, 1),
     "rate": (0, 1, -1),
+    "roughness": (7 / 6, -1, -0.5),
 }
 """The powers of density, speed and length in each field and parameter. A depth is a density."""
 
@@ -217,7 +218,7 @@ LAWS = {
     ),
     "shallow water": Law(
         lambda _: {"name": "shallow-water", "g": 1},
-        takes={"curvilinear", "cylindrical", "bed", "tracers", "drag", *_BODIES},
+        takes={"curvilinear", "cylindrical", "bed", "tracers", "drag", "friction", *_BODIES},
         entropy="-h*({uu} + g*h + 2*g*bed)",
         dimensions=(1, 2),
         momentum="discharge_{}",

@@ -39,7 +39,7 @@ def test_a_chain_from_zero(how):
 
 def test_implicit_stages_keep_their_order_where_all_species_are_present():
     start, errors = dict.fromkeys(species(CHAIN), 0.1) | {"A": 1}, []
-    for dt in (0.1, 0.05, 0.025):
+    for dt in (0.025, 0.0125, 0.00625):
         run = solved(carried(CHAIN, "stiff_source", start, 8, 1, dt=dt))
         errors.append(abs(run.state[:, 0] - solution(CHAIN, start, [1])[:, 0]).max())
         assert run.counters["split_steps"] == 0

@@ -11,7 +11,7 @@ EQUATIONS = {
     "advection": ({}, {"q": 1}, "q", "q"),
     "burgers": ({}, {"q": 1}, "q", "q"),
     "buckley-leverett": ({}, {"q": 1}, "q", "q"),
-    "acoustics": ({}, {"p": 1, "u": 0}, "compression", "p"),
+    "acoustics": ({}, {"p": 1, "u": 0}, "p", "p"),
     "shallow-water": ({}, {"h": 1, "u": 0}, "h", "h"),
     "euler": ({}, gas(1), "rho", "rho"),
     "navier-stokes": ({"viscosity": 0.01}, gas(1), "rho", "rho"),
@@ -47,7 +47,10 @@ def test_each_grid(name):
     for time in METHODS:
         for rate in (5, 1e8):
             terms = {"parameters": {"k": rate}, "stiff_source": {"energy": "k*(1 - p*p)"}}
-            tables = case({"name": "euler", **terms}, (12, 10), "wall", gas(2, p=2), end=0.25, **time)
+            tables = case(
+                {"name": "euler", **terms}, (12, 10), "wall", gas(2, p=2), end=0.25, **time
+            )
+            tables["time"]["max_dt"] = 0.03
             tables["grid"] |= GRIDS[name]
             run = solved(tables)
             exact = 1 / np.tanh(0.1 * rate + np.arctanh(0.5))

@@ -70,7 +70,9 @@ def test_a_dam_break_onto_a_rough_dry_bed():
     x, (h, u) = rough.coordinates[0], fields(rough).values()
     tip = np.flatnonzero(h > 0.01)[-1]
     back = tip - 5
-    assert h[back] == pytest.approx((7 / 3 * (N * u[back]) ** 2 * (x[tip] - x[back])) ** (3 / 7), rel=0.2)
+    assert h[back] == pytest.approx(
+        (7 / 3 * (N * u[back]) ** 2 * (x[tip] - x[back])) ** (3 / 7), rel=0.2
+    )
 
 
 @pytest.mark.parametrize("sink", [-1e-4, "where(h > 0, -1e-4, 0)"])
@@ -110,6 +112,15 @@ def test_an_inertial_oscillation_with_friction(f):
     equation = water(coriolis=f, manning=N)
     run = solved(case(equation, (8, 4), "outflow", initial, box=(0, 1e5), end=end))
     assert run.state[1:, 0, 0] / 50 == pytest.approx(exact, abs=1e-3)
+
+
+def test_waves_do_not_grow_where_the_rotation_is_faster_than_they_cross_a_cell():
+    initial = {"h": "1 + 1e-6*sin(999*x*x)", "u": 0, "v": 0}
+    tables = case(water(g=1, coriolis=150), (50, 1), "periodic", initial, end=10)
+    first, last = (
+        np.sum((run.state.T - [1, 0, 0]) ** 2) for run in (started(tables), solved(tables))
+    )
+    assert 0 < last <= first
 
 
 def test_films_ahead_of_a_flood_do_not_run_away():

@@ -245,9 +245,10 @@ def test_the_limiter_can_be_switched_off():
     assert watched(tables).most > 1 + 1e-6 and set_up(tables).bounds == "none"
 
 
-def test_it_does_not_disguise_a_wave_speed_that_is_too_small():
-    law = {"variables": ["q"], "flux": {"x": ["q"]}, "wave_speed": {"x": 0.3}}
-    assert "out of its range" in " ".join(solved(line(SQUARE, law, steps=30)).concerns())
+def test_it_does_not_disguise_an_equation_that_is_ill_posed():
+    law = {"variables": ["q"], "flux": {"x": ["q"]}, "viscous_flux": {"x": ["-0.01*dx(q)"]}}
+    tables = line(SQUARE, law | {"diffusivity": 0.01}, steps=30)
+    assert "out of its range" in " ".join(solved(tables).concerns())
 
 
 def test_the_header_and_the_summary_say_what_is_kept(capsys):

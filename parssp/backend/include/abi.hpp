@@ -28,10 +28,10 @@ struct Block {
   double step;            // the length of the step if sweeps are to report a fast source; else 0
   double rate_limit;      // the largest rate of a source that is not fast
   long without_local_source;  // whether the operator leaves it out: see implicit/split_source.hpp
-  const double* spans;    // per tracer, the width of the range of its fraction
-  const bool* linked;     // per tracer, whether it may be in a linear relation with others
-  const double* surface;  // of the solid bodies: see treatments/bodies.hpp
-  char* suspect;          // per row: set where a check fails, and cleared after a repair
+  const double* spans;        // per tracer, the width of the range of its fraction
+  const bool* linked;         // per tracer, whether it may be in a linear relation with others
+  const double* surface;      // of the solid bodies: see treatments/bodies.hpp
+  char* suspect;              // per row: set where a check fails, and cleared after a repair
 };
 
 // A register and its weight in a linear combination.

@@ -18,12 +18,26 @@ def squared_rate(source: Vector) -> Expr:
 
     It is at least the sum of the squares of real eigenvalues, and it sees a rotation.
     """
-    rows = driven(source)
-    matrix = jacobian([source[m] for m in rows], [state(m) for m in rows])
+    matrix = _slopes(source)
     total = sum((row[n] * row[n] for n, row in enumerate(matrix)), ZERO)
-    for i, j in combinations(range(len(rows)), 2):
+    for i, j in combinations(range(len(matrix)), 2):
         total += 2 * apply("abs", matrix[i][j] * matrix[j][i])
     return total
+
+
+def squared_frequency(source: Vector) -> Expr:
+    """That with which the source turns pairs of variables into each other, less their damping."""
+    matrix, total = _slopes(source), ZERO
+    for i, j in combinations(range(len(matrix)), 2):
+        if (loop := matrix[i][j] * matrix[j][i]) is not ZERO:
+            damping = matrix[i][i] * matrix[i][i] + matrix[j][j] * matrix[j][j]
+            total += apply("max", -loop - damping, 0)
+    return total
+
+
+def _slopes(source: Vector) -> tuple[Vector, ...]:
+    rows = driven(source)
+    return jacobian([source[m] for m in rows], [state(m) for m in rows])
 
 
 def is_fast(source: Vector) -> Expr:

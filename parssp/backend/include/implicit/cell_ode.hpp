@@ -1,4 +1,5 @@
-// The equation y' = forcing + S(y, t) in each cell, for a constant forcing and a source of any speed.
+// The equation y' = forcing + S(y, t) in each cell, for a constant forcing and a source of any
+// speed.
 //
 // Steps are linearly implicit Euler steps, extrapolated to order 2 or 3 (Deuflhard 1985). They keep
 // every linear invariant of S, and leave an equilibrium as it is. Their length follows the error,
@@ -72,7 +73,8 @@ class CellOde {
   NOINLINE void factor(V h) {
     V unit[N], size[N] = {};
     for (int n = 0; n < N; n++)
-      unit[n] = abs(y[n]) + reach[n] + abs(h * rate(n)) / fma(h, abs(slope[n][n]), splat(1)) + 1e-140;
+      unit[n] =
+          abs(y[n]) + reach[n] + abs(h * rate(n)) / fma(h, abs(slope[n][n]), splat(1)) + 1e-140;
     for (int i = 0; i < N; i++)
       for (int j = 0; j < N; j++) {
         matrix.a[i][j] = fma(-h, slope[i][j], splat(i == j));
@@ -235,7 +237,8 @@ class CellOde {
     for (int k = 0; k < K; k++) {
       const V distance = finite(abs(here[k])) + finite(abs(forced[k] - here[k]));
       const V least = 1e3 * ROUNDING * (finite(here[K + k]) + finite(abs(driven[k] - here[k])));
-      widths[k] = E::KIND[k] == JUMP_TO_RAMP ? fma(RAMP, distance, least) + 1e-150 : here[2 * K + k];
+      widths[k] =
+          E::KIND[k] == JUMP_TO_RAMP ? fma(RAMP, distance, least) + 1e-150 : here[2 * K + k];
     }
   }
 

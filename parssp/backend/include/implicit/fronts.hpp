@@ -28,13 +28,14 @@ INLINE Mask in_shock(const Context<E>& c, long at, V rate2, Test test) {
   constexpr double STRONG = .25, INERT = .1;
   Mask found = {};
   for (int axis = 0; axis < E::D; axis++)
-    for (long side = -1; side < 2; side += 2) {
-      const long stride = side * c.stride[axis];
-      const Point<E> before = c.point(at + stride);
-      const GasState<E::D> ahead(before), behind(c.point(at - stride));
+    for (long away = -E::SHOCK_REACH; away <= E::SHOCK_REACH; away += 1 + (away == -1)) {
+      const long side = away < 0 ? -1 : 1;
+      const Point<E> before = c.point(at + away * c.stride[axis]);
+      const GasState<E::D> ahead(before), behind(c.point(at - side * c.stride[axis]));
       V fall = {}, length = {};
       for (int a = 0; a < E::D; a++) {
-        const V along = E::BENT ? ahead.position[a] - behind.position[a] : splat(side * (a == axis));
+        const V along =
+            E::BENT ? ahead.position[a] - behind.position[a] : splat(side * (a == axis));
         fall = fma(along, behind.velocity[a] - ahead.velocity[a], fall);
         length = fma(along, along, length);
       }
@@ -50,7 +51,8 @@ INLINE Mask in_shock(const Context<E>& c, long at, V rate2, Test test) {
 // A true detonation is no faster than sound in the burnt gas. The balance of momentum between the
 // state ahead and the `result` of burning gives the speed that this one would have.
 template <class E>
-INLINE Mask burns_early(const Context<E>& c, long at, const Point<E>& fresh, const Point<E>& result) {
+INLINE Mask burns_early(const Context<E>& c, long at, const Point<E>& fresh,
+                        const Point<E>& result) {
   // The least rise in pressure that counts as burning, and how far the front's speed may exceed
   // that of sound. From 1 to 1.3 the speed is right; at 1 the front lags by two cells.
   constexpr double RELEASE = 1.01, SUPERSONIC = 1.2;
@@ -62,7 +64,8 @@ INLINE Mask burns_early(const Context<E>& c, long at, const Point<E>& fresh, con
            V change[E::D];
            for (int a = 0; a < E::D; a++) change[a] = burnt.velocity[a] - ahead.velocity[a];
            const V kick = sqrt(dot<E::D>(change, change));
-           return burnt.pressure - ahead.pressure > SUPERSONIC * ahead.density * (kick + burnt.sound) * kick;
+           return burnt.pressure - ahead.pressure >
+                  SUPERSONIC * ahead.density * (kick + burnt.sound) * kick;
          });
 }
 
@@ -95,7 +98,7 @@ INLINE Mask between_equilibria(const Context<E>& c, long at, V value) {
 // The lanes that must keep the state `fresh`, which the source would turn into `result`.
 template <class E>
 INLINE Mask is_held(const Context<E>& c, long at, const Point<E>& fresh, const Point<E>& result) {
-  if constexpr (E::MAY_DETONATE) return burns_early(c, at, fresh, result);
+  if constexpr (E::SHOCK_REACH > 0) return burns_early(c, at, fresh, result);
   if constexpr (E::FRONT_REACH > 0) return between_equilibria(c, at, fresh.q[0]);
   return Mask{};
 }
@@ -103,7 +106,7 @@ INLINE Mask is_held(const Context<E>& c, long at, const Point<E>& fresh, const P
 // The lanes that may be held in a step from the context's state.
 template <class E>
 INLINE Mask may_be_held(const Context<E>& c, long at) {
-  if constexpr (E::MAY_DETONATE) {
+  if constexpr (E::SHOCK_REACH > 0) {
     const V rate2 = E::squared_rate(c.point(at));
     const Mask fast = rate2 > c.rate_limit * c.rate_limit;
     if (any(fast)) return in_shock(c, at, rate2, [=](const auto&) LAMBDA { return fast; });

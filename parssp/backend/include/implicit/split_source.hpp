@@ -44,8 +44,8 @@ class SplitSource {
 
   // Integrates the `fast` lanes of `point`. `known` is the stage without this row's source, and
   // `transported` that without any. Gives the lanes that fail.
-  NOINLINE Mask integrate(Point<E>& point, const Point<E>& known, const Point<E>& transported, long at,
-                          Mask fast) {
+  NOINLINE Mask integrate(Point<E>& point, const Point<E>& known, const Point<E>& transported,
+                          long at, Mask fast) {
     Mask left = fast;
     auto attempt = [&](const Point<E>& from, const V* to, double span, Mask lanes, bool forced) {
       if (!any(lanes) || span <= 0) return;
@@ -57,7 +57,8 @@ class SplitSource {
     attempt(start.point(at), transported.q, span, left, true);
     // A constant forcing may go on taking what the source has used up. The other terms then act
     // first; or, where they alone break a bound, the source acts on what the method has left.
-    if (any(left)) attempt(transported, transported.q, span, left & ~inadmissible(transported), false);
+    if (any(left))
+      attempt(transported, transported.q, span, left & ~inadmissible(transported), false);
     attempt(known, known.q, weight, left, false);
     if (weight == 0) {
       for (int m = 0; m < M; m++) point.q[m] = left ? known.q[m] : point.q[m];
@@ -119,8 +120,23 @@ bool any_vector(const Block& block, const Input& input, Body body, const Argumen
 EXPORT bool add_source(const Block* block, const Splitting* split) {
   return any_vector<SplitSource<Equation>>(
       *block, {split->stage, nullptr, split->time},
-      [](auto& worker, const auto& c, long at, Mask cells) { return worker.complete(c, at, cells); },
+      [](auto& worker, const auto& c, long at, Mask cells) {
+        return worker.complete(c, at, cells);
+      },
       *block, *split);
+}
+
+// The largest frequency at which the source makes a cell of `split->start` oscillate.
+EXPORT double largest_frequency(const Block* block, const Splitting* split) {
+  V most = {};
+  for_rows<Equation>(
+      *block, {split->start, nullptr, split->start_time}, [&](const auto& c, long row) {
+        for (long i = 0; i < c.cells[0]; i += W) {
+          const V here = Equation::squared_frequency(c.point(row + i));
+          most = first_lanes(c.cells[0] - i) & (here < HUGE_VAL) ? max(here, most) : most;
+        }
+      });
+  return sqrt(largest_lane(most));
 }
 
 // Whether implicit stages from `split->start` would go wrong in some cell, though they converge:
