@@ -2,7 +2,17 @@
 
 import argparse
 
-from benchmarks import accuracy, against, implicit, kernels, overheads, peers, resources, scaling
+from benchmarks import (
+    accuracy,
+    against,
+    implicit,
+    kernels,
+    overheads,
+    peers,
+    resources,
+    scaling,
+    sources,
+)
 from benchmarks.timing import HEADER, Options
 
 MEASURES = {
@@ -24,6 +34,8 @@ MEASURES = {
     "user-equation": kernels.user_equation,
     "limiter": kernels.limiter,
     "stiff": kernels.stiff,
+    "cooling": sources.cooling,
+    "flood": sources.flood,
     "implicit": implicit.euler,
     "imex": implicit.imex,
     "size": kernels.size,

@@ -19,8 +19,9 @@ def is_forced(equation: Equation) -> bool:
 def continued_water(site: Site, cell: Cell, place: Expr, over: Expr) -> Vector:
     """The state of a cell at another place along the axis, under a surface that the source holds.
 
-    It lies `over` the bed of that place. At a wall, that is the source on water that does not cross it. Elsewhere the surface is at most
-    twice as steep as between the last two cells, so a uniform flow that the source speeds up stays so.
+    `over` is the place whose bed it has. At a wall, the source is that on water which does not
+    cross it. Elsewhere the surface is at most twice as steep as between the last two cells, so a
+    uniform flow that the source speeds up stays uniform.
     """
     depth, normal = cell.state[0], _normal_discharge(site, cell.state)
     held = _rise(site, Cell(_with_normal_discharge(site, cell.state, ZERO), cell.place), place)

@@ -36,7 +36,7 @@ from parssp.stepping.stepper import Stepper
 from parssp.stepping.system import Stage, StageTime
 
 _RESOLVED = 0.3
-"""The largest rate times dt that an explicit step takes. Third order then errs by 0.1% an e-fold."""
+"""The largest rate times dt that an explicit step takes. Third order errs by 0.1% an e-fold."""
 _TURN = 0.1
 """The largest angle by which an undamped source may turn in a split step. Waves resonate with one
 that is integrated cell by cell, and grow."""

@@ -67,7 +67,7 @@ class Integrator:
         self._growth = Growth(setup.equation, domain)
         arguments = operator.kernels.arguments
         self._ranges = Ranges(setup.ranges, domain, arguments) if setup.ranges else None
-        self._fast = setup.fast_sources and FastSources(setup.fast_sources, self._system)
+        self._fast = FastSources(setup.fast_sources, self._system) if setup.fast_sources else None
         self._trouble = Trouble(operator)
         self._loads = Loads(operator) if domain.solids else None
         self._cfl_per_dt = self._tried = 0.0

@@ -9,7 +9,7 @@ import numpy as np
 from mpi4py import MPI
 
 from parssp.backend.memory import Array, Register
-from parssp.expressions import ONE, ZERO, Expr, apply, derivative, evaluate, substitute
+from parssp.expressions import ZERO, Expr, apply, derivative, evaluate, jacobian, substitute
 from parssp.grid.geometry import place
 from parssp.grid.slabs import slabs
 from parssp.physics.model import added, primitive, state
@@ -41,8 +41,8 @@ class Trouble:
         if many and "retries" not in self.warnings:
             cause = f"{error}, through {error.term}" if error else self.fastest_cell(now)
             self.warnings["retries"] = (
-                f"{_MANY_RETRIES} attempts failed in steps {self._retried[0] + 1} to {step + 1}, so "
-                f"the run is slow and may be wrong: {cause}; lower time.cfl, or {REMEDY}"
+                f"{_MANY_RETRIES} attempts failed in steps {self._retried[0] + 1} to {step + 1}, "
+                f"so the run is slow and may be wrong: {cause}; lower time.cfl, or {REMEDY}"
             )
 
     def stepped(self, dt: float, allowed: float, values: Register, time: float) -> None:
@@ -76,7 +76,7 @@ class Trouble:
                 corners = zip(domain.block.start[::-1], box, at, strict=True)
                 cell = tuple(start + part.start + index for start, part, index in corners)
                 point = [np.broadcast_to(line, sizes.shape)[at] for line in position]
-                q, change = (array[:, *box][:, *at] for array in (values, rhs.values))
+                q, change = (np.moveaxis(a[:, *box], 0, -1)[at] for a in (values, rhs.values))
                 text = (
                     f"{name} is {sizes[at]:.3g} in cell ({', '.join(map(str, cell[::-1]))}), at "
                     f"{place(position, at)}, {self._cause(measure, q, change, point, time)}"
@@ -114,11 +114,11 @@ class Trouble:
         own = substitute([measure], dict(zip(unknowns, equation.conserved, strict=True)))
         weights = [derivative(own, {w: w})[0] for w in map(primitive, range(count))]
         order = np.argsort(-abs(np.nan_to_num(evaluate(weights, scope))), kind="stable")[:3]
-        slopes = np.array(evaluate([derivative([measure], {v: ONE})[0] for v in unknowns], scope))
-        by_source = slopes @ np.array(
-            evaluate(added(equation.source, equation.stiff_source), scope)
-        )
-        term = "the source" if by_source > max(slopes @ change - by_source, 0) else "the flux"
+        (slopes,) = jacobian([measure], unknowns)
+        sources = added(equation.source, equation.stiff_source)
+        rates = np.array([evaluate(sources, scope), change]) @ np.array(evaluate(slopes, scope))
+        by_source, in_all = rates.tolist()
+        term = "the source" if by_source > max(in_all - by_source, 0) else "the flux"
         names = list(equation.primitives)
         listed = ", ".join(f"{names[m]} = {float(fields[m]):.3g}" for m in order)
         return f"where {listed}, through {term}"

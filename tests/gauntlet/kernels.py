@@ -9,11 +9,11 @@ GRIDS = ("box", "stretched", "cylindrical", "spherical", "curvilinear")
 BODIES = ("slip body", "stair body", "no-slip body")
 FORCES = ("gravity", "background", "bed")
 EXTRAS = (BODIES, FORCES, ("tracers",), ("drag",), ("absorbing",))
-DRAGS = ("stiff", "friction")
-"""A kernel has at most one of each group, and with `drag` may have one of `DRAGS`: that term as a
-`stiff_source`, or Manning's friction beside it. `background` is gravity with a hydrostatic background,
+"""A kernel has at most one of each group. `background` is gravity with a hydrostatic background,
 `drag` a source that damps the momentum, the tracers or a scalar, and `absorbing` a sponge at the
 upper end of x, in the checks that allow an open side."""
+DRAGS = ("stiff", "friction")
+"""What a `drag` may have too: the form of a `stiff_source`, or Manning's friction beside it."""
 
 INVALID = [
     {"spherical", "2D"},

@@ -30,7 +30,7 @@ def test_a_carried_wave_decays_at_its_rate(rate):
 
 @pytest.mark.parametrize("key", KEYS)
 def test_a_gas_that_cools_fast_has_the_isothermal_shock(key):
-    """Streams at +-1.5 with a sound speed of 1 stop at a density of 4: u = sqrt(rho) - 1/sqrt(rho)."""
+    """Streams at +-1.5 stop at a density of 4, since u/c = sqrt(rho) - 1/sqrt(rho)."""
     equation = {"name": "euler", key: {"energy": "-1e6*(p - rho)"}}
     run = solved(case(equation, (200,), "outflow", gas(1, u="1.5*sign(0.5 - x)"), end=0.5))
     found, x = fields(run), run.coordinates[0]

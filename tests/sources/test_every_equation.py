@@ -1,4 +1,4 @@
-"""`stiff_source` on each built-in equation and each kind of grid, against the decay that it sets."""
+"""`stiff_source` on each built-in equation and each kind of grid, against exact decays."""
 
 import numpy as np
 import pytest

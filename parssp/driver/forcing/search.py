@@ -85,6 +85,8 @@ class _Form:
         watched = {node for node in dependents(nodes, {TIME}) if node.op in SWITCHES}
         if lines:
             watched &= dependents(nodes, {name for line in lines for name in line.symbols})
+            if len(watched) == 1 and _passes_once(*watched):
+                watched = set()
         self.value = Bounds([expr])
         self.third = None if third is ZERO else Bounds([apply("abs", third)])
         # One by one, so that a switch whose bounds never close in hides no other.
@@ -93,6 +95,12 @@ class _Form:
 
 def _rate(expr: Expr) -> Expr:
     return derivative([expr], {TIME: ONE})[0]
+
+
+def _passes_once(switch: Expr) -> bool:
+    """Whether it compares two sides whose difference is linear in time, as at a steady front."""
+    is_comparison = switch.op in ("lt", "le")
+    return is_comparison and TIME not in symbols([_rate(switch.args[0] - switch.args[1])])
 
 
 def _phase(node: Expr) -> Expr | None:

@@ -1,1 +1,1 @@
-"""What follows from the graph of a source: where it has meaning, how fast it is, and its switches."""
+"""What a source's graph shows: where it has meaning, how fast it is, and its switches."""
