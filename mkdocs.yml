@@ -14,6 +14,7 @@ nav:
       - bodies.md
       - viscosity.md
       - methods.md
+      - sources.md
       - stiff.md
       - bgk.md
       - data.md

@@ -128,7 +128,7 @@ class Guarantee:
     def warnings(self, cfl: float | None) -> list[str]:
         """Warnings, with remedies, where the method does not suit the equation or the step."""
         found = self._instability(cfl)
-        undamped = self._method.kind == "explicit" or self._method.leaves_stiff_modes
+        undamped = self._method.kind != "explicit" and self._method.leaves_stiff_modes
         if undamped and not vanishes(self._equation.stiff_source):
             found.append(
                 f"{self._method.name} does not damp a stiff source, so the result is wrong unless "

@@ -66,7 +66,7 @@ def test_a_dam_break_onto_a_rough_dry_bed():
     assert figure(rough.steps / smooth.steps) < 1.5
     assert own.state == pytest.approx(rough.state, abs=1e-4)
     assert rough.state[0].sum() == pytest.approx(600, rel=1e-13)
-    # Whitham's (1955) tip, in which friction balances the surface's slope: h^(7/3) = 7/3 n^2 u^2 s.
+    # Whitham's tip, in which friction balances the surface's slope: h^(7/3) = 7/3 n^2 u^2 s.
     x, (h, u) = rough.coordinates[0], fields(rough).values()
     tip = np.flatnonzero(h > 0.01)[-1]
     back = tip - 5

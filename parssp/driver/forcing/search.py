@@ -85,7 +85,8 @@ class _Form:
         watched = {node for node in dependents(nodes, {TIME}) if node.op in SWITCHES}
         if lines:
             watched &= dependents(nodes, {name for line in lines for name in line.symbols})
-            if len(watched) == 1 and _passes_once(*watched):
+            tests = {node.args[0] if node.op == "where" else node for node in watched}
+            if len(tests) == 1 and _passes_once(*tests):
                 watched = set()
         self.value = Bounds([expr])
         self.third = None if third is ZERO else Bounds([apply("abs", third)])

@@ -1,8 +1,7 @@
 // Cells in which a fast source must not act, because they lie inside a captured front.
 //
 // Such a cell holds a mixture that exists nowhere in the true flow. A source that takes it to one
-// side of the front moves that front by a cell a step, or not at all (Colella, Majda and Roytburd
-// 1986; LeVeque and Yee 1990). Neighbours are read at the start of the step.
+// side of the front moves that front by a cell a step, or not at all (LeVeque and Yee 1988). Neighbours are read at the start of the step.
 #pragma once
 #include "metric.hpp"
 
