@@ -1,6 +1,5 @@
-"""Advancing a case's state step by step: step size, rollback and what a restart needs."""
+"""Advancing a case's state step by step: attempts, rollback and what a restart needs."""
 
-import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, suppress
 from time import perf_counter
@@ -12,6 +11,7 @@ from parssp.driver.forcing import Leg
 from parssp.driver.growth import Growth
 from parssp.driver.ranges import Ranges
 from parssp.driver.setup import Setup
+from parssp.driver.step_size import StepSize, TooLong
 from parssp.driver.system import GridSystem
 from parssp.driver.trouble import REMEDY, Trouble
 from parssp.errors import RunError
@@ -32,15 +32,6 @@ _OF_SOURCE = (
     "-k*A and where(A > 0, -k, 0) do"
 )
 _PER_STAGE_STEPS = 100
-_BLIND_CUT = 16
-"""A failed step that is this far below its CFL limit, as from a dry start, is cut by as much."""
-_SPEED_UP = 3.0
-"""A step is taken again if the speeds at its end put it this many times over its CFL number."""
-_FORCED_SPEED_UP = 1.25
-"""The same with data that depend on time or a fast source, which can go on raising speeds."""
-_FIRST_STEP, _RAMP, _RAMP_STEPS = 0.1, 1.2, 13
-"""With a Riemann solver, the share of the CFL number that the first step takes, the factor by
-which it grows, and the steps that this takes. Full steps leave errors at an initial jump."""
 
 
 class Integrator:
@@ -63,16 +54,15 @@ class Integrator:
         self._fields = Fields(domain, setup.equation)
         self._history = History(setup.method, domain.pool.take())
         self._clock = Clock()
-        self._ramps = bool(setup.cfl and setup.scheme.flux != "split" and setup.method.steps == 1)
+        self._size = StepSize(setup)
         self._growth = Growth(setup.equation, domain)
         arguments = operator.kernels.arguments
         self._ranges = Ranges(setup.ranges, domain, arguments) if setup.ranges else None
         self._fast = FastSources(setup.fast_sources, self._system) if setup.fast_sources else None
         self._trouble = Trouble(operator)
         self._loads = Loads(operator) if domain.solids else None
-        self._cfl_per_dt = self._tried = 0.0
+        self._tried = 0.0
         self._retries = self._per_stage_until = 0
-        self._dt_capped = False
         self._seconds = 0.0
         self.steps, self.dt = 0, 0.0
         self.stage_hooks = self._system.stage_hooks
@@ -129,7 +119,7 @@ class Integrator:
             "dt": self.dt,
             "history": len(self._history.states) - 1,
             "counters": self.counters,
-            "held_back": self._dt_capped,
+            "held_back": self._size.held_back,
             "sizes": self._growth.sizes,
             "split": [self._fast.until, self._fast.spell] if self._fast else [0, 0],
             "ranges": self._ranges.record() if self._ranges else None,
@@ -162,7 +152,7 @@ class Integrator:
         self._clock = Clock(record["time"], record["carry"])
         self.steps, self.dt = record["steps"], record["dt"]
         history.spacing = self.dt
-        self._dt_capped = record["held_back"]
+        self._size.held_back = record["held_back"]
         self._operator.evaluations, self._retries = counters["stages"], counters["retries"]
         self._system.limited_faces = counters["limited_faces"]
         if self._solver:
@@ -181,7 +171,7 @@ class Integrator:
             for rule in self.domain.padding.rules:
                 rule.check(self.time)
         self._inspect()
-        self._setup.cfl_per_dt = self._cfl_per_dt
+        self._setup.cfl_per_dt = self._size.cfl_per_dt
 
     @contextmanager
     def editing(self) -> Iterator[Array]:
@@ -220,7 +210,7 @@ class Integrator:
         self._adopt(speeds, self._setup.cfl_of_unit_step(speeds))
 
     def _adopt(self, speeds: Speeds, cfl_per_dt: float) -> None:
-        self._cfl_per_dt = cfl_per_dt
+        self._size.cfl_per_dt = cfl_per_dt
         if self._fast:
             self._fast.set_fastest(max(speeds.waves, default=0.0))
         if self._setup.scheme.guards_speed:
@@ -229,24 +219,9 @@ class Integrator:
             self._operator.set_least_speeds(speeds.waves)
             self._setup.equation.flow.set_fastest(max(speeds.waves, default=0.0))
 
-    def _longest_step(self, target: float) -> float:
-        """What the CFL number and the case allow."""
-        setup, time = self._setup, self._setup.case.time
-        limit = time.dt or (
-            setup.cfl / self._cfl_per_dt if setup.cfl and self._cfl_per_dt else math.inf
-        )
-        if self.steps < _RAMP_STEPS and self._ramps:
-            limit *= min(1.0, _FIRST_STEP * _RAMP**self.steps)
-        limit = min(limit, time.max_dt or math.inf)
-        if math.isinf(min(limit, target)):
-            raise RunError(
-                "all wave speeds are zero, so the step has no bound; give time.dt, max_dt or end"
-            )
-        return limit
-
     def _leg(self, target: float) -> Leg:
         """Where the next step may end and how long it may be, given the data in time too."""
-        forcing, limit = self._setup.forcing, self._longest_step(target)
+        forcing, limit = self._setup.forcing, self._size.longest(self.steps, target)
         if not forcing:
             return Leg(target, limit)
         began = perf_counter()
@@ -255,7 +230,7 @@ class Integrator:
             # The old steps and speeds belong to the data before the switch.
             self._history.forget(self._system)
             self._measure(self.time + leaving)
-            outlook = forcing.outlook(self.time, target, self._longest_step(target))
+            outlook = forcing.outlook(self.time, target, self._size.longest(self.steps, target))
         leg = forcing.leg(self._clock, outlook, self.dt, leaving)
         self.domain.seconds["reductions"] += perf_counter() - began
         return leg
@@ -264,10 +239,9 @@ class Integrator:
         """Take one step, not past the time `target`; gives the largest `vote` of any rank.
 
         A step that fails is rolled back and tried at half the size. If the retries run out, the
-        `RunError` leaves the state as it was. If it was linearly unstable, all later steps are held
-        to the default size: retries and the limiter would otherwise keep a ruined solution alive.
+        `RunError` leaves the state as it was.
         """
-        began, time, ssp_analysis = perf_counter(), self._setup.case.time, self._setup.ssp_analysis
+        began, time = perf_counter(), self._setup.case.time
         leg, first_failure, cut = self._leg(target), "", 0
         limit = leg.limit
         try:
@@ -275,27 +249,21 @@ class Integrator:
                 self._retries += retry > 0
                 try:
                     return self._try(limit, leg, target, vote, last=retry == time.retries)
-                except _TooLong as error:
+                except TooLong as error:
                     limit = max(error.limit, 1e-3 * self._tried)
                     self._trouble.retried(self.steps, None, self._current)
                 except StageError as error:
                     advice = _OF_SOURCE if error.term == SOURCE else ""
                     first_failure = first_failure or f"{error}{advice}"
-                    cut = cut or (_BLIND_CUT if self._is_blind() else 2)
+                    cut = cut or self._size.cut(self._tried)
                     limit = self._tried / cut
                     self._trouble.retried(self.steps, error, self._current)
-                self._dt_capped |= retry < time.retries and ssp_analysis.is_unstable(
-                    self._tried * self._cfl_per_dt
-                )
+                if retry < time.retries:
+                    self._size.note_failure(self._tried)
         finally:
             self._seconds += perf_counter() - began
         retried = f"; {time.retries} retries down to dt = {self._tried:.3g} failed too"
         raise RunError(f"{self._now()}: {first_failure}{retried * (time.retries > 0)}")
-
-    def _is_blind(self) -> bool:
-        """Whether the waves at the start were too slow to say how long the last attempt may be."""
-        cfl = self._setup.cfl
-        return bool(cfl and self._tried * self._cfl_per_dt < cfl / _BLIND_CUT)
 
     def _try(self, limit: float, leg: Leg, output_time: float, vote: float, *, last: bool) -> float:
         """Attempt a step of at most `limit`: with the case's method, or else as a split step."""
@@ -310,15 +278,14 @@ class Integrator:
                     return self._attempt(dt, leg, output_time, vote, last=last)
             self._operator.evaluations = evaluations
             fast.give_way(self.steps)
-        longest = fast.longest_step(self._history.states[-1], self.time, self._cfl_per_dt)
+        longest = fast.longest_step(self._history.states[-1], self.time, self._size.cfl_per_dt)
         dt = self._choose(min(limit, longest), leg.target)
         return self._attempt(dt, leg, output_time, vote, last=last, split=fast)
 
     def _choose(self, limit: float, target: float) -> float:
         """The length of the next attempt."""
         setup = self._setup
-        if self._dt_capped and self._cfl_per_dt:
-            limit = min(limit, setup.ssp_analysis.default_cfl / self._cfl_per_dt)
+        limit = self._size.held(limit)
         dt = self._history.choose(self._clock, target, limit, adaptive=setup.cfl is not None)
         if self.time + dt == self.time and not self._clock.reaches(target, dt):
             cause = self._trouble.fastest_cell(self._current)
@@ -333,14 +300,7 @@ class Integrator:
         start = self._setup.case.time.start
         concerns += self._growth.concerns(self._history.states[-1], start, self.time)
         concerns += self._ranges.concerns() if self._ranges else []
-        concerns += self.troubles
-        if self._dt_capped:
-            concerns.append(
-                "a step beyond the linear stability limit failed, so the run goes on with at most "
-                f"cfl {self._setup.ssp_analysis.default_cfl:.3g}; "
-                "earlier steps may have left ripples"
-            )
-        return concerns
+        return concerns + self.troubles + self._size.concerns()
 
     @property
     def troubles(self) -> list[str]:
@@ -390,10 +350,9 @@ class Integrator:
             self._operator.evaluations = evaluations
             per_stage, self._per_stage_until = True, self.steps + _PER_STAGE_STEPS
         cfl, per_dt = self._setup.cfl, self._setup.cfl_of_unit_step(speeds)
-        speed_up = _FORCED_SPEED_UP if self._setup.forcing or split else _SPEED_UP
-        if cfl and dt * per_dt > speed_up * cfl and not last:
+        if not last and (overrun := self._size.overrun(dt, per_dt, split=bool(split))):
             system.give(state)
-            raise _TooLong(cfl / per_dt)
+            raise overrun
         if self._setup.speed_check.is_due(self.steps + 1, landed=clock.time == output_time):
             self._setup.speed_check.check(state.values, self.domain, end)
         if system.limited_faces > limited:
@@ -404,7 +363,7 @@ class Integrator:
         if self._ranges:
             self._ranges.accept()
         self._clock, self.steps, self.dt = clock, self.steps + 1, dt
-        began_at = dt * self._cfl_per_dt
+        began_at = dt * self._size.cfl_per_dt
         self._adopt(speeds, per_dt)
         if shift:  # A restart from here measures the speeds at the clock's own time.
             self._measure(self.time)
@@ -416,7 +375,7 @@ class Integrator:
         self, ranges: Ranges, state: Register, dt: float, times: tuple[float, float], *, stiff: bool
     ) -> None:
         began, operator, end = perf_counter(), self._operator, times[1]
-        keep = self._setup.keeps_ranges_at(dt * self._cfl_per_dt)
+        keep = self._setup.keeps_ranges_at(dt * self._size.cfl_per_dt)
         step = self._history.states[-1], state, times, self.steps + 1
         changed = ranges.limit(*step, failed=operator.report.failed, keep=keep, stiff=stiff)
         if changed and ranges.sets_speeds:
@@ -435,13 +394,6 @@ class Integrator:
     def integrands(self) -> dict[str, Array]:
         """The conserved densities on the block. Not collective."""
         return self._setup.equation.densities(self.state)
-
-
-class _TooLong(Exception):
-    """The speeds at the end of a step allow only a step of `limit`."""
-
-    def __init__(self, limit: float) -> None:
-        self.limit = limit
 
 
 def _array_name(age: int) -> str:

@@ -1,13 +1,11 @@
 """The system as a stepper sees it in a step whose local source is integrated cell by cell."""
 
-from collections.abc import Sequence
 from time import perf_counter
 
 from parssp.backend.memory import Register
 from parssp.backend.split_source import SplitSourceKernels
 from parssp.driver.system import GridSystem
-from parssp.methods.coefficients import Coupled
-from parssp.stepping.system import SOURCE, Check, Stage, StageError, StageTerms, StageTime
+from parssp.stepping.system import SOURCE, Check, Stage, StageError, StageTerms
 
 _TOLERANCE, _INNER_TOLERANCE = 1e-4, 1e-3
 """The relative error of a substep in a cell, in the new step and in the stages before it."""
@@ -24,6 +22,7 @@ class SplitSystem:
         self, system: GridSystem, implicit: GridSystem, kernels: SplitSourceKernels
     ) -> None:
         self._system, self._implicit, self._kernels = system, implicit, kernels
+        self.solve_coupled = system.solve_coupled
         self.take, self.give = system.take, system.give
         self.prepare, self.completed = system.prepare, system.completed
         self._gains: dict[Register, Register] = {}
@@ -49,16 +48,6 @@ class SplitSystem:
             self._gain(out.values).values[:] = (
                 self._gains[known].values if known in self._gains else 0
             )
-
-    def solve_coupled(
-        self,
-        method: Coupled,
-        dt: float,
-        old: Register,
-        stage_times: Sequence[StageTime],
-        out: Stage[Register],
-    ) -> None:
-        raise NotImplementedError("a split step has no coupled stages")
 
     def check_and_limit(
         self, result: Stage[Register], check: Check, terms: StageTerms[Register] | None
