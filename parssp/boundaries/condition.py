@@ -31,9 +31,9 @@ class Condition:
     """The cells whose coefficients its ghosts take, and by default their states too."""
     lies_outside: ClassVar[bool] = False
     """Whether coefficients in the ghosts are those at their own centres, and not copies."""
-    continues_bed: ClassVar[bool] = False
-    """Whether, for water that a source acts on, it `lies_outside` over a bed that goes on. It then
-    reads the cell before the last, which may be solid."""
+    lets_out: ClassVar[bool] = False
+    """Whether the flow inside decides what leaves. For water that a source acts on, it then reads
+    the cell before the last, which may be solid."""
     makes_waves: ClassVar[bool] = False
     """Whether it can add total variation, whatever the method."""
     is_wall: ClassVar[bool] = False

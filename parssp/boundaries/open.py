@@ -26,7 +26,7 @@ class Open(Condition):
     velocity. Where the outflow is supersonic nothing can be imposed, and ghosts are plain copies.
     """
 
-    makes_waves = continues_bed = True
+    makes_waves = lets_out = True
 
     def __init__(self, values: Mapping[str, Any], site: Site) -> None:
         super().__init__(values, site)

@@ -11,7 +11,7 @@ from parssp.boundaries.site import Site
 class Outflow(Condition):
     """Ghosts repeat the last cell. Supersonic flow leaves cleanly; subsonic waves reflect."""
 
-    continues_bed = True
+    lets_out = True
 
     def __init__(self, values: Mapping[str, Any], site: Site) -> None:
         super().__init__(values, site)

@@ -10,7 +10,7 @@ from parssp.boundaries.kinds import KINDS
 from parssp.boundaries.signals import Signals
 from parssp.boundaries.site import CENTRE, DEEPEST, IMAGE, NORMALS, SHARES, Site, place_of
 from parssp.boundaries.table import Boundary, Side
-from parssp.boundaries.water import is_forced
+from parssp.boundaries.water import continues_bed
 from parssp.errors import InputError
 from parssp.expressions import Expr, apply, parse, symbols
 from parssp.grid.geometry import AXES
@@ -60,10 +60,8 @@ class SideConditions:
         ]
         mirrors = any(kind.copying is Copying.MIRROR for kind in kinds)
         self.copying = Copying.MIRROR if mirrors else kinds[0].copying
-        self.lies_outside = all(
-            kind.lies_outside or (kind.continues_bed and is_forced(equation) and not cartesian)
-            for kind in kinds
-        )
+        self.lies_outside = all(kind.lies_outside for kind in kinds)
+        self.lies_outside |= not cartesian and continues_bed(kinds, equation, axis)
         self.is_mirror = all(kind.is_wall for kind in kinds)
         coefficients = CENTRE if self.lies_outside else place_of(IMAGE if mirrors else 1)
         moving = TIME in symbols(tests)

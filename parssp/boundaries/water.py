@@ -3,10 +3,14 @@
 A plain copy is level, which dams a river and breaks a geostrophic balance.
 """
 
+from collections.abc import Sequence
+
+from parssp.boundaries.condition import Condition
 from parssp.boundaries.site import IMAGE, Cell, Site, place_of
 from parssp.expressions import ZERO, Expr, apply
-from parssp.physics.model import DRY, Equation, Vector, vanishes
+from parssp.physics.model import DRY, Equation, Vector, state, vanishes
 from parssp.physics.rotation import dot
+from parssp.physics.sources.domain import vanishes_with
 
 
 def is_forced(equation: Equation) -> bool:
@@ -14,6 +18,22 @@ def is_forced(equation: Equation) -> bool:
     if not equation.water_gravity:
         return False
     return not vanishes([equation.local_source[m] for m in equation.vectors[0]])
+
+
+def continues_bed(kinds: Sequence[type[Condition]], equation: Equation, axis: int) -> bool:
+    """Whether the bed goes straight on beyond a side of a box that has these kinds of condition.
+
+    A mirrored bed has a kink, which disturbs a surface that is not level.
+    """
+    if not is_forced(equation):
+        return False
+    if not any(kind.is_wall for kind in kinds):
+        return all(kind.lies_outside or kind.lets_out for kind in kinds) and any(
+            kind.lets_out for kind in kinds
+        )
+    normal = equation.vectors[0][axis]
+    pushed = not vanishes_with(equation.local_source[normal], state(normal))
+    return pushed and len(kinds) == 1 and equation.balance is not None
 
 
 def continued_water(site: Site, cell: Cell, place: Expr, over: Expr) -> Vector:
@@ -26,7 +46,7 @@ def continued_water(site: Site, cell: Cell, place: Expr, over: Expr) -> Vector:
     depth, normal = cell.state[0], _normal_discharge(site, cell.state)
     held = _rise(site, Cell(_with_normal_discharge(site, cell.state, ZERO), cell.place), place)
     if cell.place is place_of(IMAGE):
-        if held is ZERO:
+        if held is ZERO and over is cell.place:
             return cell.state
         rise = apply("min", apply("max", held, -0.5 * depth), 0.5 * depth)
     else:

@@ -1,18 +1,18 @@
-"""The bed of forced shallow water beyond the sides that the water may leave through."""
+"""The bed of forced shallow water beyond the sides of a box."""
 
 from dataclasses import fields, is_dataclass, replace
 from typing import Any
 
 from parssp.boundaries.kinds import KINDS
 from parssp.boundaries.table import Boundary
-from parssp.boundaries.water import is_forced
+from parssp.boundaries.water import continues_bed, is_forced
 from parssp.expressions import Expr, apply, number, substitute
 from parssp.grid.geometry import Grid
 from parssp.physics.model import POSITION, Equation
 
 
 def with_bed_continued(equation: Equation, table: Boundary, grid: Grid) -> Equation:
-    """The equation with a bed that goes straight on from the last two cells at each such side.
+    """The equation with a bed that goes straight on from the last two cells where `continues_bed`.
 
     The case's own bed may be undefined out there, or level as data are beyond their ends.
     """
@@ -22,7 +22,7 @@ def with_bed_continued(equation: Equation, table: Boundary, grid: Grid) -> Equat
     for axis, pair in enumerate(table.sides(grid.dimensions, required=True)):
         x, count = POSITION[axis], grid.cells[axis]
         for end, side in enumerate(pair):
-            if not any(KINDS[part.kind].continues_bed for part in side.parts()):
+            if not continues_bed([KINDS[part.kind] for part in side.parts()], equation, axis):
                 continue
             cells = (count - 1, max(count - 2, 0)) if end else (0, min(1, count - 1))
             last, before = (float(grid.centres(axis, n, n + 1)[0]) for n in cells)

@@ -61,7 +61,7 @@ def with_bodies(
         f"space.scheme = {scheme.name}": not scheme.is_weno,
         f"the {method.kind} method {method.name}": method.kind != "explicit",
         "a side that reads more than its last cell": any(
-            patch.depth > 1 and not patch.condition.continues_bed for patch in boundaries.patches()
+            patch.depth > 1 and not patch.condition.lets_out for patch in boundaries.patches()
         ),
     }
     for obstacle, holds in obstacles.items():

@@ -20,14 +20,14 @@ from parssp.backend.split_source import SplitSourceKernels
 from parssp.case import Case
 from parssp.driver.split_system import SplitSystem
 from parssp.driver.system import GridSystem
-from parssp.expressions import ZERO
+from parssp.expressions import ZERO, Expr
 from parssp.implicit.base import SolverPlan
 from parssp.implicit.choice import plan_solver
 from parssp.implicit.source_code import reads_ghosts, source_code
 from parssp.methods import Method, get_method
 from parssp.methods.stability import stable_extent
 from parssp.physics.model import Equation, vanishes
-from parssp.physics.sources.pace import driven, is_fast, squared_frequency
+from parssp.physics.sources.pace import damping_rate, driven, is_fast, squared_frequency
 from parssp.runtime.parallel import largest
 from parssp.spatial.parts import explicit_part
 from parssp.spatial.scheme import Scheme
@@ -64,7 +64,8 @@ class FastSourcePlan:
         resolved = self.watches and equation.flux
         frequency2 = squared_frequency(self._terms.local_source) if resolved else ZERO
         self.may_oscillate = frequency2 is not ZERO
-        self.code = source_code(equation, frequency2, scheme, comm)
+        damping = _damping(equation, case, method)
+        self.code = source_code(equation, frequency2, damping, scheme, comm)
         self.rows = driven(equation.local_source)
         self.method = get_method("ssprk-3s3p" if method.order <= 3 else "ssprk-10s4p")
         self.solver: SolverPlan | None = None
@@ -75,13 +76,18 @@ class FastSourcePlan:
                 diffusion = replace(equation, stiff_source=(ZERO,) * len(equation.variables))
                 self.solver = plan_solver(diffusion, self.method, scheme, case.solver, comm)
         implicit = equation.stiff_source if method.kind == "imex" else equation.local_source
-        self.probes = bool(solver and not solver.relaxation and not vanishes(implicit))
+        may_escape = bool(solver and not solver.relaxation and not vanishes(implicit))
+        self.probes = may_escape or damping is not ZERO
         """Whether each step must first ask if its implicit stages would go wrong."""
         self._scheme, self._own, self._fixed = scheme, method, case.time.dt is not None
 
     @staticmethod
-    def is_needed(equation: Equation, method: Method, solver: SolverPlan | None) -> bool:
+    def is_needed(
+        equation: Equation, case: Case, method: Method, solver: SolverPlan | None
+    ) -> bool:
         """Whether the equation has a source that could outrun the method, or break a bound."""
+        if _damping(equation, case, method) is not ZERO:
+            return True
         relaxes = solver is not None and solver.relaxation
         if relaxes and (method.kind != "imex" or vanishes(equation.cell_source)):
             return False
@@ -113,6 +119,15 @@ class FastSourcePlan:
         return 8 * layout.size(arrays) + (
             self.solver.memory(layout.strides[-1]) if self.solver else 0
         )
+
+
+def _damping(equation: Equation, case: Case, method: Method) -> Expr:
+    """The rate of the drags and decays in the implicit stages of an IMEX method under CFL control.
+
+    Those stages find a fast term's equilibrium, and not the departure that the flux keeps up.
+    """
+    applies = method.kind == "imex" and equation.flux and case.time.dt is None
+    return damping_rate(equation.stiff_source, equation.vectors) if applies else ZERO
 
 
 class FastSources:

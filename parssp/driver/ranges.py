@@ -25,6 +25,9 @@ _ROUNDING = 4e-15
 _CLOSED, _STILL_CLOSED = 1e-14, 1e-13
 """Fractions that miss a sum of 1 by more than the first are put right, if no cell lacks more than
 the second times the largest mass. That is rounding, which a nearly empty cell would magnify."""
+_WIDEST_SCALE = 1e3
+"""The largest range against which a fraction's ripples count as noise. Evaporation can leave a film
+with any fraction."""
 _RETOUCHES = 3
 _PREVIEWED_STEPS = 128
 _SUSPECT = 0.2
@@ -201,7 +204,10 @@ class Ranges:
             return
         self._range = self._next
         bounds = self._range.bounds[: self._count]
-        self._of_flux.spans[:] = _widths(bounds)[: len(self._of_flux.spans)]
+        widest = _WIDEST_SCALE if self._quantities.carried else math.inf
+        self._of_flux.spans[:] = [min(w, widest) for w in _widths(bounds)][
+            : len(self._of_flux.spans)
+        ]
         self._of_flux.linked[:] = self._kernels.linked
         self._alarms = self._with_rounding(bounds)
 
@@ -316,9 +322,11 @@ class Ranges:
             moved = [*map(min, map(add, bounds[:count], found), farthest)]
             if moved == held:
                 break
-        # Tracers that feed one another may have peaked within such a step, unseen at its ends.
+        # Tracers that feed one another may have peaked within such a step, unseen at its ends,
+        # and a sink may have taken any share of their carrier.
+        drained = quantities.carried and not vanishes(quantities.equation.local_source[:1])
         for k, m in enumerate(quantities.variables):
-            if stiff and quantities.feeders[k][1:]:
+            if stiff and (quantities.feeders[k][1:] or drained):
                 lowest = min(seen[2 * k], 0.0) if m in self.species else seen[2 * k]
                 moved[2 * k] = max(bounds[2 * k], lowest)
                 moved[2 * k + 1] = max(bounds[2 * k + 1], seen[2 * k + 1])

@@ -102,7 +102,7 @@ class Setup:
             check_curved_solver(self.solver)
         self.code = operator_code(self.explicit_terms, self.scheme, comm)
         self.fast_sources: FastSourcePlan | None = None
-        if FastSourcePlan.is_needed(equation, method, self.solver):
+        if FastSourcePlan.is_needed(equation, case, method, self.solver):
             self.fast_sources = FastSourcePlan(
                 equation, case, self.scheme, method, self.solver, comm
             )
@@ -279,7 +279,7 @@ def _equation_and_method(case: Case, grid: Grid, comm: MPI.Intracomm) -> tuple[E
     equation = with_bed_continued(equation, case.boundary, grid)
     if grid.curvilinear:
         equation = on_curved_grid(equation)
-    default = _default_method(equation, case.space)
+    default = _default_method(equation, case)
     method = on_root(comm, lambda: _method(case.time, default))
     if grid.curvilinear:
         check_curved(equation, case, method)
@@ -313,9 +313,11 @@ def _varying_axes(grid: Grid, boundaries: Boundaries) -> list[int]:
     return varying or axes
 
 
-def _default_method(equation: Equation, space: Space) -> str:
+def _default_method(equation: Equation, case: Case) -> str:
     """The cheapest that is linearly stable with the scheme and does not ring at shocks."""
-    if replace(equation, viscous=None).is_stiff:
+    space = case.space
+    # Bodies need an explicit method, whose split steps take a stiff source too.
+    if replace(equation, viscous=None).is_stiff and not case.body:
         return "imex-4s2p-opt" if space.scheme == "upwind" else "imex-7s3p-opt"
     return "taylor" if space.scheme == "lax-wendroff" else "sd-2s3p"
 

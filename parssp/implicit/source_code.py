@@ -18,14 +18,15 @@ _SHOCK_REACH, _FRONT_REACH = 2, 3
 """How many cells a captured shock, and a captured jump in a scalar, may reach to either side."""
 _FILM = 1e-8
 """A film's depth, as a share of that whose waves are as fast as the fastest on the grid."""
-_MOST_SPEED_UP = 2
-"""By how much a sink may speed up, within one step, the water that it leaves behind."""
 
 
-def source_code(equation: Equation, frequency2: Expr, scheme: Scheme, comm: MPI.Comm) -> Code:
+def source_code(
+    equation: Equation, frequency2: Expr, damping: Expr, scheme: Scheme, comm: MPI.Comm
+) -> Code:
     """The kernels that integrate the equation's `local_source` cell by cell. Collective.
 
-    `frequency2` is the squared frequency of the oscillations that steps must resolve.
+    `frequency2` is the squared frequency of the oscillations that steps must resolve, and
+    `damping` the rate of the terms that implicit stages may take only while it is slow.
     """
     struct, stopped = EquationStruct(equation), sinks(equation.local_source, equation)
     source, rows = (
@@ -46,9 +47,12 @@ def source_code(equation: Equation, frequency2: Expr, scheme: Scheme, comm: MPI.
     if _may_detonate(equation):
         struct.add("gas", [*_gas(equation), *POSITION[: equation.dimensions * scheme.curved]])
         struct.add_scalar("squared_rate", squared_rate(source))
+        moved = dict(zip(struct.state, source, strict=True))
+        struct.add_scalar("heating", *derivative(_gas(equation)[1:2], moved))
     if _may_be_bistable(equation):
         struct.add("with_slope", [*source, *derivative(source, {state(0): ONE})])
     struct.add_scalar("squared_frequency", frequency2)
+    struct.add_scalar("damping", damping)
     struct.add("drained", _drained(struct), linear=True)
     return Code(struct, "", "implicit/split_source.hpp", comm)
 
@@ -136,12 +140,15 @@ def _without_films(equation: Equation) -> Vector:
 def _drained(struct: EquationStruct) -> Vector:
     """The state, given as `direction` that before the source acted.
 
-    Films are at rest, and the last of the water that a sink takes carries its momentum away.
+    Films are at rest. A sink that leaves its water's momentum behind would give the last of it any
+    speed, so it takes away what would outrun the fastest wave.
     """
     equation, q = struct.equation, struct.state
     if not equation.water_gravity:
         return q
-    room = _MOST_SPEED_UP * q[0]
-    share = apply("where", apply("lt", room, direction(0)), room / direction(0), 1)
+    discharge = apply("sqrt", sum((q[m] * q[m] for m in equation.vectors[0]), ZERO))
+    most = apply("max", discharge * (q[0] / direction(0)), FASTEST * q[0])
+    drained = apply("and", apply("lt", q[0], direction(0)), apply("lt", most, discharge))
+    share = apply("where", drained, most / discharge, 1)
     share = apply("where", apply("lt", _film(equation), q[0]), share, 0)
     return tuple(share * value if m in equation.vectors[0] else value for m, value in enumerate(q))

@@ -52,6 +52,16 @@ def test_a_faint_sound_wave_under_fast_cooling_keeps_its_order():
     assert (figure(orders(errors).min(), ".1f") > 2.8).all()
 
 
+@pytest.mark.parametrize("key", KEYS)
+def test_a_strong_drag_gives_darcys_law(key):
+    table = {"variables": ["q", "r"], "flux": {"x": ["r", "q"]}, key: [0, "-1e4*r"]}
+    initial = {"q": "sin(2*pi*x)", "r": "-2e-4*pi*cos(2*pi*x)"}
+    run = solved(case(table, (50,), "periodic", initial, end=50))
+    phase, decay = 2 * np.pi * run.coordinates[0], np.exp(-4e-4 * np.pi**2 * 50)
+    assert run.state[0] == pytest.approx(decay * np.sin(phase), abs=1e-3)
+    assert run.state[1] == pytest.approx(-2e-4 * np.pi * decay * np.cos(phase), abs=2e-6)
+
+
 def test_a_slow_source_takes_no_split_step():
     equation = {"name": "euler", "source": {"energy": "-2*(p - rho)"}}
     run = solved(case(equation, (50,), "periodic", gas(1, p="1 + 0.2*sin(2*pi*x)"), end=1))

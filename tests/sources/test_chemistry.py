@@ -133,3 +133,13 @@ def test_an_unresolved_detonation_has_the_chapman_jouguet_speed(key, gamma, heat
     error = (front(x, p, (1 + behind["p"]) / 2) - 5) / 36 - 1
     assert figure(abs(error), ".1%", max) < 0.03
     assert p[(x > 25) & (x < 39)] == pytest.approx(behind["p"], rel=0.1)  # No false plateau.
+
+
+def test_a_detonation_in_two_steps_of_which_the_second_is_fast_everywhere():
+    (speed, behind), ahead = burnt(1.25, 25), {"rho": 1, "u": 0, "p": 1, "Y": 1}
+    first, second = "3e6*rho*Y*exp(-30*rho/p)", "3e4*rho*R"
+    terms = {"Y": f"-{first}", "R": f"{first} - {second}", "energy": f"25*{second}"}
+    equation = {"name": "euler", "gamma": 1.25, "tracers": ["Y", "R"], "source": terms}
+    initial = {name: f"where(x < 5, {behind[name]}, {ahead[name]})" for name in ahead} | {"R": 0}
+    run = solved(case(equation, (150,), "outflow", initial, box=(0, 45), end=36 / speed))
+    assert front(run.coordinates[0], fields(run)["p"], 5) == pytest.approx(41, abs=0.03 * 36)

@@ -41,6 +41,13 @@ def test_each_equation(name):
             assert fields(run)[field] == pytest.approx(expected, rel=1e-3)
 
 
+def test_beside_a_body():
+    equation = {"name": "euler", "stiff_source": {"energy": "1e8*(1 - p*p)"}}
+    tables = case(equation, (16, 16), "wall", gas(2, p=2), steps=3)
+    run = solved(tables | {"body": [{"level": "(x - 0.5)^2 + (y - 0.5)^2 - 0.05"}]})
+    assert 0.4 * run.state[3][np.isfinite(run.state[3])] == pytest.approx(1)
+
+
 @pytest.mark.parametrize("name", GRIDS)
 def test_each_grid(name):
     """At rest, p' = 0.4 k (1 - p^2) has the solution coth(0.4 k t + c)."""

@@ -86,6 +86,16 @@ def test_a_pond_soaks_away(sink):
     assert advance(run, 1e3).steps < 200
 
 
+def test_salt_stays_behind_as_a_pond_dries():
+    equation = water(bed="(x*x + y*y)/2e4", manning=N, tracers=["salt"], source={"h": -1e-3})
+    initial = {"h": "max(0, 0.5 - bed)", "u": 0.2, "v": 0, "salt": 0.035}
+    tables = case(equation, (24, 24), "wall", initial, box=(-120, 120), end=600)
+    first, last = started(tables), solved(tables)
+    assert last.state[0].max() < 1e-12
+    assert last.state[3].sum() == pytest.approx(first.state[3].sum(), rel=1e-11)
+    assert last.steps < 400
+
+
 def test_wind_does_not_blow_on_dry_land():
     equation = water(bed="x", manning=N, source={"discharge_x": -1e-3})
     run = solved(case(equation, (40,), "wall", {"h": "max(0.5 - x, 0)", "u": 0}, end=2))
@@ -95,8 +105,9 @@ def test_wind_does_not_blow_on_dry_land():
 @pytest.mark.parametrize("side", ["wall", "outflow"])
 @pytest.mark.parametrize("f", [1e-4, 5e-3])
 def test_a_geostrophic_current_stays(side, f):
-    initial = {"h": f"1000 + {f * 0.5 / G}*x", "u": 0, "v": 0.5}
-    tables = case(water(coriolis=f), (30, 4), [side, "periodic"], initial, box=(0, 1e6), end=1e5)
+    initial = {"h": f"1000 + {f * 0.5 / G}*x - bed", "u": 0, "v": 0.5}
+    equation = water(coriolis=f, bed="4e-4*x")
+    tables = case(equation, (30, 4), [side, "periodic"], initial, box=(0, 1e6), end=1e5)
     run = solved(tables)
     assert abs(fields(run)["u"]).max() < 1e-11
     assert fields(run)["v"] == pytest.approx(0.5, rel=1e-10)

@@ -1,10 +1,12 @@
 """Whether a source is too fast for an explicit step."""
 
+from collections.abc import Sequence
 from functools import partial, reduce
 from itertools import combinations
 
-from parssp.expressions import ZERO, Expr, apply, jacobian, substitute
+from parssp.expressions import ONE, ZERO, Expr, apply, derivative, jacobian, substitute
 from parssp.physics.model import RATE_LIMIT, STEP, Vector, state
+from parssp.physics.sources.domain import vanishes_with
 from parssp.physics.sources.switches import kinks, switches
 
 
@@ -33,6 +35,17 @@ def squared_frequency(source: Vector) -> Expr:
             damping = matrix[i][i] * matrix[i][i] + matrix[j][j] * matrix[j][j]
             total += apply("max", -loop - damping, 0)
     return total
+
+
+def damping_rate(source: Vector, vectors: Sequence[Sequence[int]]) -> Expr:
+    """The largest rate at which the source takes a variable, or a vector, to zero."""
+    rates = []
+    for m in driven(source):
+        group = next((vector for vector in vectors if m in vector), (m,))
+        (rest,) = substitute([source[m]], {state(n): ZERO for n in group if n != m})
+        if vanishes_with(rest, state(m)):
+            rates.append(-derivative([source[m]], {state(m): ONE})[0])
+    return reduce(partial(apply, "max"), rates) if rates else ZERO
 
 
 def _slopes(source: Vector) -> tuple[Vector, ...]:

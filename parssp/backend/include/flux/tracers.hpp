@@ -66,8 +66,10 @@ struct Tracers : Op {
       shares[k] = rough ? share_allowed(rise[k], monotone, size) : shares[k];
     }
     link(c, shares);
-    // An empty cell has no fraction to reconstruct from.
-    const Mask filled = Extremes<G>(variable_along<A>(c, at, 0)).least > E::DRY;
+    // An empty cell has no fraction to reconstruct from. That of a film may have any size, if
+    // its water has evaporated.
+    const Mask filled =
+        E::MAY_DRY ? is_even<A, G>(c, at) : Extremes<G>(variable_along<A>(c, at, 0)).least > E::DRY;
     const Mask front = at_front<A, G>(c, at, MARKED);
     const V mass = .5 * central<G>([&](int s) LAMBDA { return get(MASS, s); });
     for (int k = 0; k < COUNT; k++) {

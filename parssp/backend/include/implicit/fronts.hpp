@@ -1,7 +1,8 @@
 // Cells in which a fast source must not act, because they lie inside a captured front.
 //
 // Such a cell holds a mixture that exists nowhere in the true flow. A source that takes it to one
-// side of the front moves that front by a cell a step, or not at all (LeVeque and Yee 1988). Neighbours are read at the start of the step.
+// side of the front moves that front by a cell a step, or not at all (LeVeque and Yee 1988).
+// Neighbours are read at the start of the step.
 #pragma once
 #include "metric.hpp"
 
@@ -18,12 +19,13 @@ struct GasState {
   }
 };
 
-// The lanes that lie in a captured shock, ahead of which the source is far slower than here, and in
+// The lanes that lie in a captured shock, ahead of which the source does little, and in
 // which `test(state ahead)` holds. `rate2` is the square of the rate here.
 template <class E, class Test>
 INLINE Mask in_shock(const Context<E>& c, long at, V rate2, Test test) {
   // The least fall in velocity across a shock, as a share of the speed of sound ahead; and the
-  // largest rate there, as a share of that here.
+  // largest rate there as a share of that here, or else the largest share of its pressure that the
+  // source changes in a step.
   constexpr double STRONG = .25, INERT = .1;
   Mask found = {};
   for (int axis = 0; axis < E::D; axis++)
@@ -38,9 +40,13 @@ INLINE Mask in_shock(const Context<E>& c, long at, V rate2, Test test) {
         fall = fma(along, behind.velocity[a] - ahead.velocity[a], fall);
         length = fma(along, along, length);
       }
-      const Mask strong = fall > STRONG * sqrt(length) * ahead.sound;
-      if (any(strong))
-        found |= strong & (E::squared_rate(before) < INERT * INERT * rate2) & test(ahead);
+      const Mask strong =
+          (fall > STRONG * sqrt(length) * ahead.sound) & (ahead.pressure < behind.pressure);
+      if (!any(strong)) continue;
+      // A later link of a chain may be fast ahead too, with nothing to act on.
+      const Mask inert = (E::squared_rate(before) < INERT * INERT * rate2) |
+                         (c.step * abs(E::heating(before)) < INERT * ahead.pressure);
+      found |= strong & inert & test(ahead);
     }
   return found;
 }

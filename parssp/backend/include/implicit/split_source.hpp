@@ -140,7 +140,8 @@ EXPORT double largest_frequency(const Block* block, const Splitting* split) {
 }
 
 // Whether implicit stages from `split->start` would go wrong in some cell, though they converge:
-// by damping a growth, by leaping a switch, or by moving a captured front.
+// by damping a growth, by leaping a switch, by moving a captured front, or by missing the balance
+// between a drag and the flux, which is all that the drag leaves of its variable.
 EXPORT bool escapes_implicit_stages(const Block* block, const Splitting* split) {
   const double limit = block->rate_limit;
   return any_vector<CellOde<Equation>>(
@@ -149,7 +150,8 @@ EXPORT bool escapes_implicit_stages(const Block* block, const Splitting* split) 
         const Point<Equation> point = c.point(at);
         cells &= point.q[0] == point.q[0];
         ode.begin(point, point.q, c.time, 1 / limit);
-        return cells & (ode.escapes_implicit_step() | may_be_held(c, at));
+        const Mask damped = Equation::damping(point) > limit;
+        return cells & (damped | ode.escapes_implicit_step() | may_be_held(c, at));
       },
       split->floors, 0.);
 }
