@@ -43,3 +43,9 @@ def _own_signal_handlers():
     for number, handler in before.items():
         if signal.getsignal(number) is signal.SIG_IGN:
             signal.signal(number, handler)
+
+
+@pytest.fixture
+def without_split_steps(monkeypatch):
+    """A source is then the simplest way to make a step fail."""
+    monkeypatch.setattr("parssp.driver.fast_sources.FastSourcePlan.is_needed", lambda *_: False)

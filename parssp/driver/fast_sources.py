@@ -23,7 +23,7 @@ from parssp.driver.system import GridSystem
 from parssp.expressions import ZERO, Expr
 from parssp.implicit.base import SolverPlan
 from parssp.implicit.choice import plan_solver
-from parssp.implicit.source_code import reads_ghosts, source_code
+from parssp.implicit.source_code import Watch, reads_ghosts, source_code
 from parssp.methods import Method, get_method
 from parssp.methods.stability import stable_extent
 from parssp.physics.model import Equation, vanishes
@@ -65,7 +65,8 @@ class FastSourcePlan:
         frequency2 = squared_frequency(self._terms.local_source) if resolved else ZERO
         self.may_oscillate = frequency2 is not ZERO
         damping = _damping(equation, case, method)
-        self.code = source_code(equation, frequency2, damping, scheme, comm)
+        watch = Watch(frequency2, damping, leaps=case.time.dt is None)
+        self.code = source_code(equation, watch, scheme, comm)
         self.rows = driven(equation.local_source)
         self.method = get_method("ssprk-3s3p" if method.order <= 3 else "ssprk-10s4p")
         self.solver: SolverPlan | None = None

@@ -17,11 +17,8 @@ from parssp.errors import InputError, RunError
 from parssp.expressions import jacobian
 from parssp.grid.geometry import AXES, place
 from parssp.grid.slabs import slabs
-from parssp.physics.catalogue import built_in_name
 from parssp.physics.model import Array, Equation, state
-from parssp.physics.schema import EquationTable, by_axis
 from parssp.spatial.domain import Domain
-from parssp.tables import validate
 
 Position = Callable[[Sequence[slice]], Sequence[Array]]
 """Gives the coordinates, x first, that broadcast over a box of a block."""
@@ -41,12 +38,8 @@ class SpeedCheck:
     """
 
     def __init__(self, case: Case, equation: Equation) -> None:
-        self._equation, self._last_step, table = equation, case.time.steps, case.equation
-        self._keys: dict[int, str] = {}
-        if built_in_name(table) is None and equation.flux:
-            given = validate(EquationTable, table, "equation").wave_speed
-            axes = enumerate(by_axis(given, equation.dimensions, "equation.wave_speed"))
-            self._keys = {axis: key for axis, (key, text) in axes if text is not None}
+        self._equation, self._last_step = equation, case.time.steps
+        self._keys = equation.given_speeds
         states = [state(index) for index in range(len(equation.variables))]
         self._entries = {
             axis: [entry for row in jacobian(equation.flux[axis], states) for entry in row]

@@ -1,6 +1,7 @@
 """The pointwise functions that include/implicit/cell_ode.hpp and split_source.hpp call."""
 
 from itertools import chain
+from typing import NamedTuple
 
 from mpi4py import MPI
 
@@ -20,14 +21,19 @@ _FILM = 1e-8
 """A film's depth, as a share of that whose waves are as fast as the fastest on the grid."""
 
 
-def source_code(
-    equation: Equation, frequency2: Expr, damping: Expr, scheme: Scheme, comm: MPI.Comm
-) -> Code:
-    """The kernels that integrate the equation's `local_source` cell by cell. Collective.
+class Watch(NamedTuple):
+    """What the kernels look for on behalf of the case's method."""
 
-    `frequency2` is the squared frequency of the oscillations that steps must resolve, and
-    `damping` the rate of the terms that implicit stages may take only while it is slow.
-    """
+    frequency2: Expr
+    """The squared frequency of the oscillations that steps must resolve."""
+    damping: Expr
+    """The rate of the terms that implicit stages may take only while it is slow."""
+    leaps: bool
+    """Whether implicit stages give way where they would leap a switch."""
+
+
+def source_code(equation: Equation, watch: Watch, scheme: Scheme, comm: MPI.Comm) -> Code:
+    """The kernels that integrate the equation's `local_source` cell by cell. Collective."""
     struct, stopped = EquationStruct(equation), sinks(equation.local_source, equation)
     source, rows = (
         with_sinks_stopped(_without_films(equation), stopped),
@@ -40,6 +46,7 @@ def source_code(
         "SINK": [m in stopped for m in rows],
         "SHOCK_REACH": min(scheme.ghost, _SHOCK_REACH) * _may_detonate(equation),
         "FRONT_REACH": min(scheme.ghost, _FRONT_REACH) * _may_be_bistable(equation),
+        "MINDS_LEAPS": watch.leaps,
         "BENT": scheme.curved,
     }
     struct.add("plain", [*(source[m] for m in rows), is_fast(source)])
@@ -51,8 +58,8 @@ def source_code(
         struct.add_scalar("heating", *derivative(_gas(equation)[1:2], moved))
     if _may_be_bistable(equation):
         struct.add("with_slope", [*source, *derivative(source, {state(0): ONE})])
-    struct.add_scalar("squared_frequency", frequency2)
-    struct.add_scalar("damping", damping)
+    struct.add_scalar("squared_frequency", watch.frequency2)
+    struct.add_scalar("damping", watch.damping)
     struct.add("drained", _drained(struct), linear=True)
     return Code(struct, "", "implicit/split_source.hpp", comm)
 

@@ -73,11 +73,17 @@ def build_equation(table: Mapping[str, Any], dimensions: int, comm: MPI.Comm) ->
         parameters=scope.parameters,
         named_fields=scope.named_fields,
         quantities=scope.quantities,
+        given_speeds={} if model else _given_speeds(given, dimensions),
     )
     if model:
         equation = model.finished(equation, scope.names)
     check_consistency(equation)
     return with_meaningful_sources(equation)
+
+
+def _given_speeds(given: EquationTable, dimensions: int) -> dict[int, str]:
+    axes = enumerate(by_axis(given.wave_speed, dimensions, "equation.wave_speed"))
+    return {axis: key for axis, (key, text) in axes if text is not None}
 
 
 def _diffusion(given: EquationTable, scope: Scope) -> Vector:

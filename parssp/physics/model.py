@@ -248,6 +248,8 @@ class Equation:
     """The `quantities` that snapshots hold beside the primitives."""
     positive_fields: Mapping[str, Expr] = field(default_factory=dict)
     """Coefficients that must be positive everywhere, by their keys in [equation]."""
+    given_speeds: Mapping[int, str] = field(default_factory=dict)
+    """By axis, the keys of the wave speeds that a user has typed, and that a run must check."""
     gas: Gas | None = None
     only_pressure: bool = False
     """Whether its only vector is a velocity and its only inviscid stress a pressure. Its geometric

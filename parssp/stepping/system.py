@@ -27,7 +27,7 @@ class StageError(Exception):
     `term` names the part of the equation that was being applied.
     """
 
-    def __init__(self, message: str, term: str = "the implicit terms") -> None:
+    def __init__(self, message: str = "", term: str = "the implicit terms") -> None:
         super().__init__(message)
         self.term = term
 

@@ -64,7 +64,7 @@ def test_a_step_is_retaken_when_the_speeds_leap_within_it():
     assert run.dt < 1e-3
 
 
-def test_a_failed_step_is_rolled_back_whole_and_halved():
+def test_a_failed_step_is_rolled_back_whole_and_halved(without_split_steps):
     run = solved(decay(dt=0.5, steps=1))
     assert (run.time, run.counters["retries"]) == (0.0625, 3)
     assert (run.state == 1 - 0.625).all()
@@ -78,7 +78,7 @@ def test_a_retried_step_has_the_bits_of_a_shorter_one():
     assert np.array_equal(retried.state, direct.state)
 
 
-def test_retries_are_bounded_and_leave_the_state_as_it_was():
+def test_retries_are_bounded_and_leave_the_state_as_it_was(without_split_steps):
     run = started(decay(dt=0.5, retries=2))
     with pytest.raises(RunError, match=r"step 1, from t = 0: q = -4 .* 2 retries .* 0\.125"):
         run.step(math.inf)

@@ -114,7 +114,7 @@ def test_newton_gives_a_cell_the_same_bits_beside_any_neighbours():
 
 
 @pytest.mark.mpi
-def test_a_cell_that_fails_stops_all_ranks_with_the_state_kept():
+def test_a_cell_that_fails_stops_all_ranks_with_the_state_kept(without_split_steps):
     case = ode(SQUARE, {"u": "where(x > 0.9, 1e4, 1e-30)"}, cells=13)
     case |= {"time": {"method": "implicit-1s2p", "dt": 1, "steps": 1}}
     simulation = Simulation(case, settings=["solver.max_iterations=2"], quiet=True)

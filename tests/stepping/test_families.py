@@ -84,6 +84,9 @@ def test_a_method_that_leaves_a_stiff_source_unrelaxed_says_so(method, rings):
     assert any("does not damp a stiff source" in line for line in summary["warnings"]) == rings
 
 
-def test_an_explicit_method_on_a_stiff_source_says_so():
-    _, summary = simulate(relaxation_ode(0.1), time={"method": "sd-2s3p", "dt": 0.01})
-    assert any("does not damp a stiff source" in line for line in summary["warnings"])
+def test_an_explicit_method_gives_way_to_a_stiff_source_only_where_it_is_unstable():
+    for eps, split in ((0.1, 0), (1e-6, 100)):
+        _, summary = simulate(
+            relaxation_ode(eps), time={"method": "sd-2s3p", "dt": 0.01, "steps": 100}
+        )
+        assert summary["counters"]["split_steps"] == split

@@ -271,7 +271,7 @@ class CellOde {
   Mask escapes_implicit_step() {
     V change[N];
     euler(1, duration, change);
-    return explodes(duration) | (passage(change, V{}).share < 1);
+    return explodes(duration) | (E::MINDS_LEAPS ? passage(change, V{}).share < 1 : Mask{});
   }
 
   // Integrates the `active` lanes into the driven variables of `q`. Gives those that fail, in which
