@@ -25,6 +25,7 @@ struct Elimination {
         for (int j = k; j < N; j++) exchange(better, a[k][j], a[i][j]);
       }
       for (int i = k + 1; i < N; i++) {
+        if (N > 8 && !any(a[i][k] != 0)) continue;  // Large reaction networks are sparse.
         a[i][k] /= a[k][k];  // a true division, so that equal rows cancel exactly
         for (int j = k + 1; j < N; j++) a[i][j] = fma(-a[i][k], a[k][j], a[i][j]);
       }

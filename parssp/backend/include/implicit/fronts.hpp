@@ -59,8 +59,8 @@ template <class E>
 INLINE Mask burns_early(const Context<E>& c, long at, const Point<E>& fresh,
                         const Point<E>& result) {
   // The least rise in pressure that counts as burning, and how far the front's speed may exceed
-  // that of sound. From 1 to 1.3 the speed is right; at 1 the front lags by two cells.
-  constexpr double RELEASE = 1.01, SUPERSONIC = 1.2;
+  // that of sound. From 1 to 1.4 the speed is right; at 1 the front lags by two cells.
+  constexpr double RELEASE = 1.01, SUPERSONIC = 1.3;
   const GasState<E::D> burnt(result);
   const Mask heated = burnt.pressure > RELEASE * GasState<E::D>(fresh).pressure;
   if (!any(heated)) return heated;
