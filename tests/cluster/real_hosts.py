@@ -76,13 +76,15 @@ def test_the_same_bits_across_a_change_of_hosts_with_traffic_on_the_link(hosts, 
     assert_as_unbroken(job, tmp_path / "case", *LARGER)
 
 
-def test_a_petsc_solve(job, tmp_path):
+@pytest.mark.parametrize(("kind", "counter"), [("auto", "line_solves"), ("snes", "ksp_iterations")])
+def test_a_petsc_solve(job, tmp_path, kind, counter):
     pytest.importorskip("petsc4py")
     words = ["run", launch.ROOT / "apps/viscous-burgers.toml", "--set", "time.steps=2"]
+    words += ["--set", f"solver.kind={kind}"]
     results = []
     for name, ranks in (("one", [1]), ("two", [1, 1])):
         ends(job(ranks, *words, "--output", name))
-        assert batch.summary(tmp_path / name)["counters"]["ksp_iterations"] > 0
+        assert batch.summary(tmp_path / name)["counters"][counter] > 0
         snapshot = read(tmp_path / name)[-1]
         results.append(snapshot[snapshot.variables[0]][...])
     np.testing.assert_allclose(*results, rtol=0, atol=1e-7)
