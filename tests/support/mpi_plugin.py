@@ -136,7 +136,9 @@ class Job:
         while self.waiting:
             test = self.waiting.pop(0)
             report = reports[test]
-            cut_short = len(report["ended"]) < self.ranks
+            # An abort takes a moment, in which all ranks may still reach the end of the test.
+            aborted = bool(report["failed"]) and self.ranks > 1
+            cut_short = aborted or len(report["ended"]) < self.ranks
             any_failed = any_failed or cut_short or bool(report["failed"])
             if report["failed"] or cut_short:
                 self.outcomes[test] = ("failed", "\n".join(report["failed"]) or log)
