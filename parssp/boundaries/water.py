@@ -39,18 +39,22 @@ def continues_bed(kinds: Sequence[type[Condition]], equation: Equation, axis: in
 def continued_water(site: Site, cell: Cell, place: Expr, over: Expr) -> Vector:
     """The state of a cell at another place along the axis, under a surface that the source holds.
 
-    `over` is the place whose bed it has. At a wall, the source is that on water which does not
-    cross it. Elsewhere the surface is at most twice as steep as between the last two cells, so a
-    uniform flow that the source speeds up stays uniform.
+    `over` is the place whose bed it has. At a wall, the source is that on the last cell's water if
+    it did not cross the wall. With each image's own, a jet along the wall grows under rotation.
+    Elsewhere the surface is at most twice as steep as between the last two cells, so a uniform flow
+    that the source speeds up stays uniform.
     """
     depth, normal = cell.state[0], _normal_discharge(site, cell.state)
-    held = _rise(site, Cell(_with_normal_discharge(site, cell.state, ZERO), cell.place), place)
-    if cell.place is place_of(IMAGE):
+    is_image = cell.place is place_of(IMAGE)
+    near = site.inside(1) if is_image else cell
+    along = Cell(_with_normal_discharge(site, near.state, ZERO), near.place)
+    held = _rise(site, along, cell.place, place)
+    if is_image:
         if held is ZERO and over is cell.place:
             return cell.state
         rise = apply("min", apply("max", held, -0.5 * depth), 0.5 * depth)
     else:
-        rise = _rise(site, cell, place)
+        rise = _rise(site, cell, cell.place, place)
         rise += _toward_uniform(rise - held, _bed(site, over) - _bed(site, cell.place))
         rise = _lesser(rise, 2 * _seen_rise(site, cell.place, place))
     new = apply("max", depth + (rise + (_bed(site, cell.place) - _bed(site, over))), 0)
@@ -77,13 +81,13 @@ def _with_normal_discharge(site: Site, q: Vector, discharge: Expr) -> Vector:
     return tuple(changed)
 
 
-def _rise(site: Site, cell: Cell, place: Expr) -> Expr:
-    """How far the surface rises from the cell to a place, if its weight balances the source."""
+def _rise(site: Site, cell: Cell, start: Expr, end: Expr) -> Expr:
+    """How far the surface rises between two places, if its weight balances the cell's source."""
     equation = site.equation
     assert equation.water_gravity
     force = site.at([equation.local_source[m] for m in equation.vectors[0]], cell)
     weight = equation.water_gravity * apply("max", cell.state[0], DRY)
-    return dot(force, site.way(cell.place, place)) / weight
+    return dot(force, site.way(start, end)) / weight
 
 
 def _toward_uniform(drag: Expr, bed: Expr) -> Expr:

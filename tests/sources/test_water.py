@@ -134,6 +134,14 @@ def test_waves_do_not_grow_where_the_rotation_is_faster_than_they_cross_a_cell()
     assert 0 < last <= first
 
 
+@pytest.mark.parametrize("f", [1, 4])
+def test_noise_does_not_grow_in_a_rotating_channel(f):
+    initial = {"h": "1 + 1e-6*sin(999*x*x)", "u": 0, "v": "1e-6*sin(777*x*x)"}
+    tables = case(water(g=1, coriolis=f), (16, 1), ["wall", "periodic"], initial, steps=40000)
+    first, last = (run.state.var(axis=(1, 2)).sum() for run in (started(tables), solved(tables)))
+    assert 0 < last <= first
+
+
 def test_films_ahead_of_a_flood_do_not_run_away():
     """They thin out until their wave speed is lost in the rounding of their velocity."""
     equation = water(bed="0.3*sin(x/10)*cos(y/13) - 0.01*x")
