@@ -193,8 +193,19 @@ class Case:
             damped = ["q"] if law.is_scalar else [law.momentum.format(axis) for axis in self.axes]
             damped += [f"{law.carrier}_{name}" for name in table.get("tracers", ())]
             key = "stiff_source" if kernel.has("stiff") else "source"
-            table[key] = {name: f"-rate*{name}" for name in damped}
+            rate = "where(abs(t - onset - span/2) < span/2, rate, 0)"
+            rate = rate if kernel.has("pulse") else "rate"
+            table[key] = {name: f"-{rate}*{name}" for name in damped}
             parameters["rate"] = self.spread(1e-6, 1e6)
+            if kernel.has("reaction"):
+                table[key][f"{law.carrier}_green"] += f" + rate*{law.carrier}_red"
+        if kernel.has("pulse"):
+            step = 0.02 / (1 + self.mach)
+            parameters["onset"] = self.spread(step, 5 * step)
+            parameters["span"] = self.spread(1e-3 * step, 3 * step)
+            parameters["rate"] = self.spread(0.1, 100) / parameters["span"]
+        if kernel.has("rotation"):
+            table["coriolis"], parameters["spin"] = "spin", self.spread(0.1, 1e3)
         if kernel.has("friction"):
             table["manning"], parameters["roughness"] = "roughness", self.spread(0.01, 10)
         return table

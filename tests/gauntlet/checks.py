@@ -204,6 +204,8 @@ def tracer_range(case):
     """
     run, decays = Run(case), case.kernel.has("drag")
     ranges = {n: (0 if decays else np.nanmin(run[n]), np.nanmax(run[n])) for n in TRACERS}
+    if case.kernel.has("reaction"):
+        ranges["green"] = 0, np.nanmax(run["red"] + run["green"])
     for _ in run.steps(every=5):
         state = run.conserved()
         mass = state[case.law.carrier]
@@ -271,7 +273,8 @@ def entropy(case):
 
 
 def _is_only_braked(kernel):
-    return kernel.has("drag") and not (kernel.has(*BODIES, *FORCES, "friction") or kernel.is_radial)
+    is_pushed = kernel.has(*BODIES, *FORCES, "friction", "rotation")
+    return kernel.has("drag") and not (is_pushed or kernel.is_radial)
 
 
 @check(cases.stream, ("periodic",), 20, _is_only_braked)
@@ -280,7 +283,8 @@ def decay(case):
     run = Run(case)
     start = run.fields()
     end = run.finish().fields()
-    share = math.exp(-case.parameters["rate"] * run.simulation.time)
+    acted = run.simulation.time - case.parameters.get("onset", 0)
+    share = math.exp(-case.parameters["rate"] * np.clip(acted, 0, case.parameters.get("span")))
     for name in start.keys() & {"q", *VELOCITY[: case.kernel.axes]}:
         error = abs(end[name] / start[name] - share).max()
         require(f"the error in {name} over its first value", error, 0.01)

@@ -29,6 +29,12 @@ FAULTS = [
         (("cylindrical", "spherical", "curvilinear"), ("outflow", *_OPEN)),
         "an open end feeds noise where the cells change in area",
     ),
+    Fault(
+        ("noise_at_rest",),
+        ("rotation", "outflow"),
+        "under rotation, a current through an outflow persists and drives one along it",
+    ),
+    Fault(("units",), ("rotation", "dry"), "fast rotation amplifies underflow at a dry front"),
     Fault(("swap",), ("inflow at a corner",), "the ghosts in a corner depend on the axes' order"),
     Fault(
         ("rest", "noise_at_rest", "free_stream", "noise_in_a_stream"),

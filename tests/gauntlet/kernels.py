@@ -14,6 +14,9 @@ EXTRAS = (BODIES, FORCES, ("tracers",), ("drag",), ("absorbing",))
 upper end of x, in the checks that allow an open side."""
 DRAGS = ("stiff", "friction")
 """What a `drag` may have too: the form of a `stiff_source`, or Manning's friction beside it."""
+COMPANIONS = ("rotation", "reaction", "pulse")
+"""And one of these: a Coriolis force, a tracer that decays into the next, or a span of time outside
+which it does not act."""
 
 INVALID = [
     {"spherical", "2D"},
@@ -26,6 +29,7 @@ INVALID = [
     *({body, other} for body in BODIES for other in ("1D", "curvilinear", "gravity")),
     *({body, "navier-stokes", "cylindrical"} for body in BODIES),
     {"slip body", "background", "3D"},
+    {"rotation", "1D"},
     *({"stiff", other} for other in (*BODIES, "navier-stokes")),
 ]
 """Features that mean nothing together, or that parssp refuses together."""
@@ -63,7 +67,8 @@ class Kernel:
     def is_valid(self):
         return (
             self.axes in self.law.dimensions
-            and {self.grid, *self.extras} - {"stiff"} <= self.law.features
+            and {self.grid, *self.extras} - {"stiff", "reaction", "pulse"} <= self.law.features
+            and (self.has("tracers") or not self.has("reaction"))
             and not any(features <= self.features for features in INVALID)
         )
 
@@ -75,8 +80,10 @@ def draw_kernel(seed):
         extras = tuple(rng.choice(group) for group in EXTRAS if rng.random() < 0.45)
         kernel = Kernel(rng.choice(list(LAWS)), rng.choice((1, 2, 2, 3)), rng.choice(GRIDS), extras)
         if kernel.is_valid:
-            other = replace(kernel, extras=(*extras, rng.choice(DRAGS)))
-            return other if kernel.has("drag") and other.is_valid and rng.random() < 0.6 else kernel
+            for group in (DRAGS, COMPANIONS) if kernel.has("drag") else ():
+                other = replace(kernel, extras=(*kernel.extras, rng.choice(group)))
+                kernel = other if other.is_valid and rng.random() < 0.6 else kernel
+            return kernel
 
 
 SAMPLE = [
@@ -106,5 +113,8 @@ SAMPLE = [
     Kernel("typed water", 1),
     Kernel("shallow water", 2, "box", ("bed", "drag", "friction")),
     Kernel("isothermal gas", 1, "stretched", ("drag", "stiff")),
+    Kernel("shallow water", 2, "box", ("drag", "rotation")),
+    Kernel("ideal gas", 1, "box", ("tracers", "drag", "reaction")),
+    Kernel("isothermal gas", 1, "box", ("drag", "pulse")),
 ]
 """The kernels of the fixed sample, which has every feature at least once."""

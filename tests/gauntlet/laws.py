@@ -20,7 +20,8 @@ UNITS = {
     **dict.fromkeys(("g", "cold"), (-1, 2, 0)),
     "psi": (0.5, 2, 0),
     "mu": (1, 1, 1),
-    "rate": (0, 1, -1),
+    **dict.fromkeys(("rate", "spin"), (0, 1, -1)),
+    **dict.fromkeys(("onset", "span"), (0, -1, 1)),
     "roughness": (7 / 6, -1, -0.5),
 }
 """The powers of density, speed and length in each field and parameter. A depth is a density."""
@@ -137,6 +138,7 @@ _RADIAL = {"cylindrical", "spherical"}
 _BODIES = {"slip body", "stair body"}
 _TYPED = {"curvilinear", *_BODIES}
 _GAS = {"curvilinear", "gravity", "tracers", "drag", *_RADIAL, *_BODIES}
+_WATER_SOURCES = {"drag", "friction", "rotation"}
 _IDEAL = {"state": _gas, "sound": _ideal_sound, "positive": ("rho", "p")}
 _IDEAL["entropy"] = "rho*log(p/rho^1.4)"
 _ISOTHERMAL = {
@@ -218,7 +220,7 @@ LAWS = {
     ),
     "shallow water": Law(
         lambda _: {"name": "shallow-water", "g": 1},
-        takes={"curvilinear", "cylindrical", "bed", "tracers", "drag", "friction", *_BODIES},
+        takes={"curvilinear", "cylindrical", "bed", "tracers", *_WATER_SOURCES, *_BODIES},
         entropy="-h*({uu} + g*h + 2*g*bed)",
         dimensions=(1, 2),
         momentum="discharge_{}",

@@ -16,7 +16,7 @@ from parssp import ParsspError
 from tests.gauntlet.cases import SIDES
 from tests.gauntlet.checks import CHECKS
 from tests.gauntlet.faults import FAULTS, known_fault
-from tests.gauntlet.kernels import DRAGS, EXTRAS, GRIDS, SAMPLE, draw_kernel
+from tests.gauntlet.kernels import COMPANIONS, DRAGS, EXTRAS, GRIDS, SAMPLE, draw_kernel
 from tests.gauntlet.laws import LAWS
 from tests.gauntlet.running import Run, as_toml
 
@@ -92,7 +92,7 @@ def test_the_sample_has_every_feature_and_every_check():
         for case in sound_cases(0, kernel, check) if check.applies(kernel) else ():
             features |= case.features
             checks.add(check.name)
-    wanted = {*LAWS, *GRIDS, *itertools.chain(*EXTRAS), *DRAGS, *SIDES}
+    wanted = {*LAWS, *GRIDS, *itertools.chain(*EXTRAS), *DRAGS, *COMPANIONS, *SIDES}
     assert wanted | {"1D", "2D", "3D", "axis", "sponge", "wet", "dry"} <= features
     assert checks == CHECKS.keys()
 

@@ -57,7 +57,7 @@ def _converted(tables, coordinates, factors):
 
 def mirrored(tables, axis):
     """The image in the plane where the coordinate with this index is 0."""
-    signs = {vector[axis]: -1 for vector in VECTORS}
+    signs = {vector[axis]: -1 for vector in VECTORS} | {"spin": -1}
     new = _converted(tables, {AXES[axis]: -1}, signs)
     new["boundary"][AXES[axis]].reverse()
 
@@ -76,6 +76,7 @@ def swapped(tables, first, second):
     grid = new["grid"]
     for holder in (*_valued(new), new["boundary"], grid.get("map", {})):
         holder.update({names[name]: holder[name] for name in holder.keys() & names.keys()})
+    _scale(new["equation"]["parameters"], {"spin": -1})
     grid["cells"][first], grid["cells"][second] = grid["cells"][second], grid["cells"][first]
 
     def back(fields):
