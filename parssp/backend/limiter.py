@@ -7,11 +7,8 @@ import numpy as np
 
 from parssp.backend import abi
 from parssp.backend.memory import Register
+from parssp.backend.stage_terms import Evaluation, Terms, set_terms
 from parssp.backend.sweeps import SweepKernels
-
-Terms = Sequence[tuple[float, Register]]
-Evaluation = tuple[Register, Register | None, float, float, float]
-"""A stage, its F if Fdot is used, its time, and the weights of F and of Fdot."""
 
 
 class LimiterKernels:
@@ -44,16 +41,7 @@ class LimiterKernels:
         self._reset()
         repair = self._repair
         repair.stage, repair.time = stage.address, time
-        repair.base_count, repair.evaluation_count = len(base), len(evaluations)
-        repair.base = (abi.Term * len(base))(
-            *(abi.Term(weight, values.address) for weight, values in base)
-        )
-        repair.evaluations = (abi.Evaluation * len(evaluations))(
-            *(
-                abi.Evaluation((state.address, rhs and rhs.address, at), *weights)
-                for state, rhs, at, *weights in evaluations
-            )
-        )
+        set_terms(repair, base, evaluations)
 
     def _reset(self) -> None:
         """Make theta 1 in all cells. Its ghosts stay as they are."""

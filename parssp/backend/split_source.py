@@ -9,6 +9,7 @@ from parssp.backend import abi
 from parssp.backend.block import BlockArguments
 from parssp.backend.library import Library
 from parssp.backend.memory import Register
+from parssp.backend.stage_terms import Terms, set_terms
 
 
 class SplitSourceKernels:
@@ -45,7 +46,7 @@ class SplitSourceKernels:
         self,
         stage: tuple[Register, float],
         gain: Register,
-        earlier_gains: Sequence[tuple[float, Register]],
+        earlier_gains: Terms,
         evaluations: Sequence[tuple[Register, float, float]],
         tolerance: float,
     ) -> bool:
@@ -56,11 +57,5 @@ class SplitSourceKernels:
         split = self._split
         split.stage, split.time = stage[0].address, stage[1]
         split.gain, split.tolerance = gain.address, tolerance
-        split.base_count, split.evaluation_count = len(earlier_gains), len(evaluations)
-        split.base = (abi.Term * len(earlier_gains))(
-            *(abi.Term(weight, values.address) for weight, values in earlier_gains)
-        )
-        split.evaluations = (abi.Evaluation * len(evaluations))(
-            *(abi.Evaluation((at.address, None, time), w, 0.0) for at, time, w in evaluations)
-        )
+        set_terms(split, earlier_gains, [(at, None, time, w, 0.0) for at, time, w in evaluations])
         return not self._library.add_source(*self._call)

@@ -28,7 +28,7 @@ class Growth:
     def start(self, state: Register, time: float) -> None:
         equation, domain, values = self._equation, self._domain, state.values
         self.sizes = []
-        if equation.velocity_count > 1 or not vanishes((*equation.source, *equation.stiff_source)):
+        if equation.velocity_count > 1 or not vanishes(equation.total_source):
             return
         sizes, exprs = np.zeros(len(values)), state_sizes(equation)
         for box in slabs(values.shape[1:], len(values)):

@@ -7,7 +7,7 @@ from parssp.expressions import symbols, walk
 from parssp.expressions.calculus import STEPWISE
 from parssp.expressions.operations import Opaque
 from parssp.grid.geometry import Grid
-from parssp.physics.model import POSITION, TIME, Equation, added, state, vanishes
+from parssp.physics.model import POSITION, TIME, Equation, state, vanishes
 from parssp.physics.ranges import RangedQuantities, ranged_variables
 from parssp.spatial.range_limiter import range_code
 from parssp.spatial.scheme import Scheme
@@ -47,13 +47,12 @@ class RangePlan:
 
     def clauses(self) -> list[str]:
         """What is kept, in words."""
-        quantities, equation = self.quantities, self.quantities.equation
+        quantities, sources = self.quantities, self.quantities.equation.total_source
         if self.has_jumps:
             levels = " or ".join(f"{level:g}" for level in quantities.still_levels)
             crossed = f"{quantities.names[0]} does not cross {levels}"
-            fed = not vanishes([*equation.source, *equation.stiff_source])
+            fed = not vanishes(sources)
             return [crossed + " but by its source" * fed] if levels and self.kept[0] else []
-        sources = added(equation.source, equation.stiff_source)
         by_cause: dict[str, list[str]] = {}
         for k, m in enumerate(quantities.variables):
             fed = not vanishes([sources[m], sources[0]])

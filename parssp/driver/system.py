@@ -8,7 +8,6 @@ from mpi4py import MPI
 from parssp.backend.abi import FAST_SOURCE
 from parssp.backend.memory import Array, Register
 from parssp.fields.admissibility import first_fault
-from parssp.grid.geometry import place
 from parssp.grid.slabs import slabs
 from parssp.implicit.base import StageSolver
 from parssp.methods.coefficients import Coupled
@@ -77,9 +76,8 @@ class GridSystem:
             if not self.failed():
                 return
         unexplained = self.solver.failure if self.solver and not terms else "a bound is broken"
-        error = StageError(self.fault(result) or unexplained)
-        error.term = "the flux" if terms else error.term
-        raise error
+        cause = self.fault(result) or unexplained
+        raise StageError(cause, "the flux") if terms else StageError(cause)
 
     def completed(self, index: int, stage: Stage[Register]) -> None:
         for hook in self.stage_hooks:
@@ -103,9 +101,7 @@ class GridSystem:
             q, solid = values[:, *box], domain.solids.mask[box] if domain.solids else False
             fault = first_fault(self.operator.equation, q, position, stage.when.time, solid)
             if fault:
-                corners = zip(domain.block.start[::-1], box, fault.cell, strict=True)
-                cell = tuple(start + part.start + index for start, part, index in corners)
-                indices = ", ".join(map(str, cell[::-1]))
-                found = cell, f"{fault.text} in cell ({indices}), at {place(position, fault.cell)}"
+                cell, where = domain.locate(box, fault.cell)
+                found = cell, f"{fault.text} {where}"
                 break
         return str(domain.comm.allreduce(found, op=MPI.MIN)[1])

@@ -10,9 +10,8 @@ from mpi4py import MPI
 
 from parssp.backend.memory import Array, Register
 from parssp.expressions import ZERO, Expr, apply, derivative, evaluate, jacobian, substitute
-from parssp.grid.geometry import place
 from parssp.grid.slabs import slabs
-from parssp.physics.model import added, primitive, state
+from parssp.physics.model import primitive, state
 from parssp.spatial.operator import Operator
 from parssp.stepping.system import Stage, StageError, StageTime, Sum
 
@@ -73,15 +72,11 @@ class Trouble:
             sizes = np.nan_to_num(sizes).max(axis=0)
             at = tuple(map(int, np.unravel_index(sizes.argmax(), sizes.shape)))
             if -sizes[at] < found[0]:
-                corners = zip(domain.block.start[::-1], box, at, strict=True)
-                cell = tuple(start + part.start + index for start, part, index in corners)
+                cell, where = domain.locate(box, at)
                 point = [np.broadcast_to(line, sizes.shape)[at] for line in position]
                 q, change = (np.moveaxis(a[:, *box], 0, -1)[at] for a in (values, rhs.values))
-                text = (
-                    f"{name} is {sizes[at]:.3g} in cell ({', '.join(map(str, cell[::-1]))}), at "
-                    f"{place(position, at)}, {self._cause(measure, q, change, point, time)}"
-                )
-                found = -sizes[at], cell, text
+                cause = self._cause(measure, q, change, point, time)
+                found = -sizes[at], cell, f"{name} is {sizes[at]:.3g} {where}, {cause}"
         domain.pool.give(rhs)
         return str(domain.comm.allreduce(found, op=MPI.MIN)[2])
 
@@ -115,7 +110,7 @@ class Trouble:
         weights = [derivative(own, {w: w})[0] for w in map(primitive, range(count))]
         order = np.argsort(-abs(np.nan_to_num(evaluate(weights, scope))), kind="stable")[:3]
         (slopes,) = jacobian([measure], unknowns)
-        sources = added(equation.source, equation.stiff_source)
+        sources = equation.total_source
         rates = np.array([evaluate(sources, scope), change]) @ np.array(evaluate(slopes, scope))
         by_source, in_all = rates.tolist()
         term = "the source" if by_source > max(in_all - by_source, 0) else "the flux"

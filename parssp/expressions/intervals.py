@@ -1,4 +1,4 @@
-"""Interval arithmetic: bounds on an expression over boxes of its symbols (Moore 1966).
+"""Interval arithmetic: bounds on an expression over boxes of its symbols.
 
 Unlike samples, the bounds miss no peak, however narrow. They are wider than the true range where a
 symbol occurs twice, and close in on it as the box shrinks. They are not rounded outward, and points

@@ -97,9 +97,7 @@ def _require_fractions(
 ) -> None:
     """Refuse a tracer outside [0, 1], unless a source could have taken it there."""
     for m in range(len(fields) - equation.tracers, len(fields)):
-        if vanishes(
-            [terms[n] for terms in (equation.source, equation.stiff_source) for n in (0, m)]
-        ):
+        if vanishes([equation.total_source[n] for n in (0, m)]):
             wrong = (abs(fields[m] - 0.5) > 0.5 + 1e-12) & (fields[0] > 0)
             if wrong.any():
                 cell, name = tuple(np.argwhere(wrong)[0]), equation.fields[m]

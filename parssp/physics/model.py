@@ -289,6 +289,11 @@ class Equation:
         return added(self.cell_source, self.stiff_source)
 
     @cached_property
+    def total_source(self) -> Vector:
+        """All the sources."""
+        return added(self.source, self.stiff_source)
+
+    @cached_property
     def has_diffusion(self) -> bool:
         """Whether it has second derivatives: `diffusion`, or a viscous flux."""
         return not vanishes(self.diffusion) or self.viscous is not None

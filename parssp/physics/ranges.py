@@ -19,7 +19,6 @@ from parssp.physics.model import (
     Array,
     Equation,
     Vector,
-    added,
     direction,
     primitive,
     state,
@@ -74,7 +73,7 @@ class RangedQuantities:
     def pushes(self) -> Vector:
         """The rate at which each quantity changes where it is uniform in space."""
         equation, q = self.equation, state(0)
-        sources = added(equation.source, equation.stiff_source)
+        sources = equation.total_source
         if not self.carried:
             spread = [
                 derivative(flux, {x: ONE})[0]

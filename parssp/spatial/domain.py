@@ -11,6 +11,7 @@ from parssp.boundaries.padding import Padding
 from parssp.boundaries.sides import Boundaries
 from parssp.grid.decomposition import Decomposition
 from parssp.grid.exchange import Exchange
+from parssp.grid.geometry import place
 from parssp.grid.halo import Copying, Halo
 from parssp.physics.model import Equation
 from parssp.spatial.scheme import Scheme
@@ -47,6 +48,13 @@ class Domain:
         """Coordinates, x first, that broadcast over a box of the block."""
         ghost = self.layout.ghost
         return self.padding.position([slice(p.start + ghost, p.stop + ghost) for p in box])
+
+    def locate(self, box: Sequence[slice], at: tuple[int, ...]) -> tuple[tuple[int, ...], str]:
+        """A cell of a box: its indices in the whole grid, x last, and where it is in words."""
+        corners = zip(self.block.start[::-1], box, at, strict=True)
+        cell = tuple(start + part.start + index for start, part, index in corners)
+        indices = ", ".join(map(str, cell[::-1]))
+        return cell, f"in cell ({indices}), at {place(self.position(box), at)}"
 
     def plain_halo(self, count: int, width: int) -> Halo:
         """For `count` fields of output. A side that is not periodic repeats the last cell."""

@@ -63,7 +63,7 @@ class Signals(NamedTuple):
 
 def signals_of(equation: Equation, boundaries: Boundaries, grid: Grid) -> list[Signals]:
     """The signals of the equation's terms, and of each side that has any."""
-    terms = [*equation.source, *equation.stiff_source]
+    terms = list(equation.total_source)
     for flux in (*equation.flux, *(equation.viscous.flux if equation.viscous else ())):
         terms += flux
     unknowns = {*map(state, range(len(equation.variables))), *LAYER_GEOMETRY}

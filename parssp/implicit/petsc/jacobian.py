@@ -75,10 +75,9 @@ class FirstOrderJacobian:
         self._operator, self._domain = operator, operator.domain
         self._equation = equation = operator.equation
         unknowns = [state(index) for index in range(len(equation.variables))]
-        source = [a + b for a, b in zip(equation.source, equation.stiff_source, strict=True)]
         self._source, *self._fluxes = (
             [entry for row in jacobian(terms, unknowns) for entry in row]
-            for terms in (source, *equation.flux)
+            for terms in (equation.total_source, *equation.flux)
         )
         self._viscous = _diffusion_matrices(equation)
         used = symbols([*self._source, *chain(*self._fluxes, *self._viscous), *equation.wave_speed])
@@ -173,10 +172,9 @@ class FirstOrderJacobian:
         numbers = np.stack([self._numbers.padded[:, *self._shifted(box, *p)] for p in places])
         return np.moveaxis(numbers.reshape(*numbers.shape[:2], -1), -1, 0)
 
-    def columns(self, box: Box | None = None) -> NDArray[np.int64]:
+    def columns(self, box: Box) -> NDArray[np.int64]:
         """With axes (cell, stencil), the cells that a box's rows depend on, or -1 for none."""
-        numbers = self._numbers_round(box or tuple(slice(0, count) for count in self._shape))
-        return np.abs(numbers[:, :, 0]).astype(np.int64) - 1
+        return np.abs(self._numbers_round(box)[:, :, 0]).astype(np.int64) - 1
 
     def scaled_rows(
         self, at: Stage[Register], scale: Array, vectors: int = 1

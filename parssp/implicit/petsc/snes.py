@@ -64,7 +64,7 @@ class SnesPlan(SolverPlan):
             table.kind == "auto"
             and not method.is_coupled
             and not equation.flux
-            and vanishes((*equation.source, *equation.stiff_source))
+            and vanishes(equation.total_source)
             and not Options(self._petsc, table.options, {}).tunes_solvers()
         )
         self._stages = 0
