@@ -7,6 +7,9 @@ from pathlib import Path
 from parssp.errors import InputError
 
 XDMF = "solution.xdmf"
+VTKHDF = "solution.vtkhdf.series"
+SERIES = (XDMF, VTKHDF)
+"""The files that list a folder's snapshots for viewers."""
 
 
 def snapshot_path(directory: Path, number: int) -> Path:
