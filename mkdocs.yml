@@ -7,27 +7,21 @@ strict: true
 nav:
   - Home: index.md
   - Start: [install.md, tutorial.md, gallery.md, cases.md]
-  - How to:
+  - Set up a problem:
       - equations.md
+      - sources.md
+      - bgk.md
       - boundaries.md
       - geometry.md
-      - bodies.md
-      - viscosity.md
-      - methods.md
-      - sources.md
-      - stiff.md
-      - bgk.md
       - data.md
-      - output.md
-      - running.md
-      - cluster.md
-      - pictures.md
-      - python-api.md
+      - schemes.md
+      - methods.md
+  - Run it: [running.md, cluster.md, python-api.md, output.md]
   - Reference: [case-file.md, api.md, file-formats.md, architecture.md, CHANGELOG.md]
-  - Theory: [ssp.md, operators.md, fluxes.md, ghosts.md, grids.md, stages.md, references.md]
-  - Evidence: [verification.md, performance.md, defaults.md]
+  - Evidence: [verification.md, performance.md, references.md]
 
 validation:
+  nav: { omitted_files: warn }
   links: { absolute_links: warn, anchors: warn, unrecognized_links: warn }
 
 theme:

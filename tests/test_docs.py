@@ -7,6 +7,7 @@ import pytest
 
 from tests.support import launch
 
+MOST_PAGES = 21
 PAGES = [launch.ROOT / "README.md", *sorted((launch.ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(sh|python|toml)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
@@ -47,3 +48,8 @@ def test_links_lead_to_files_and_headings(page):
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text()
     assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
+
+
+def test_the_manual_keeps_its_number_of_pages():
+    """A new feature goes on the page of the task that it serves."""
+    assert len(PAGES[1:]) <= MOST_PAGES

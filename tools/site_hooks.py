@@ -18,21 +18,13 @@ CASES = {path.stem: path for path in sorted(ROOT.glob("apps/*.toml"))}
 FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
 
 
-def on_config(config: MkDocsConfig) -> None:
-    """List a page that the navigation leaves out among the how-to pages."""
-    assert config.nav is not None
-    listed = re.findall(r"[\w-]+\.md", str(config.nav))
-    (how_to,) = (section["How to"] for section in config.nav if "How to" in section)
-    how_to += [page.name for page in sorted(ROOT.glob("docs/*.md")) if page.name not in listed]
-
-
 def on_files(files: Files, config: MkDocsConfig) -> None:
     api = sorted(parssp.__all__, key=lambda name: (name != "Simulation", name[0].isupper()))
     pages = {
         "index.md": outside_page("README.md"),
         "CHANGELOG.md": outside_page("CHANGELOG.md"),
         "cases.md": "# The gallery's case files\n\n" + "".join(map(case_section, CASES)),
-        "api.md": "# API reference\n\n[The Python API](python-api.md) has examples.\n\n"
+        "api.md": "# API reference\n\n[Running from Python](python-api.md) has examples.\n\n"
         + "".join(f"::: parssp.{name}\n\n" for name in api),
     }
     for name, content in pages.items():

@@ -13,6 +13,7 @@ from parssp.case.settings import apply_settings
 from parssp.errors import InputError
 from parssp.physics.catalogue import built_in
 from tests.support import launch
+from tools import key_tables
 
 SCHEMA = case_schema()
 VALIDATOR = Draft7Validator(SCHEMA)
@@ -99,21 +100,19 @@ def names(cell):
     return re.findall(r"`([\w.-]+)[^`]*`", cell)
 
 
-@pytest.mark.parametrize(
-    "home", sorted(set(SCHEMA["properties"]) - {"equation", "initial", "exact"})
-)
-def test_the_key_reference_has_the_keys_choices_and_defaults(home):
-    table = SCHEMA["definitions"]["side"]["anyOf"][1] if home == "boundary" else None
-    table = SCHEMA["properties"][home]["anyOf"][1] if home == "body" else table
-    keys = (table or SCHEMA["properties"][home])["properties"]
-    documented = {key: row for row in rows("case-file.md", f"[{home}]") for key in names(row[0])}
-    assert set(documented) - {"sponge"} == set(keys)  # A sponge is one of a kind's own values.
-    for key, schema in keys.items():
-        _, default, meaning = documented[key]
-        for choice in schema.get("enum", ()):
-            assert re.search(f'`"?{choice}"?`', default + meaning), (key, choice)
-        if "default" in schema:
-            assert json.loads(default.strip("` ")) == schema["default"], key
+def test_the_tables_of_keys_are_up_to_date():
+    page = key_tables.PAGE.read_text()
+    assert key_tables.updated(page) == page, "run python tools/key_tables.py"
+    assert re.findall(r"^\| (`.*?`) \|.*\| \|$", page, re.M) == [], "these keys need a meaning"
+
+
+def test_the_tables_of_keys_follow_the_schema_and_keep_the_prose():
+    old = "| `gone` | | | a |\n| `keep` | 7 | text | how many |\n| `wall` | never | | how often |\n"
+    assert key_tables.rows(SCHEMA["properties"]["checkpoint"], old).splitlines()[:3] == [
+        "| `steps` | | integer > 0 | |",
+        "| `wall` | never | number | how often |",
+        "| `keep` | `2` | integer > 0 | how many |",
+    ]
 
 
 def test_the_equations_page_has_the_keys_of_a_users_equation():

@@ -93,7 +93,7 @@ def weno(plus, minus, weights, epsilon):
             for k, s in enumerate(stencils)
         ]
         halves.append((np.array(values), np.array(beta)))
-        # The size of the data that epsilon is relative to, as docs/fluxes.md defines it.
+        # The size of the data that epsilon is relative to, as docs/schemes.md defines it.
         size = size + (v[r - 1] ** 2 / 4 if r == 3 else v[r - 1] ** 2) + beta[0] + beta[-1]
     total = 0
     for values, beta in halves:

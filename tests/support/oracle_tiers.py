@@ -1,4 +1,4 @@
-"""F and Fdot of the default flux, one face at a time, from the rules in docs/fluxes.md.
+"""F and Fdot of the default flux, one face at a time, from the rules in docs/schemes.md.
 
 Like `oracle`, it imports nothing from parssp. A stencil has axes (cell, component), and the face
 lies between its cells 2 and 3.
