@@ -35,7 +35,7 @@ def updated(page: str) -> str:
 
 def rows(table: Schema, old_rows: str) -> str:
     """One table's rows. Neighbouring keys with the same description share a row."""
-    prose = {}
+    prose: dict[str, tuple[str, str]] = {}
     for row in old_rows.splitlines():
         names, default, _, meaning = (cell.strip() for cell in row[1:-1].split("|", 3))
         prose |= dict.fromkeys(re.findall(r"`(.+?)`", names), (default, meaning))
@@ -66,7 +66,7 @@ def keys(table: Schema, prefix: str = "") -> Iterator[tuple[str, Schema, bool]]:
 def takes(schema: Schema) -> str:
     """The values that a key accepts, in a few words. Empty if only its meaning can say."""
     if "enum" in schema:
-        return ", ".join(f"`{choice}`" for choice in schema["enum"])
+        return ", ".join(f"`{json.dumps(choice)}`" for choice in schema["enum"]).replace('"', "")
     if "anyOf" in schema:
         forms = schema["anyOf"]
         if "items" in forms[0]:  # The other form is one entry without its brackets.

@@ -107,10 +107,14 @@ def test_the_tables_of_keys_are_up_to_date():
 
 
 def test_the_tables_of_keys_follow_the_schema_and_keep_the_prose():
+    count = {"type": ["integer", "string"], "exclusiveMinimum": 0}
+    table = {
+        "properties": {"new": count, "wall": {"type": "string"}, "keep": count | {"default": 2}}
+    }
     old = "| `gone` | | | a |\n| `keep` | 7 | text | how many |\n| `wall` | never | | how often |\n"
-    assert key_tables.rows(SCHEMA["properties"]["checkpoint"], old).splitlines()[:3] == [
-        "| `steps` | | integer > 0 | |",
-        "| `wall` | never | number | how often |",
+    assert key_tables.rows(table, old).splitlines() == [
+        "| `new` | | integer > 0 | |",
+        "| `wall` | never | text | how often |",
         "| `keep` | `2` | integer > 0 | how many |",
     ]
 
