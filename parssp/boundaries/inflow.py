@@ -14,10 +14,10 @@ from parssp.boundaries.site import CENTRE, Cell, Site, given
 from parssp.boundaries.values import as_graph, by_name, split_sponge
 from parssp.boundaries.waves import entering, outward_jacobian, waves
 from parssp.errors import InputError
-from parssp.expressions import apply
+from parssp.expressions import apply, substitute
 from parssp.expressions.operations import Opaque
-from parssp.fields.states import state_data
-from parssp.physics.model import POSITION, TIME, Array, Vector
+from parssp.fields.states import fallbacks_for, state_data
+from parssp.physics.model import POSITION, TIME, Array, Vector, datum
 from parssp.physics.waves import state_sizes
 
 _IGNORED = 0.05
@@ -63,8 +63,10 @@ class Inflow(Condition):
         """The conserved state, in position and time."""
         site, equation = self.site, self.site.equation
         if equation.velocity_count == 1:
-            entries = by_name(values, equation.fields, site.key)
-            primitives = [as_graph(value, site, name) for name, value in entries.items()]
+            entries = by_name(values, (*equation.fields, *equation.reported), site.key)
+            data = {datum(name): as_graph(value, site, name) for name, value in entries.items()}
+            fallbacks = fallbacks_for(entries, equation)
+            primitives = substitute([fallbacks.get(n, datum(n)) for n in equation.fields], data)
             self.imposed = dict(enumerate(site.moved(primitives, CENTRE)))
             return site.conserved(primitives, site.face)
         # The parameters differ between the velocities, and so give the result its first axis.

@@ -13,7 +13,8 @@ from parssp.boundaries.values import as_graph, bounds_on, by_name, check_values,
 from parssp.boundaries.waves import all_leave, entering, inward_mach, outward_jacobian, waves
 from parssp.errors import InputError
 from parssp.expressions import ONE, ZERO, Expr, apply, derivative, number, substitute, symbols
-from parssp.physics.model import Array, Vector, primitive, state
+from parssp.fields.states import stand_ins
+from parssp.physics.model import Array, Vector, datum, primitive, state
 
 _NEWTON_STEPS = 8
 _NEEDS_A_VALUE = 'an open side needs a value, as in { kind = "open", p = 1 }; else use "outflow"'
@@ -23,7 +24,8 @@ class Open(Condition):
     """Ghosts repeat the last cell, but for the given variables: a back pressure, say.
 
     A given conserved variable takes the place of one primitive, as a discharge does of the
-    velocity. Where the outflow is supersonic nothing can be imposed, and ghosts are plain copies.
+    velocity. A temperature takes that of the density, or of the pressure if the density is given.
+    Where the outflow is supersonic nothing can be imposed, and ghosts are plain copies.
     """
 
     makes_waves = lets_out = True
@@ -33,7 +35,8 @@ class Open(Condition):
         self._refuse_kinetic("open")
         equation, last = site.equation, site.inside(1)
         values, self.thickness = split_sponge(values, site)
-        names = dict.fromkeys([*equation.fields, *equation.variables])
+        self._stand_ins = stand_ins(equation)
+        names = dict.fromkeys([*equation.fields, *self._stand_ins, *equation.variables])
         entries = by_name(values, names, site.key)
         self._entries = {name: as_graph(value, site, name) for name, value in entries.items()}
         if not entries:
@@ -44,7 +47,8 @@ class Open(Condition):
             index: self._entries[name] if name in equation.fields else None
             for name, index in self._replaced.items()
         }
-        self.data_bounds = bounds_on(list(entries), {b.name: b.strict for b in equation.bounds})
+        strict = {b.name: b.strict for b in equation.bounds} | dict.fromkeys(self._stand_ins, True)
+        self.data_bounds = bounds_on(list(entries), strict)
 
         at_face = Cell(continued(site, last, site.face), last.place)
         data = [given(k) for k in range(len(entries))]
@@ -77,9 +81,13 @@ class Open(Condition):
         for name in self._entries:
             if name in chosen:
                 continue
-            own = equation.variables.index(name)
-            used = symbols([equation.conserved[own]])
-            for index in (own, *range(len(equation.variables))):
+            if name in self._stand_ins:
+                order = [equation.fields.index(field) for field in equation.fallbacks]
+                used = frozenset(map(primitive, order))
+            else:
+                order = [equation.variables.index(name), *range(len(equation.variables))]
+                used = frozenset(symbols([equation.conserved[order[0]]]))
+            for index in order:
                 if primitive(index) in used - settled and index not in chosen.values():
                     chosen[name] = index
                     break
@@ -97,7 +105,7 @@ class Open(Condition):
         """
         site, equation = self.site, self.site.equation
         is_amount = any(bound.value is state(0) for bound in equation.bounds)
-        as_flux = self._entries.keys() - equation.fields
+        as_flux = self._entries.keys() - {*equation.fields, *self._stand_ins}
         is_free = 0 not in self._replaced.values()
         if not (is_amount and is_free and as_flux and equation.has_eigenvectors):
             return primitives
@@ -115,7 +123,11 @@ class Open(Condition):
         conserved = dict(zip(equation.variables, formulas, strict=True))
         for name, value in zip(self._entries, values, strict=True):  # Primitives come first.
             index = self._replaced[name]
-            if name not in equation.fields:
+            if name in self._stand_ins:
+                known = dict(zip(map(datum, equation.fields), primitives, strict=True))
+                rule = equation.fallbacks[equation.fields[index]]
+                (value,) = substitute([rule], known | {datum(name): value})
+            elif name not in equation.fields:
                 value = _root(conserved[name] - value, primitives, index)
             primitives[index] = value
         return site.conserved(primitives, place)

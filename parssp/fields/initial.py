@@ -9,21 +9,19 @@ import numpy as np
 
 from parssp.backend.memory import Array
 from parssp.errors import InputError
-from parssp.expressions import Expr, apply, evaluate, number, parse, symbol
-from parssp.expressions.callables import call_data
+from parssp.expressions import Expr, apply, number, parse, symbol
 from parssp.expressions.operations import Opaque
 from parssp.fields.entries import is_data
 from parssp.fields.lattice import Lattice
 from parssp.fields.sources import Sources
 from parssp.fields.states import state_data
 from parssp.grid.curved import CurvedGrid
-from parssp.grid.geometry import Grid, Mask, place
+from parssp.grid.geometry import Grid, Mask
 from parssp.grid.slabs import slabs
 from parssp.physics.model import Equation
 from parssp.tables import find
 
 _SAMPLE = 1 << 18
-_AGREEMENT = 1e-6  # Allows for data in single precision.
 
 Inside = Callable[[Sequence[Array]], Mask]
 """From the coordinates along each axis, x first, to the cells that a body covers."""
@@ -70,6 +68,11 @@ class InitialData:
                 found[equation.fields.index(name)] = parse(entry, equation.data_names(), key)
         return found
 
+    def check_entries(self) -> None:
+        """Refuse wrong names, expressions and files, without computing any value."""
+        with self._opened():
+            pass
+
     def sample(self) -> tuple[Array, list[Array]]:
         """The state and coordinates in a bounded number of cells: of data, the first ones."""
         side = max(int((_SAMPLE / self._equation.components) ** (1 / self._grid.dimensions)), 2)
@@ -100,9 +103,9 @@ class InitialData:
                 key, path = "initial.file", Path(table["file"])
                 lattices = sources.several(path, equation.fields, key)
             else:
-                key = "initial"
+                key, known = "initial", (*equation.fields, *equation.reported)
                 lattices = {
-                    name: sources.one(entry, find(name, equation.fields) or name, f"{key}.{name}")
+                    name: sources.one(entry, find(name, known) or name, f"{key}.{name}")
                     for name, entry in table.items()
                     if is_data(entry)
                 }
@@ -111,19 +114,11 @@ class InitialData:
             entries = {name: entry for name, entry in table.items() if name != "file"}
             current: list[range] = []
             entries |= {name: self._entry(lattice, current) for name, lattice in lattices.items()}
-            implied = {}
-            for typed in list(entries):
-                name = find(typed, (*equation.fields, *equation.reported))
-                if name in equation.reported:
-                    implied[str(name)] = entries.pop(typed)
             data = state_data(entries, equation, key, timed=False)
 
             def state_at(cells: Sequence[range], solid: Mask | None) -> Array:
                 current[:], position = cells, _outside(self._grid.position(cells), solid)
-                q = data.checked(position, self._time)
-                for name, entry in implied.items():
-                    self._require_implied(name, entry, q, position)
-                return q
+                return data.checked(position, self._time)
 
             yield state_at
 
@@ -133,21 +128,6 @@ class InitialData:
         if isinstance(grid, CurvedGrid) and lattice.by_cell:
             return lambda *_: lattice.at(grid.box.position(cells))
         return _expression(lattice)
-
-    def _require_implied(self, name: str, entry: Any, q: Array, position: Sequence[Array]) -> None:
-        """A variable that follows from the others may be given too, if it agrees with them."""
-        equation, key = self._equation, f"initial.{name}"
-        if callable(entry):
-            given = call_data(entry, position, [], key)
-        else:
-            graph = parse(entry, equation.data_names(), key)
-            (given,) = evaluate([graph], equation.scope(position, self._time))
-        implied = equation.at_state([equation.quantities[name]], q, position, self._time)[0][0]
-        for cell in map(tuple, np.argwhere(~np.isclose(given, implied, _AGREEMENT, 0))[:1]):
-            raise InputError(
-                f"{key}: is {given[cell]:.7g} at {place(position, cell)}, but "
-                f"{', '.join(equation.fields)} make it {implied[cell]:.7g}; leave it out"
-            )
 
 
 def _outside(position: Sequence[Array], solid: Mask | None) -> list[Array]:

@@ -1,6 +1,6 @@
 """States given by a table of numbers, expressions and callables: initial and inflow data."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,8 +10,10 @@ from parssp.expressions import Expr, evaluate, parse, symbols
 from parssp.expressions.callables import call_data
 from parssp.fields.admissibility import first_fault
 from parssp.grid.geometry import place
-from parssp.physics.model import TIME, Array, Equation, StateSource, vanishes
+from parssp.physics.model import TIME, Array, Equation, StateSource, datum, parameter, vanishes
 from parssp.tables import match
+
+_AGREEMENT = 1e-6  # Allows for data in single precision.
 
 
 def state_data(
@@ -22,8 +24,22 @@ def state_data(
     return own or StateData(table, equation, key, timed=timed)
 
 
+def fallbacks_for(given: Collection[str], equation: Equation) -> dict[str, Expr]:
+    """The fields that are not among the `given` names but follow from them, in their `datum`."""
+    known = {*map(datum, given), *map(parameter, range(len(equation.parameters)))}
+    pairs = equation.fallbacks.items()
+    return {name: rule for name, rule in pairs if name not in given and symbols([rule]) <= known}
+
+
+def stand_ins(equation: Equation) -> list[str]:
+    """The positive quantities, such as a temperature, that data may give in place of a field."""
+    used = symbols(list(equation.fallbacks.values()))
+    return [name for name in equation.reported if datum(name) in used]
+
+
 class StateData:
-    """A state given by one entry for each of the equation's `fields`, in the table at `key`.
+    """A state given by the entries of the table at `key`: the equation's `fields`, or enough for
+    its `fallbacks`. A quantity that follows from the fields may be given too, if it agrees.
 
     Callables take the coordinates, x first, and then t if `timed`.
     """
@@ -32,21 +48,24 @@ class StateData:
         self, table: Mapping[str, Any], equation: Equation, key: str, *, timed: bool
     ) -> None:
         self._equation, self._key, self._timed = equation, key, timed
-        given: dict[str, Any] = {}
+        given, known = {}, (*equation.fields, *equation.reported)
         for typed, value in table.items():
-            name = match(typed, equation.fields, key)
+            name = match(typed, known, key)
             if name in given:
                 raise InputError(f"{key}.{name}: given twice")
             given[name] = value
-        if missing := [name for name in equation.fields if name not in given]:
-            needed = ", ".join(equation.fields)
-            raise InputError(f"{key}.{missing[0]}: missing; this equation needs {needed}")
+        self._fallbacks = fallbacks_for(given, equation)
+        if missing := [name for name in equation.fields if name not in given | self._fallbacks]:
+            raise InputError(
+                f"{key}.{missing[0]}: missing; this equation needs {_needed(equation)}"
+            )
         names = equation.data_names()
         self._entries: dict[str, Expr | Callable[..., Any]] = {
             name: given[name]
             if callable(given[name])
             else parse(given[name], names, f"{key}.{name}")
-            for name in equation.fields
+            for name in known
+            if name in given
         }
         self.steady = all(
             isinstance(entry, Expr) and TIME not in symbols([entry])
@@ -55,19 +74,67 @@ class StateData:
 
     def state(self, position: Sequence[Array], time: float) -> Array:
         """The state, (components, *cells), at coordinates that broadcast to the cells' shape."""
-        fields = [self._field(name, position, time) for name in self._entries]
+        fields = self._fields(self._values(position, time), position, time)
         return self._equation.to_state(fields, position, time)
 
     def checked(self, position: Sequence[Array], time: float) -> Array:
         """As `state`, but an inadmissible one is an `InputError`."""
-        fields = [self._field(name, position, time) for name in self._entries]
-        return checked_state(self._equation, fields, position, time, self._key)
+        equation, values = self._equation, self._values(position, time)
+        used = symbols(list(self._fallbacks.values()))
+        for name in values:
+            if datum(name) in used:  # Else the field that follows from it would get the blame.
+                self._require_positive(name, values[name], position)
+        q = checked_state(equation, self._fields(values, position, time), position, time, self._key)
+        for name in equation.reported:
+            if name in values and datum(name) not in used:
+                self._require_implied(name, values[name], q, position, time)
+        return q
 
-    def _field(self, name: str, position: Sequence[Array], time: float) -> Array:
-        entry = self._entries[name]
-        if isinstance(entry, Expr):
-            return evaluate([entry], self._equation.scope(position, time))[0]
-        return call_data(entry, position, [time] * self._timed, f"{self._key}.{name}")
+    def _values(self, position: Sequence[Array], time: float) -> dict[str, Array]:
+        scope, values = self._equation.scope(position, time), {}
+        for name, entry in self._entries.items():
+            values[name] = (
+                evaluate([entry], scope)[0]
+                if isinstance(entry, Expr)
+                else call_data(entry, position, [time] * self._timed, f"{self._key}.{name}")
+            )
+        return values
+
+    def _fields(
+        self, values: Mapping[str, Array], position: Sequence[Array], time: float
+    ) -> list[Array]:
+        scope = self._equation.scope(position, time) | {datum(n): v for n, v in values.items()}
+        return [
+            values[name] if name in values else evaluate([self._fallbacks[name]], scope)[0]
+            for name in self._equation.fields
+        ]
+
+    def _require_positive(self, name: str, values: Array, position: Sequence[Array]) -> None:
+        if (wrong := ~((values > 0) & np.isfinite(values))).any():
+            cell = tuple(np.argwhere(wrong)[0])
+            raise InputError(
+                f"{self._key}.{name}: is {values[cell]:.6g} at {place(position, cell)}, but must "
+                "be positive"
+            )
+
+    def _require_implied(
+        self, name: str, given: Array, q: Array, position: Sequence[Array], time: float
+    ) -> None:
+        equation = self._equation
+        implied = equation.at_state([equation.quantities[name]], q, position, time)[0][0]
+        if (wrong := ~np.isclose(given, implied, _AGREEMENT, 0)).any():
+            cell = tuple(np.argwhere(wrong)[0])
+            raise InputError(
+                f"{self._key}.{name}: is {given[cell]:.7g} at {place(position, cell)}, but "
+                f"{', '.join(equation.fields)} make it {implied[cell]:.7g}; leave it out"
+            )
+
+
+def _needed(equation: Equation) -> str:
+    optional = fallbacks_for((), equation)
+    text = ", ".join(name for name in equation.fields if name not in optional)
+    replaced = " or ".join(name for name in equation.fallbacks if name not in optional)
+    return text + "".join(f"; {name} may stand for {replaced}" for name in stand_ins(equation))
 
 
 def checked_state(

@@ -54,6 +54,11 @@ def primitive(index: int) -> Expr:
     return symbol(f"w{index}")
 
 
+def datum(name: str) -> Expr:
+    """The entry of initial or boundary data that has this name."""
+    return symbol(f"<given {name}>")
+
+
 def parameter(index: int) -> Expr:
     """A number that is given at run time."""
     return symbol(f"p{index}")
@@ -246,6 +251,8 @@ class Equation:
     """Each variable and definition, in terms of `state`."""
     reported: tuple[str, ...] = ()
     """The `quantities` that snapshots hold beside the primitives."""
+    fallbacks: Mapping[str, Expr] = field(default_factory=dict)
+    """The primitives that data may leave out, in terms of the `datum` of others that they give."""
     positive_fields: Mapping[str, Expr] = field(default_factory=dict)
     """Coefficients that must be positive everywhere, by their keys in [equation]."""
     given_speeds: Mapping[int, str] = field(default_factory=dict)

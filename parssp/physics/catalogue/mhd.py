@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import ClassVar
 
-from parssp.expressions import ONE, Expr, parse
+from parssp.expressions import ONE, ZERO, Expr, parse
 from parssp.grid.geometry import AXES
 from parssp.physics.catalogue.builtin import VELOCITIES, BuiltIn, Gamma, Terms, total
 from parssp.physics.catalogue.mhd_waves import eigenvalues, eigenvectors, fast_speed
@@ -118,7 +118,7 @@ class Magnetohydrodynamics(BuiltIn):
             exact=False,
             cleaning_speed=names["cleaning_speed"],
         )
-        return replace(equation, waves=waves)
+        return replace(equation, waves=waves, fallbacks={"psi": ZERO})
 
 
 def _flux(axis: str, carries_energy: bool) -> list[str]:

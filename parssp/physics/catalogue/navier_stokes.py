@@ -9,7 +9,7 @@ from parssp.expressions import Expr
 from parssp.grid.geometry import AXES
 from parssp.physics.catalogue.builtin import VELOCITIES, Terms, total
 from parssp.physics.catalogue.euler import Euler
-from parssp.physics.model import Equation
+from parssp.physics.model import Equation, datum
 from parssp.tables import Positive
 
 
@@ -50,7 +50,12 @@ class NavierStokes(Euler):
     def completed(self, equation: Equation, names: Mapping[str, Expr]) -> Equation:
         equation = super().completed(equation, names)
         viscous = equation.viscous and replace(equation.viscous, viscosity=names["viscosity"])
-        return replace(equation, viscous=viscous, reported=(*equation.reported, "T"))
+        fallbacks = {}
+        if "p" in equation.fields:
+            ratio = names["gas_constant"] * datum("T")
+            fallbacks = {"rho": datum("p") / ratio, "p": datum("rho") * ratio}
+        reported = (*equation.reported, "T")
+        return replace(equation, viscous=viscous, reported=reported, fallbacks=fallbacks)
 
 
 def _viscous_flux(normal: int, dimensions: int) -> list[str | int]:

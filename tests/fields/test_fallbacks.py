@@ -1,0 +1,76 @@
+"""Data that give a temperature in place of rho or p, or that leave out MHD's psi."""
+
+import numpy as np
+import pytest
+
+from parssp.errors import InputError
+from tests.support.solving import case, fields, solved, started
+
+AIR = {"name": "navier-stokes", "viscosity": 0.01, "gas_constant": 2}
+STATE = {"rho": "1 + x/4", "u": 0.3, "p": "(1 + x/4)*2*(0.5 + x*x)", "T": "0.5 + x*x"}
+
+
+def only(*names, of=STATE):
+    return {name: of[name] for name in names}
+
+
+def flow(side="outflow", initial=STATE, **time):
+    return case(AIR, [24], [[side, "outflow"]], initial, **time)
+
+
+@pytest.mark.parametrize("left_out", ["rho", "p"])
+@pytest.mark.parametrize("form", ["expression", "function", "array"])
+def test_initial_data_take_any_two_of_rho_p_and_t(left_out, form):
+    x = (np.arange(24) + 0.5) / 24
+    forms = {"expression": STATE["T"], "function": lambda x: 0.5 + x * x, "array": 0.5 + x * x}
+    initial = only(*STATE.keys() - {left_out}) | {"T": forms[form]}
+    found = fields(started(flow(initial=initial)))
+    assert np.allclose(found["rho"], 1 + x / 4, rtol=1e-14)
+    assert np.allclose(found["p"], (1 + x / 4) * 2 * (0.5 + x * x), rtol=1e-14)
+
+
+@pytest.mark.parametrize(
+    ("kind", "given", "same_as"),
+    [
+        ("inflow", ("rho", "u", "T"), ("rho", "u", "p")),
+        ("inflow", ("p", "u", "T"), ("rho", "u", "p")),
+        ("inflow", ("rho", "p", "u", "T"), ("rho", "u", "p")),
+        ("open", ("rho", "T"), ("rho", "p")),
+        ("open", ("p", "T"), ("rho", "p")),
+    ],
+)
+def test_a_side_with_a_temperature_is_that_with_its_rho_and_p(kind, given, same_as):
+    state = {"rho": "1 + t", "u": 0.3, "p": "(1 + t)*2*(0.6 + x)", "T": "0.6 + x"}
+    a, b = (solved(flow({"kind": kind, **only(*n, of=state)}, steps=20)) for n in (given, same_as))
+    assert np.allclose(a.state, b.state, rtol=1e-11)
+
+
+def test_a_subsonic_inlet_holds_its_temperature_at_the_outlets_pressure():
+    sides = [{"kind": "open", "u": 0.5, "T": 0.8}, {"kind": "open", "p": 1, "sponge": 0.3}]
+    found = fields(solved(case(AIR, [24], [sides], {"rho": 1, "u": 0.5, "p": 1}, end=40)))
+    assert np.allclose([found["rho"], found["p"]], [[1 / (2 * 0.8)], [1]], rtol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("tables", "cause"),
+    [
+        (flow(initial=only("u", "T")), "initial.rho: missing.*T may stand for rho or p"),
+        (flow(initial=only("rho", "u") | {"T": -1}), "initial.T: is -1 .* must be positive"),
+        (flow({"kind": "inflow", **only("p", "u"), "T": 0}), "x.T: is 0 .* must be positive"),
+        (flow({"kind": "inflow", **STATE, "T": 3}), "x.T: is 3 .* rho, u, p make it 0.5"),
+        (flow({"kind": "open", "T": -1}), "x.T: is -1 .* must be positive"),
+        (flow({"kind": "open", **STATE}), "x.T: cannot be imposed together with rho, u, p"),
+    ],
+)
+def test_a_wrong_temperature_is_named(tables, cause):
+    with pytest.raises(InputError, match=cause):
+        started(tables)
+
+
+def test_psi_is_zero_unless_given():
+    plasma = {"rho": "1 + x", "u": 2, "v": 0, "w": 0, "p": 1, "Bx": 0.5, "By": "x", "Bz": 0}
+    a, b = (
+        solved(case("mhd", [24], [[{"kind": "inflow", **data}, "outflow"]], data, steps=5))
+        for data in (plasma, plasma | {"psi": 0})
+    )
+    assert np.array_equal(a.state, b.state)
