@@ -1,6 +1,7 @@
 """Built libraries on disk. The cache only saves time: whatever is wrong with it, we rebuild."""
 
 import contextlib
+import os
 import posixpath
 import re
 import tempfile
@@ -60,12 +61,30 @@ def _hash(*parts: str) -> str:
     return sha256("\0".join(parts).encode()).hexdigest()[:24]
 
 
+def _key(source: str) -> str:
+    return _hash(source, *_inputs(source), toolchain.preset())
+
+
+def _path(key: str) -> Path:
+    """Where this compiler's build for this CPU is kept. Without a compiler, an `InputError`."""
+    version = toolchain.compiler_version(toolchain.compiler())
+    return cache_directory() / f"{key}-{_hash(*toolchain.instruction_set(), version)}.so"
+
+
+def is_cached(source: str) -> bool:
+    """Whether the cache has a file for `source`, so that `fetch` is unlikely to compile."""
+    key = _key(source)
+    try:
+        return os.path.exists(_path(key))
+    except InputError:
+        return _usable(key, frozenset(toolchain.instruction_set())) is not None
+
+
 def fetch(source: str) -> bytes:
     """The library for `source`, built now if the cache has no sound copy."""
-    key, needs = _hash(source, *_inputs(source), toolchain.preset()), toolchain.instruction_set()
+    key, needs = _key(source), toolchain.instruction_set()
     try:
-        version = toolchain.compiler_version(toolchain.compiler())
-        path = cache_directory() / f"{key}-{_hash(*needs, version)}.so"
+        path = _path(key)
         if entry := _read(path):
             return entry.library
         library = build(source)

@@ -4,6 +4,7 @@ import ctypes
 import math
 from collections.abc import Sequence
 from ctypes import c_double, c_long, c_void_p
+from functools import cached_property
 
 import numpy as np
 from mpi4py import MPI
@@ -31,9 +32,16 @@ class VelocityKernels:
         self._velocities = ctypes.pointer(
             abi.Velocities(len(nodes), tuple(map(len, self._nodes)), pointers, widest, volume)
         )
+
+    @cached_property
+    def scratch(self) -> Array:
+        """The kernels' workspace. Only they know its size, so asking for it compiles them."""
         self._library.workspace_size.restype = c_long
-        self.scratch = workspace(self._library.workspace_size(self._velocities))
-        self._workspace = c_void_p(self.scratch.ctypes.data)
+        return workspace(self._library.workspace_size(self._velocities))
+
+    @cached_property
+    def _workspace(self) -> c_void_p:
+        return c_void_p(self.scratch.ctypes.data)
 
     def moments(self, f: Array) -> Array:
         """A vacuum has velocity and temperature 0."""

@@ -3,32 +3,86 @@
 import ctypes
 import os
 import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from hashlib import sha256
+from typing import Any
 
 from mpi4py import MPI
 
 from parssp.backend.abi import layout_checks
-from parssp.backend.cache import fetch
+from parssp.backend.cache import fetch, is_cached
 from parssp.backend.toolchain import instruction_set
 from parssp.errors import InputError, ParsspError
 from parssp.runtime.parallel import on_root, together
 
-Library = ctypes.CDLL
-"""Compiled kernels. Only the back end calls into one."""
+
+class Library:
+    """Compiled kernels, as attributes. Only the back end calls into one.
+
+    A rank that asks for a kernel before the library is loaded fetches it alone.
+    """
+
+    def __init__(self, source: str, comm: MPI.Comm) -> None:
+        self._source, self._comm = layout_checks() + source, comm
+        self._loaded: ctypes.CDLL | None = None
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        self._loaded = self._loaded or _load(self._source, MPI.COMM_SELF)
+        setattr(self, name, kernel := getattr(self._loaded, name))
+        return kernel
+
+    def _load(self) -> None:
+        self._loaded = _load(self._source, self._comm)
+
+
+_WAITING: ContextVar[list[Library] | None] = ContextVar("waiting", default=None)
 
 
 def load_library(source: str, comm: MPI.Comm) -> Library:
-    """Compile `source`, or find it in the cache, and load it. Collective.
+    """Compile `source`, or find it in the cache, and load it, unless `postponed`. Collective."""
+    library, waiting = Library(source, comm), _WAITING.get()
+    if waiting is None:
+        library._load()
+    else:
+        waiting.append(library)
+    return library
 
-    One rank per kind of CPU touches the cache; the others get the library, or the error, from it.
-    """
+
+@contextmanager
+def postponed() -> Iterator[list[Library]]:
+    """Collect the libraries that the block asks for, and leave them to `load_all`."""
+    waiting: list[Library] = []
+    token = _WAITING.set(waiting)
+    try:
+        yield waiting
+    finally:
+        _WAITING.reset(token)
+
+
+def need_compiling(libraries: Iterable[Library]) -> bool:
+    """Whether the cache lacks any of these for this rank's CPU. Not collective."""
+    return not all(is_cached(library._source) for library in libraries)
+
+
+def load_all(libraries: Iterable[Library]) -> None:
+    """Load libraries that were `postponed`. Collective."""
+    for library in libraries:
+        library._load()
+
+
+def _load(source: str, comm: MPI.Comm) -> ctypes.CDLL:
+    """One rank per kind of CPU touches the cache; the others get the library or error from it."""
     with together(comm):
         kind = int.from_bytes(sha256(" ".join(instruction_set()).encode()).digest()[:3])
     alike = comm.Split(kind)
     outcome: bytes | ParsspError
     try:
-        outcome = on_root(alike, lambda: fetch(layout_checks() + source))
+        outcome = on_root(alike, lambda: fetch(source))
     except ParsspError as error:
         outcome = error
     finally:

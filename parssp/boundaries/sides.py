@@ -1,8 +1,11 @@
 """The boundaries of a case, checked against its equation."""
 
+import math
 from collections.abc import Iterator
 from operator import mul
 from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
 
 from parssp.boundaries.admissibility import all_of
 from parssp.boundaries.condition import Condition
@@ -12,14 +15,17 @@ from parssp.boundaries.site import CENTRE, DEEPEST, IMAGE, NORMALS, SHARES, Site
 from parssp.boundaries.table import Boundary, Side
 from parssp.boundaries.water import continues_bed
 from parssp.errors import InputError
-from parssp.expressions import Expr, apply, parse, symbols
-from parssp.grid.geometry import AXES
+from parssp.expressions import Expr, apply, evaluate, parse, symbols
+from parssp.grid.geometry import AXES, Grid
 from parssp.grid.halo import Copying, Ends
 from parssp.physics.model import FASTEST, TIME, Equation
 from parssp.physics.rotation import facing
 
 if TYPE_CHECKING:
     from parssp.boundaries.bodies.body import Body
+
+_SAMPLE = 2**14
+"""About the most values in a sample of a side."""
 
 
 class Patch(NamedTuple):
@@ -112,6 +118,24 @@ class Boundaries:
 
     def patches(self) -> Iterator[Patch]:
         return (patch for pair in self.sides for side in pair for patch in side.patches)
+
+    def check_sample(self, grid: Grid, time: float) -> None:
+        """Raise an `InputError` if a side's data are inadmissible at a sample of its points."""
+        for condition, where in self.patches():
+            if not condition.data:
+                continue
+            site = condition.site
+            most = math.ceil(math.sqrt(_SAMPLE / site.equation.components))
+            cells = [range(0, count, -(-count // most)) for count in grid.cells]
+            on_side = grid.on_side(cells, site.axis, site.side)
+            (holds,) = evaluate([where], site.equation.scope(on_side, time))
+            ghost = grid.cells[site.axis] if site.side else -1
+            cells[site.axis] = range(ghost, ghost + 1)
+            position = grid.position(cells) if condition.lies_outside else on_side
+            if holds.any():
+                condition.check(
+                    [np.broadcast_to(x, holds.shape)[holds != 0] for x in position], time
+                )
 
     @property
     def periodic(self) -> list[bool]:

@@ -12,6 +12,7 @@ from mpi4py import MPI
 from parssp.boundaries.bodies.body import Body
 from parssp.boundaries.bodies.cover import Cover
 from parssp.boundaries.bodies.mesh import Mesh
+from parssp.boundaries.bodies.placement import Placement
 from parssp.boundaries.bodies.survey import MARGIN, survey
 from parssp.boundaries.sides import Boundaries
 from parssp.case import Case
@@ -100,8 +101,9 @@ def read_meshes(
     for index, body in enumerate(case.body):
         if not body.file:
             continue
-        key = f"body[{index}]"
-        read = partial(on_root, comm, partial(Mesh.read, Path(body.file), f"{key}.file"))
+        key, dimensions = f"body[{index}]", len(case.grid.cells)
+        depth = Placement.of(body, dimensions, key).depth if dimensions < 3 else None
+        read = partial(on_root, comm, partial(Mesh.read, Path(body.file), f"{key}.file", depth))
         if kept is None:
             meshes[body.file] = read()
             continue

@@ -1,7 +1,10 @@
 """What may change in a case when its run continues, in its own folder or as a branch."""
 
+from dataclasses import astuple
+
 from mpi4py import MPI
 
+from parssp.boundaries.bodies.placement import Placement
 from parssp.boundaries.bodies.solids import OTHER_BODIES
 from parssp.case import Case, build_case
 from parssp.driver.stored import as_tables, by_key
@@ -48,7 +51,7 @@ def accept_changes(
     if _shapes(old) != _shapes(new):
         raise InputError(OTHER_BODIES)
     if any(key.startswith("equation.") for key in changes):
-        pair = (old, new) if branching else (_without_data(old), _without_data(new))
+        pair = (old, new) if branching else (without_data(old), without_data(new))
         left = {} if _same_equation(*pair, comm) else differences(*pair)
         changes = {k: v for k, v in changes.items() if k in left or not k.startswith("equation.")}
     if old.grid.file and new.grid.file:  # Their nodes have been compared.
@@ -76,14 +79,18 @@ def accept_changes(
     return warnings, branched
 
 
-def _shapes(case: Case) -> list[str]:
-    """The levels of the bodies. Their meshes are in the checkpoint, and compared by content."""
-    texts = (FUNCTION if callable(body.level) else str(body.level) for body in case.body)
-    return ["".join(text.split()) for text in texts]
+def _shapes(case: Case) -> list[object]:
+    """The bodies' levels and places. Meshes are in the checkpoint, and compared by content."""
+    shapes: list[object] = []
+    for index, body in enumerate(case.body):
+        text = FUNCTION if callable(body.level) else str(body.level)
+        placement = Placement.of(body, len(case.grid.cells), f"body[{index}]")
+        shapes.append(("".join(text.split()), [part.tolist() for part in astuple(placement)]))
+    return shapes
 
 
-def _without_data(case: Case) -> Case:
-    """With an expression of position in place of each of the equation's data."""
+def without_data(case: Case) -> Case:
+    """The case with an expression of position in place of each of the equation's data."""
     return build_case(with_data_changed(as_tables(case), lambda *_: "1 + x*x", "equation"))
 
 

@@ -69,7 +69,7 @@ def check_materials(equation: Equation, grid: CurvedGrid, time: float, comm: MPI
         return
     found = np.zeros((3, len(parts)))  # Any value <= 0, any >= 0, and any kink.
     with together(comm), np.errstate(all="ignore"):
-        for cells in share(grid.cells, comm):
+        for cells in share(grid.cells, comm, sampled=grid.sampled):
             grid.source.keep(cells, 4)
             wider = [
                 [n % count for n in range(span.start - 1, span.stop + 1) if shift or 0 <= n < count]

@@ -17,16 +17,33 @@ from parssp.grid.geometry import AXES, Grid
 from parssp.grid.halo import Copying
 from parssp.grid.locating import Claim, claims, layer_at
 from parssp.grid.stretching import EVEN
-from parssp.grid.survey import bounded, share, surveyed
+from parssp.grid.survey import bounded, needs_sampling, share, surveyed
 from parssp.io.hdf5 import NODES
-from parssp.io.nodes import read_grid
+from parssp.io.nodes import Admit, read_grid
 from parssp.runtime.parallel import on_root, together
 
 
-def with_grid(case: Case, comm: MPI.Comm, grid: Grid | None = None) -> tuple[Case, Grid]:
-    """The case, with `grid.cells` filled in from its node file, and its grid. Collective."""
+def with_grid(
+    case: Case,
+    comm: MPI.Comm,
+    grid: Grid | None = None,
+    admit: Admit = lambda cells: None,
+    *,
+    planning: bool = False,
+) -> tuple[Case, Grid]:
+    """The case, with `grid.cells` filled in from its node file, and its grid. Collective.
+
+    `admit` sees the cells before any is read or computed. When `planning` for another machine,
+    only a sample of a large curvilinear grid is surveyed.
+    """
     table = case.grid
-    grid = grid or (table.build() if table.file is None else read_grid(Path(table.file), comm))
+    if grid is None and table.file is not None:
+        grid = read_grid(Path(table.file), comm, admit, keep_3d=_is_3d(case), planning=planning)
+    elif grid is None:
+        admit(table.cells)
+        grid = table.build()
+        if isinstance(grid, CurvedGrid):
+            grid = replace(grid, sampled=planning and needs_sampling(grid.cells))
     if table.cells != grid.cells:
         if table.cells:
             raise InputError(
@@ -38,8 +55,13 @@ def with_grid(case: Case, comm: MPI.Comm, grid: Grid | None = None) -> tuple[Cas
     return case, bounded(grid, comm) if isinstance(grid, CurvedGrid) else grid
 
 
+def _is_3d(case: Case) -> bool:
+    """Whether a case has a third axis of its own, whatever its node file holds."""
+    return len(case.grid.cells) == len(AXES) or "z" in case.boundary.given()
+
+
 def kept_grid(
-    case: Case, old: Case, checkpoint: "io.Checkpoint", *, retyped: bool
+    case: Case, old: Case, checkpoint: "io.Checkpoint", admit: Admit, *, retyped: bool
 ) -> tuple[Grid | None, list[str]]:
     """The nodes in the checkpoint, if the case has a node file, and any warning. Collective.
 
@@ -48,12 +70,13 @@ def kept_grid(
     path, comm = case.grid.file, checkpoint.comm
     if path is None or old.grid.file is None:
         return None, []
+    admit(old.grid.cells)
     replace(checkpoint, shapes={NODES: checkpoint.shapes[NODES]}).verify()
     grid, moved = checkpoint.grid, path != old.grid.file
     if not (on_root(comm, partial(os.path.exists, path)) if retyped else moved):
         return grid, []
     try:
-        if read_grid(Path(path), comm) == grid:
+        if read_grid(Path(path), comm, admit, keep_3d=_is_3d(old)) == grid:
             return grid, []
     except InputError:
         if moved:
@@ -77,6 +100,8 @@ def fitted(grid: Grid, case: Case, boundaries: Boundaries, reach: int, comm: MPI
         return grid
     walls = tuple((low is Copying.MIRROR, high is Copying.MIRROR) for low, high in boundaries.ends)
     grid = surveyed(replace(grid, walls=walls, reach=reach), comm)
+    if grid.sampled:  # Finding the cells of probes and slices takes all of them.
+        return grid
     return replace(
         grid, found=_probes(grid, case, comm) | on_root(comm, partial(_layers, grid, case))
     )

@@ -242,6 +242,18 @@ class Setup:
         dt = time.dt or (self.cfl / self.cfl_per_dt if self.cfl and self.cfl_per_dt else None)
         return min(filter(None, (dt, time.max_dt)), default=None)
 
+    def check_start(self) -> None:
+        """Raise an `InputError` for what a sample shows of the bodies, sides and initial data.
+
+        A Python function in [initial] may keep a state, so it is not called. Not collective.
+        """
+        if any(map(callable, self.case.initial.values())):
+            survey_whole_grid(self.boundaries, self.grid)
+            self.initial_data().check_entries()
+            self.boundaries.check_sample(self.grid, self.case.time.start)
+        else:
+            self._sample()
+
     def initial_data(self) -> InitialData:
         case, solids = self.case, [body.shape.inside for body in self.boundaries.bodies]
         return InitialData(case.initial, self.equation, self.grid, case.time.start, solids)
@@ -249,6 +261,7 @@ class Setup:
     def _sample(self) -> tuple[float, list[str]]:
         start, thin = self.case.time.start, survey_whole_grid(self.boundaries, self.grid)
         q, position = self.initial_data().sample()
+        self.boundaries.check_sample(self.grid, start)
         if not q.size:  # The sample lies wholly in a body.
             return 0.0, thin
         self.speed_check.check_sample(q, position, start)
@@ -274,16 +287,21 @@ class Setup:
 
 
 def _equation_and_method(case: Case, grid: Grid, comm: MPI.Intracomm) -> tuple[Equation, Method]:
-    """The case's own method, or else the default for the form that the equation has on the grid."""
+    """The equation in the form that it has on the grid, and the method for that form."""
     equation = build_equation(case.equation, grid.dimensions, comm)
     equation = with_bed_continued(equation, case.boundary, grid)
     if grid.curvilinear:
         equation = on_curved_grid(equation)
-    default = _default_method(equation, case)
-    method = on_root(comm, lambda: _method(case.time, default))
+    method = chosen_method(case, equation, comm)
     if grid.curvilinear:
         check_curved(equation, case, method)
     return equation, method
+
+
+def chosen_method(case: Case, equation: Equation, comm: MPI.Comm) -> Method:
+    """The case's own method, or else the default for the equation. Collective."""
+    default = _default_method(equation, case)
+    return on_root(comm, lambda: _method(case.time, default))
 
 
 def _scheme(space: Space, equation: Equation, method: Method) -> Scheme:

@@ -13,13 +13,15 @@ from typing import Any
 from mpi4py import MPI
 
 from parssp import io
+from parssp.backend.library import load_all, need_compiling, postponed
 from parssp.case import Case, build_case
 from parssp.case.settings import apply_settings, blaming
-from parssp.console.messages import warn
+from parssp.console.messages import say, warn
 from parssp.driver import settling, stored
 from parssp.driver.branching import load_branch, origin
 from parssp.driver.changes import accept_changes, differences
 from parssp.driver.data import CaseData, Earlier, require_one_file
+from parssp.driver.footprint import require_room
 from parssp.driver.geometry import kept_grid, with_grid
 from parssp.driver.integrator import Integrator
 from parssp.driver.schedule import has_ended, schedule_warnings
@@ -46,6 +48,8 @@ class Request:
     """What `--set` changed in `tables`, or is to change in the checkpoint's case."""
     branching: bool = False
     """Whether the run goes on in another folder, where its grid and parameters may change."""
+    quiet: bool = False
+    """Whether to compile kernels without saying so."""
 
 
 @dataclass
@@ -69,29 +73,47 @@ class Start:
 
 
 def plan(case: Case, comm: MPI.Intracomm, ranks: int | None = None) -> Setup:
-    """Check all that needs no grid. Collective."""
-    data = CaseData(*with_grid(case, comm), comm)
+    """Check all that needs no grid, for these ranks or for a number of `ranks`. Collective."""
+    planning = ranks is not None
+    admit = partial(require_room, case, comm, planning=planning)
+    data = CaseData(*with_grid(case, comm, None, admit, planning=planning), comm)
     setup, _ = _checked(data, comm, ranks)
     weakref.finalize(setup, data.close)
     return setup
 
 
 def _checked(
-    data: CaseData, comm: MPI.Intracomm, ranks: int | None = None
+    data: CaseData,
+    comm: MPI.Intracomm,
+    ranks: int | None = None,
+    *,
+    afresh: bool = True,
+    quiet: bool = False,
 ) -> tuple[Setup, Formulas]:
-    setup = Setup(data.case, comm, ranks, data.grid, data.meshes)
+    """The set-up with its kernels, which are compiled only once the input has passed."""
+    with postponed() as libraries:
+        setup = Setup(data.case, comm, ranks, data.grid, data.meshes)
     exact_solution(data.case.exact, setup.equation)
     formulas = Formulas(data.case, setup.equation, setup.fields)
     setup.other_arrays = data.coefficient_count + 2 * len(formulas.means)
+    if on_root(comm, partial(need_compiling, libraries)):
+        # Otherwise a run finds all this as soon, and at no extra cost, when it loads its state.
+        if afresh:
+            on_root(comm, setup.check_start)
+        if ranks is None:
+            require_memory(*on_root(comm, setup.memory), comm)
+        if comm.rank == 0 and not quiet:
+            say("compiling this case's kernels, which may take a minute; they are kept", aside=True)
+    load_all(libraries)
     return setup, formulas
 
 
 def _allocate(
-    data: CaseData, comm: MPI.Intracomm
+    data: CaseData, request: Request, comm: MPI.Intracomm, *, afresh: bool
 ) -> tuple[Setup, Integrator, Quantities, list[str]]:
     """The parts of a run, without a state, and a warning if memory may run short."""
     with closing(data):
-        setup, formulas = _checked(data, comm)
+        setup, formulas = _checked(data, comm, afresh=afresh, quiet=request.quiet)
         warnings = require_memory(*setup.memory(), comm)
         data.hold(setup)
         integrator = Integrator(setup)
@@ -111,11 +133,11 @@ def start_afresh(request: Request, comm: MPI.Intracomm) -> Start:
     assert request.tables is not None
     with blaming(request.source, request.settings):
         case = _with_method_read(build_case(request.tables), None, comm)
-        case, grid = with_grid(case, comm)
-        data = CaseData(case, grid, comm)
-        setup, integrator, quantities, warnings = _allocate(data, comm)
+        case, grid = with_grid(case, comm, None, partial(require_room, case, comm))
         for key, entry in stored.data_entries(case, "initial").items():
             require_one_file(key, entry, comm)
+        data = CaseData(case, grid, comm)
+        setup, integrator, quantities, warnings = _allocate(data, request, comm, afresh=True)
         integrator.load_initial()
     data.release_nodes()
     quantities.averages.update()
@@ -158,16 +180,17 @@ def _restore(checkpoint: "io.Checkpoint", request: Request, comm: MPI.Intracomm)
             stored.require_no_functions(case)
         else:
             case = settling.with_equation_defaults(case, settled)
-        nodes, about_nodes = kept_grid(case, old, checkpoint, retyped=request.tables is not None)
-        case, grid = with_grid(case, comm, nodes)
+        admit, retyped = partial(require_room, case, comm), request.tables is not None
+        nodes, about_nodes = kept_grid(case, old, checkpoint, admit, retyped=retyped)
+        case, grid = with_grid(case, comm, nodes, admit)
         old = settling.spelled_like(old, case, settled)
         about_changes, branched = accept_changes(old, case, comm, branching=request.branching)
         _require_not_past(case, checkpoint)
         changed = differences(old, case)
         keep = settling.still_holds(changed, branched)
-        earlier = Earlier(checkpoint, old, request.tables is not None, request.branching)
+        earlier = Earlier(checkpoint, old, retyped, request.branching)
         data = CaseData(settling.pinned(case, settled) if keep else case, grid, comm, earlier)
-        setup, integrator, quantities, warnings = _allocate(data, comm)
+        setup, integrator, quantities, warnings = _allocate(data, request, comm, afresh=False)
     if branched:
         load_branch(integrator, setup, checkpoint, branched)
         warnings += quantities.averages.too_late()

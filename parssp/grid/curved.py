@@ -135,6 +135,8 @@ class CurvedGrid(Grid):
     """Half the order of the differences, which must be that of the scheme's own."""
     least_widths: tuple[float, ...] = field(default=(), compare=False)
     """Per axis, the least V / |S| of any cell. `survey.surveyed` finds them."""
+    sampled: bool = field(default=False, compare=False)
+    """Whether only a sample of its cells is surveyed. Such a grid can be planned, but not run."""
 
     @property
     def curvilinear(self) -> bool:
@@ -147,7 +149,8 @@ class CurvedGrid(Grid):
 
     @property
     def description(self) -> str:
-        return f"{super().description}, curvilinear"
+        checked = " (a sample is checked, and the run checks all)" * self.sampled
+        return f"{super().description}, curvilinear{checked}"
 
     @property
     def spacing(self) -> tuple[float, ...]:

@@ -17,6 +17,8 @@ from parssp.grid.stretching import Stretching
 POWERS = {None: 0, "cylindrical": 1, "spherical": 2}
 """The power of the radius that the area of a face grows with."""
 _ANGLES = (1.0, 2 * math.pi, 4 * math.pi)
+AXIS_BYTES = 96
+"""What the tables of a whole axis take on every rank, per cell, while they are worked out."""
 _REACH = 4
 """Widths are central differences of order 8."""
 
@@ -51,7 +53,9 @@ class MappedGrid(Grid):
         """The cells of a uniform box, moved by the maps."""
         lower, upper = list(box.lower), list(box.upper)
         for axis, line in enumerate(maps):
-            if line:
+            if line and line.cells == box.cells[axis]:
+                lower[axis], upper[axis] = line.ends
+            elif line:
                 lower[axis], upper[axis] = line.at(np.array([-0.5, box.cells[axis] - 0.5])).tolist()
         return cls(box.cells, tuple(lower), tuple(upper), tuple(maps), symmetry)
 

@@ -8,9 +8,11 @@ import numpy as np
 from parssp.errors import InputError
 from parssp.expressions import evaluate, parse, symbol
 from parssp.grid.geometry import AXES, Array
+from parssp.grid.stencils import Index
 
 EVEN = ("xi", "eta", "zeta")
 """The evenly spaced coordinates that a map is written in."""
+_SAMPLE = 2**16
 
 
 @dataclass(frozen=True)
@@ -31,10 +33,22 @@ class Stretching:
     @cached_property
     def nodes(self) -> Array:
         """Faces and centres in turn, of all `cells`. A map that does not rise is an error."""
+        return self._rising(np.arange(2 * self.cells + 1))
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        """The outer faces of all `cells`, at a bounded cost: it checks a sample of the `nodes`."""
+        last = 2 * self.cells
+        sample = self._rising(np.append(np.arange(0, last, -(-last // _SAMPLE)), last))
+        return float(sample[0]), float(sample[-1])
+
+    def _rising(self, halves: Index) -> Array:
+        """The map at ascending places, in half cells, of which the last is the upper end."""
         name, own = AXES[self.axis], symbol(EVEN[self.axis])
         key = f"grid.map.{name}"
         graph = parse(self.text, {entry: symbol(entry) for entry in EVEN}, key)
-        even = np.linspace(self.lower, self.upper, 2 * self.cells + 1)
+        even = halves * ((self.upper - self.lower) / (2 * self.cells)) + self.lower
+        even[-1] = self.upper
         nodes = np.array(evaluate([graph], {own: even})[0])
         finite = np.isfinite(nodes)
         if not finite.all():
@@ -42,7 +56,7 @@ class Stretching:
         rises = np.diff(nodes) > 0
         if not rises.all():
             raise InputError(
-                f"{key}: must increase with {own.name}, but cell {rises.argmin() // 2}, at "
+                f"{key}: must increase with {own.name}, but cell {halves[rises.argmin()] // 2}, at "
                 f"{own.name} = {even[rises.argmin()]:g}, is folded or has no width"
             )
         return nodes

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import islice
+from itertools import islice, product
 
 import numpy as np
 from mpi4py import MPI
@@ -15,6 +15,9 @@ from parssp.grid.slabs import tiles
 from parssp.grid.stencils import dot, halves, normals
 from parssp.runtime.parallel import together
 
+MOST_PLANNED = 2**22
+"""The most cells that a plan for another machine checks one by one."""
+_SAMPLE_SIDE = 16
 _FLAT = 1e-9
 """A cell is degenerate if it has less than this share of the volume that its edges could span."""
 
@@ -22,16 +25,32 @@ Fault = tuple[int, tuple[int, ...], str]
 """Its rank among the kinds of fault, the cell in array order, and the message."""
 
 
-def share(cells: Sequence[int], comm: MPI.Comm) -> Iterator[tuple[range, ...]]:
-    """This rank's tiles of a grid. The tiles themselves do not depend on the rank count."""
-    return islice(tiles([range(count) for count in cells]), comm.rank, None, comm.size)
+def needs_sampling(cells: Sequence[int]) -> bool:
+    """Whether a plan for another machine should look at only a sample of a grid."""
+    return math.prod(cells) > MOST_PLANNED
+
+
+def share(
+    cells: Sequence[int], comm: MPI.Comm, *, sampled: bool = False
+) -> Iterator[tuple[range, ...]]:
+    """This rank's tiles of a grid. The tiles themselves do not depend on the rank count.
+
+    If it is `sampled`, they are small ones at the ends and the middle of each axis.
+    """
+    every = product(*map(_samples, cells)) if sampled else tiles(list(map(range, cells)))
+    return islice(every, comm.rank, None, comm.size)
+
+
+def _samples(count: int) -> list[range]:
+    last = max(count - _SAMPLE_SIDE, 0)
+    return [range(count)[start:][:_SAMPLE_SIDE] for start in sorted({0, last // 2, last})]
 
 
 def bounded(grid: CurvedGrid, comm: MPI.Comm) -> CurvedGrid:
     """The grid with its `bounds`. Collective."""
     lows = np.full((grid.dimensions, 4), np.inf)
     with together(comm), np.errstate(all="ignore"):
-        for cells in share(grid.cells, comm):
+        for cells in share(grid.cells, comm, sampled=grid.sampled):
             nodes = middles = grid.source([2 * np.arange(c.start, c.stop + 1) for c in cells])
             for axis in range(grid.dimensions):
                 middles = 0.5 * np.add(*halves(middles, axis))
@@ -50,7 +69,7 @@ def surveyed(grid: CurvedGrid, comm: MPI.Comm) -> CurvedGrid:
     faults: dict[int, list[Fault]] = {1: [], -1: []}
     least, balance = np.full(grid.dimensions, np.inf), 0
     with together(comm), np.errstate(all="ignore"):
-        for cells in share(grid.cells, comm):
+        for cells in share(grid.cells, comm, sampled=grid.sampled):
             grid.source.keep(cells, 2 * grid.reach + 3)
             nodes = grid.source([2 * np.arange(c.start, c.stop + 1) for c in cells])
             tangents = list(grid.tangents(cells))

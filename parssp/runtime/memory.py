@@ -56,10 +56,27 @@ def limits() -> dict[str, int]:
     return found
 
 
-def require_memory(usual: int, most: int, comm: MPI.Comm) -> list[str]:
+def _program_bytes(limit: str) -> int:
+    """What the program takes of a limit. A `ulimit` counts its address space, which is far more."""
+    with suppress(OSError):
+        for option, column in (("-v", 0), ("-d", 5)):
+            if limit.startswith(f"`ulimit {option}`"):
+                pages = int(Path("/proc/self/statm").read_text().split()[column])
+                return pages * os.sysconf("SC_PAGE_SIZE")
+    return PROGRAM_BYTES
+
+
+def require_memory(
+    usual: int,
+    most: int,
+    comm: MPI.Comm,
+    *,
+    needs: str = "grid.cells: the run needs",
+    advice: str = "use more nodes or fewer cells",
+) -> list[str]:
     """Refuse `usual` bytes of arrays per rank if they cannot fit; warn if `most` cannot.
 
-    Collective.
+    The error begins with `needs` and ends with `advice`. Collective.
     """
     mine = limits()
     node = split_by_node(comm)
@@ -69,12 +86,12 @@ def require_memory(usual: int, most: int, comm: MPI.Comm) -> list[str]:
     ranks, limit = sharing[name], mine[name]
 
     def shortfall(arrays: int) -> str | None:
-        need = ranks * (arrays + PROGRAM_BYTES)
+        need = ranks * (arrays + _program_bytes(name))
         text = f"{in_units(need)} of memory for {ranks} rank(s) on one node, and {name} "
         return text + in_units(limit) if need > limit else None
 
     with together(comm):
         if problem := shortfall(usual):
-            raise InputError(f"grid.cells: the run needs {problem}; use more nodes or fewer cells")
+            raise InputError(f"{needs} {problem}; {advice}")
     problem = shortfall(most)
     return [f"once the limiter is at work, the run needs up to {problem}"] if problem else []

@@ -13,6 +13,7 @@ from parssp.case import build_case
 from parssp.case.files import load_case
 from parssp.case.settings import blaming
 from parssp.console.messages import warn
+from parssp.driver.footprint import require_room
 from parssp.driver.starting import plan
 from parssp.errors import InputError
 from parssp.expressions import Expr, evaluate
@@ -65,9 +66,12 @@ class Study:
                 raise InputError(
                     "grid.file: refining a node file is not supported; use --time, or grid.map"
                 )
+            self._dt = case.time.dt
+            if not in_time:
+                largest = build_case(self._refined(levels - 1))
+                require_room(largest, self._comm, largest.grid.cells)
             setup = plan(case, self._comm)
             first_step = setup.first_step()
-            self._dt = case.time.dt
             if in_time:
                 dt = first_step or math.inf
                 if not dt < math.inf:

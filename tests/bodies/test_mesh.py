@@ -81,6 +81,58 @@ def test_a_damaged_file_is_refused(spoil, tmp_path):
         Mesh.read(path, "file")
 
 
+def as_text(mesh):
+    return mesh.export(file_type="stl_ascii").split("\n", 1)[1]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        lambda mesh: f"solid Körper\n{as_text(mesh)}".encode("cp1252"),
+        lambda mesh: f"solid Körper\n{as_text(mesh)}".upper().encode("utf-16"),
+        lambda mesh: f"solid a\n{as_text(mesh).partition('endsolid')[0].strip()}".encode(),
+        lambda mesh: f"solid a\n{as_text(mesh)}".encode() + b"\0\x1a\xff",
+        lambda mesh: mesh.export(file_type="stl") + b"\r\n",
+        lambda mesh: b"solid" + mesh.export(file_type="stl")[5:] + bytes(512),
+    ],
+    ids=["cp1252", "utf-16", "no-endsolid", "text-and-more", "binary-and-more", "padded-solid"],
+)
+def test_files_as_programs_save_them(content, tmp_path):
+    (path := tmp_path / "part.stl").write_bytes(content(prism()))
+    assert np.allclose(Mesh.read(path, "file").corners, prism().triangles, rtol=1e-7, atol=0)
+
+
+def test_a_count_of_triangles_is_checked_against_the_file(tmp_path):
+    data = prism().export(file_type="stl")
+    (path := tmp_path / "part.stl").write_bytes(data[:80] + b"\xff" * 4 + data[84:])
+    with pytest.raises(InputError, match="684 bytes cannot hold the 4294967295 triangles"):
+        Mesh.read(path, "file")
+
+
+@pytest.mark.parametrize("kept", ["walls", "a cap", "both caps"])
+def test_a_2d_grid_needs_only_an_outline(kept, tmp_path):
+    ring, path = trimesh.creation.annulus(0.5, 1, height=2, sections=128), tmp_path / "part.stl"
+    up = ring.face_normals[:, 2]
+    chosen = {"walls": abs(up) < 0.5, "a cap": up > 0.5, "both caps": abs(up) > 0.5}[kept]
+    flat = [1, 1, kept == "walls"]
+    trimesh.Trimesh(ring.vertices * flat, ring.faces[chosen], process=False).export(path)
+    mesh, line = Mesh.read(path, "file", np.array([0.0, 0, 1])), np.linspace(-1.2, 1.21, 40)
+    level, inside = abs(np.hypot(line, line[:, None]) - 0.75) - 0.25, mesh.inside([line, line])
+    assert inside[level < -0.001].all() and not inside[level > 0.001].any()
+    points, normals = mesh.cuts(np.array([[0.7], [0.6]]), 0, np.array([0.9]))
+    assert np.allclose([points, abs(normals)], [[0.8], [0.6]], atol=0.02)
+    with pytest.raises(InputError, match=r"is not closed|is flat"):
+        Mesh.read(path, "file")
+
+
+def test_a_hole_in_a_wall_is_refused_in_2d_too(tmp_path):
+    bar = prism()
+    wall = np.flatnonzero(abs(bar.face_normals[:, 2]) < 0.5)
+    trimesh.Trimesh(bar.vertices, bar.faces[wall[1:]]).export(path := tmp_path / "part.stl")
+    with pytest.raises(InputError, match="is not closed at 2 edges"):
+        Mesh.read(path, "file", np.array([0.0, 0, 1]))
+
+
 def test_a_path_starts_from_the_case_file(tmp_path):
     (tmp_path / "case.toml").write_text(
         '[equation]\nname = "euler"\n[grid]\ncells = 8\n[initial]\n[time]\nend = 1\n'

@@ -315,3 +315,26 @@ def test_the_commands_with_a_node_file_beside_the_case(tmp_path):
 def test_what_does_not_fit_the_grid_is_refused(change, cause):
     with pytest.raises(InputError, match=re.escape(cause)):
         set_up(in_ring(MAPPED) | change)
+
+
+def test_two_planes_run_in_2d_unless_the_case_has_sides_along_z(tmp_path):
+    x, y = nodes = ring_nodes()
+    planes = np.stack([[x, 0 * x - depth, y] for depth in (0, 1)], axis=1)
+    tables = {
+        "equation": {"name": "euler"},
+        "grid": {"file": write_plot3d(tmp_path / "planes", planes)},
+        "boundary": {"x": "periodic", "y": "wall"},
+        "initial": {"rho": 1, "u": 0, "v": 0, "p": "4 + y"},
+        "time": {"steps": 4},
+    }
+    plain = tables | {"grid": {"file": write_plot3d(tmp_path / "plain", nodes)}}
+    solid = tables | {"boundary": tables["boundary"] | {"z": "periodic"}}
+    solid["initial"] = tables["initial"] | {"w": 0}
+    results = []
+    for name, given in {"a": plain, "b": tables, "c": solid}.items():
+        parssp.Simulation(given | {"time": {"steps": 2}}, tmp_path / name, quiet=True).run()
+        with parssp.Simulation(given, tmp_path / name, resume=True, quiet=True) as simulation:
+            simulation.run()
+            results.append(simulation.gather("p"))
+    assert np.array_equal(results[0], results[1])
+    assert results[2].shape == (1, *results[0].shape)

@@ -1,6 +1,8 @@
 """Reading the nodes of a grid from Plot3D and HDF5 files."""
 
+import gzip
 import re
+import tempfile
 from itertools import product
 
 import h5py
@@ -14,6 +16,7 @@ from parssp.grid import slabs
 from parssp.grid.survey import surveyed
 from parssp.io.nodes import read_grid, text
 from tests.support.geometry import ring_nodes, write_plot3d
+from tests.support.nodes import on_nodes
 
 FORMS = ("text", "stream", "records", "long records", "a record each")
 
@@ -61,6 +64,68 @@ def test_one_layer_of_a_3d_file_is_a_2d_grid(tmp_path, form):
     assert np.array_equal(nodes_in(path), ring_nodes())
     with pytest.raises(InputError, match="a surface whose z varies"):
         nodes_in(write_plot3d(path, np.array([x, y, x]), form=form))
+
+
+def extruded(axis, normal, lean=0.0):
+    """The ring in two planes along an index, and at two values of the coordinate `normal`."""
+    planes = [np.insert(ring_nodes() + lean * depth, normal, -depth, axis=0) for depth in (0, 1)]
+    return np.stack(planes, axis=-1 - axis)
+
+
+@pytest.mark.parametrize(("axis", "normal"), list(product(range(3), repeat=2)))
+def test_two_equal_planes_are_a_2d_grid(tmp_path, axis, normal):
+    nodes = extruded(axis, normal)
+    path = write_plot3d(tmp_path / "a", nodes, form="records", iblank=np.ones(nodes.shape[1:]))
+    assert np.array_equal(nodes_in(path), ring_nodes())
+    assert read_grid(path, MPI.COMM_SELF, keep_3d=True).dimensions == 3
+    leaning = extruded(axis, normal, lean=1e-3)
+    assert np.array_equal(nodes_in(write_plot3d(path, leaning)), leaning)
+
+
+def gzipped(path):
+    path.write_bytes(gzip.compress(path.read_bytes()))
+    return path
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("shape", [(50, 40), (300, 30, 20)])
+def test_a_gzipped_file_gives_its_nodes_and_leaves_nothing(tmp_path, monkeypatch, form, shape):
+    nodes = random_nodes(*shape)
+    (scratch := tmp_path / "scratch").mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(scratch))
+    path = gzipped(write_plot3d(tmp_path / "grid", nodes, form=form))
+    grid = read_grid(path, MPI.COMM_SELF)
+    assert not list(scratch.iterdir())
+    assert np.array_equal(grid.nodes([range(count + 1) for count in grid.cells]), nodes)
+
+
+def test_a_gzipped_file_is_unpacked_no_further_than_its_header_allows(tmp_path):
+    (path := tmp_path / "grid.gz").write_bytes(gzip.compress(b"2 2\n" + b"0.5 " * 10**6))
+    with pytest.raises(InputError, match="holds more than the sizes that it begins with allow"):
+        nodes_in(path)
+    path.write_bytes(gzipped(write_plot3d(path, random_nodes(50, 40))).read_bytes()[:-99])
+    with pytest.raises(InputError, match=r"cannot read .*grid.gz.*ended before"):
+        nodes_in(path)
+
+
+def test_cgns_is_refused_by_name(tmp_path):
+    (tmp_path / "adf").write_bytes(b"\xc0\xa8\xa3\xa9ADF Database Version B02012>AdF0" + bytes(99))
+    with h5py.File(tmp_path / "hdf5", "w") as file:
+        file.create_group("CGNSLibraryVersion")
+        file.create_group("Base/Zone/GridCoordinates")
+    for name in ("adf", "hdf5"):
+        with pytest.raises(InputError, match=r"is a CGNS file.*export its block as Plot3D"):
+            nodes_in(tmp_path / name)
+
+
+@pytest.mark.mpi
+def test_ranks_share_a_gzipped_file_of_two_planes(tmp_path, monkeypatch):
+    monkeypatch.setattr(slabs, "_SLAB", 64)
+    comm = MPI.COMM_WORLD
+    path = comm.bcast(gzipped(write_plot3d(tmp_path / f"{comm.rank}.gz", extruded(0, 1))))
+    assert np.array_equal(nodes_in(path, comm), ring_nodes())
+    with on_nodes(lambda rank: rank // 2) as apart:
+        assert np.array_equal(nodes_in(path, apart), ring_nodes())
 
 
 @pytest.mark.parametrize("shape", [(5, 4), (3, 4, 5)])

@@ -6,6 +6,7 @@ import numpy as np
 
 from parssp.boundaries.bodies.level import Level, fixed_in_space
 from parssp.boundaries.bodies.mesh import Mesh
+from parssp.boundaries.bodies.placement import Placement
 from parssp.boundaries.bodies.shape import Shape
 from parssp.boundaries.bodies.table import BodyTable
 from parssp.boundaries.values import by_name
@@ -27,8 +28,11 @@ class Body:
     ) -> None:
         self.name, self.key, self.conservative = table.name, key, table.conservative
         self._equation = equation
+        placement = Placement.of(table, equation.dimensions, key)
         self.shape: Shape = (
-            meshes[table.file] if table.file else Level(table.level, equation, f"{key}.level")
+            Mesh(placement.to_grid(meshes[table.file].corners))
+            if table.file
+            else Level(table.level, placement, equation, f"{key}.level")
         )
 
         values = dict(table.surface)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from parssp.boundaries.bodies.placement import Placement
 from parssp.boundaries.bodies.shape import Cuts
 from parssp.errors import InputError
 from parssp.expressions import Expr, evaluate, parse, symbols
@@ -27,13 +28,15 @@ def fixed_in_space(entry: object, equation: Equation, key: str) -> Expr:
 
 
 class Level:
-    """The points at which an expression or a Python function is negative."""
+    """The points at which an expression or a Python function of the body's own coordinates is
+    negative."""
 
-    def __init__(self, entry: object, equation: Equation, key: str) -> None:
+    def __init__(self, entry: object, placement: Placement, equation: Equation, key: str) -> None:
         self._entry = entry if callable(entry) else fixed_in_space(entry, equation, key)
-        self._equation, self._key = equation, key
+        self._placement, self._equation, self._key = placement, equation, key
 
     def _at(self, position: Sequence[Array]) -> Array:
+        position = self._placement.to_own(position)
         if isinstance(self._entry, Expr):
             return evaluate([self._entry], self._equation.scope(position, 0.0))[0]
         return call_data(self._entry, position, [], self._key)

@@ -1,7 +1,6 @@
 """A body given by a closed surface of triangles."""
 
 import base64
-import io
 import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -11,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from parssp.boundaries.bodies.shape import Cuts
-from parssp.errors import InputError
+from parssp.boundaries.bodies.stl import read_stl
 from parssp.grid.geometry import Array, Mask
 from parssp.grid.stencils import Index
 
@@ -20,7 +19,7 @@ _MOST_PAIRS = 1 << 18
 
 @dataclass(frozen=True, eq=False)
 class Mesh:
-    """A closed surface. `corners` has the axes (triangle, corner, coordinate).
+    """A surface, closed where the grid meets it. `corners` is (triangle, corner, coordinate).
 
     A grid with fewer than three axes lies in the middle of the mesh's extent along the others.
     """
@@ -28,34 +27,9 @@ class Mesh:
     corners: Array
 
     @classmethod
-    def read(cls, path: Path, key: str) -> "Mesh":
-        """From an STL file, text or binary. Refuses a surface that encloses nothing."""
-        import trimesh
-
-        try:
-            content = path.read_bytes()
-        except OSError as error:
-            raise InputError(f"{key}: cannot read {path}: {error.strerror}") from None
-        try:
-            mesh = trimesh.load_mesh(io.BytesIO(content), file_type="stl", process=False)
-        except Exception:  # The library has no one class for a file that it cannot parse.
-            mesh = trimesh.Trimesh()
-        if not len(mesh.faces) or not np.isfinite(mesh.vertices).all():
-            raise InputError(f"{key}: {path} is no STL file, or it is empty or damaged")
-        size = float(np.ptp(mesh.vertices, axis=0).max()) or 1.0
-        mesh.merge_vertices(digits_vertex=8 - round(np.log10(size)))
-        # On a closed surface that is oriented, each edge is walked as often forth as back.
-        edges = mesh.edges[mesh.edges[:, 0] != mesh.edges[:, 1]]
-        ends, which = np.unique(np.sort(edges), axis=0, return_inverse=True)
-        walks = np.bincount(which.ravel(), np.sign(edges[:, 1] - edges[:, 0]))
-        for faulty, fault in ((walks % 2, "is not closed"), (walks, "faces both ways")):
-            if faulty.any():
-                first = mesh.vertices[ends[np.flatnonzero(faulty)[0]]].mean(axis=0)
-                raise InputError(
-                    f"{key}: the surface in {path} {fault} at {np.count_nonzero(faulty)} edges, "
-                    f"one of them at ({', '.join(f'{x:.6g}' for x in first)}); repair the mesh"
-                )
-        return cls(np.array(mesh.triangles, np.float64))
+    def read(cls, path: Path, key: str, depth: Array | None = None) -> "Mesh":
+        """From an STL file, as `read_stl` takes it."""
+        return cls(read_stl(path, key, depth))
 
     def as_text(self) -> str:
         """All of it, for a checkpoint's record."""

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from parssp.tables import BadKey, File, Table, find, unknown
+from parssp.tables import BadKey, File, Number, Positive, Several, Table, find, unknown
 
 SURFACES = ("wall", "no-slip")
 
@@ -18,6 +18,12 @@ class BodyTable(Table):
     level: Any = None
     """An expression in position, or a callable of (x[, y[, z]])."""
     file: File | None = None
+    scale: Several[Positive] = (1.0,)
+    """A factor on the shape's own coordinates, or one per axis. It comes first."""
+    rotate: Several[Number] = ()
+    """Degrees, anticlockwise about the origin: about z, or about x, then y, then z."""
+    shift: Several[Number] = ()
+    """Added to the coordinates last."""
     surface: Any = Field("wall", validate_default=True)
     """A name in `SURFACES`, or a table of that `kind` with a no-slip wall's velocity and `T`."""
     conservative: bool = False

@@ -1,7 +1,10 @@
 """Node files: the corners of a curvilinear grid's cells, of which a rank reads what it needs."""
 
+import gzip
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import h5py
@@ -10,72 +13,131 @@ from mpi4py import MPI
 
 from parssp.errors import InputError
 from parssp.grid.curved import CurvedGrid
-from parssp.grid.geometry import Array
 from parssp.grid.held import HeldNodes
-from parssp.grid.stencils import Index
-from parssp.grid.survey import share
+from parssp.grid.survey import needs_sampling, share
 from parssp.io.checksum import MODULUS, checksum
 from parssp.io.datafiles.contents import reading
 from parssp.io.hdf5 import check_readable
 from parssp.io.nodes.hdf5 import hdf5_nodes
-from parssp.io.nodes.layout import NodeFile
-from parssp.io.nodes.plot3d import binary_nodes, text_nodes
+from parssp.io.nodes.layout import NodeFile, refuse_cgns
+from parssp.io.nodes.planes import flattened, thin_axes, without
+from parssp.io.nodes.plot3d import (
+    HEAD_BYTES,
+    MOST_PADDING,
+    binary_nodes,
+    declared_blocks,
+    text_nodes,
+)
+from parssp.io.nodes.stream import GZIP_MAGIC, Stream, unpacked
 from parssp.io.nodes.text import Numbers, is_text
 from parssp.io.sharing import require_same_file
 from parssp.runtime.parallel import on_root, together
 
+Admit = Callable[[tuple[int, ...]], None]
+"""Raises an `InputError` if a grid of these cells is too large. Collective."""
 
-def read_grid(path: Path, comm: MPI.Comm) -> CurvedGrid:
-    """The grid in a Plot3D or HDF5 file, judged by its contents. Collective."""
+
+def read_grid(
+    path: Path,
+    comm: MPI.Comm,
+    admit: Admit = lambda cells: None,
+    *,
+    keep_3d: bool = False,
+    planning: bool = False,
+) -> CurvedGrid:
+    """The grid in a Plot3D or HDF5 file, judged by its contents. Collective.
+
+    `admit` sees the cells that the header declares before the nodes are read. Two equal planes
+    are a 2D grid, unless `keep_3d`. When `planning` for another machine, a large grid is sampled.
+    """
     require_same_file(path, comm, "grid.file")
-    try:
-        file = on_root(comm, lambda: _unless_text(path)) or text_nodes(Numbers(path, comm))
-        if len(file.counts) == 3 and file.counts[2] == 1:
-            file = _flattened(file, comm)
+    planes = 1 if keep_3d else 2
+
+    def admit_nodes(counts: Sequence[int], planes: int = planes) -> None:
+        thin = thin_axes(counts, planes)
+        with _prefixed(f"{path} declares {' x '.join(map(str, counts))} nodes: "):
+            admit(tuple(max(n - 1, 1) for n in (without(counts, thin[0]) if thin else counts)))
+
+    with _prefixed("grid.file: "):
+        file = _opened(path, admit_nodes, comm)
+        admit_nodes(file.counts)
+        sampled = planning and needs_sampling(file.counts)
+        flat = (flattened(file, n, comm, sampled=sampled) for n in thin_axes(file.counts, planes))
+        file = next(filter(None, flat), file)
         if min(file.counts) < 2:
             raise InputError(
                 f"{path} has {' x '.join(map(str, file.counts))} nodes; each axis needs at least "
-                "2, except that a plane of constant z may have 1 along the third"
+                "2, and a surface whose z varies is a 2D grid only if its x or y is constant"
             )
+        if thin_axes(file.counts, planes):
+            admit_nodes(file.counts, planes=1)
         cells = tuple(count - 1 for count in file.counts)
-        identity = json.dumps({"nodes": _checksum(file, cells, comm)})
+        identity = json.dumps({"nodes": _checksum(file, cells, comm, sampled=sampled)})
+    corners, source = ((0.0,) * len(cells), (1.0,) * len(cells)), HeldNodes(cells, file.points)
+    return CurvedGrid(cells, *corners, source=source, identity=identity, sampled=sampled)
+
+
+@contextmanager
+def _prefixed(prefix: str) -> Iterator[None]:
+    try:
+        yield
     except InputError as error:
-        raise InputError(f"grid.file: {error}") from None
-    source, axes = HeldNodes(cells, file.points), len(cells)
-    return CurvedGrid(cells, (0.0,) * axes, (1.0,) * axes, source=source, identity=identity)
+        raise InputError(prefix + str(error).removeprefix("grid.cells: ")) from None
 
 
-def _unless_text(path: Path) -> NodeFile | None:
+def _opened(path: Path, admit_nodes: Callable[[Sequence[int]], None], comm: MPI.Comm) -> NodeFile:
+    """The file's layout. Text must be counted to find that, so its header is admitted first."""
+    found = on_root(comm, partial(_recognised, path))
+    if isinstance(found, NodeFile):
+        return found
+    head, length = found
+    blocks = declared_blocks(path, head)
+
+    def allowances() -> Iterator[int]:
+        """Of a header's readings, a larger one counts only if the file outgrows the others."""
+        for counts, most_bytes in blocks:
+            admit_nodes(counts)
+            yield most_bytes
+        if blocks:
+            yield MOST_PADDING * blocks[-1][1]
+
+    if length is None:
+        stream = unpacked(path, allowances(), comm)
+    else:
+        stream = Stream(path, lambda: path.open("rb"))
+        for allowed in allowances() if is_text(head) else ():
+            if length <= allowed:
+                break
+    if is_text(head):
+        return text_nodes(Numbers(stream, comm))
+    with together(comm), reading(path):
+        file = binary_nodes(stream)
+    return file
+
+
+def _recognised(path: Path) -> NodeFile | tuple[bytes, int | None]:
+    """The nodes in HDF5, or else the first bytes and the length, which is None if it is gzipped."""
     check_readable(path)
     with reading(path):
         if h5py.is_hdf5(path):
             return hdf5_nodes(path)
-        return None if is_text(path) else binary_nodes(path)
+        with path.open("rb") as file:
+            head, length = file.read(HEAD_BYTES), file.seek(0, 2)
+        if packed := head.startswith(GZIP_MAGIC):
+            with gzip.open(path) as contents:
+                head = contents.read(HEAD_BYTES)
+    if head[4:].startswith(b"ADF Database Version"):
+        refuse_cgns(path)
+    if head.startswith(b"\x89HDF") and packed:
+        raise InputError(f"{path} is gzipped HDF5, which is not read; unpack it with gunzip")
+    return head, None if packed else length
 
 
-def _flattened(file: NodeFile, comm: MPI.Comm) -> NodeFile:
-    """A 3D file with a single layer of nodes, as the 2D grid that it is."""
-    layer = np.zeros(1, np.intp)
-    with together(comm):
-        level = file.read(2, [layer] * 3).item()
-        for nodes in share(file.counts[:2], comm):
-            places = [np.asarray(span) for span in nodes]
-            if np.abs(file.read(2, [*places, layer]) - level).max() > 1e-6 * np.ptp(
-                file.read(0, [*places, layer])
-            ):
-                raise InputError(f"{file.path} holds a surface whose z varies, not a 2D grid")
-
-    def read(array: int, nodes: Sequence[Index]) -> Array:
-        return np.asarray(file.read(array + (array == 2), [*nodes, layer])[0])
-
-    return NodeFile(file.path, file.counts[:2], read, file.has_blanks)
-
-
-def _checksum(file: NodeFile, cells: Sequence[int], comm: MPI.Comm) -> int:
+def _checksum(file: NodeFile, cells: Sequence[int], comm: MPI.Comm, *, sampled: bool) -> int:
     """The checksum of the nodes, as a checkpoint would hold them. Refuses holes. Collective."""
     total, holes, shape = 0, [], (len(cells), *file.counts[::-1])
     with together(comm):
-        for tile in share(file.counts, comm):
+        for tile in share(file.counts, comm, sampled=sampled):
             nodes, start = [np.asarray(span) for span in tile], [span.start for span in tile[::-1]]
             total += checksum(file.points(nodes), (0, *start), shape)
             if file.has_blanks:

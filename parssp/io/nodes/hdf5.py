@@ -10,11 +10,13 @@ from parssp.errors import InputError
 from parssp.grid.geometry import AXES, Array
 from parssp.grid.stencils import Index
 from parssp.io.hdf5 import NODES, edges_name, opened, own_dataset, read_points, text
-from parssp.io.nodes.layout import NodeFile
+from parssp.io.nodes.layout import NodeFile, refuse_cgns
 
 
 def hdf5_nodes(path: Path) -> NodeFile:
     with opened(path) as file:
+        if "CGNSLibraryVersion" in file or text(file.attrs.get("name", "")) == "HDF5 MotherNode":
+            refuse_cgns(path)
         kind, spelled = text(file.attrs.get("format", "")), {name.lower(): name for name in file}
         if kind == "parssp checkpoint" and NODES in file:
             shape = own_dataset(file, NODES).shape

@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 
+from parssp.errors import InputError
 from parssp.grid.geometry import Array
 from parssp.grid.stencils import Index
 from parssp.io.datafiles.contents import reading
@@ -24,3 +25,10 @@ class NodeFile(NamedTuple):
         """The coordinates of these nodes: (component, z, y, x)."""
         with reading(self.path):
             return np.stack([self.read(axis, nodes) for axis in range(len(self.counts))])
+
+
+def refuse_cgns(path: Path) -> NoReturn:
+    raise InputError(
+        f"{path} is a CGNS file, which parssp does not read; export its block as Plot3D from the "
+        "grid generator, or convert it with cgns_to_plot3d from the CGNS tools"
+    )

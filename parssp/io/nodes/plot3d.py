@@ -5,23 +5,50 @@ A file holds a count of blocks, if any; the nodes along each axis; and then all 
 iblank, with the first index running fastest.
 """
 
+import io
 import math
+import re
 from collections.abc import Iterator, Sequence
 from functools import partial
-from itertools import product
+from itertools import chain, product, starmap
 from pathlib import Path
 from typing import NoReturn
 
 import numpy as np
+from mpi4py import MPI
 
 from parssp.errors import InputError
 from parssp.grid.geometry import Array
 from parssp.grid.stencils import Index
 from parssp.io.nodes.layout import NodeFile
-from parssp.io.nodes.text import Numbers
+from parssp.io.nodes.stream import Stream
+from parssp.io.nodes.text import LONGEST, Numbers, is_text
 
 _HEAD = 3001
 """The numbers that are read to recognise a file: enough for the sizes of 1000 blocks."""
+HEAD_BYTES = 4 * _HEAD
+_DIGITS = 32
+"""The bytes that hold any number in double precision as text, with blanks to spare."""
+MOST_PADDING = LONGEST // _DIGITS
+"""By what factor blanks may lengthen a file."""
+
+
+def declared_blocks(path: Path, head: bytes) -> list[tuple[tuple[int, ...], int]]:
+    """Each way to read a file's first bytes, the smallest first: its node counts, and the most
+    bytes that a file of those has, unless its numbers are padded."""
+    if is_text(head):
+        whole_words = re.sub(rb"(?<![^\s,])[^\s,]+\Z", b"", head)
+        numbers = Numbers(Stream(path, partial(io.BytesIO, whole_words)), MPI.COMM_SELF)
+        width, headers = _DIGITS, _headers(numbers.take(np.arange(min(len(numbers), 4))).tolist())
+    else:
+        forms = product((_words(head, order) for order in "<>"), (1, 2, 0))
+        width, headers = 8, chain.from_iterable(starmap(_binary_headers, forms))
+    blocks = sorted({counts for _, counts in headers}, key=math.prod)
+    return [(block, HEAD_BYTES + width * (len(block) + 1) * math.prod(block)) for block in blocks]
+
+
+def _words(head: bytes, order: str) -> list[int]:
+    return list(np.frombuffer(head[: len(head) // 4 * 4], f"{order}i4").tolist())
 
 
 def text_nodes(numbers: Numbers) -> NodeFile:
@@ -52,11 +79,12 @@ def _taken(
     return numbers.take(start + array * math.prod(counts) + flat.ravel()).reshape(flat.shape)
 
 
-def binary_nodes(path: Path) -> NodeFile:
-    with path.open("rb") as file:
-        head, length = file.read(4 * _HEAD), file.seek(0, 2)
+def binary_nodes(stream: Stream) -> NodeFile:
+    with stream.open() as file:
+        file.seek(0)
+        path, head, length = stream.path, file.read(HEAD_BYTES), file.seek(0, 2)
     for order, marker in product("<>", (4, 8, 0)):
-        words = np.frombuffer(head[: len(head) // 4 * 4], f"{order}i4").tolist()
+        words = _words(head, order)
         for start, counts in _binary_headers(words, marker // 4):
             axes, size = len(counts), math.prod(counts)
             for real, blanks, apart in product((8, 4), (False, True), {0, 2 * marker}):
@@ -68,7 +96,7 @@ def binary_nodes(path: Path) -> NodeFile:
                     offsets = np.cumsum([start + marker, *steps]).tolist()
                     types = [f"{order}f{real}"] * axes + [f"{order}i4"]
                     return NodeFile(
-                        path, counts, partial(_mapped, path, counts, offsets, types), blanks
+                        path, counts, partial(_mapped, stream, counts, offsets, types), blanks
                     )
         _require_one_block(path, words, marker // 4, length)
     raise InputError(
@@ -78,7 +106,7 @@ def binary_nodes(path: Path) -> NodeFile:
 
 
 def _mapped(
-    path: Path,
+    stream: Stream,
     counts: tuple[int, ...],
     offsets: Sequence[int],
     types: Sequence[str],
@@ -86,7 +114,8 @@ def _mapped(
     nodes: Sequence[Index],
 ) -> Array:
     """Mapping the file anew for each read keeps its pages out of memory."""
-    values = np.memmap(path, types[array], "r", offsets[array], counts[::-1])
+    with stream.open() as file:
+        values = np.memmap(file, types[array], "r", offsets[array], counts[::-1])
     return np.array(values[np.ix_(*nodes[::-1])], np.float64)
 
 

@@ -3,7 +3,6 @@
 import math
 import re
 from contextlib import suppress
-from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
@@ -13,19 +12,19 @@ from parssp.errors import InputError
 from parssp.grid.geometry import Array
 from parssp.grid.stencils import Index
 from parssp.io.datafiles.contents import reading
+from parssp.io.nodes.stream import Stream
 from parssp.runtime.parallel import together
 
 _PAGE = 2**13
-_LONGEST = 256
+LONGEST = 256
 """The most bytes in a number."""
 _PLAIN = bytes.maketrans(b"Dd,\x1a", b"ee  ")
 _MARK = b"\xef\xbb\xbf"
 
 
-def is_text(path: Path) -> bool:
+def is_text(head: bytes) -> bool:
     """Whether a file is text. Binary Plot3D begins with a small integer: control characters."""
-    with path.open("rb") as file:
-        return min(file.read(16), default=32) >= ord("\t")
+    return min(head[:16], default=32) >= ord("\t")
 
 
 class Numbers:
@@ -34,9 +33,9 @@ class Numbers:
     The ranks share the work of checking and counting them, and all keep one count for each page.
     """
 
-    def __init__(self, path: Path, comm: MPI.Comm) -> None:
-        self.path = path
-        with together(comm), reading(path), path.open("rb") as file:
+    def __init__(self, stream: Stream, comm: MPI.Comm) -> None:
+        self.path, self._open = stream
+        with together(comm), reading(self.path), self._open() as file:
             pages = math.ceil(file.seek(0, 2) / _PAGE)
             own = range(*(pages * rank // comm.size for rank in (comm.rank, comm.rank + 1)))
             counts = np.zeros(pages + 1, np.int64)
@@ -53,7 +52,7 @@ class Numbers:
         pages = np.searchsorted(self._before, indices, side="right") - 1
         values = np.empty(len(indices))
         starts = np.flatnonzero(np.diff(pages, prepend=-1)).tolist()
-        with self.path.open("rb") as file:
+        with self._open() as file:
             for start, stop in zip(starts, [*starts[1:], len(pages)], strict=False):
                 page = int(pages[start])
                 values[start:stop] = self._some(
@@ -73,7 +72,7 @@ class Numbers:
     def _words(self, file: BinaryIO, page: int) -> tuple[list[bytes], bytes, bytes]:
         """The words that begin in a page, then its bytes as typed and in Python's notation."""
         file.seek(max(page * _PAGE - 1, 0))
-        raw = file.read(_PAGE + bool(page) + _LONGEST)
+        raw = file.read(_PAGE + bool(page) + LONGEST)
         data = (raw if page else b" " + raw.replace(_MARK, b"   ", 1)).translate(_PLAIN)
         own, rest = data[: _PAGE + 1], data[_PAGE + 1 :]
         if rest and not (own[-1:].isspace() or rest[:1].isspace()):
