@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from parssp.errors import InputError
-from parssp.io.encoding import unicode_text
+from parssp.io.datafiles.contents import unicode_text
 from parssp.tables import shown
 
 LARGEST_FILE = 2**20
@@ -14,7 +14,6 @@ DEEPEST_NESTING = 32
 
 # A string that is never closed still matches, so that no search starts over inside it.
 _STRING = r""""{3}(?s:.*?)(?:"{3}|\Z)|'{3}(?s:.*?)(?:'{3}|\Z)|"(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?"""
-_NOT_UTF8 = "[\udc80-\udcff]"
 _ODD_BLANK = "[\u00a0\u2000-\u200a\u202f\u3000]"
 _INVISIBLE = "[\ufeff\u200b\u2060]"
 _LAYOUT = re.compile(rf"#.*|{_STRING}|(?P<blank>{_ODD_BLANK})|(?P<nothing>{_INVISIBLE})")
@@ -50,25 +49,9 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError("this is an HDF5 file, not a case; `parssp restart` takes a checkpoint")
     if len(data) > LARGEST_FILE:
         raise InputError(f"a case file may have at most {LARGEST_FILE // 2**20} MiB")
-    if tables := parse_toml(decode(data)):
+    if tables := parse_toml(unicode_text(data)):
         return tables
     raise InputError("the file is empty; `parssp new` lists cases to start from")
-
-
-def decode(data: bytes) -> str:
-    """Text with plain line ends, from Unicode with or without a mark, or else Windows-1252."""
-    text = unicode_text(data)
-    return _with_windows_letters(text) if re.search(_NOT_UTF8, text) else text
-
-
-def _with_windows_letters(text: str) -> str:
-    """Read stray bytes as Windows-1252, unless a value has whole words of them: another script."""
-    code = re.sub(rf"({_STRING})|#.*", r"\1", text)
-    for word in re.finditer("[^\0-\x7f]{3,}", code):
-        if re.search(_NOT_UTF8, word[0]):
-            line = code.count("\n", 0, word.start()) + 1
-            raise InputError(f"line {line}: not UTF-8, UTF-16 or Windows-1252; save it as UTF-8")
-    return re.sub(_NOT_UTF8, lambda m: bytes([ord(m[0]) % 256]).decode("cp1252", "replace"), text)
 
 
 def parse_toml(text: str) -> dict[str, Any]:

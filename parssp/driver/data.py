@@ -4,8 +4,9 @@ import math
 import os
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, suppress
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -115,7 +116,7 @@ class CaseData:
     def record(self) -> dict[str, Any]:
         """With `arrays`, what a restart needs. Not collective."""
         tables = {
-            key: {name: asdict(table) for name, table in named.items()}
+            key: {name: table.stored() for name, table in named.items()}
             for key, named in self._tables.items()
         }
         record = {"coefficients": [entry.key for entry in self._coefficients], "tables": tables}
@@ -221,6 +222,7 @@ class CaseData:
             tables = on_root(self._comm, partial(self._read_tables, key, entry, whole_side))
             if kept and tables != kept:
                 self.warnings.append(f"{key} has changed, and the run continues with the change")
+        self._require_one_origin(key, tables)
         now = earlier.checkpoint.time if earlier else self._time.start
         for table in tables.values():
             first, last = table.span
@@ -232,6 +234,18 @@ class CaseData:
         self._tables[key] = tables
         graphs = {name: table.expression(key) for name, table in tables.items()}
         return Spread(graphs) if whole_side else graphs[_name_in(key)]
+
+    def _require_one_origin(self, key: str, tables: Mapping[str, TimeTable]) -> None:
+        """Refuse dates that would put t = 0 elsewhere than other tables or the checkpoint do."""
+        others = list(self._tables.items())
+        others += [("the checkpoint", self._kept_tables(k)) for k in self._record.get("tables", {})]
+        origins = [(t.origin, where) for where, named in others for t in named.values() if t.origin]
+        for table, (origin, where) in product(tables.values(), origins):
+            if table.origin not in (None, origin):
+                raise InputError(
+                    f"{key}: its dates begin at {table.origin}, but t = 0 is {origin} in {where}; "
+                    "let all tables begin at one date, or give their times in seconds"
+                )
 
     def _read_tables(
         self, key: str, entry: Any, whole_side: bool, *, timed: bool = True

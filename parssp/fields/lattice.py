@@ -67,8 +67,12 @@ class Lattice:
     bits. It lies between the values around it.
     """
 
-    def __init__(self, axes: Mapping[str, Axis], take: Take, what: str) -> None:
+    def __init__(
+        self, axes: Mapping[str, Axis], take: Take, what: str, origin: str | None = None
+    ) -> None:
         self.axes, self.take, self.what = axes, take, what
+        self.origin = origin
+        """The date at t = 0, if the data gave their times as dates."""
         self.bridges_holes = False
         """Whether a point beside a hole, such as a body, takes the values on its other side."""
 

@@ -12,6 +12,7 @@ from parssp.grid.curved import CurvedGrid
 from parssp.grid.geometry import AXES, Array, Grid
 from parssp.grid.stencils import Index
 from parssp.io.datafiles.contents import Variable, Wanted, reading
+from parssp.io.datafiles.times import in_seconds
 
 _NEARLY = 1e-3
 """Of a cell: coordinates this close to the centres are the centres, written with few digits."""
@@ -29,8 +30,14 @@ def placed(variable: Variable, wanted: Wanted, what: str, order: Sequence[str] =
     names = list(variable.dimensions or [None] * len(values.shape))
     if isinstance(grid, CurvedGrid) and _are_centres(coordinates, values.shape, grid):
         coordinates, names = {}, list(AXES[: grid.dimensions][::-1])
+    units, origin = variable.units.get("t", ""), None
     if order:
+        own = list(names)
         _rename(names, order, values.shape, coordinates, what)
+        if "t" in names:
+            units = variable.units.get(str(own[names.index("t")]), units)
+    if "t" in coordinates and "t" in wanted.axes:
+        coordinates["t"], origin = in_seconds(coordinates["t"], units, what)
     _reduce_meshes(names, values.shape, coordinates, what)
     _name_the_rest(names, variable, coordinates, wanted, what)
 
@@ -55,7 +62,7 @@ def placed(variable: Variable, wanted: Wanted, what: str, order: Sequence[str] =
             table = take_from(values, every) if every else np.asarray(values[()], np.float64)
         return table.reshape([len(part) for part in indices])
 
-    lattice = Lattice(axes, take, what)
+    lattice = Lattice(axes, take, what, origin if "t" in axes else None)
     if grid.curvilinear and lattice.by_cell and any(a in coordinates for a in axes if a != "t"):
         raise InputError(f"{what} needs coordinates along all its axes or none, on this grid")
     return lattice

@@ -25,6 +25,8 @@ class TimeTable:
 
     points: dict[str, list[float]]
     values: Any
+    origin: str | None = None
+    """The date at t = 0, if the data gave their times as dates."""
 
     @classmethod
     def of(cls, lattice: Lattice, grid: Grid) -> Self:
@@ -46,7 +48,13 @@ class TimeTable:
             first = np.unravel_index(np.argmin(np.isfinite(values)), values.shape)
             where = (f"{a} = {points[a][n]:.6g}" for a, n in zip(points, first, strict=True))
             raise InputError(f"{lattice.what} has a hole (no finite value) at {', '.join(where)}")
-        return cls({name: line.tolist() for name, line in points.items()}, values.tolist())
+        return cls(
+            {name: line.tolist() for name, line in points.items()}, values.tolist(), lattice.origin
+        )
+
+    def stored(self) -> dict[str, Any]:
+        """The fields as a checkpoint holds them, without an origin that is not there."""
+        return {name: value for name, value in vars(self).items() if value is not None}
 
     @property
     def span(self) -> tuple[float, float]:

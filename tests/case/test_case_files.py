@@ -2,6 +2,7 @@ import codecs
 import random
 import re
 import tomllib
+from itertools import product
 
 import pytest
 from mpi4py import MPI
@@ -118,13 +119,20 @@ def test_every_path_may_start_from_home_and_must_be_a_path(tmp_path, monkeypatch
         load_case(path, [setting % r'"a\u0000.json"'])
 
 
-def test_a_value_in_a_code_page_is_read_only_if_it_is_windows_1252(tmp_path):
-    path, text = tmp_path / "case.toml", GAS.replace("v = -0.2", 'file = "NAME"')
-    path.write_bytes(text.replace("NAME", "état créé.h5").encode("cp1252"))
-    assert load_case(path)["initial"]["file"] == str(tmp_path / "état créé.h5")
-    path.write_bytes(text.replace("NAME", "\u0448\u0438\u0444\u0442.h5").encode("cp1251"))
-    with pytest.raises(InputError, match=r"line 17: .*save it as UTF-8"):
-        load_case(path)
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [
+        *product(
+            ["état créé", "Größe", "cœur \u2013 20 °C", "São João"],
+            ["cp1252", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"],
+        ),
+        *product(["\u0448\u0438\u0444\u0442", "衝撃波管", "Δx"], ["utf-8", "utf-16-le"]),
+    ],
+)
+def test_a_value_keeps_its_letters_in_every_encoding(tmp_path, name, encoding):
+    path = tmp_path / "case.toml"
+    path.write_bytes(GAS.replace("v = -0.2", f'file = "{name}.h5"').encode(encoding))
+    assert load_case(path)["initial"]["file"] == str(tmp_path / f"{name}.h5")
 
 
 def test_a_damaged_file_is_read_or_refused_and_never_crashes(tmp_path):

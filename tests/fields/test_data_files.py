@@ -159,7 +159,7 @@ def test_two_rows_at_one_point_are_a_jump(tmp_path):
         ("x,q\n0,1\n1.4,2\n", "covers x from 0 to 1.4, but the grid runs from 0 to 2"),
         ("x,q\n0,1\n1,\n2,3\n", "has a hole"),
         ("x,q\n0,1\n1,two\n2,3\n", "line 3: 'two' is not a number"),
-        ("x,q\n0,one\n1,2\n2,3\n", "covers x from 1"),
+        ("x,q\n0,one\n1,2\n2,3\n", "line 2: 'one' is not a number"),
         ("x;q\n0;1.234\n2;0,5\n", "one decimal mark"),
         ("x,q\n0,0,1,5\n2,0,3,5\n", "both the separator and the decimal mark"),
         ("x,a,b\n0,1,1\n2,3,3\n", "no variable 'q'"),

@@ -1,10 +1,11 @@
 """Files of plain arrays: HDF5, NumPy and MATLAB. Arrays named x, y, z or t are coordinates."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import h5py
 import numpy as np
@@ -12,13 +13,15 @@ import numpy as np
 from parssp.errors import InputError
 from parssp.grid.curved import CurvedGrid
 from parssp.grid.geometry import AXES, Grid
-from parssp.io.datafiles import labelled
+from parssp.io.datafiles import labelled, masks
 from parssp.io.datafiles.contents import Contents, Variable, Wanted, axis_names
+from parssp.io.datafiles.sizes import require_readable, require_room, require_stored
 from parssp.io.hdf5 import check_format, opened, own_dataset, text
 from parssp.io.stored_grid import stored_grid
 from parssp.io.tiles import Box
 
-_NETCDF_ATTRIBUTES = {"DIMENSION_LIST", *labelled.ENCODING}
+_NETCDF_ATTRIBUTES = {"DIMENSION_LIST", *labelled.ENCODING, *masks.VALID}
+_BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable"
 
 
 def held_open(path: Path, files: ExitStack) -> h5py.File:
@@ -36,17 +39,33 @@ def hdf5(path: Path, wanted: Wanted, files: ExitStack) -> Contents:
     kind = text(file.attrs.get("format", ""))
     if kind == "parssp checkpoint":
         raise InputError(f"{path} is a checkpoint; use a snapshot, or `parssp restart --output`")
-    if kind == "parssp snapshot":
-        check_format(file, path, "snapshot")
-        return _snapshot(file, wanted)
     own = (name for name in file if isinstance(file.get(name, getlink=True), h5py.HardLink))
     datasets = {name: file[name] for name in own if isinstance(file[name], h5py.Dataset)}
+    # Saved again by xarray, a snapshot keeps its attributes, which may no longer be true.
+    if kind == "parssp snapshot" and "_NCProperties" not in file.attrs:
+        check_format(file, path, "snapshot")
+        return _snapshot(file, datasets, wanted)
+    size, axes = path.stat().st_size, axis_names(datasets, wanted).values()
+    for name, dataset in datasets.items():
+        require_room(
+            f"a chunk of {name!r} in {path}",
+            math.prod(dataset.chunks or ()) * dataset.dtype.itemsize,
+        )
+        bare = text(dataset.attrs.get("NAME", "")).startswith(_BARE_DIMENSION)
+        if (name in axes or dataset.is_scale or "axis" in dataset.attrs) and not bare:
+            require_readable(f"{name!r} in {path}", dataset.shape or (), size)
     if any(_NETCDF_ATTRIBUTES & dataset.attrs.keys() for dataset in datasets.values()):
         for name in datasets:
             own_dataset(file, name)
-        return labelled.netcdf(path, "h5netcdf", wanted, files)
+        unfilled = [name for name, dataset in datasets.items() if _is_unfilled_bytes(dataset)]
+        return labelled.netcdf(path, "h5netcdf", wanted, files, unfilled)
     if any("MATLAB_class" in dataset.attrs for dataset in datasets.values()):
-        return _from_matlab(list(datasets), lambda name: own_dataset(file, name)[...].T, wanted)
+
+        def whole(name: str) -> Any:
+            require_readable(f"{name!r} in {path}", datasets[name].shape, size)
+            return own_dataset(file, name)[...].T
+
+        return _from_matlab(list(datasets), whole, wanted)
     names = [name for name in file if name in datasets or name in wanted.names]
     contents = _named(names, lambda name: own_dataset(file, name), wanted)
 
@@ -54,9 +73,20 @@ def hdf5(path: Path, wanted: Wanted, files: ExitStack) -> Contents:
         found = contents.variable(name)
         labels = [dimension.label for dimension in found.values.dims]
         axes = {label: axis for axis, label in axis_names(labels, wanted).items()}
-        return replace(found, dimensions=[axes.get(label) for label in labels])
+        units = {a: text(line.attrs.get("units", "")) for a, line in found.coordinates.items()}
+        return replace(found, dimensions=[axes.get(label) for label in labels], units=units)
 
     return Contents(contents.names, variable)
+
+
+def _is_unfilled_bytes(dataset: h5py.Dataset) -> bool:
+    """Whether it holds bytes that NetCDF did not prefill, of which every value is then meant."""
+    kind = dataset.dtype.str[1:]
+    return (
+        kind in ("i1", "u1")
+        and not dataset.is_scale
+        and dataset.fillvalue != masks.DEFAULT_FILL[kind]
+    )
 
 
 def _box_of(grid: CurvedGrid, wanted: Grid, path: str) -> Grid:
@@ -72,7 +102,13 @@ def _box_of(grid: CurvedGrid, wanted: Grid, path: str) -> Grid:
     )
 
 
-def _snapshot(file: h5py.File, wanted: Wanted) -> Contents:
+def _snapshot(file: h5py.File, datasets: Mapping[str, h5py.Dataset], wanted: Wanted) -> Contents:
+    shape = tuple(file.attrs["cells"][::-1])
+    fields = (name for name, dataset in datasets.items() if not dataset.is_scale)
+    names = [name for name in fields if name not in tuple(AXES[: len(shape)])]
+    if any(datasets[name].shape != shape for name in names):
+        raise InputError(f"{file.filename} is damaged: its variables do not fit its cells")
+    require_readable(file.filename, [sum(shape)], file.id.get_filesize())
     grid = stored_grid(file)
     axes = AXES[: grid.dimensions]
     box = _box_of(grid, wanted.grid, file.filename) if isinstance(grid, CurvedGrid) else None
@@ -81,21 +117,49 @@ def _snapshot(file: h5py.File, wanted: Wanted) -> Contents:
     coordinates = {axis: grid.centres(index) for index, axis in enumerate(placed)}
     extents = dict(zip(placed, zip(grid.lower, grid.upper, strict=True), strict=False))
     return Contents(
-        text(file.attrs["variables"]).split(),
+        names,
         lambda name: Variable(own_dataset(file, name), axes[::-1], coordinates, extents, box=box),
     )
 
 
 def npz(path: Path, wanted: Wanted, files: ExitStack) -> Contents:
     archive = files.enter_context(np.load(path))
-    return _named(archive.files, archive.__getitem__, wanted)
+
+    def array(name: str) -> Any:
+        member, what = archive.zip.getinfo(f"{name}.npy"), f"{name!r} in {path}"
+        with archive.zip.open(member) as stream:
+            shape = _npy_shape(stream, what, member.file_size)
+        require_readable(what, shape, member.compress_size)
+        return archive[name]
+
+    return _named(archive.files, array, wanted)
+
+
+def _npy_shape(stream: IO[bytes], what: object, size: int) -> tuple[int, ...]:
+    """The shape in the header of a .npy stream, if its `size` in bytes can hold that."""
+    npy = np.lib.format
+    read = (
+        npy.read_array_header_1_0 if npy.read_magic(stream)[0] == 1 else npy.read_array_header_2_0
+    )
+    shape, _, dtype = read(stream)
+    if not dtype.hasobject:
+        require_stored(what, math.prod(shape) * dtype.itemsize, size - stream.tell())
+    return shape
 
 
 def matlab(path: Path, wanted: Wanted) -> Contents:
-    from scipy.io import loadmat
+    from scipy.io import loadmat, whosmat
 
-    arrays = loadmat(path, appendmat=False)
-    return _from_matlab([name for name in arrays if name[:2] != "__"], arrays.__getitem__, wanted)
+    declared = {name: (shape, kind) for name, shape, kind in whosmat(path, appendmat=False)}
+
+    def array(name: str) -> Any:
+        (shape, kind), what = declared[name], f"{name!r} in {path}"
+        if kind in ("cell", "struct", "object", "sparse"):
+            raise InputError(f"{what} is a MATLAB {kind} array; save a full array of numbers")
+        require_readable(what, shape, path.stat().st_size)
+        return loadmat(path, appendmat=False, variable_names=[name])[name]
+
+    return _from_matlab([name for name in declared if name[:2] != "__"], array, wanted)
 
 
 def _from_matlab(names: Sequence[str], array: Callable[[str], Any], wanted: Wanted) -> Contents:
@@ -120,9 +184,10 @@ def _named(names: Sequence[str], array: Callable[[str], Any], wanted: Wanted) ->
 
 def npy(path: Path, wanted: Wanted) -> Contents:
     """The variables, stacked along a first axis. A single one needs no such axis."""
-    stack = np.lib.format.open_memmap(path, mode="r")
-    stacked = stack.ndim == wanted.grid.dimensions + 1
-    count = len(stack) if stacked else 1
+    with path.open("rb") as stream:
+        shape = _npy_shape(stream, path, path.stat().st_size)
+    stacked = len(shape) == wanted.grid.dimensions + 1
+    count = shape[0] if stacked else 1
     if count != len(wanted.names):
         raise InputError(
             f"{path} stacks {count} variable(s) on its first axis, "

@@ -1,5 +1,8 @@
 """NetCDF files and xarray's arrays, which name their dimensions and may pack their values."""
 
+import io
+import warnings
+from collections.abc import Collection
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -7,65 +10,111 @@ from typing import Any
 import numpy as np
 
 from parssp.errors import InputError
+from parssp.io.datafiles import masks
 from parssp.io.datafiles.contents import Contents, Variable, Wanted, axis_names
-from parssp.io.tiles import Array, Box
+from parssp.io.datafiles.sizes import BoundedFile, require_room
+from parssp.io.datafiles.times import SINCE
+from parssp.io.tiles import Box
 
-ENCODING = ("scale_factor", "add_offset", "_FillValue", "missing_value")
+ENCODING = ("scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned")
 """The attributes by which the CF conventions turn stored numbers into values."""
 
-_NEVER_WRITTEN = 9.969209968386869e36  # NetCDF's own fill value, which xarray does not mask
 
-
-def netcdf(path: Path, engine: str, wanted: Wanted, files: ExitStack) -> Contents:
+def netcdf(
+    path: Path, engine: str, wanted: Wanted, files: ExitStack, unfilled: Collection[str] = ()
+) -> Contents:
+    """The variables of a NetCDF file. Those in `unfilled` have no default fill value."""
     import xarray
 
+    options: dict[str, Any] = {"mask_and_scale": False, "cache": False}
     # Given a file object, HDF5 takes no lock and SciPy maps no memory.
-    file = files.enter_context(path.open("rb"))
-    options: dict[str, Any] = {"phony_dims": "sort"} if engine == "h5netcdf" else {}
+    if engine == "scipy":
+        require_room(path, 2 * path.stat().st_size)
+        file: io.BufferedReader = files.enter_context(BoundedFile(io.FileIO(str(path))))
+    else:
+        file, options["phony_dims"] = files.enter_context(path.open("rb")), "sort"
     dataset = xarray.open_dataset(
-        file, engine=engine, decode_times=False, decode_timedelta=False, cache=False, **options
+        file, engine=engine, decode_times=False, decode_timedelta=False, **options
     )
     files.callback(dataset.close)
+    if {"x_range", "spacing", "dimension"} <= dataset.variables.keys():
+        raise InputError(
+            f"{path} is a grid in GMT's old format; convert it with `gmt grdconvert old.grd new.nc`"
+        )
+    for name in unfilled:
+        dataset.variables[name].attrs.setdefault("_FillValue", np.nan)
     axes = axis_names(map(str, dataset.variables), wanted).values()
     dataset = dataset.set_coords(list(axes))
-    return Contents(
-        list(map(str, dataset.data_vars)), lambda name: described(dataset[name], wanted)
-    )
+    # A scalar beside arrays, such as the `crs` that GDAL adds, is no candidate for the data.
+    names = [str(name) for name, array in dataset.data_vars.items() if _is_data(array, wanted)]
+    return Contents(names, lambda name: described(dataset[name], wanted, stored=True))
 
 
-def described(array: Any, wanted: Wanted) -> Variable:
-    """An `xarray.DataArray` as a `Variable`."""
-    if not array.attrs.keys().isdisjoint(ENCODING):
-        import xarray
+def _is_data(array: Any, wanted: Wanted) -> bool:
+    return array.name in wanted.names or {"grid_mapping_name", "crs_wkt"}.isdisjoint(array.attrs)
 
-        array = xarray.decode_cf(array.to_dataset(name="values"), decode_times=False)["values"]
+
+def described(array: Any, wanted: Wanted, *, stored: bool = False) -> Variable:
+    """An `xarray.DataArray` as a `Variable`. If `stored`, it holds a file's numbers, undecoded."""
+    if wanted.grid.curvilinear and set(array.dims) <= set("ijk"):
+        array = array.transpose(*sorted(array.dims, reverse=True))  # A snapshot's own order.
     lines = {name: line for name, line in array.coords.items() if line.ndim}
     found = axis_names(map(str, [*lines, *array.dims]), wanted)
     for name, line in lines.items():
-        if (axis := str(line.attrs.get("axis", "?")).lower()) in tuple(wanted.axes):
+        dated = line.dtype.kind == "M" or SINCE.search(str(line.attrs.get("units", "")))
+        axis = str(line.attrs.get("axis", "t" if dated else "?")).lower()
+        if axis in tuple(wanted.axes):
             found.setdefault(axis, name)
     # A dimension with points of its own keeps its name, so that it cannot pass for another.
     dimensions = {name: str(name) if name in lines else None for name in array.dims}
-    coordinates = {str(name): line.values for name, line in lines.items() if name in array.dims}
+    own = {str(name): line for name, line in lines.items() if name in array.dims}
     for axis, name in found.items():
         line = lines.get(name)
         if line is not None and line.ndim > 1:
-            coordinates[axis] = line.broadcast_like(array).transpose(*array.dims).values
+            require_room(name, 24 * array.size)
+            own[axis] = line.load().broadcast_like(array).transpose(*array.dims)
             continue
         dimensions[name if line is None else line.dims[0]] = axis
         if line is not None:
-            if " since " in str(line.attrs.get("units", "")) or line.dtype.kind in "mM":
-                raise InputError(f"{name!r} holds dates; give it in the case's unit of time")
-            coordinates[axis] = line.values
-    return Variable(_Values(array.variable), list(dimensions.values()), coordinates)
+            own[axis] = line
+    coordinates = {name: _decoded(line.variable) for name, line in own.items()}
+    units = {name: str(line.attrs.get("units", "")) for name, line in own.items()}
+    values = _Values(array.variable, stored)
+    return Variable(values, list(dimensions.values()), coordinates, units=units)
+
+
+def _decoded(variable: Any) -> Any:
+    """The values of an xarray variable, unpacked, and with NaN for its own fill values."""
+    if variable.attrs.keys().isdisjoint(ENCODING):
+        return variable.values
+    import xarray
+
+    dataset = xarray.Dataset({"values": variable.to_base_variable()})
+    # It warns of a `missing_value` beside another `_FillValue`, and rightly masks both.
+    with warnings.catch_warnings(action="ignore", category=xarray.SerializationWarning):
+        return xarray.decode_cf(dataset, decode_times=False, decode_timedelta=False)[
+            "values"
+        ].values
 
 
 class _Values:
     """An xarray variable, decoded box by box."""
 
-    def __init__(self, variable: Any) -> None:
+    def __init__(self, variable: Any, stored: bool) -> None:
         self._variable, self.shape, self.dtype = variable, variable.shape, variable.dtype
+        self._stored = stored or not variable.attrs.keys().isdisjoint(ENCODING)
 
-    def __getitem__(self, box: Box) -> Array:
-        values = np.asarray(self._variable[box].values, np.float64)
-        return np.where(values == _NEVER_WRITTEN, np.nan, values)
+    def __getitem__(self, box: Box) -> Any:
+        part = self._variable[box].compute()
+        values = np.asarray(_decoded(part), np.float64)
+        holes, encoding = values == masks.DEFAULT_FILL["f8"], part.encoding
+        if self._stored:
+            holes |= masks.holes(part.values, part.attrs)
+        elif "dtype" in encoding:
+            # xarray decoded it from a file, and left the rest of the holes as numbers.
+            packed = (values - encoding.get("add_offset", 0)) / encoding.get("scale_factor", 1)
+            dtype = np.dtype(encoding["dtype"])
+            if dtype.kind in "iu":
+                packed = np.nan_to_num(packed).round().astype(np.int64)
+            holes |= masks.holes(packed.astype(dtype), encoding | part.attrs)
+        return np.where(holes, np.nan, values)
