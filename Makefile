@@ -23,7 +23,7 @@ PERMIT = OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 \
 # Without bytecode, each process that the suite starts would compile NumPy's sources anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo install test test-quick gauntlet docs lint test-packages test-floors test-slurm test-hosts test-conda test-openmpi
+.PHONY: demo install test test-quick gauntlet docs lint test-packages test-floors test-slurm test-hosts test-paraview test-conda test-openmpi
 .NOTPARALLEL:
 
 demo:
@@ -76,6 +76,12 @@ test-slurm:
 # Runs across hosts, which are network namespaces of this machine. Needs root on Debian.
 test-hosts: install
 	@tools/test_hosts.sh $(VENV)
+
+# The output, opened by conda-forge's ParaView with each reader that it offers. Needs micromamba,
+# mamba or conda, unless PVPYTHON names a ParaView's pvpython.
+test-paraview:
+	@$(SETUP) test
+	@tools/test_paraview.sh $(VENV)
 
 # environment.yml, in a scratch folder. Needs micromamba, mamba or conda.
 test-conda:

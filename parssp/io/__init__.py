@@ -18,8 +18,8 @@ if TYPE_CHECKING:
     from parssp.io.reader import read as read
     from parssp.io.rotation import write_checkpoint as write_checkpoint
     from parssp.io.snapshot import write_snapshot as write_snapshot
+    from parssp.io.viewers import write_series as write_series
     from parssp.io.writer import Options as Options
-    from parssp.io.xdmf import write_xdmf as write_xdmf
 
 _MODULES = {
     "Checkpoint": "checkpoint",
@@ -32,8 +32,8 @@ _MODULES = {
     "snapshot_path": "folder",
     "snapshots": "folder",
     "write_checkpoint": "rotation",
+    "write_series": "viewers",
     "write_snapshot": "snapshot",
-    "write_xdmf": "xdmf",
 }
 
 

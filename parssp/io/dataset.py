@@ -72,7 +72,7 @@ class _OverTime(BackendArray):
     def __init__(self, snapshots: Sequence["Snapshot"], name: str) -> None:
         self._snapshots, self._name = snapshots, name
         self.shape = (len(snapshots), *snapshots[0].grid.shape)
-        self.dtype = np.result_type(*{snapshot.dtype for snapshot in snapshots})
+        self.dtype = np.result_type(*{each.dtypes[name] for each in snapshots if name in each})
 
     def __getitem__(self, key: Any) -> Any:
         support = indexing.IndexingSupport.BASIC

@@ -10,6 +10,8 @@ XDMF = "solution.xdmf"
 VTKHDF = "solution.vtkhdf.series"
 SERIES = (XDMF, VTKHDF)
 """The files that list a folder's snapshots for viewers."""
+LINKS = "vtkhdf-links"
+"""The folder through which viewers see the snapshots of formats 1 to 5."""
 
 
 def snapshot_path(directory: Path, number: int) -> Path:

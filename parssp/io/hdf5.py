@@ -13,8 +13,10 @@ from parssp.errors import InputError
 from parssp.grid.geometry import AXES, Array
 from parssp.grid.stencils import Index
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 """Of every file that is written. `parssp.io.migrate` brings earlier ones up to it."""
+VARIABLE_NAMES = "variable_names"
+"""The attribute of a snapshot that lists its variables."""
 NODES = "nodes"
 """The dataset of a checkpoint that holds the nodes from `grid.file`."""
 

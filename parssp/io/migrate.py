@@ -1,4 +1,4 @@
-"""Files of formats 1 to 4, brought up to today's format as they are read.
+"""Files of formats 1 to 5, brought up to today's format as they are read.
 
 No other module knows what the earlier formats held. The files themselves are never rewritten.
 """
@@ -11,13 +11,15 @@ from typing import Any
 import h5py
 
 from parssp.grid.geometry import AXES
-from parssp.io.hdf5 import FORMAT_VERSION, edges_name
+from parssp.io.hdf5 import VARIABLE_NAMES, edges_name
 
 Tables = dict[str, Any]
 
 UNNUMBERED_SUMMARY = 3
 """The format of a `summary.json` that names none."""
 
+TODAYS_SCHEME = 5
+"""The first format whose runs go on with the bits that their own release would have given."""
 _TODAYS_KEYS = 4
 """The first format whose cases and settled defaults need no change."""
 _FIRST_CLEANING = {"cleaning_speed": 1, "damping": 0}
@@ -49,7 +51,7 @@ def stored_run(text: str, record: Tables, version: int) -> tuple[str, Tables]:
     Before format 4, the settled defaults of the scheme and the step are dropped, to be chosen
     again. A method that the case names keeps its coefficients, which its history needs.
     """
-    if version == FORMAT_VERSION:
+    if version >= TODAYS_SCHEME:
         return text, record
     record = record | {"integrator": {"split": [0, 0]} | record["integrator"]}
     if version >= _TODAYS_KEYS:
@@ -63,6 +65,11 @@ def stored_run(text: str, record: Tables, version: int) -> tuple[str, Tables]:
     integrator = {"held_back": False, "sizes": None, "ranges": None} | record["integrator"]
     record = {"row_step": integrator["steps"]} | record
     return json.dumps(tables), record | {"integrator": integrator, "settled": settled}
+
+
+def names_attribute(version: int) -> str:
+    """The attribute of a snapshot that lists its variables."""
+    return VARIABLE_NAMES if version >= 6 else "variables"
 
 
 def edge_datasets(file: h5py.File, dimensions: int) -> tuple[str, ...]:

@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from types import EllipsisType
-from typing import TYPE_CHECKING, overload
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from parssp.io.folder import snapshots
 from parssp.io.hdf5 import check_format, opened, own_dataset, text
 from parssp.io.stored_grid import stored_grid
 from parssp.io.tiles import Array
+from parssp.io.vtkhdf import GROUP
 
 if TYPE_CHECKING:
     import xarray
@@ -35,12 +36,15 @@ class Snapshot(Mapping[str, Array]):
             self.time = float(file.attrs["time"])
             self.step = int(file.attrs["step"])
             self.case = migrate.stored_case(text(file.attrs["case"]), version)
-            self.variables = tuple(text(file.attrs["variables"]).split())
+            self.variables = tuple(text(file.attrs[migrate.names_attribute(version)]).split())
             self.grid = stored_grid(file)
-            self.dtype: np.dtype[np.floating] = own_dataset(file, self.variables[0]).dtype
+            self.dtypes: dict[str, np.dtype[np.floating]] = {
+                name: own_dataset(file, name).dtype for name in self.variables
+            }
             self.vectors: dict[str, list[str]] = json.loads(text(file.attrs.get("vectors", "{}")))
             """The variables that are the components of each vector."""
             self.edge_datasets = migrate.edge_datasets(file, self.grid.dimensions)
+            self.has_vtkhdf = f"{GROUP}/CellData" in file
 
     @property
     def coordinates(self) -> tuple[Array, ...]:
@@ -58,6 +62,12 @@ class Snapshot(Mapping[str, Array]):
             raise IndexError("a slice of a snapshot cannot run backwards")
         with opened(self.path) as file:
             return np.asarray(own_dataset(file, name)[index])
+
+    def to_yt(self, **options: Any) -> Any:
+        """The snapshot as a yt data set. `options`, such as `length_unit`, go to yt's loader."""
+        from parssp.io.yt_dataset import as_yt
+
+        return as_yt(self, options)
 
     def __getitem__(self, name: str) -> Array:
         return self.read(name)
@@ -96,6 +106,12 @@ class Snapshots(Sequence[Snapshot]):
         from parssp.io.dataset import as_dataset
 
         return as_dataset(list(self))
+
+    def to_yt(self, **options: Any) -> Any:
+        """The last snapshot as a yt data set; `read(folder)[n].to_yt()` gives another."""
+        if not self.paths:
+            raise InputError("there are no snapshots to make a data set of")
+        return self[-1].to_yt(**options)
 
     @overload
     def __getitem__(self, index: int) -> Snapshot: ...

@@ -57,11 +57,11 @@ class Skeleton:
 
     def __init__(self, datasets: Mapping[str, tuple[tuple[int, ...], np.dtype[Any]]]) -> None:
         self._image = _SparseFile()
-        # From its 1.8 format on, HDF5 checksums its own structures.
+        # From its 1.8 format on, HDF5 checksums its own structures. Virtual datasets need 1.10.
         self.file = h5py.File(
             self._image,
             "w",
-            libver=("v108", "v108"),
+            libver=("v108", "v110"),
             track_order=True,
             alignment_threshold=16 * _PAGE,
             alignment_interval=_PAGE,

@@ -12,11 +12,13 @@ from mpi4py import MPI
 from parssp.errors import InputError
 from parssp.grid.curved import CurvedGrid
 from parssp.grid.geometry import AXES, Grid
-from parssp.io.hdf5 import edges_name
+from parssp.io.hdf5 import VARIABLE_NAMES, edges_name
 from parssp.io.points import curved_coordinates
 from parssp.io.stored_grid import common_attributes, index_names
-from parssp.io.tiles import FLOAT, Array, Box, Values
+from parssp.io.tiles import FLOAT, Array, Box, Values, tiles
+from parssp.io.vtkhdf import GROUP, SAME_FILE, add_vtkhdf
 from parssp.io.writer import Block, Options, write_file
+from parssp.runtime.parallel import together
 
 
 @dataclass(frozen=True)
@@ -47,29 +49,33 @@ def write_snapshot(
     options: Options | None = None,
     single: bool = False,
     vectors: Mapping[str, Sequence[str]] | None = None,
+    awaited: Sequence[str] = (),
     mean_since: float | None = None,
 ) -> None:
     """Write each rank's `fields`: blocks without ghosts, from the cell `start` on. Collective.
 
-    A block may be empty. Coordinates keep double precision even if the fields are `single`.
+    A block may be empty. With `single`, the fields that single precision can hold are written so.
+    `awaited` names the fields that only later snapshots will have; `vectors` may use them.
     """
-    axes = AXES[: grid.dimensions]
+    axes, vectors = AXES[: grid.dimensions], vectors or {}
     for name in fields:
-        if not name.isidentifier() or name in tuple(axes):
+        if not name.isidentifier() or name in (*axes, GROUP):
             raise InputError(f"a variable in a snapshot cannot be named {name!r}")
-    dtype = np.dtype("<f4") if single else FLOAT
-    blocks = {name: Block(grid.shape, tuple(start), view, dtype) for name, view in fields.items()}
+    dtypes = _least_types(comm, fields) if single else dict.fromkeys(fields, FLOAT)
+    blocks = {name: Block(grid.shape, tuple(start), fields[name], dtypes[name]) for name in fields}
     blocks |= _coordinates(grid, start[::-1], next(iter(fields.values())).shape[::-1])
 
     def describe(file: h5py.File, _: object) -> None:
         file.attrs["format"] = "parssp snapshot"
         file.attrs.update(common_attributes(grid, time, step))
-        file.attrs["variables"] = " ".join(fields)
+        # Not "variables": SciPy's writer of NetCDF-3 would take that for its own table of them.
+        file.attrs[VARIABLE_NAMES] = " ".join(fields)
         file.attrs["case"] = case
-        if vectors:
-            file.attrs["vectors"] = json.dumps(vectors)
+        if held := {name: parts for name, parts in vectors.items() if {*parts} <= fields.keys()}:
+            file.attrs["vectors"] = json.dumps(held)
         if mean_since is not None:
             file.attrs["mean_since"] = np.float64(mean_since)
+        add_vtkhdf(file, SAME_FILE, grid, dtypes, vectors, list(map(edges_name, axes)), awaited)
         if grid.curvilinear:
             _name_indices(file, grid, list(fields))
             return
@@ -81,6 +87,29 @@ def write_snapshot(
                 file[name].dims[dimension].attach_scale(scale)
 
     write_file(Path(path), comm, blocks, describe, options or Options())
+
+
+def _least_types(comm: MPI.Comm, fields: Mapping[str, Values]) -> dict[str, np.dtype[np.floating]]:
+    """float32 for each field that it holds to its own rounding, and else float64. Collective.
+
+    A field of one sign may be looked at on a logarithmic scale, so its least size counts. One that
+    changes sign is accurate only in proportion to its largest.
+    """
+    extremes = np.full((len(fields), 3), -np.inf)
+    with together(comm):
+        for row, field in zip(extremes, fields.values(), strict=True):
+            for box in tiles(field.shape):
+                values = field[box]
+                values = values[np.isfinite(values) & (values != 0)]
+                if values.size:
+                    found = values.max(), -values.min(), -abs(values).min()
+                    np.maximum(row, found, out=row)
+    comm.Allreduce(MPI.IN_PLACE, extremes, MPI.MAX)
+    above, below, least = extremes.T * [[1], [1], [-1]]
+    largest, limits = np.maximum(above, below), np.finfo(np.float32)
+    smallest = np.where((above > 0) & (below > 0), largest, least)
+    fits = (largest <= limits.max) & (smallest >= limits.smallest_normal)
+    return {name: np.dtype("<f4") if fit else FLOAT for name, fit in zip(fields, fits, strict=True)}
 
 
 def _name_indices(file: h5py.File, grid: Grid, names: Sequence[str]) -> None:

@@ -1,4 +1,4 @@
-"""Numbered snapshots in one folder, and the XDMF file that lists them for viewers."""
+"""Numbered snapshots in one folder, and the files that list them for viewers."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -28,7 +28,7 @@ class Series:
         return self.last_step != run.solution.steps and bool(run.quantities.available(self._names))
 
     def write(self) -> None:
-        """Write the next snapshot, and add it to the XDMF file. Collective."""
+        """Write the next snapshot, and list it for viewers. Collective."""
         run, solution, selection = self._run, self._run.solution, self._selection
         path = io.snapshot_path(self._folder, self.count)
         names, since = run.quantities.available(self._names), run.quantities.averages.since
@@ -46,11 +46,12 @@ class Series:
                 case=run.stored_case,
                 options=run.options,
                 single=run.case.output.precision == "single",
-                vectors=run.quantities.formulas.vectors(names),
+                vectors=run.quantities.formulas.vectors(self._names),
+                awaited=[name for name in self._names if name not in names],
                 mean_since=since,
             )
         self.count, self.last_step = self.count + 1, solution.steps
-        run.on_first_rank(lambda: io.write_xdmf(self._folder, path))
+        run.on_first_rank(lambda: io.write_series(self._folder, path))
 
     def _make_folder(self) -> None:
         with disk.writing(self._folder):

@@ -63,4 +63,4 @@ class Slices(Observer):
     def rewind(self, superseded: Path | None) -> None:
         for folder in slice_folders(self.run.folder):
             disk.clear_leftovers(folder)
-            io.write_xdmf(folder)
+            io.write_series(folder)

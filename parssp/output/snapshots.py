@@ -39,4 +39,4 @@ class Snapshots(Observer):
         return files_from(self.run.folder, self._series.count)
 
     def rewind(self, superseded: Path | None) -> None:
-        io.write_xdmf(self.run.folder)
+        io.write_series(self.run.folder)

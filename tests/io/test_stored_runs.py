@@ -2,7 +2,6 @@
 
 import json
 import shutil
-import xml.etree.ElementTree as ET
 
 import h5py
 import numpy as np
@@ -16,6 +15,7 @@ from tests.support import launch
 from tests.support.cases import files_of, rows_of, summary_of
 from tests.support.geometry import write_plot3d
 from tests.support.solving import advance, block_of, started
+from tests.support.viewer import view
 
 pytestmark = pytest.mark.slow
 
@@ -116,7 +116,7 @@ def test_a_run_goes_on_as_a_new_one_would_from_its_state(name, tmp_path):
 def test_the_change_of_scheme_is_announced_once_and_then_holds(name, tmp_path):
     stored = Stored(name)
     first = stored.restarted(tmp_path / "broken", 2).run()
-    assert len(notices(first)) == (stored.version < FORMAT_VERSION)
+    assert len(notices(first)) == (stored.version < 5)
     assert not [warning for warning in first["warnings"] if "in the checkpoint" in warning]
     later = Simulation.restart(tmp_path / "broken", settings=stored.until(), quiet=True)
     assert not notices(later.run())
@@ -143,17 +143,21 @@ def test_a_run_goes_on_with_the_same_bits_on_several_ranks(name, shared_path, tm
 def test_a_snapshot_opens_whole(name, tmp_path):
     path = shutil.copy(DATA / name, tmp_path)
     (snapshot,) = parssp.read(tmp_path)
-    io.write_xdmf(tmp_path)
-    items = ET.parse(tmp_path / "solution.xdmf").iterfind(".//DataItem[@Format='HDF']")
-    datasets = {item.text.partition(":")[2] for item in items}
+    io.write_series(tmp_path)
+    ((centres, shown),) = view(tmp_path).values()
     with h5py.File(path) as file:
         assert (snapshot.time, snapshot.step) == (file.attrs["time"], file.attrs["step"])
-        assert list(snapshot) == file.attrs["variables"].split()
+        assert (
+            list(snapshot) == (file.attrs.get("variables") or file.attrs["variable_names"]).split()
+        )
         for variable, values in snapshot.items():
             assert np.array_equal(values, file[variable], equal_nan=True)
-        for axis, centres in zip("xyz", snapshot.coordinates, strict=False):
-            assert np.allclose(centres, file[axis], rtol=0, atol=1e-14)
-        assert {edges.name for edges in file["cell-edges"].values()} <= datasets
+            assert np.array_equal(shown[variable], values.ravel(), equal_nan=True)
+        for axis, places in zip("xyz", snapshot.coordinates, strict=False):
+            assert np.allclose(places, file[axis], rtol=0, atol=1e-14)
+        # The centre of a straight-edged cell is only near that of a curved or stretched one.
+        x = np.broadcast_to(file["x"], snapshot.grid.shape).ravel()
+        assert abs(centres[:, 0] - x).max() < 0.02 * np.ptp(x)
         expected = in_todays_words(name.rpartition("/")[0], json.loads(file.attrs["case"]))
     assert json.loads(snapshot.case) == expected
 

@@ -23,7 +23,7 @@ def written(folder, table):
     fields, start = {"q": x + 2 * y, "u": -y, "v": x}, (0,) * grid.dimensions
     about = {"time": 0, "step": 0, "case": '{"exact": {"q": "x + 2*y"}}', "vectors": {"V": "uv"}}
     io.write_snapshot(io.snapshot_path(folder, 0), MPI.COMM_SELF, grid, start, fields, **about)
-    io.write_xdmf(folder)
+    io.write_series(folder)
     return folder
 
 

@@ -82,7 +82,7 @@ def snapshots_of(folder):
     found = {}
     for path in sorted(folder.glob("snapshot_*.h5")):
         with h5py.File(path) as file:
-            values = [file[name][...].tobytes() for name in file.attrs["variables"].split()]
+            values = [file[name][...].tobytes() for name in file.attrs["variable_names"].split()]
             found[path.name] = int(file.attrs["step"]), float(file.attrs["time"]), values
     return found
 

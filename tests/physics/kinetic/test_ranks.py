@@ -46,7 +46,7 @@ def test_a_restart_on_other_ranks_gives_the_same_bits(tmp_path, method):
     assert np.array_equal(last_state(parts), last_state(whole))
     assert [*snapshots_of(parts).values()][-1] == [*snapshots_of(whole).values()][-1]
     with h5py.File(whole / "snapshot_00000.h5") as file:
-        assert file.attrs["variables"].split() == ["rho", "u", "v", "T"]
+        assert file.attrs["variable_names"].split() == ["rho", "u", "v", "T"]
 
 
 def test_the_large_case_steps_in_the_fluid_limit_on_two_ranks(tmp_path):

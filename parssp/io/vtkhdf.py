@@ -1,0 +1,118 @@
+"""The group `/VTKHDF`, which presents a snapshot in the layout that VTK and ParaView read.
+
+Its datasets are virtual: they rearrange the snapshot's own, and store no values twice. Viewers need
+that, since they want vectors and points interleaved, and no axis missing from a 1D grid.
+"""
+
+from collections.abc import Mapping, Sequence
+
+import h5py
+import numpy as np
+
+from parssp.grid.geometry import Grid
+
+GROUP = "VTKHDF"
+SAME_FILE = "."
+"""HDF5's name for the file that holds a virtual dataset."""
+COORDINATES = ("XCoordinates", "YCoordinates", "ZCoordinates")
+
+
+def is_image(grid: Grid) -> bool:
+    """Whether all cells are alike. VTKHDF has other structured grids only from VTK 9.7 on."""
+    return not grid.curvilinear and not grid.stretched
+
+
+def shown_shape(grid: Grid) -> tuple[int, ...]:
+    """The cells in array order. XDMF has no 1D mesh, so a line is a strip one cell wide."""
+    return (1, *grid.shape) if grid.dimensions == 1 else grid.shape
+
+
+def add_vtkhdf(
+    file: h5py.File,
+    source: str,
+    grid: Grid,
+    variables: Mapping[str, np.dtype[np.floating]],
+    vectors: Mapping[str, Sequence[str]],
+    edges: Sequence[str],
+    awaited: Sequence[str] = (),
+) -> None:
+    """Present the `variables` and `edges` (x first) of the snapshot at the relative path `source`.
+
+    ParaView takes a series' fields from its first file, so those `awaited` later are shown as NaN.
+    """
+    group, cells = file.create_group(GROUP), shown_shape(grid)
+    nodes = tuple(count + 1 for count in cells)
+    points = np.array([*nodes[::-1], 1][:3], np.int32)
+    float64 = np.dtype("<f8")
+    if grid.curvilinear:
+        kind = "StructuredGrid"
+        shape = (*points[::-1].tolist(), 3)
+        _link(group, "Points", shape, float64, source, edges, nodes, interleaved=True)
+    else:
+        kind = "ImageData" if is_image(grid) else "RectilinearGrid"
+        width = _least_width(grid)
+        for axis, name in enumerate(COORDINATES):
+            count = (int(points[axis]),)
+            if axis < grid.dimensions:
+                _link(group, name, count, float64, source, [edges[axis]], count)
+            else:
+                group[name] = [-width / 2, width / 2] if count == (2,) else [0.0]
+    if is_image(grid):
+        lacking = COORDINATES[grid.dimensions :]
+        group.attrs["WholeExtent"] = np.array([(0, n - 1) for n in points], np.int32).ravel()
+        group.attrs["Origin"] = [*grid.lower, *(float(group[n][0]) for n in lacking)]
+        group.attrs["Spacing"] = [*grid.spacing, width, width][:3]
+        group.attrs["Direction"] = np.eye(3).ravel()
+    else:
+        group.attrs["Dimensions"] = points
+    group.attrs["Type"] = np.bytes_(kind)
+    # The first version with this type: readers refuse a major version that they do not know.
+    group.attrs["Version"] = [1, 0] if is_image(grid) else [2, 7]
+
+    fields = group.create_group("CellData", track_order=True)
+    for name, dtype in variables.items():
+        _link(fields, name, cells, dtype, source, [name], grid.shape)
+    for name in awaited:
+        fields.create_dataset(name, cells, "<f4", fillvalue=np.nan)
+    for name, parts in vectors.items():
+        if all(part in variables for part in parts):
+            dtype = np.result_type(*(variables[part] for part in parts))
+            _link(fields, name, (*cells, 3), dtype, source, parts, grid.shape, interleaved=True)
+        else:
+            fields.create_dataset(name, (*cells, 3), "<f4", fillvalue=np.nan)
+
+
+def _least_width(grid: Grid) -> float:
+    """Between faces. The scheme's own widths mean nothing on the cells that a stride leaves."""
+    return min(
+        float(np.diff(grid.points(axis, 0, cells + 1, -0.5)).min())
+        if axis in grid.stretched
+        else grid.spacing[axis]
+        for axis, cells in enumerate(grid.cells)
+    )
+
+
+def _link(
+    group: h5py.Group,
+    name: str,
+    shape: tuple[int, ...],
+    dtype: np.dtype[np.floating],
+    source: str,
+    datasets: Sequence[str],
+    their_shape: tuple[int, ...],
+    *,
+    interleaved: bool = False,
+) -> None:
+    """A virtual dataset of one of `datasets`, or of all along its last axis, padded with zeros."""
+    creation = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+    creation.set_obj_track_times(False)
+    creation.set_fill_value(np.zeros((), dtype))
+    for index, dataset in enumerate(datasets):
+        part = h5py.h5s.create_simple(shape)
+        if interleaved:
+            first = (*[0] * (len(shape) - 1), index)
+            part.select_hyperslab(first, (1,) * len(shape), block=(*shape[:-1], 1))
+        whole = h5py.h5s.create_simple(their_shape)
+        creation.set_virtual(part, source.encode(), dataset.encode(), whole)
+    space, kind = h5py.h5s.create_simple(shape), h5py.h5t.py_create(dtype)
+    h5py.h5d.create(group.id, name.encode(), kind, space, dcpl=creation).close()
