@@ -14,7 +14,7 @@ PARSSP = (*PYTHON, "-m", "parssp")
 
 # What launchers tell their ranks. A child that saw these would try to join this process's job.
 _RANK_VARIABLES = (
-    *("PMI_", "PMIX_", "HYDI_", "MPI_LOCAL", "PRTE_LAUNCHED"),
+    *("PMI_", "PMIX_", "PALS_RANKID", "HYDI_", "MPI_LOCAL", "PRTE_LAUNCHED"),
     *("OMPI_APP_", "OMPI_COMM_", "OMPI_UNIVERSE_"),
     *("OMPI_MCA_ess", "OMPI_MCA_orte_", "OMPI_MCA_pmix"),
     *("SLURM_PROCID", "SLURM_STEP"),

@@ -83,9 +83,9 @@ def spread(candidates: Sequence[int], wanted: int = 0) -> list[int]:
     return [candidates[n * len(candidates) // count] for n in range(count)]
 
 
-def window_bytes(ranks: int, block_size: int, hints: Mapping[str, object]) -> int:
-    """A whole number of stripes. Lustre and GPFS give their size as the file's `block_size`."""
-    stripe = min(_number(hints, "striping_unit") or block_size or 1, _LARGEST_WINDOW_BYTES)
+def window_bytes(ranks: int, stripe: int, hints: Mapping[str, object]) -> int:
+    """A whole number of stripes. Their size is `stripe` bytes, unless a hint gives it."""
+    stripe = min(_number(hints, "striping_unit") or stripe or 1, _LARGEST_WINDOW_BYTES)
     usual = WINDOW_BYTES * (_LARGE_JOB_FACTOR if ranks > _LARGE_JOB_RANKS else 1)
     least = min(_number(hints, "cb_buffer_size") or usual, _LARGEST_WINDOW_BYTES)
     return stripe * -(-max(least, 16) // stripe)

@@ -23,7 +23,7 @@ from parssp.io.checksum import MODULUS, block_checksum
 from parssp.io.hdf5 import NODES, DamagedFile, check_format, opened, own_dataset, text
 from parssp.io.stored_grid import common_attributes, stored_grid
 from parssp.io.tiles import FLOAT, Array, corner
-from parssp.io.transport import PlainFile
+from parssp.io.transport import PlainFile, stripe_bytes
 from parssp.io.windows import Windows, boxes_between
 from parssp.runtime.nodes import nodes_of
 from parssp.runtime.parallel import on_root, together
@@ -100,14 +100,17 @@ class Checkpoint:
         have rank 0's.
         """
         comm, file, size = self.comm, PlainFile(-1), 0
-        reads = comm.rank in choose_aggregators(comm, {}) and self._is_here()
+        aggregators = choose_aggregators(comm, {})
+        reads = comm.rank in aggregators and self._is_here()
         with ExitStack() as cleanup:
             with together(comm):
                 try:
                     if reads:
                         file = PlainFile(os.open(self.path, os.O_RDONLY))
                         cleanup.callback(os.close, file.descriptor)
-                        size = window_bytes(comm.size, os.fstat(file.descriptor).st_blksize, {})
+                    if comm.rank == 0:
+                        stripe = stripe_bytes(self.path, shared=len(aggregators) > 1)
+                        size = window_bytes(comm.size, stripe, {})
                 except OSError as error:
                     raise InputError(f"cannot read {self.path}: {error.strerror}") from None
             readers = comm.allreduce([comm.rank] * reads)

@@ -6,7 +6,7 @@ A failure is kept for later, because a rank that left early would leave the othe
 import errno
 import os
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, chdir, contextmanager
+from contextlib import ExitStack, chdir, contextmanager, suppress
 from pathlib import Path
 
 from mpi4py import MPI
@@ -101,6 +101,21 @@ def mpi_file(
                 file.Close()
         except MPI.Exception as error:
             raise _system_error(error) from None
+
+
+def stripe_bytes(path: Path, *, shared: bool) -> int:
+    """The size of a file's stripes, which matters if it is `shared` by aggregators. Not collective.
+
+    MPI-IO knows it on Lustre, where the file's block size is a constant. GPFS gives it as that.
+    """
+    if shared:
+        with suppress(OSError), mpi_file(MPI.COMM_SELF, path, MPI.MODE_RDONLY, {}) as file:
+            info = file.Get_info()
+            unit = info.Get("striping_unit") or ""
+            info.Free()
+            if unit.isdecimal() and int(unit) > 0:
+                return int(unit)
+    return path.stat().st_blksize
 
 
 @contextmanager

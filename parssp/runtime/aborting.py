@@ -20,6 +20,7 @@ _SECONDS_TO_JOIN = 30
 _FAREWELL_TAG = 32767  # The largest that every MPI has.
 
 _previous_hook = sys.excepthook
+_python_exit = sys.exit
 
 
 class Exit(SystemExit):
@@ -42,8 +43,11 @@ class Exit(SystemExit):
         return code
 
 
-def _exit(status: object = None, /) -> NoReturn:
-    raise Exit(status)
+def _exit(status: str | int | None = None, /) -> NoReturn:
+    # Asked only now, since MPI may have started after parssp was imported, under any launcher.
+    if is_parallel_launch():
+        raise Exit(status)
+    _python_exit(status)
 
 
 @contextmanager
@@ -60,11 +64,11 @@ def exits_reaching_all_ranks() -> Iterator[None]:
 
 
 def end_all_ranks_on_failure() -> None:
-    """Install the hook for uncaught exceptions and, in a parallel job, the one for `sys.exit`."""
+    """Install the hook for uncaught exceptions and the one for `sys.exit`."""
     global _previous_hook
     if sys.excepthook is not _uncaught:
         _previous_hook, sys.excepthook = sys.excepthook, _uncaught
-    if running_world() or is_parallel_launch():
+    if sys.exit is _python_exit or is_parallel_launch():
         sys.exit = _exit
 
 

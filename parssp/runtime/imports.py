@@ -61,7 +61,8 @@ class _Sender:
     def find_spec(
         self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
     ) -> ModuleSpec | None:
-        others = (finder for finder in sys.meta_path if finder is not self)
+        # Python itself goes on to a finder without `find_spec` if the others find nothing.
+        others = (f for f in sys.meta_path if f is not self and hasattr(f, "find_spec"))
         spec = next(filter(None, (finder.find_spec(name, path, target) for finder in others)), None)
         loader, module = spec and spec.loader, None
         if spec and spec.origin and type(loader) in (SourceFileLoader, ExtensionFileLoader):

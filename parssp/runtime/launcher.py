@@ -11,13 +11,19 @@ from parssp.errors import InputError
 
 STARTED = time.monotonic()
 """When this process began to load parssp."""
+MOST_THREADS = 1024
 
 # The innermost launcher comes first: mpiexec inside a Slurm job inherits Slurm's variables.
 # SLURM_NTASKS is not used, because a batch script has it too and may start a serial run.
+# Some launchers name only the rank, and leave the size for MPI to tell.
 _LAUNCHERS = (
     ("Open MPI's mpirun", "OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"),
     ("an mpiexec of the MPICH family, or srun with PMI", "PMI_RANK", "PMI_SIZE"),
+    ("an mpiexec of the MPICH family", "PMI_ID", None),
+    ("Cray's PALS", "PALS_RANKID", None),
     ("srun", "SLURM_PROCID", "SLURM_STEP_NUM_TASKS"),
+    ("a launcher with PMIx", "PMIX_RANK", None),
+    ("a launcher with PMI", "PMI_RANK", None),
 )
 _THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
@@ -36,23 +42,26 @@ class Launch:
 
     launcher: str
     rank: int
-    size: int
+    size: int | None
+    """None if the launcher does not say."""
 
 
 def launch(environment: Mapping[str, str] = os.environ) -> Launch | None:
     """The launch that the environment describes, or None for a process started by hand."""
     for launcher, rank, size in _LAUNCHERS:
-        if environment.get(rank, "").isdecimal() and environment.get(size, "").isdecimal():
+        if all(environment.get(name, "").isdecimal() for name in (rank, size) if name):
             if launcher == "srun" and not _is_parallel_step(environment):
                 return None
-            return Launch(launcher, int(environment[rank]), int(environment[size]))
+            return Launch(
+                launcher, int(environment[rank]), int(environment[size]) if size else None
+            )
     return None
 
 
 def is_parallel_launch() -> bool:
-    """Whether a launcher started this process as one of several."""
+    """Whether this process is one of several. Before MPI has started, whether it may be."""
     started = launch()
-    return started is not None and started.size > 1
+    return running_world() is not None or (started is not None and started.size != 1)
 
 
 def running_world() -> Any:
@@ -73,13 +82,13 @@ def _is_parallel_step(environment: Mapping[str, str]) -> bool:
 def mismatch(size: int, library: str, environment: Mapping[str, str] = os.environ) -> str | None:
     """Why a world of `size` ranks under the MPI `library` is not what was launched, or None."""
     started = launch(environment)
-    if started is None or started.size == 1 or size > 1:
+    if started is None or size > 1 or (started.size or started.rank + 1) == 1:
         return None
     advice = "try `srun --mpi=pmi2` or `srun --mpi=pmix`, or " if started.launcher == "srun" else ""
     return (
-        f"{started.size} processes were started by {started.launcher}, but each is alone in its "
-        f"MPI world: the launcher does not belong to the library that mpi4py loaded ({library}); "
-        f"{advice}use that library's own mpiexec (`parssp doctor` shows both)"
+        f"{started.size or 'several'} processes were started by {started.launcher}, but each is "
+        "alone in its MPI world: the launcher does not belong to the library that mpi4py loaded "
+        f"({library}); {advice}use that library's own mpiexec (`parssp doctor` shows both)"
     )
 
 

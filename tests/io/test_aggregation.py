@@ -1,12 +1,15 @@
 """Who reads and writes what, counted without a file or a grid."""
 
 import math
+from contextlib import nullcontext
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from mpi4py import MPI
 
 from parssp.grid.decomposition import process_grid
-from parssp.io import aggregation
+from parssp.io import aggregation, transport
 from parssp.io.windows import Windows, boxes_between
 
 
@@ -51,3 +54,18 @@ def test_a_restart_of_2048_cubed_on_10000_ranks(stripe):
         held = [p for each in work for p in each.own + [h for h in each.holders if h.rank == rank]]
         assert sum(part.high - part.low for part in held) == blocks[rank, 1].prod()
         assert all(sum(p.high - p.low for p in each.holders) == len(each.window) for each in work)
+
+
+@pytest.mark.parametrize(("reported", "stripe"), [("16777216", 2**24), ("0", None), (None, None)])
+def test_the_stripes_are_those_that_mpi_io_reports(tmp_path, monkeypatch, reported, stripe):
+    """The stand-in answers as ROMIO does on Lustre, on PVFS, and elsewhere."""
+    (path := tmp_path / "file").touch()
+    block = path.stat().st_blksize
+    assert transport.stripe_bytes(path, shared=False) == block
+    assert transport.stripe_bytes(path, shared=True) > 0
+    assert list(tmp_path.iterdir()) == [path]
+
+    info = MPI.Info.Create({"striping_unit": reported} if reported else {})
+    opened = nullcontext(SimpleNamespace(Get_info=lambda: info))
+    monkeypatch.setattr(transport, "mpi_file", lambda *_: opened)
+    assert transport.stripe_bytes(path, shared=True) == (stripe or block)

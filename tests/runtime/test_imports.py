@@ -54,3 +54,16 @@ def test_shared_modules_behave_as_others_and_ranks_may_differ(tmp_path):
     (tmp_path / "package/part.py").write_text("def fail():\n    raise KeyError  # as written\n")
     result = launch.python("-c", DIVERGING, ranks=2, cwd=tmp_path, timeout=60)
     assert result.returncode == 0, result.stderr
+
+
+def test_a_finder_without_find_spec_is_passed_over():
+    script = (
+        "import sys\n"
+        "from parssp.runtime.imports import shared_imports\n"
+        "class Old:\n"
+        "    def find_module(self, name, path=None): return None\n"
+        "sys.meta_path.insert(0, Old())\n"
+        "with shared_imports(): import colorsys\n"
+    )
+    result = launch.python("-c", script, ranks=2, timeout=60)
+    assert result.returncode == 0, result.stderr

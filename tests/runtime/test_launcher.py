@@ -53,3 +53,11 @@ def test_only_the_wheel_across_nodes_is_kept_off_ucx(tmp_path, monkeypatch, more
     environment = {"PMI_RANK": "0", "PMI_SIZE": "4", **more}
     prefer_libfabric(environment)
     assert environment.get("MPIR_CVAR_CH4_NETMOD") == chosen
+
+
+@pytest.mark.parametrize("name", ["PMI_ID", "PMIX_RANK", "PALS_RANKID"])
+def test_a_launcher_that_names_only_the_rank_leaves_the_size_to_mpi(name):
+    assert (launch({name: "2"}).rank, launch({name: "2"}).size) == (2, None)
+    assert mismatch(3, "MPICH", {name: "2"}) is None
+    assert mismatch(1, "MPICH", {name: "0"}) is None
+    assert "several processes" in mismatch(1, "MPICH", {name: "2"})

@@ -1,11 +1,13 @@
 """Scripts in which one rank fails while the others wait for it. A hang fails by timeout."""
 
 import os
+import sys
 
 import pytest
+from mpi4py import MPI
 
 from tests.support.cases import WAVE, assert_refused, options, write_case
-from tests.support.launch import SETTINGS, parssp, python
+from tests.support.launch import SETTINGS, mpiexec, parssp, python, run
 
 SCRIPT = """
 import sys
@@ -106,3 +108,37 @@ def test_blas_threads_do_not_multiply_with_ranks(monkeypatch, imports):
     )
     result = python("-c", code, ranks=2)
     assert result.returncode == 0, result.stderr
+
+
+def test_an_exit_under_a_launcher_that_the_environment_does_not_show():
+    script = (
+        "import os, sys\n"
+        "os.environ.get = lambda name, default=None: default\n"
+        "import parssp\n"
+        "parssp.runtime.aborting.PATIENCE_SECONDS = 0.3\n"
+        "from mpi4py import MPI\n"
+        "if MPI.COMM_WORLD.rank == 1: sys.exit(3)\n"
+        "MPI.COMM_WORLD.barrier()"
+    )
+    assert python("-c", script, ranks=3, timeout=60).returncode == 3
+
+
+@pytest.mark.skipif(MPI.get_vendor()[0] != "MPICH", reason="it is an option of MPICH's launcher")
+@pytest.mark.parametrize("before", ["pass", "from mpi4py import MPI"])
+def test_an_exit_under_pmi_port(before):
+    script = (
+        "import os, sys, parssp\n"
+        "parssp.runtime.aborting.PATIENCE_SECONDS = 0.3\n"
+        f"{before}\n"
+        "if os.environ['PMI_ID'] == '1': sys.exit(3)\n"
+        "from mpi4py import MPI; MPI.COMM_WORLD.barrier()"
+    )
+    result = run(mpiexec(), "-pmi-port", "-n", 3, sys.executable, "-c", script, timeout=60)
+    assert "rank 1 exited alone, with 3" in result.stderr
+    assert result.returncode == 3
+
+
+def test_a_serial_exit_is_pythons_own():
+    with pytest.raises(SystemExit) as caught:
+        sys.exit(3)
+    assert (caught.type, caught.value.code) == (SystemExit, 3)
