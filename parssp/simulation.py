@@ -27,7 +27,8 @@ from parssp.grid.geometry import Array, Grid
 from parssp.grid.slabs import slabs
 from parssp.io.sharing import require_shared_folder
 from parssp.runtime.aborting import end_all_ranks_on_failure, exits_reaching_all_ranks
-from parssp.runtime.launcher import require_matching_launcher
+from parssp.runtime.cores import thread_warnings
+from parssp.runtime.launcher import MOST_THREADS, require_matching_launcher, share_cores
 from parssp.runtime.parallel import on_root, together
 from parssp.runtime.signals import noting_signals
 from parssp.runtime.watchdog import watching
@@ -38,7 +39,6 @@ StepHook = TypeVar("StepHook", bound=Callable[["Simulation"], object])
 StageHook = TypeVar("StageHook", bound=Callable[[int, float, Array], object])
 
 MOST_GATHERED_CELLS = 2**26
-MOST_THREADS = 1024
 
 
 class Simulation:
@@ -144,6 +144,7 @@ class Simulation:
         self._began, self._quiet = time.monotonic(), quiet
         self.comm = MPI.COMM_WORLD if comm is None else comm
         end_all_ranks_on_failure()
+        share_cores()
         if self.comm == MPI.COMM_NULL:
             raise InputError("comm: is COMM_NULL; a rank outside the group must make no Simulation")
         if not isinstance(self.comm, MPI.Comm):
@@ -172,12 +173,14 @@ class Simulation:
                 start = start_afresh(request, self.comm)
             if destination:
                 destination.hold()
+                destination.require_inputs_spared(start, request.source)
                 if start.case.io.mode != "serial":
                     require_shared_folder(destination.folder, self.comm)
                 destination.take()
             on_failure.pop_all()
         self._setup, self._integrator = start.setup, start.integrator
         start.integrator.domain.threads = self._threads
+        start.warnings += thread_warnings(self._threads, self.comm)
         self._start, self._has_state, self._halted = start, True, False
         self._folder = destination.folder if destination else None
         self._has_folder = destination is not None

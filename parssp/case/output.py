@@ -18,6 +18,8 @@ from parssp.tables import (
     shown,
 )
 
+CHECKPOINT_SECONDS = 1800.0
+
 
 class Average(Table):
     """Means over time, from `start` on."""
@@ -102,14 +104,25 @@ class Output(Table):
         return self
 
 
+def _seconds_or_false(value: object) -> float | Literal[False]:
+    return False if value is False else to_seconds(value)
+
+
 class Checkpoint(Table):
     """When checkpoints are written, and how many are kept."""
 
     steps: PositiveCount | None = None
-    wall: Annotated[float, BeforeValidator(to_seconds)] | None = None
-    """Seconds."""
+    wall: Annotated[float | Literal[False], BeforeValidator(_seconds_or_false)] | None = None
+    """Seconds, or false for no checkpoints by the clock. Half an hour, unless `steps` is given."""
     keep: PositiveCount = 2
     enabled: bool = True
+
+    @property
+    def interval(self) -> float | None:
+        """The seconds of wall time between checkpoints, if they follow the clock."""
+        if self.wall is None:
+            return None if self.steps else CHECKPOINT_SECONDS
+        return self.wall or None
 
 
 class Diagnostics(Table):

@@ -6,12 +6,13 @@ from typing import Annotated
 import typer
 
 from parssp.cli.batch_options import Account, Launcher, Queue, RanksPerNode, Walltime
-from parssp.cli.options import CaseFile, Settings
+from parssp.cli.options import CaseFile, Settings, Threads
 
 
 def command(
     case: CaseFile,
     ranks: Annotated[int, typer.Option(min=1, metavar="N", help="MPI ranks in all.")] = 1,
+    threads: Threads = 1,
     scheduler: Annotated[str, typer.Option(metavar="slurm|pbs")] = "slurm",
     walltime: Walltime = "01:00:00",
     max_jobs: Annotated[
@@ -52,6 +53,7 @@ def command(
         ranks_per_node=ranks_per_node,
         queue=queue,
         account=account,
+        threads=threads,
     )
     checked = checked_case(case, job.settings, ranks)
     if max_jobs > 1 and not checked.checkpoint.enabled:

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from parssp.errors import InputError, RunError
-from parssp.runtime.launcher import STARTED
+from parssp.runtime.launcher import MOST_THREADS, STARTED
 
 STOPPED = 75
 
@@ -21,7 +21,9 @@ Settings = Annotated[
         help="Change a key of the case, as in time.end=0.5. Repeatable.",
     ),
 ]
-Threads = Annotated[int, typer.Option(min=1, metavar="N", help="Threads per rank.")]
+Threads = Annotated[
+    int, typer.Option(min=1, max=MOST_THREADS, metavar="N", help="Threads per rank.")
+]
 Walltime = Annotated[
     str | None,
     typer.Option(metavar="HH:MM:SS", help="Stop with a checkpoint before this much time is up."),

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from parssp.cli.batch_options import Account, Launcher, Queue, RanksPerNode, Walltime
-from parssp.cli.options import Settings
+from parssp.cli.options import Settings, Threads
 
 
 def command(
@@ -14,6 +14,7 @@ def command(
         Path, typer.Argument(metavar="CASE_OR_DIR", help="A case file, or a study to collect.")
     ],
     ranks: Annotated[str, typer.Option(metavar="N,N,...", help="The rank counts.")] = "1,2",
+    threads: Threads = 1,
     weak: Annotated[
         bool, typer.Option("--weak", help="Give each rank as many cells as the case has.")
     ] = False,
@@ -77,6 +78,7 @@ def command(
             ranks_per_node=ranks_per_node,
             queue=queue,
             account=account,
+            threads=threads,
         )
         for point in study.points
     ]
@@ -88,7 +90,7 @@ def command(
     if rank > 0:
         return
     if scheduler is None:
-        run_here(study, folder, words)
+        run_here(study, folder, words, threads)
         _report(folder)
     else:
         submit = write_jobs(study, folder, scheduler, jobs)

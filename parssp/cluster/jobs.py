@@ -33,6 +33,7 @@ class Job:
     ranks_per_node: int | None = None
     queue: str | None = None
     account: str | None = None
+    threads: int = 1
 
     def __post_init__(self) -> None:
         # Schedulers read their directives with quoting rules of their own, so only names get in.

@@ -13,6 +13,12 @@ from parssp.cluster.launching import PARSSP, new_job_environment
 from parssp.cluster.study import Kind, Point, Study, plan_point
 from parssp.errors import InputError, RunError
 
+# Open MPI 4 and 5 would bind a rank, with all its threads, to one core.
+_UNBOUND = {
+    "OMPI_MCA_hwloc_base_binding_policy": "none",
+    "PRTE_MCA_hwloc_default_binding_policy": "none",
+}
+
 
 def plan_study(
     path: Path, settings: Sequence[str], ranks: list[int], *, weak: bool, steps: int, repeats: int
@@ -28,22 +34,22 @@ def plan_study(
     return Study(kind=kind, case=path.absolute(), repeats=repeats, points=tuple(points))
 
 
-def run_here(study: Study, folder: Path, launcher: Sequence[str]) -> None:
+def run_here(study: Study, folder: Path, launcher: Sequence[str], threads: int) -> None:
     """Run all points in turn, once per repeat, so that a busy spell does not fall on one point."""
     for repeat in range(study.repeats):
         for point in study.points:
             print(f"Repeat {repeat + 1} of {study.repeats} on {point.ranks} rank(s)", flush=True)
             command = [*launcher, "-n", str(point.ranks), *PARSSP, "run", str(study.case)]
-            command += [f"--output={study.runs(folder, point)[repeat]}"]
+            command += [f"--output={study.runs(folder, point)[repeat]}", f"--threads={threads}"]
             command += [f"--set={setting}" for setting in point.settings]
-            _run(command)
+            _run(command, _UNBOUND if threads > 1 else {})
 
 
-def _run(command: list[str]) -> None:
+def _run(command: list[str], defaults: dict[str, str]) -> None:
     try:
         result = subprocess.run(
             command,
-            env=new_job_environment(),
+            env=defaults | new_job_environment(),
             stdin=subprocess.DEVNULL,
             capture_output=True,
             text=True,

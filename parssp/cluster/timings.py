@@ -27,6 +27,7 @@ class Summary(BaseModel):
     """The fields of one run's summary.json that a scaling study reads."""
 
     ranks: PositiveInt
+    threads: PositiveInt = 1
     cores: PositiveInt
     cells: PositiveInt
     job_steps: PositiveInt
@@ -57,10 +58,11 @@ class Row:
     """On the first rank."""
     over_ranks: dict[str, tuple[float, float, float]]
     """The least, mean and largest time of each phase."""
+    threads: int = 1
 
     @property
     def oversubscribed(self) -> bool:
-        return self.ranks > self.cores
+        return self.ranks * self.threads > self.cores
 
 
 def _finished(run: Path) -> Summary | None:
@@ -91,6 +93,7 @@ def collect(study: Study, folder: Path) -> list[Row]:
         rows.append(
             Row(
                 ranks=median.ranks,
+                threads=median.threads,
                 cores=median.cores,
                 cells=median.cells,
                 runs=len(runs),
@@ -134,11 +137,11 @@ def write_csv(rows: list[Row], path: Path) -> None:
     with path.open("w", newline="") as file:
         writer = csv.writer(file)
         spread = [f"{kind}_{name}" for name in _IN_A_STEP for kind in Extent.model_fields]
-        writer.writerow([*columns, *(f"seconds_{name}" for name in phases), *spread])
+        writer.writerow([*columns, *(f"seconds_{name}" for name in phases), *spread, "threads"])
         for row in rows:
             times = [row.phases.get(name, 0.0) for name in phases]
             times += [t for name in _IN_A_STEP for t in row.over_ranks.get(name, [math.nan] * 3)]
-            writer.writerow([*(getattr(row, column) for column in columns), *times])
+            writer.writerow([*(getattr(row, column) for column in columns), *times, row.threads])
 
 
 def print_table(study: Study, rows: list[Row]) -> None:
@@ -170,6 +173,6 @@ def print_table(study: Study, rows: list[Row]) -> None:
                     table.add_row(str(row.ranks), name, *(f"{1e3 * time:.3g}" for time in times))
         Console().print(table)
     if any(row.oversubscribed for row in rows):
-        print("* More ranks than cores: this says nothing about scaling.")
+        print("* More ranks than cores, or more threads: this says nothing about scaling.")
     if waiting := sorted({point.ranks for point in study.points} - {row.ranks for row in rows}):
         print(f"No finished run yet on {', '.join(map(str, waiting))} rank(s).")

@@ -1,6 +1,5 @@
 """The account of a run that `summary.json` holds."""
 
-import os
 import platform
 import sys
 import time
@@ -15,8 +14,9 @@ from mpi4py import MPI
 
 from parssp import __version__
 from parssp.driver.starting import Start
+from parssp.runtime.cores import count_cores
 from parssp.runtime.launcher import mpi_library
-from parssp.runtime.nodes import nodes_of, split_by_node
+from parssp.runtime.nodes import nodes_of
 
 
 def versions() -> dict[str, str]:
@@ -31,16 +31,6 @@ def versions() -> dict[str, str]:
     if "petsc4py" in sys.modules:
         found["petsc4py"] = sys.modules["petsc4py"].__version__
     return found
-
-
-def count_cores(comm: MPI.Comm) -> int:
-    """The processors that the ranks may run on, over all nodes. Collective."""
-    affinity = getattr(os, "sched_getaffinity", lambda _: range(os.cpu_count() or 1))
-    node = split_by_node(comm)
-    cores = set().union(*node.allgather(set(affinity(0))))
-    share = len(cores) if node.rank == 0 else 0
-    node.Free()
-    return int(comm.allreduce(share))
 
 
 def over_ranks(seconds: Mapping[str, float], comm: MPI.Comm) -> dict[str, dict[str, float]]:
@@ -63,6 +53,7 @@ class Account:
         self._first_step = start.integrator.steps
         self._first_stage = start.integrator.counters["stages"]
         self._cores = count_cores(comm)
+        self.threads: int = comm.allreduce(start.integrator.domain.threads, op=MPI.MAX)
         self.loop_seconds = 0.0
         self.seconds: dict[str, float] = defaultdict(float, setup=time.monotonic() - began)
 
@@ -97,6 +88,7 @@ class Account:
             "stages": counters["stages"],
             "cells": setup.grid.size,
             "ranks": self._comm.size,
+            "threads": self.threads,
             "nodes": nodes_of(self._comm).count,
             "cores": self._cores,
             "processes": list(setup.processes),

@@ -16,7 +16,7 @@ from parssp.driver import stored
 from parssp.driver.starting import Start
 from parssp.errors import InputError
 from parssp.io import migrate
-from parssp.output.folder import read_summary, require_no_results
+from parssp.output.folder import read_summary, require_no_inputs, require_no_results
 from parssp.runtime.parallel import on_root
 
 _USERS: "weakref.WeakValueDictionary[str, Destination]" = weakref.WeakValueDictionary()
@@ -99,6 +99,18 @@ class Destination:
                 if stored.is_same_case(stored.from_json(spelling), case):
                     return summary
         return None
+
+    def require_inputs_spared(self, start: Start, case_file: object) -> None:
+        """Refuse a run that would replace a file which it reads."""
+        if self.continues(start):
+            return
+        inputs = stored.input_files(start.case)
+        if start.checkpoint:  # It holds the state, so the initial data are not read.
+            inputs = {key: path for key, path in inputs.items() if not key.startswith("initial.")}
+            inputs["restart"] = start.checkpoint.path
+        if isinstance(case_file, str | os.PathLike):
+            inputs["case file"] = Path(case_file)
+        on_root(self._comm, lambda: require_no_inputs(self.folder, inputs))
 
     def continues(self, start: Start) -> bool:
         """Whether the run starts from one of this folder's own checkpoints."""

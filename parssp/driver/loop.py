@@ -63,7 +63,7 @@ class Loop:
         self._speaks = comm.rank == 0 and not quiet
         self._account = Account(start, comm, began)
         self._checkpoints = self._case.checkpoint.enabled and destination is not None
-        interval = self._case.checkpoint.wall if self._checkpoints else None
+        interval = self._case.checkpoint.interval if self._checkpoints else None
         self._stop_request = StopRequest(comm.rank == 0, self._folder, deadline, interval)
         self._target = next_landing(self._case, self._integrator.time)
         self._progress: Progress | None = None
@@ -188,6 +188,8 @@ class Loop:
     def close(self) -> None:
         """Let go of the terminal and the folder. Not collective."""
         self._end_progress()
+        if self._is_open and self._results and (backup := self._results.backup):
+            say(f"Earlier results that the run has not replaced are in {backup}", aside=True)
         self._is_open = False
         if self._destination:
             self._destination.release()
@@ -204,6 +206,8 @@ class Loop:
         start, results, integrator = self._start, self._results, self._integrator
         if self._speaks:
             rows = dict(start.setup.description)
+            if self._account.threads > 1:
+                rows["threads"] = f"{self._account.threads} per rank"
             if start.checkpoint:
                 place = f"t = {integrator.time:.10g}, step {integrator.steps}"
                 rows["resuming"] = f"{start.checkpoint.path} at {place}"
@@ -224,11 +228,13 @@ class Loop:
             if self._comm.rank == 0:
                 earlier = read_summary(self._destination.folder)
                 self._stop_request.recall(earlier.get("slowest_writes"))
-            moved = results.rewind(same_case=start.same_case)
+            warnings = results.rewind(same_case=start.same_case)
         else:
-            moved = results.clear(overwrite=self._destination.overwrite)
-        if moved:
-            warn(self._comm, f"files that this run replaces were moved to {moved}")
+            warnings = results.clear(overwrite=self._destination.overwrite)
+        for warning in warnings:
+            warn(self._comm, warning)
+        if self._speaks and results.backup and not self._destination.overwrite:
+            say(f"Earlier results wait in {results.backup} until the run has replaced them.")
         self._prepared = True
         self._summarise("running")
         if not continues:

@@ -3,6 +3,7 @@
 import json
 import os
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from parssp.case import Case, build_case
 from parssp.errors import InputError
 from parssp.fields.entries import FUNCTION, storable, with_data_changed
-from parssp.tables import Table
+from parssp.tables import Table, find
 
 
 def as_tables(case: Case, *, defaults: bool = False) -> dict[str, Any]:
@@ -55,6 +56,16 @@ def data_entries(case: Case, *homes: str) -> dict[str, Any]:
     entries: dict[str, Any] = {}
     with_data_changed(as_tables(case), entries.setdefault, *homes)
     return entries
+
+
+def input_files(case: Case) -> dict[str, Path]:
+    """The files that a case names, by key."""
+    named = {"grid.file": case.grid.file}
+    named |= {f"body[{index}].file": body.file for index, body in enumerate(case.body)}
+    for key, entry in data_entries(case).items():
+        is_table = isinstance(entry, Mapping)
+        named[key] = entry.get(find("file", map(str, entry))) if is_table else entry
+    return {key: Path(name) for key, name in named.items() if isinstance(name, str | os.PathLike)}
 
 
 def _plain(value: object) -> object:

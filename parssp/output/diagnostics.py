@@ -1,10 +1,8 @@
 """The rows of `diagnostics.csv`."""
 
-import shutil
 from pathlib import Path
 from typing import Any
 
-from parssp.io import disk
 from parssp.output.diagnostics_file import DiagnosticsFile
 from parssp.output.folder import DIAGNOSTICS
 from parssp.output.forces import Forces
@@ -44,7 +42,4 @@ class Diagnostics(Observer):
         self._last_step = -1
 
     def rewind(self, superseded: Path | None) -> None:
-        if superseded and self._file.path.exists():
-            with disk.writing(superseded):
-                shutil.copy(self._file.path, superseded)
-        self._file.rewind(self._last_step)
+        self._file.rewind(self._last_step, superseded)

@@ -1,12 +1,26 @@
-"""`diagnostics.csv`. For one rank to call."""
+"""Writing `diagnostics.csv`, and reading it as editors and spreadsheets leave it. For one rank."""
 
 import csv
 import io
+import math
 import os
+import re
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+from parssp.errors import InputError
 from parssp.io import disk
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_32", "cp1252"]
+_HEADER = re.compile(rb"step,time,dt(?:,[^\r\n]*)?\n")
+_NAMES_TIME = re.compile(r'(?:^|[,;\t])[ "]*time[ "]*(?:[,;\t]|$)')
+_NUMBER = rb"(?:-?\d+(?:\.\d+)?(?:e[-+]\d+)?|nan|-?inf)"
+_TORN_ROW = re.compile(rb"[-+.,\denaif]*")
 
 
 class DiagnosticsFile:
@@ -16,22 +30,24 @@ class DiagnosticsFile:
         self.path = path
         self._columns: list[str] = []
 
-    def rewind(self, step: int) -> None:
-        """Keep the whole rows up to `step`. The continued run writes the others again."""
+    def rewind(self, step: int, copy_to: Path | None) -> None:
+        """Keep the rows up to `step`, after leaving the file as it is in the folder `copy_to`.
+
+        A file that was edited or damaged is written anew, with the rows that can be read.
+        """
         if not self.path.exists():
             return
-        with disk.writing(self.path), self.path.open("r+b") as file:
-            header = file.readline()
-            if header.startswith(b"step,") and header.endswith(b"\n"):
-                self._columns = next(csv.reader([header.decode(errors="replace")]))
-            kept = len(header) if self._columns else 0
-            for line in file if self._columns else ():
-                first = line.partition(b",")[0]
-                whole = line.endswith(b"\n") and line.count(b",") == len(self._columns) - 1
-                if not (whole and first.isdigit() and int(first) <= step):
-                    break
-                kept += len(line)
-            file.truncate(kept)
+        with disk.writing(self.path):
+            data = self.path.read_bytes()
+        if copy_to:
+            disk.write_atomically(copy_to / self.path.name, data)
+        if (steps := _steps_of_rows(data)) is not None:
+            lines = data.splitlines(keepends=True)[: 1 + sum(row <= step for row in steps)]
+        else:
+            lines = _salvaged(self.path, step)
+        self._columns = next(csv.reader([lines[0].decode()]))
+        if (kept := b"".join(lines)) != data or not os.access(self.path, os.W_OK):
+            disk.write_atomically(self.path, kept)
 
     def add(self, row: Mapping[str, float]) -> None:
         if not row.keys() <= set(self._columns):
@@ -56,7 +72,83 @@ class DiagnosticsFile:
         )
 
 
+def last_step(path: Path) -> int | None:
+    """The step of the file's last row, -1 without one, or None if it was edited or damaged."""
+    with disk.writing(path):
+        steps = _steps_of_rows(path.read_bytes()) if path.exists() else []
+    return None if steps is None else max(steps, default=-1)
+
+
+def read_table(path: Path, most_rows: float = math.inf) -> "pd.DataFrame":
+    """The numbers in the file, in order of time. A cell that holds none is NaN.
+
+    Comments, columns of text, and rows with too few or too many cells are left out. Of more than
+    `most_rows`, it gives an even choice and the last.
+    """
+    import pandas as pd
+    from charset_normalizer import from_bytes
+
+    try:
+        # Without a threshold, since a table of numbers is in no language.
+        decoded = from_bytes(path.read_bytes(), cp_isolation=_ENCODINGS, threshold=math.inf).best()
+        lines = [line for line in str(decoded).splitlines() if line[:1] != "#"]
+        first = next((n for n, line in enumerate(lines) if _NAMES_TIME.search(line)), None)
+        if first is None:
+            raise ValueError("no header names a column time")
+        separator = max(",;\t", key=lines[first].count)
+        least = lines[first].count(separator)
+        rows = [line for line in lines[first + 1 :] if line.count(separator) >= least]
+        chosen = rows[: -1 : max(math.ceil(len(rows) / most_rows), 1)] + rows[-1:]
+        text = io.StringIO("\n".join([lines[first], *chosen]))
+        cells = pd.read_csv(
+            text, sep=separator, header=None, dtype=str, na_filter=False, on_bad_lines="skip"
+        )
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    except ValueError as error:
+        raise InputError(f"{path} is not a table of diagnostics: {error}") from None
+    table = cells[1:].map(_number).set_axis(cells.iloc[0].str.strip(), axis="columns")
+    table = table.loc[:, (table.columns != "") & ~table.columns.duplicated()]
+    table = table.dropna(axis="columns", how="all")
+    if "time" not in table or table.shape[1] < 3:
+        raise InputError(f"{path} has no whole row of numbers")
+    return table.dropna(subset="time").sort_values("time", kind="stable")
+
+
+def _number(cell: str) -> float:
+    try:
+        return float(cell.replace(",", "."))
+    except ValueError:
+        return math.nan
+
+
+def _steps_of_rows(data: bytes) -> list[int] | None:
+    """The step of each row, or None unless the file is just as a run, killed or not, leaves it."""
+    with suppress(UnicodeDecodeError):
+        if header := _HEADER.match(data):
+            *rows, torn = data[header.end() :].split(b"\n")
+            others = len(next(csv.reader([header[0].decode()]))) - 1
+            whole = re.compile(rb"\d{1,18}(?:,%b){%d}" % (_NUMBER, others)).fullmatch
+            # A last row that lacks only its line end may be one that an editor has trimmed.
+            if all(map(whole, rows)) and _TORN_ROW.fullmatch(torn) and not whole(torn):
+                steps = [int(row.partition(b",")[0]) for row in rows]
+                return steps if steps == sorted(set(steps)) else None
+    return None
+
+
+def _salvaged(path: Path, step: int) -> list[bytes]:
+    """The header and the rows up to `step` that can be read, as a run writes them."""
+    with suppress(InputError, KeyError):
+        table = read_table(path).drop_duplicates("step").set_index("step").sort_index()
+        table = table.loc[(table.index >= 0) & (table.index <= step)]
+        names = list(dict.fromkeys(["time", "dt", *table]))
+        values = table.reindex(columns=names).to_numpy().tolist()
+        rows = zip(map(int, table.index), values, strict=True)
+        return [_line(["step", *names]), *(_line([number, *row]) for number, row in rows)]
+    return [_line(["step", "time", "dt"])]
+
+
 def _line(cells: Iterable[object]) -> bytes:
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerow(cells)
-    return text.getvalue().encode()
+    return text.getvalue().encode(errors="replace")

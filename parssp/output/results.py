@@ -1,16 +1,19 @@
 """A run's output folder as a whole: its observers, and what becomes of earlier files."""
 
 import json
+import math
 import time
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from parssp import io
+from parssp.io import disk
 from parssp.io.folder import number_of
 from parssp.output import folder as files
 from parssp.output.checkpoints import Checkpoints
 from parssp.output.diagnostics import Diagnostics
+from parssp.output.diagnostics_file import last_step
 from parssp.output.observer import Event, Observer, Run
 from parssp.output.slices import Slices
 from parssp.output.snapshots import Snapshots
@@ -19,16 +22,23 @@ from parssp.runtime.parallel import on_root
 
 OBSERVERS: tuple[type[Observer], ...] = (Diagnostics, Snapshots, Slices, Summary)
 """In the order in which they write. Checkpoints come last."""
+_MOVED = "files that this run replaces were moved to {}"
 
 
 class Results:
-    """Passes the loop's events on to the observers of a run. Every call is collective."""
+    """Passes the loop's events on to the observers of a run. Methods are collective."""
 
     def __init__(self, run: Run) -> None:
         self._run = run
         others = [observer(run) for observer in OBSERVERS]
         self.checkpoints = Checkpoints(run, others)
         self._observers = [*others, self.checkpoints]
+        self._backup: files.Backup | None = None
+
+    @property
+    def backup(self) -> Path | None:
+        """On rank 0, the folder of the earlier results that the run has yet to replace."""
+        return self._backup.place if self._backup else None
 
     def notify(self, event: Event) -> dict[str, float]:
         """Let each observer write what is due. Gives the seconds that those took, by phase."""
@@ -38,6 +48,10 @@ class Results:
                 began = time.monotonic()
                 observer.write()
                 seconds[observer.phase] = time.monotonic() - began
+        if self._backup:
+            step = math.inf if event.last else self._run.solution.steps
+            if self._backup.prune(step, written=bool(seconds.keys() - {Diagnostics.phase})):
+                self._backup = None
         return seconds
 
     def report(self, summary: Mapping[str, Any]) -> None:
@@ -51,36 +65,58 @@ class Results:
         summary = on_root(run.comm, lambda: files.read_summary(run.folder))
         return (summary.get("status"), summary.get("steps")) == ("finished", run.solution.steps)
 
-    def clear(self, *, overwrite: bool) -> Path | None:
-        """Make room for a run that is not this folder's. Gives where anything was moved to."""
+    def clear(self, *, overwrite: bool) -> list[str]:
+        """Make room for a run that is not this folder's. Gives warnings."""
         for observer in self._observers:
             observer.start_afresh()
         return on_root(self._run.comm, lambda: self._clear(overwrite))
 
-    def _clear(self, overwrite: bool) -> Path | None:
+    def _clear(self, overwrite: bool) -> list[str]:
         folder, case = self._run.folder, json.loads(self._run.stored_case)
         old, summary = files.results_in(folder), files.read_summary(folder)
-        repeated = summary.get("status") == "running" and summary.get("case") == case
-        if old and not overwrite and not repeated:
-            return files.set_aside(folder, old)
-        files.remove(old)
-        return None
+        if not old:
+            return []
+        place = files.set_aside(folder, old)
+        if overwrite:
+            # A case can still fail in its first output or its first step.
+            self._backup = files.Backup(place, self._run.solution.steps + 1, file_by_file=False)
+            return []
+        killed = summary.get("status") == "running" and summary.get("case") == case
+        reached = last_step(place / files.DIAGNOSTICS) if killed else None
+        if reached is None or io.checkpoints(place / files.BEFORE_FAILURE):
+            return [_MOVED.format(place)]
+        self._backup = files.Backup(place, reached, file_by_file=True)
+        return []
 
-    def rewind(self, *, same_case: bool) -> Path | None:
-        """Take the folder back to the run's checkpoint. Gives where anything was moved to."""
-        assert self._run.origin is not None
-        self.checkpoints.newest = self._run.origin.path
-        return on_root(self._run.comm, lambda: self._rewind(same_case))
+    def rewind(self, *, same_case: bool) -> list[str]:
+        """Take the folder back to the run's checkpoint. Gives warnings."""
+        origin = self._run.origin
+        assert origin is not None
+        self.checkpoints.newest = origin.path
+        return on_root(self._run.comm, lambda: self._rewind(origin, same_case))
 
-    def _rewind(self, same_case: bool) -> Path | None:
-        folder, step, moved = self._run.folder, self._run.solution.steps, None
+    def _rewind(self, origin: "io.Checkpoint", same_case: bool) -> list[str]:
+        folder, step, place = self._run.folder, self._run.solution.steps, None
         later = [path for path in io.checkpoints(folder) if number_of(path) > step]
         ahead = [path for observer in self._observers for path in observer.files_ahead()]
-        if later or (ahead and not same_case):
+        reached = last_step(folder / files.DIAGNOSTICS)
+        if later or ahead or reached is None or reached > origin.record["row_step"]:
             # Checkpoints go first: none may stay behind without the snapshots before it.
-            moved = files.set_aside(folder, later + ahead)
-        else:
-            files.remove(ahead)
+            place = files.set_aside(folder, later + ahead)
+            if summary := files.read_summary(folder):
+                text = json.dumps(summary, indent=2) + "\n"
+                disk.write_atomically(place / files.SUMMARY, text.encode())
         for observer in self._observers:
-            observer.rewind(moved)
-        return moved
+            observer.rewind(place)
+        if place is None:
+            return []
+        if reached is None:
+            edited = (
+                f"{files.DIAGNOSTICS} was edited or damaged, and is kept as it was in "
+                f"{place / files.DIAGNOSTICS}; the run goes on with the rows that could be read"
+            )
+            return [edited, _MOVED.format(place)] if later or ahead else [edited]
+        if later or not same_case:
+            return [_MOVED.format(place)]
+        self._backup = files.Backup(place, reached, file_by_file=True)
+        return []

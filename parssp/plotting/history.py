@@ -1,7 +1,5 @@
 """The columns of `diagnostics.csv` over time."""
 
-import csv
-import math
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -9,8 +7,8 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from parssp.errors import InputError
 from parssp.io.tiles import Array
+from parssp.output.diagnostics_file import read_table
 from parssp.output.folder import read_summary
 from parssp.plotting.figures import panels
 from parssp.tables import match
@@ -27,7 +25,8 @@ _TITLES = {
 
 def history(path: Path, wanted: Sequence[str] = ()) -> Figure:
     """A panel for dt and for each kind of measure of the `wanted` variables, or of all."""
-    columns = _read(path)
+    table = read_table(path, MOST_ROWS)
+    columns: dict[str, Array] = {name: table[name].to_numpy() for name in table.columns}
     time = columns.pop("time")
     columns.pop("step", None)
     fields = [name[4:] for name in columns if name.startswith("min_")]
@@ -77,25 +76,3 @@ def _meaning(column: str, fields: Sequence[str]) -> tuple[str, str, str]:
     if kind in _TITLES:
         return variable, _TITLES[kind].format(variable), kind
     return column, column, column
-
-
-def _read(path: Path) -> dict[str, Array]:
-    """The whole rows, since a run may be adding one; of very many, an even choice and the last."""
-    try:
-        with path.open(encoding="utf-8-sig", errors="replace") as file:
-            count = sum(line.endswith("\n") for line in file) - 1
-            if count < 1:
-                raise InputError(f"{path} has no rows yet")
-            file.seek(0)
-            header = next(csv.reader([file.readline()]))
-            stride = math.ceil(count / MOST_ROWS)
-            rows = zip(range(count), file, strict=False)
-            lines = [line for index, line in rows if index % stride == 0 or index == count - 1]
-        table = np.loadtxt(lines, delimiter=",", ndmin=2)
-        if "time" not in header or not 2 < len(header) == table.shape[1]:
-            raise ValueError("its header does not name time and every other column")
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
-    except (ValueError, csv.Error) as error:
-        raise InputError(f"{path} is not a table of diagnostics: {error}") from None
-    return dict(zip(header, table.T, strict=True))

@@ -175,3 +175,18 @@ def test_a_job_that_cannot_work_is_refused_before_it_queues(tmp_path, words, cau
     result = launch.parssp("job", "case.toml", *words, cwd=tmp_path)
     assert (result.returncode, result.stdout) == (2, "")
     assert cause in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("scheduler", "request_line"),
+    [("slurm", "#SBATCH --cpus-per-task=3\n"), ("pbs", "#PBS -l select=1:ncpus=6:mpiprocs=2\n")],
+)
+def test_threads_get_cores_and_reach_the_run(tmp_path, scheduler, request_line):
+    (tmp_path / "case.toml").write_text(batch.CASE)
+    words = ["--ranks", 2, "--ranks-per-node", 2, "--threads", 3, "--scheduler", scheduler]
+    printed = launch.parssp("job", "case.toml", *words, cwd=tmp_path)
+    assert request_line in printed.stdout, printed.stderr
+    (tmp_path / "job.sh").write_text(printed.stdout)
+    result = launch.run("bash", tmp_path / "job.sh")
+    assert result.returncode == 0, result.stderr
+    assert batch.summary(tmp_path / "case")["threads"] == 3

@@ -53,6 +53,16 @@ def test_strong_scaling_uses_medians_and_the_fewest_ranks(tmp_path, capsys):
     assert "*8" in printed and "*4" not in printed and "No finished run yet on 16" in printed
 
 
+def test_threads_reach_the_runs_and_count_against_the_cores(tmp_path):
+    (tmp_path / "case.toml").write_text(batch.CASE)
+    threads = len(os.sched_getaffinity(0)) + 1
+    words = ["--ranks", 1, "--threads", threads, "--steps", 1, "--repeats", 1]
+    result = launch.parssp("scaling", "case.toml", *words, cwd=tmp_path)
+    assert result.returncode == 0, result.stderr
+    (row,) = read_csv(tmp_path / "case-strong")
+    assert (row["threads"], row["oversubscribed"]) == (str(threads), "True")
+
+
 def test_weak_efficiency_is_the_ratio_of_times(tmp_path):
     rows = collect(study_with(tmp_path, "weak", {1: (64, [4]), 4: (256, [5])}), tmp_path)
     assert (rows[1].speedup, rows[1].efficiency) == pytest.approx((3.2, 0.8))
