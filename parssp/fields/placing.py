@@ -103,7 +103,10 @@ def _reduce_meshes(
             continue
         varying = [n for n in range(mesh.ndim) if (np.diff(mesh, axis=n) != 0).any()]
         if len(varying) != 1:
-            raise InputError(f"{what}: its {axis} varies along several dimensions, or along none")
+            raise InputError(
+                f"{what}: its {axis} varies along several dimensions, or along none; data must "
+                "lie on a lattice, or at this grid's own centres in their order"
+            )
         (along,) = varying
         coordinates[axis] = np.moveaxis(mesh, along, 0).reshape(mesh.shape[along], -1)[:, 0]
         if mesh.shape == tuple(shape):

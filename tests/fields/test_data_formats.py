@@ -95,6 +95,7 @@ PACKED = {"scale_factor": 0.5, "add_offset": 100.0}
     [
         ("i2", -32767, {}, None),
         ("i4", -2147483647, {}, None),
+        ("i1", -127, {}, -127),
         ("i2", -32767, PACKED, None),
         ("f4", 9.969209968386869e36, PACKED, None),
         ("i2", -32767, {"_FillValue": np.int16(7)}, -32767),
@@ -193,6 +194,22 @@ def test_a_snapshot_saved_again_by_xarray_is_placed_by_its_coordinates(tmp_path,
     inside = Grid((5, 4), (0.0, 2.2), (1.0, 2.8))
     expected = truth(inside.centres(0) - shift, inside.centres(1)[:, None])
     assert sampled(tmp_path / "a.nc", inside) == pytest.approx(expected, rel=1e-14)
+
+
+def test_a_curvilinear_series_saved_transposed_gives_its_cells_back(tmp_path):
+    case = {
+        "equation": {"name": "advection", "velocity": [1, 1]},
+        "grid": {"cells": [7, 7], "map": {"x": "xi + 0.1*sin(3*eta)", "y": "eta + 0.1*xi^2"}},
+        "boundary": {"x": "outflow", "y": "outflow"},
+        "initial": {"q": "x + 3*y"},
+        "time": {"end": 0},
+    }
+    parssp.Simulation(case, output=tmp_path / "out").run()
+    data = parssp.read(tmp_path / "out").to_xarray()
+    data.transpose().to_netcdf(tmp_path / "a.nc", engine="scipy")
+    case["initial"] = {"file": tmp_path / "a.nc"}
+    parssp.Simulation(case, output=tmp_path / "again").run()
+    assert parssp.read(tmp_path / "again")[0]["q"] == pytest.approx((data.x + 3 * data.y).values)
 
 
 def vast_npy():

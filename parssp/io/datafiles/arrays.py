@@ -57,8 +57,7 @@ def hdf5(path: Path, wanted: Wanted, files: ExitStack) -> Contents:
     if any(_NETCDF_ATTRIBUTES & dataset.attrs.keys() for dataset in datasets.values()):
         for name in datasets:
             own_dataset(file, name)
-        unfilled = [name for name, dataset in datasets.items() if _is_unfilled_bytes(dataset)]
-        return labelled.netcdf(path, "h5netcdf", wanted, files, unfilled)
+        return labelled.netcdf(path, "h5netcdf", wanted, files)
     if any("MATLAB_class" in dataset.attrs for dataset in datasets.values()):
 
         def whole(name: str) -> Any:
@@ -77,16 +76,6 @@ def hdf5(path: Path, wanted: Wanted, files: ExitStack) -> Contents:
         return replace(found, dimensions=[axes.get(label) for label in labels], units=units)
 
     return Contents(contents.names, variable)
-
-
-def _is_unfilled_bytes(dataset: h5py.Dataset) -> bool:
-    """Whether it holds bytes that NetCDF did not prefill, of which every value is then meant."""
-    kind = dataset.dtype.str[1:]
-    return (
-        kind in ("i1", "u1")
-        and not dataset.is_scale
-        and dataset.fillvalue != masks.DEFAULT_FILL[kind]
-    )
 
 
 def _box_of(grid: CurvedGrid, wanted: Grid, path: str) -> Grid:

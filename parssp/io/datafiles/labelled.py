@@ -2,7 +2,6 @@
 
 import io
 import warnings
-from collections.abc import Collection
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -20,10 +19,8 @@ ENCODING = ("scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsig
 """The attributes by which the CF conventions turn stored numbers into values."""
 
 
-def netcdf(
-    path: Path, engine: str, wanted: Wanted, files: ExitStack, unfilled: Collection[str] = ()
-) -> Contents:
-    """The variables of a NetCDF file. Those in `unfilled` have no default fill value."""
+def netcdf(path: Path, engine: str, wanted: Wanted, files: ExitStack) -> Contents:
+    """The variables of a NetCDF file, which xarray's `engine` reads."""
     import xarray
 
     options: dict[str, Any] = {"mask_and_scale": False, "cache": False}
@@ -41,8 +38,6 @@ def netcdf(
         raise InputError(
             f"{path} is a grid in GMT's old format; convert it with `gmt grdconvert old.grd new.nc`"
         )
-    for name in unfilled:
-        dataset.variables[name].attrs.setdefault("_FillValue", np.nan)
     axes = axis_names(map(str, dataset.variables), wanted).values()
     dataset = dataset.set_coords(list(axes))
     # A scalar beside arrays, such as the `crs` that GDAL adds, is no candidate for the data.
@@ -56,7 +51,9 @@ def _is_data(array: Any, wanted: Wanted) -> bool:
 
 def described(array: Any, wanted: Wanted, *, stored: bool = False) -> Variable:
     """An `xarray.DataArray` as a `Variable`. If `stored`, it holds a file's numbers, undecoded."""
-    if wanted.grid.curvilinear and set(array.dims) <= set("ijk"):
+    others = [name for name in array.dims if name not in tuple("ijk")]
+    if wanted.grid.curvilinear and "i" in array.dims and all(array.sizes[n] == 1 for n in others):
+        array = array.squeeze(others)
         array = array.transpose(*sorted(array.dims, reverse=True))  # A snapshot's own order.
     lines = {name: line for name, line in array.coords.items() if line.ndim}
     found = axis_names(map(str, [*lines, *array.dims]), wanted)

@@ -9,8 +9,6 @@ VALID = ("valid_range", "valid_min", "valid_max")
 """The attributes that bound a variable's stored numbers."""
 
 DEFAULT_FILL = {
-    "i1": -127,
-    "u1": 255,
     "i2": -32767,
     "u2": 65535,
     "i4": -2147483647,
@@ -20,17 +18,20 @@ DEFAULT_FILL = {
     "f4": 9.969209968386869e36,
     "f8": 9.969209968386869e36,
 }
-"""By type, what NetCDF stores where nothing was written, unless `_FillValue` says otherwise."""
+"""By type, what NetCDF stores where nothing was written, unless `_FillValue` says otherwise.
+
+Bytes have too few values to spare one.
+"""
 
 
 def holes(stored: Any, attributes: Mapping[str, Any]) -> Any:
     """Where numbers, still packed, were never written or are out of their valid range."""
     dtype = stored.dtype
-    if dtype.kind == "i" and str(attributes.get("_Unsigned")).lower() == "true":
-        stored = stored.astype(f"u{dtype.itemsize}")
     found = np.zeros(stored.shape, bool)
     if "_FillValue" not in attributes and dtype.str[1:] in DEFAULT_FILL:
         found |= stored == DEFAULT_FILL[dtype.str[1:]]
+    if dtype.kind == "i" and str(attributes.get("_Unsigned")).lower() == "true":
+        stored = stored.astype(f"u{dtype.itemsize}")
 
     def bounds(name: str) -> list[Any]:
         # Bounds that the stored type cannot hold are in other units, as in NCEP's packed files.

@@ -4,6 +4,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Sequence
+from itertools import takewhile, zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,7 +12,9 @@ from parssp.errors import InputError
 from parssp.io.datafiles.contents import Wanted, axis_names
 
 NUMBER = r"[-+]?(?:(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eEdD][-+]?\d+)?|(?i:inf(?:inity)?))"
-DATE = r"\d{1,4}([-/.])\d\d?\1\d{1,4}(?:[T ].*)?|\d\d?:\d\d[\d:.]*"
+DATE = (
+    r"(?:\d{1,4}[-/.]\d\d?[-/.]|\d\d?[- ][A-Z][a-z]{2,8}[- ])\d{1,4}(?:[T ].*)?|\d\d?:\d\d[\d:.]*"
+)
 HOLES = ("", "nan", "-nan", "na", "n/a", "#n/a", "null")
 COMMENT = r"#(?!(?i:n/a)|[A-Z/0]+[!?]).*"
 """A line that starts with #, unless that is a spreadsheet's error, such as #DIV/0!."""
@@ -38,58 +41,60 @@ class Layout(NamedTuple):
 def layout_of(lines: Sequence[str], wanted: Wanted, path: Path) -> Layout:
     """The layout of a table that begins with these lines."""
     plain = ["" if re.fullmatch(rf"\s*{COMMENT}", line) else line for line in lines]
-    separator = max(_SEPARATORS, key=lambda mark: sum(_score(line, mark) for line in plain))
-    counts = [_count_values(_cells(line, separator)) for line in plain]
-    if not any(counts):
-        raise InputError(f"{path} is not a table of numbers, nor HDF5, NetCDF, .npy, .npz or .mat")
-    usual = max(Counter(filter(None, counts)).items(), key=lambda item: item[::-1])[0]
-    titles = zip(lines[: counts.index(usual)], counts, strict=False)
-    words = [line for line, count in titles if line.strip() and not count]
-    above = max(reversed(words), key=plain.__contains__, default="")
-    if separator == "," and usual <= 2 and re.fullmatch(r"[#\s]*[^\s,#]+\s*", _UNIT.sub("", above)):
-        separator = "\t"  # Under a single name, "0,5" is one number.
-        counts, usual = [min(count, 1) for count in counts], 1
+    separator = _separator(lines, plain)
     rows = [_cells(line, separator) for line in plain]
+    # Titles may hold numbers too, but not in the places where most rows have them.
+    places = [tuple(n for n, cell in enumerate(row) if _VALUE.fullmatch(cell)) for row in rows]
+    shapes = Counter((place, len(row)) for place, row in zip(places, rows, strict=True) if place)
+    if not shapes:
+        raise InputError(f"{path} is not a table of numbers, nor HDF5, NetCDF, .npy, .npz or .mat")
+    usual, count = max(reversed(shapes), key=shapes.__getitem__)
+    first = places.index(usual)
 
-    # A line of numbers may be part of the title, as long as the names are still to come.
-    header, names = None, None
-    first = next(index for index, count in enumerate(counts) if count >= usual)
-    width = max(len(row) for row, count in zip(rows, counts, strict=True) if count == usual)
-    for index, (line, row) in enumerate(zip(lines, rows, strict=True)):
-        if counts[index] >= usual and (header is not None or _only_numbers(row)):
+    header, names = -1, None
+    for index, line in enumerate(lines):
+        if places[index] == usual and (names or _only_numbers(rows[index])):
             first = index
             break
-        below = (
-            r for r, n in zip(rows[index + 1 :], counts[index + 1 :], strict=True) if n >= usual
-        )
-        if found := _names(line, separator, next(below, []), width, wanted):
+        if found := _names(line, separator, usual[-1] + 1, count, wanted):
             header, names = index, found
-    if header is not None:
+    if names:
         # Only words may stand between the names and the data, so that no row is lost to a bad cell.
-        digits = (any(re.match(r"[-+.]?\d(?!\d*[/^])", cell) for cell in row) for row in rows)
-        first = next(n for n, has in enumerate(digits) if n > header and (has or counts[n]))
+        digits = [any(re.match(r"[-+.]?\d(?!\d*[/^])", cell) for cell in row) for row in rows]
+        first = next((n for n in range(header + 1, len(rows)) if digits[n] or places[n]), len(rows))
     else:
+        # What looks like a row with a bad cell or a hole is one.
         for index in reversed(range(first)):
-            if counts[index] and (
-                len(rows[index]) == len(rows[first]) or _only_numbers(rows[index])
-            ):
+            row = rows[index]
+            alike = len(row) == count > 1 and not row[0].endswith((":", "="))
+            if places[index] and (alike or _only_numbers(row)):
                 first = index
-            elif rows[index]:
+            elif row:
                 break
-        names = _unknown_names(lines[:first], separator, rows[first], wanted, path)
-    width = max(
-        len(row) if separator == " " else line.count(separator) + 1
-        for row, line in zip(rows[first:], plain[first:], strict=True)
-    )
+        names = _unknown_names(lines[:first], separator, count, wanted, path)
+
     parts = [name.partition(_UNIT_MARK) for name in names or ()]
     units = [unit.replace(_UNIT_MARK, " ") for _, _, unit in parts]
-    for line in lines[header + 1 : first] if header is not None else ():
+    for line in lines[header + 1 : first] if header >= 0 else ():
         cells = _cells(re.sub(r"[][()]", "", line.lstrip("#%")), separator)
         if separator != " " or len(cells) == len(units):
-            units = [
-                unit or cell for unit, cell in zip(units, cells + [""] * len(units), strict=False)
-            ]
-    return Layout(separator, first, width, names and [name for name, _, _ in parts], units)
+            units = [unit or cell for unit, cell in zip_longest(units, cells, fillvalue="")]
+    widths = map(len, rows) if separator == " " else (1 + line.count(separator) for line in plain)
+    return Layout(separator, first, max(widths), names and _bare(names), units)
+
+
+def _separator(lines: Sequence[str], plain: Sequence[str]) -> str:
+    """The first separator that best splits the lower half of the lines, which holds no title."""
+    numbered = [line for line in plain if re.search(r"\d", line)]
+    lower = numbered[len(numbered) // 2 :]
+    separator = max(_SEPARATORS, key=lambda mark: sum(_score(line, mark) for line in lower))
+    if separator == "," and all(re.fullmatch(NUMBER, line.strip()) for line in lower):
+        # Under a single name, "0,5" is one number.
+        above = takewhile(lambda line: not re.fullmatch(NUMBER, line.strip()), lines)
+        named = [words for line in above if (words := re.findall(r"[^\s#%]+", _UNIT.sub("", line)))]
+        if named and len(named[-1]) == 1 and "," not in named[-1][0]:
+            return "\t"
+    return separator
 
 
 def _cells(line: str, separator: str) -> list[str]:
@@ -100,10 +105,6 @@ def _cells(line: str, separator: str) -> list[str]:
     return [cell.strip() for cell in next(reader, [])]
 
 
-def _count_values(cells: Sequence[str]) -> int:
-    return sum(bool(_VALUE.fullmatch(cell)) for cell in cells)
-
-
 def _only_numbers(cells: Sequence[str]) -> bool:
     return all(cell.lower() in HOLES or re.fullmatch(NUMBER, cell) for cell in cells)
 
@@ -112,9 +113,9 @@ def _score(line: str, separator: str) -> int:
     """How well a separator splits the start of a line into numbers: 0, 1 or 2."""
     cells = _cells(line[:1000], separator)
     # In "0,5 2,5" the commas are decimal marks.
-    if separator == "," and any(re.match(rf"\d+\s+{NUMBER}$", cell) for cell in cells):
+    if separator == "," and any(re.match(rf"{NUMBER}\s+{NUMBER}$", cell) for cell in cells):
         return 0
-    return min(_count_values(cells), 2)
+    return min(sum(bool(_VALUE.fullmatch(cell)) for cell in cells), 2)
 
 
 def _words(line: str, separator: str) -> list[str]:
@@ -136,45 +137,41 @@ def _has_wanted(words: Sequence[str], wanted: Wanted) -> bool:
     return not {name.lower() for name in wanted.names}.isdisjoint(map(str.lower, _bare(words)))
 
 
-def _names(
-    line: str, separator: str, row: Sequence[str], width: int, wanted: Wanted
-) -> list[str] | None:
-    """The names in a line, if it has one for each cell of `row`, and an axis or a variable is one.
+def _names(line: str, separator: str, least: int, count: int, wanted: Wanted) -> list[str] | None:
+    """The names in a line, if an axis or a variable is among them and they fit the columns.
 
-    Where blanks separate them, a name of several words must not shift the others, so their count
-    must be that of the columns.
+    A table's own separator must give the `least` that reach its last number. Blanks must give the
+    very `count` of its columns, since a name of several words would shift the others.
     """
-    last = max((n + 1 for n, cell in enumerate(row) if _VALUE.fullmatch(cell)), default=0)
     for mark in dict.fromkeys((separator.replace(" ", "  "), "  ", " ")):
         words = _words(line, mark)
-        fits = len(words) >= last if mark == separator != " " else len(words) == width
-        if row and fits and (axis_names(_bare(words), wanted) or _has_wanted(words, wanted)):
+        fits = len(words) >= least if mark == separator != " " else len(words) == count
+        if fits and (axis_names(_bare(words), wanted) or _has_wanted(words, wanted)):
             return words
     return None
 
 
 def _unknown_names(
-    lines: Sequence[str], separator: str, row: Sequence[str], wanted: Wanted, path: Path
+    lines: Sequence[str], separator: str, count: int, wanted: Wanted, path: Path
 ) -> list[str] | None:
-    """Names that mean nothing here, for a message; None if the lines above `row` are a title."""
+    """Names for `count` columns that mean nothing here; None if the lines are only a title."""
     filled = [(number, line) for number, line in enumerate(lines, 1) if line.strip()][::-1]
     for number, line in filled[:2]:
-        words = _words(line, " ")
-        start = f"{path}, line {number}: {line.strip()!r:.60}"
-        if len(words) < len(row) and axis_names(_bare(words), wanted):
+        words, start = _bare(_words(line, " ")), f"{path}, line {number}: {line.strip()!r:.60}"
+        axes = axis_names(words, wanted)
+        if axes and len(words) < count:
+            cause = "is a comma both the separator and the decimal mark?"
             raise InputError(
-                f"{start} names fewer than its {len(row)} columns; "
-                + (
-                    "is a comma both the separator and the decimal mark?"
-                    if separator == ","
-                    else "name each"
-                )
+                f"{start} names fewer than its {count} columns; "
+                + (cause if separator == "," else "give each a name")
             )
-        named = axis_names(_bare(words), wanted) or _has_wanted(words[: len(row)], wanted)
-        if separator == " " and named and len(words) > len(row):
+        # The words after the axes cannot shift anything if they are all over one column.
+        clear = list(axes.values()) == words[: count - 1]
+        named = axes or _has_wanted(words[:count], wanted)
+        if separator == " " and len(words) > count and named and not clear:
             raise InputError(
-                f"{start} has {len(words)} words over {len(row)} columns; give a row with one name "
+                f"{start} has {len(words)} words over {count} columns; give a row with one name "
                 "for each, and put names of several words in quotes"
             )
     rows = (_words(line, separator) for _, line in filled if separator != " ")
-    return next((words for words in rows if len(words) >= len(row) and any(_bare(words))), None)
+    return next((words for words in rows if len(words) >= count and any(_bare(words))), None)

@@ -8,6 +8,7 @@ from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 
@@ -24,11 +25,13 @@ from parssp.io.datafiles.text_layout import (
 )
 from parssp.io.tiles import Array
 
+_FULL_WIDTH = re.compile("[\uff01-\uff5e]")
 _NO_ROW = re.compile(rf'\n[ \t;,|"]*+(?=\n)|\n[ \t]*+{COMMENT}')
 
 
 def read_table(text: str, path: Path, wanted: Wanted) -> Contents:
     """Columns under a row of names, or without one, coordinates and then the `wanted` variables."""
+    text = _FULL_WIDTH.sub(lambda sign: normalize("NFKC", sign[0]), text)
     text = text.replace("\N{MINUS SIGN}", "-")
     layout = layout_of(text.split("\n", SAMPLE_LINES)[:SAMPLE_LINES], wanted, path)
     table = _Table(text, layout, path)
@@ -139,7 +142,7 @@ class _Table:
             values = dates.dt.tz_localize(None).to_numpy()
         else:
             values = self.numbers(index)
-        self._refuse(pandas.Series(~np.isfinite(values)), index, f"is no value of {axis}")
+        self._refuse(pandas.Series(~np.isfinite(values)), None, f"has no value of {axis}")
         return values
 
     def require_width(self, named: int) -> None:
