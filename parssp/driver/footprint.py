@@ -11,7 +11,7 @@ from parssp.driver.changes import without_data
 from parssp.driver.curvilinear import on_curved_grid
 from parssp.driver.setup import chosen_method
 from parssp.errors import InputError
-from parssp.grid.mapped import AXIS_BYTES, MappedGrid
+from parssp.grid.mapped import MappedGrid
 from parssp.physics import build_equation
 from parssp.runtime.memory import require_memory
 from parssp.stepping.history import History
@@ -34,7 +34,7 @@ def require_room(
             least, least, comm, needs="grid.cells: the run needs at least", advice=advice
         )
     if isinstance(grid, MappedGrid):
-        tables = AXIS_BYTES * max(cells)
+        tables = grid.table_bytes
         needs = "grid.cells: with grid.map or grid.symmetry every rank holds whole axes, which need"
         require_memory(tables, tables, comm, needs=needs, advice="use fewer cells")
 

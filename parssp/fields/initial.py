@@ -1,7 +1,7 @@
 """The initial state."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -14,10 +14,12 @@ from parssp.expressions.operations import Opaque
 from parssp.fields.entries import is_data
 from parssp.fields.lattice import Lattice
 from parssp.fields.sources import Sources
-from parssp.fields.states import state_data
+from parssp.fields.states import fallbacks_for, stand_ins, state_data
 from parssp.grid.curved import CurvedGrid
-from parssp.grid.geometry import Grid, Mask
+from parssp.grid.geometry import AXES, Grid, Mask
 from parssp.grid.slabs import slabs
+from parssp.io.datafiles import open_data
+from parssp.io.datafiles.contents import Wanted
 from parssp.physics.model import Equation
 from parssp.tables import find
 
@@ -101,7 +103,7 @@ class InitialData:
             sources = Sources(self._grid, files)
             if "file" in table:
                 key, path = "initial.file", Path(table["file"])
-                lattices = sources.several(path, equation.fields, key)
+                lattices = self._from_file(sources, path, files)
             else:
                 key, known = "initial", (*equation.fields, *equation.reported)
                 lattices = {
@@ -121,6 +123,22 @@ class InitialData:
                 return data.checked(position, self._time)
 
             yield state_at
+
+    def _from_file(self, sources: Sources, path: Path, files: ExitStack) -> dict[str, Lattice]:
+        """The fields in `initial.file`, or else what it has for the equation's fallbacks."""
+        equation, grid, key = self._equation, self._grid, "initial.file"
+        try:
+            return sources.several(path, equation.fields, key)
+        except InputError:
+            held: Sequence[str] = ()
+            with suppress(InputError):
+                wanted = Wanted(equation.fields, grid, AXES[: grid.dimensions])
+                held = open_data(path, wanted, files).names if equation.fallbacks else ()
+            names = [name for name in (*equation.fields, *stand_ins(equation)) if find(name, held)]
+            missing = set(equation.fields).difference(names)
+            if not missing or not missing <= fallbacks_for(names, equation).keys():
+                raise
+        return sources.several(path, names, key)
 
     def _entry(self, lattice: Lattice, cells: Sequence[range]) -> Expr | Callable[..., Array]:
         """Data as an entry of the table. Those without coordinates follow the `cells` at hand."""

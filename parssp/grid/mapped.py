@@ -17,8 +17,6 @@ from parssp.grid.stretching import Stretching
 POWERS = {None: 0, "cylindrical": 1, "spherical": 2}
 """The power of the radius that the area of a face grows with."""
 _ANGLES = (1.0, 2 * math.pi, 4 * math.pi)
-AXIS_BYTES = 96
-"""What the tables of a whole axis take on every rank, per cell, while they are worked out."""
 _REACH = 4
 """Widths are central differences of order 8."""
 
@@ -82,6 +80,12 @@ class MappedGrid(Grid):
         axes = " and ".join(AXES[axis] for axis in self.stretched)
         parts = [super().description, axes and f"stretched along {axes}", self.symmetry]
         return ", ".join(filter(None, parts))
+
+    @property
+    def table_bytes(self) -> int:
+        """The peak memory of working out the tables of a whole axis, which every rank does."""
+        axes = zip(self.cells, self.maps, strict=True)
+        return max(8 * count * (18 if line else 10) for count, line in axes)
 
     def with_ends(self, periodic: Sequence[bool]) -> "MappedGrid":
         grid = replace(self, periodic=tuple(periodic))

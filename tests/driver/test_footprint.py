@@ -1,6 +1,7 @@
 """A case that cannot fit in memory is refused before any of its cells is looked at."""
 
 import gzip
+import tracemalloc
 
 import h5py
 import numpy as np
@@ -107,6 +108,17 @@ def test_the_first_estimate_is_a_little_below_the_plans(kind, monkeypatch, tmp_p
     monkeypatch.setattr(footprint, "require_memory", lambda usual, *_, **__: asked.append(usual))
     setup = plan(build_case(BOX | {"grid": grids.get(kind, {"file": nodes})}), MPI.COMM_SELF)
     assert 0.75 * setup.memory()[0] < max(asked) <= setup.memory()[0]
+
+
+@pytest.mark.parametrize("kind", [{"map": {"x": "sinh(xi)"}}, {"symmetry": "spherical"}])
+def test_the_tables_of_an_axis_take_what_is_said(kind):
+    grid = build_case(line(cells=10**6, lower=1, upper=2, **kind)).grid.build()
+    tracemalloc.start()
+    grid = grid.with_ends([False])
+    grid.narrowest_along([0])
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert 0.75 * grid.table_bytes < peak < grid.table_bytes
 
 
 def test_a_plan_for_a_cluster_checks_a_sample_of_a_large_grid(one_gib):

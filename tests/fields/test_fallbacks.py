@@ -29,6 +29,15 @@ def test_initial_data_take_any_two_of_rho_p_and_t(left_out, form):
     assert np.allclose(found["p"], (1 + x / 4) * 2 * (0.5 + x * x), rtol=1e-14)
 
 
+def test_one_file_may_hold_the_temperature(tmp_path):
+    x, path = (np.arange(24) + 0.5) / 24, tmp_path / "start.npz"
+    np.savez(path, x=x, rho=1 + x, u=0 * x, T=2 - x)
+    assert np.allclose(fields(started(flow(initial={"file": path})))["p"], (1 + x) * 2 * (2 - x))
+    np.savez(path, x=x, rho=1 + x, T=2 - x)
+    with pytest.raises(InputError, match="has no variable 'u'"):
+        started(flow(initial={"file": path}))
+
+
 @pytest.mark.parametrize(
     ("kind", "given", "same_as"),
     [
