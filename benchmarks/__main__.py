@@ -5,6 +5,7 @@ import argparse
 from benchmarks import (
     accuracy,
     against,
+    athena,
     implicit,
     kernels,
     overheads,
@@ -18,7 +19,8 @@ from benchmarks.timing import HEADER, Options
 MEASURES = {
     # First, while this process is small: a child's peak memory starts from its parent's.
     "memory": resources.memory,
-    "athena": against.athena,
+    "athena": athena.filling,
+    "early-blast": athena.early,
     "shu-osher": accuracy.shu_osher,
     "smooth-wave": accuracy.smooth_wave,
     "commit": against.commit,
@@ -53,25 +55,14 @@ def main() -> None:
     parser.add_argument("measures", nargs="*", help=f"by default all of: {', '.join(MEASURES)}")
     parser.add_argument("--repeats", type=int, default=5)
     parser.add_argument("--against", metavar="COMMIT", help="a commit of parssp to compare with")
-    parser.add_argument(
-        "--athena",
-        metavar="BINARY",
-        help="Athena++ with its blast problem, HLLC and 3 ghosts, for the measure `athena`",
-    )
-    parser.add_argument(
-        "--athena-shu-osher", metavar="BINARY", help="the same with shu_osher, for `shu-osher`"
-    )
-    parser.add_argument(
-        "--athena-wave",
-        metavar="BINARY",
-        help="the same with linear_wave and 4 ghosts, for `smooth-wave`",
-    )
+    for build, configuration in athena.BUILDS.items():
+        parser.add_argument(f"--{build}", metavar="BINARY", help=f"Athena++ with {configuration}")
     parser.add_argument("--pyclaw", metavar="PYTHON", help="one with clawpack 5.14, for `pyclaw`")
     given = parser.parse_args()
     if unknown := set(given.measures) - set(MEASURES):
         parser.error(f"unknown measure {min(unknown)!r}")
-    binaries = given.athena, given.athena_shu_osher, given.athena_wave, given.pyclaw
-    options = Options(given.repeats, given.against, *binaries)
+    binaries = {build: getattr(given, build.replace("-", "_")) for build in athena.BUILDS}
+    options = Options(given.repeats, given.against, binaries, given.pyclaw)
     print(HEADER, flush=True)
     for name in given.measures or MEASURES:
         for row in MEASURES[name](options):

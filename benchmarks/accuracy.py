@@ -16,7 +16,7 @@ import numpy as np
 from mpi4py import MPI
 
 import parssp
-from benchmarks.against import run_athena
+from benchmarks.athena import run_athena
 from benchmarks.timing import Case, Options, Row, interleaved, ratio
 
 _STRIP = 4
@@ -238,8 +238,8 @@ SOUND = replace(
 
 def shu_osher(options: Options) -> Iterator[Row]:
     ours = {"parssp": (), "parssp with weno7": ("space.scheme=weno7",)}
-    if options.athena_shu_osher:
-        yield from _compare(SHU_OSHER, options.athena_shu_osher, ours, options.repeats)
+    if binary := options.athena["athena-shu-osher"]:
+        yield from _compare(SHU_OSHER, binary, ours, options.repeats)
 
 
 def smooth_wave(options: Options) -> Iterator[Row]:
@@ -247,6 +247,6 @@ def smooth_wave(options: Options) -> Iterator[Row]:
         "parssp": (),
         "parssp with weno7, sd-3s5p": ("space.scheme=weno7", "time.method=sd-3s5p"),
     }
-    if options.athena_wave:
+    if binary := options.athena["athena-wave"]:
         for problem in (WAVE, SOUND):
-            yield from _compare(problem, options.athena_wave, ours, options.repeats)
+            yield from _compare(problem, binary, ours, options.repeats)

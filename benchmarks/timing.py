@@ -21,10 +21,8 @@ class Options:
     repeats: int
     against: str | None
     """A commit of parssp."""
-    athena: str | None
-    athena_shu_osher: str | None
-    athena_wave: str | None
-    """The paths of Athena++ executables, for its problems blast, shu_osher and linear_wave."""
+    athena: Mapping[str, str | None]
+    """The paths of Athena++'s executables, by the names of their options."""
     pyclaw: str | None
     """The path of a Python that has PyClaw."""
 
