@@ -16,7 +16,7 @@ from parssp.io.aggregation import Aggregation, choose_aggregators, window_bytes
 from parssp.io.checksum import block_checksum
 from parssp.io.skeleton import Skeleton
 from parssp.io.tiles import FLOAT, Values
-from parssp.io.transport import PlainFile, SharedFile, mpi_file
+from parssp.io.transport import PlainFile, SharedFile, mpi_file, stripe_bytes
 from parssp.io.windows import Windows
 from parssp.runtime.nodes import nodes_of
 from parssp.runtime.parallel import on_root, together
@@ -74,7 +74,8 @@ def write_file(
                 skeleton = Skeleton({name: (b.shape, b.dtype) for name, b in blocks.items()})
                 cleanup.callback(skeleton.close)
                 disk.reserve(descriptor, skeleton.end)
-                size = window_bytes(comm.size, os.fstat(descriptor).st_blksize, hints)
+                stripe = stripe_bytes(temporary, shared=len(aggregators) > 1)
+                size = window_bytes(comm.size, stripe, hints)
         offsets, size = on_root(comm, lambda: (skeleton.offsets, size))
         with together(comm), disk.writing(path, where):
             if comm.rank in aggregators[1:]:
