@@ -23,7 +23,7 @@ def check_case(path: Path, settings: tuple[str, ...], ranks: int | None) -> None
     tables = load_case(path, settings)
     with blaming(path, settings):
         case = build_case(tables)
-        setup = plan(case, comm, ranks)
+        setup = plan(case, comm, ranks, aside=False)
         usual, most = setup.memory()
         warnings = require_memory(usual, most, comm) if ranks is None else []
         dt = setup.first_step()

@@ -72,12 +72,15 @@ class Start:
     branched_from: dict[str, Any] | None = None
 
 
-def plan(case: Case, comm: MPI.Intracomm, ranks: int | None = None) -> Setup:
-    """Check all that needs no grid, for these ranks or for a number of `ranks`. Collective."""
+def plan(case: Case, comm: MPI.Intracomm, ranks: int | None = None, *, aside: bool = True) -> Setup:
+    """Check all that needs no grid, for these ranks or for a number of `ranks`. Collective.
+
+    Word of compiling is `aside`, for commands whose output is a script or a table.
+    """
     planning = ranks is not None
     admit = partial(require_room, case, comm, planning=planning)
     data = CaseData(*with_grid(case, comm, None, admit, planning=planning), comm)
-    setup, _ = _checked(data, comm, ranks)
+    setup, _ = _checked(data, comm, ranks, aside=aside)
     weakref.finalize(setup, data.close)
     return setup
 
@@ -89,6 +92,7 @@ def _checked(
     *,
     afresh: bool = True,
     quiet: bool = False,
+    aside: bool = False,
 ) -> tuple[Setup, Formulas]:
     """The set-up with its kernels, which are compiled only once the input has passed."""
     with postponed() as libraries:
@@ -103,7 +107,7 @@ def _checked(
         if ranks is None:
             require_memory(*on_root(comm, setup.memory), comm)
         if comm.rank == 0 and not quiet:
-            say("compiling this case's kernels, which may take a minute; they are kept", aside=True)
+            say("Please wait: compiling this case's kernels, which later runs reuse.", aside=aside)
     load_all(libraries)
     return setup, formulas
 

@@ -56,7 +56,7 @@ def with_side(**side):
 def test_a_mistake_is_found_first(change, cause, capsys):
     with pytest.raises(InputError, match=cause):
         parssp.Simulation(GOOD | change)
-    assert "compiling" not in capsys.readouterr().err
+    assert "compiling" not in capsys.readouterr().out
 
 
 @pytest.mark.mpi
@@ -65,7 +65,7 @@ def test_all_ranks_learn_of_a_mistake_and_only_the_first_speaks_of_compiling(cap
         parssp.Simulation(GOOD | {"initial": gas(2, p="where(x > 0.9, -1, 1)")})
     with pytest.raises(InputError, match="the compiler was started"):
         parssp.Simulation(GOOD)
-    assert capsys.readouterr().err.count("compiling") == (MPI.COMM_WORLD.rank == 0)
+    assert capsys.readouterr().out.count("compiling") == (MPI.COMM_WORLD.rank == 0)
 
 
 def test_a_function_of_the_initial_data_is_not_sampled():
@@ -78,7 +78,7 @@ def test_a_function_of_the_initial_data_is_not_sampled():
 def test_a_quiet_run_compiles_in_silence(capsys):
     with pytest.raises(InputError, match="the compiler was started"):
         parssp.Simulation(GOOD, quiet=True)
-    assert not capsys.readouterr().err
+    assert capsys.readouterr() == ("", "")
 
 
 def test_cached_kernels_are_not_spoken_of(monkeypatch, capsys):
@@ -86,4 +86,4 @@ def test_cached_kernels_are_not_spoken_of(monkeypatch, capsys):
     parssp.Simulation(GOOD)
     capsys.readouterr()
     parssp.Simulation(GOOD)
-    assert not capsys.readouterr().err
+    assert capsys.readouterr() == ("", "")
