@@ -5,6 +5,7 @@ import time
 import weakref
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, Self, TypeVar
@@ -163,6 +164,7 @@ class Simulation:
     def _build(
         self, request: Request, destination: Destination | None, find: Callable[[], list[Path]]
     ) -> None:
+        request = replace(request, quiet=self._quiet)
         with exits_reaching_all_ranks(), ExitStack() as on_failure:
             if destination:
                 on_failure.callback(destination.release)

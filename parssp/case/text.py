@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from parssp.errors import InputError
-from parssp.io.datafiles.contents import unicode_text
+from parssp.io.text import unicode_text
 from parssp.tables import shown
 
 LARGEST_FILE = 2**20

@@ -65,6 +65,7 @@ class CaseData:
         self._files = ExitStack()
         self._coefficients: list[Coefficient] = []
         self._to_compare: dict[str, tuple[Sampler, Sampler]] = {}
+        self._regridded: set[str] = set()
         self._tables: dict[str, dict[str, TimeTable]] = {}
         self.arrays: dict[str, Array] = {}
         """After `hold`, this rank's block of each coefficient, for checkpoints."""
@@ -108,6 +109,23 @@ class CaseData:
                 if pair := self._to_compare.pop(coefficient.key, None):
                     _require_equal(coefficient.key, *pair, setup.grid, start, shape)
 
+    def stored_coefficients(self) -> dict[Expr, Expr] | None:
+        """For each coefficient, its values on the checkpoint's grid, until `close`. Collective.
+
+        None if a branch has other data than the checkpoint.
+        """
+        assert self._earlier
+        checkpoint = self._earlier.checkpoint
+        keys = [coefficient.key for coefficient in self._coefficients]
+        if not self._regridded.issuperset(keys):
+            return None
+        return {
+            new.expression: Coefficient(
+                key, checkpoint.grid, self._stored(key, checkpoint)
+            ).expression
+            for key, new in zip(keys, self._coefficients, strict=True)
+        }
+
     @cached_property
     def _mesh_texts(self) -> dict[str, str]:
         files = ((f"body[{index}]", body.file) for index, body in enumerate(self.case.body))
@@ -142,6 +160,7 @@ class CaseData:
                 self._to_compare[key] = self._sampler(key, entry), source
         else:
             source = self._on_another_grid(key, entry, earlier.checkpoint)
+            self._regridded.add(key)
         self._coefficients.append(Coefficient(key, self.grid, source))
         return self._coefficients[-1].expression
 

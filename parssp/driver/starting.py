@@ -29,7 +29,6 @@ from parssp.driver.setup import Setup
 from parssp.errors import InputError
 from parssp.fields.exact import exact_solution
 from parssp.io import migrate
-from parssp.io.hdf5 import FORMAT_VERSION
 from parssp.methods import load_method
 from parssp.output.formulas import Formulas
 from parssp.output.quantities import Quantities
@@ -174,7 +173,7 @@ def _restore(checkpoint: "io.Checkpoint", request: Request, comm: MPI.Intracomm)
     record = checkpoint.record
     if not {"integrator", "settled", "snapshots", "snapshot_step", "row_step"} <= record.keys():
         raise io.DamagedFile.because(checkpoint.path, "it holds no record of a run")
-    settled, migrated = record["settled"], checkpoint.version < FORMAT_VERSION
+    settled, migrated = record["settled"], checkpoint.version < migrate.TODAYS_SCHEME
     with blaming(checkpoint.path):
         old = stored.from_json(checkpoint.case)
     with blaming(request.source or (None if request.tables else checkpoint.path), request.settings):
@@ -196,7 +195,7 @@ def _restore(checkpoint: "io.Checkpoint", request: Request, comm: MPI.Intracomm)
         data = CaseData(settling.pinned(case, settled) if keep else case, grid, comm, earlier)
         setup, integrator, quantities, warnings = _allocate(data, request, comm, afresh=False)
     if branched:
-        load_branch(integrator, setup, checkpoint, branched)
+        load_branch(integrator, setup, data, checkpoint, branched)
         warnings += quantities.averages.too_late()
     else:
         # Other step settings get a chance of their own.

@@ -1,29 +1,49 @@
-"""A state on a finer or coarser grid of the same box, with the same integrals."""
+"""A state on a finer or coarser grid of the same box."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import maximum_filter
 
+from parssp.expressions import Expr, substitute
 from parssp.fields.lattice import Take
-from parssp.grid.geometry import Array, Grid, broadcasting
+from parssp.fields.remap import Remap
+from parssp.grid.geometry import Array, Grid
 from parssp.grid.slabs import slabs
-from parssp.grid.stencils import Index
-from parssp.physics.model import Equation
+from parssp.physics.model import DRY, Equation
+
+Mask = NDArray[np.bool_]
+
+_PRESSURE_ERROR = 0.005
+"""The relative change that keeping the energy may make in a pressure, away from shocks."""
+_SHOCK = 2.0
+"""A ratio of pressures about a cell from which heat and motion are meant to trade energy."""
+_ROUNDING = 1e-9
 
 
 class Regridding:
-    """Averages a limited linear reconstruction of the `old` cells over the `new`, axis by axis.
+    """Moves a state from the `old` cells to the `new`, with its integrals and within its bounds.
 
-    Slopes are monotonized central (van Leer 1977), so no variable gains an extremum. A cell whose
-    slopes would break one of the equation's bounds at a face gets none. Since the admissible states
-    are a convex set, all the averages are admissible.
+    Two things come before the integrals, since they are small differences of the conserved
+    variables, which averaging would spoil: the pressure of a cold or strongly magnetised gas, and
+    the departure from an equilibrium that the scheme keeps.
+
+    `stored` replaces each coefficient from data by the values that it had on the old cells.
+    Without it the data are new, so the old state has no known pressure or equilibrium to keep.
     """
 
     def __init__(
-        self, old: Grid, new: Grid, periodic: Sequence[bool], equation: Equation, time: float
+        self,
+        old: Grid,
+        new: Grid,
+        periodic: Sequence[bool],
+        equation: Equation,
+        time: float,
+        stored: Mapping[Expr, Expr] | None,
     ) -> None:
         self._old, self._new, self._periodic = old, new, periodic
-        self._equation, self._time = equation, time
+        self._equation, self._time, self._stored = equation, time, stored
 
     def fill(self, out: Array, start: Sequence[int], take: Take) -> None:
         """Fill a block, (components, *cells), from the cell `start` on, in array order.
@@ -33,85 +53,101 @@ class Regridding:
         coarsening = max(self._old.size // self._new.size, 1)
         for box in slabs(out.shape[1:], len(out) * coarsening):
             cells = [np.arange(n + s.start, n + s.stop) for n, s in zip(start, box, strict=True)]
-            out[:, *box] = self._box(cells[::-1], len(out), take)
+            remap = Remap(self._old, self._new, self._periodic, cells[::-1])
+            distinct = [np.unique(source, return_inverse=True) for source in remap.sources[::-1]]
+            every = np.arange(len(out))
+            q = take([every, *(cells for cells, _ in distinct)])
+            out[:, *box] = self._moved(q[np.ix_(every, *(order for _, order in distinct))], remap)
 
-    def _box(self, cells: Sequence[Index], components: int, take: Take) -> Array:
-        """The new state in these cells along each axis, x first."""
-        counts = list(zip(self._old.cells, self._new.cells, strict=True))
-        spans, sources = [], []
-        for (old, new), wanted, periodic in zip(counts, cells, self._periodic, strict=True):
-            # The old cells that overlap them, and one more at each end for the slopes.
-            span = np.arange(wanted[0] * old // new - 1, -(-(wanted[-1] + 1) * old // new) + 1)
-            spans.append(wanted if old == new else span)
-            sources.append(spans[-1] % old if periodic else spans[-1].clip(0, old - 1))
-        distinct = [np.unique(source, return_inverse=True) for source in sources[::-1]]
-        every = np.arange(components)
-        q = take([every, *(cells for cells, _ in distinct)])
-        q = q[np.ix_(every, *(order for _, order in distinct))]
+    def _moved(self, q: Array, remap: Remap) -> Array:
+        equation = self._equation
+        if self._stored is None:
+            return remap(q, self._admissible)
+        has_pressure = equation.waves.pressure is not None
+        plain = self._with_pressure(q, remap) if has_pressure else remap(q, self._admissible)
+        if equation.balance is None:
+            return plain
+        level = equation.balance.level
+        if equation.water_gravity:
+            balanced, holds = self._with_surface(q, remap, level[0])
+        else:
+            target = remap(self._before(level, q, remap))
+            balanced = plain + (target - self._at(level, plain, remap.position))
+            # That finds the state only where a level is its variable plus a function of position.
+            reached = self._at(level, balanced, remap.position)
+            holds = np.asarray((abs(reached - target) <= _ROUNDING * abs(plain)).all(axis=0))
+        return np.where(holds & self._admissible(balanced, remap.position), balanced, plain)
 
-        centres = [_centres(self._new, axis, part) for axis, part in enumerate(cells)]
-        # Bounds that depend on position are judged nearby, in cells that this rank knows.
-        places = [
-            line[(span * new // old - wanted[0]).clip(0, len(line) - 1)]
-            for line, span, wanted, (old, new) in zip(centres, spans, cells, counts, strict=True)
-        ]
-        for axis, (old, new) in enumerate(counts):
-            if old != new:
-                places[axis] = places[axis][1:-1]
-                values, slopes = self._reconstruction(q, -1 - axis, broadcasting(places))
-                first = int(spans[axis][1])
-                q = _averaged(values, slopes, -1 - axis, first, cells[axis], (old, new))
-                places[axis] = centres[axis]
-        return q
+    def _with_pressure(self, q: Array, remap: Remap) -> Array:
+        """A gas, whose energy follows from the remapped pressure where it cannot be kept."""
+        equation, place = self._equation, self._equation.waves.pressure
+        assert place is not None
+        pressure = list(equation.primitives.values())[place]
 
-    def _reconstruction(
-        self, q: Array, dimension: int, position: Sequence[Array]
-    ) -> tuple[Array, Array]:
-        """The values and the rises across all cells but the outermost along a dimension."""
-        line = np.moveaxis(q, dimension, 0)
-        below, above = line[1:-1] - line[:-2], line[2:] - line[1:-1]
-        size = np.minimum(2 * np.minimum(abs(below), abs(above)), 0.5 * abs(below + above))
-        slopes = np.where(np.sign(below) == np.sign(above), np.sign(below) * size, 0.0)
-        values, slopes = (np.moveaxis(part, 0, dimension) for part in (line[1:-1], slopes))
-        equation, good = self._equation, np.ones(values.shape[1:], bool)
-        exprs = [bound.value for bound in equation.bounds]
-        for side in (-0.5, 0.5):
-            faces = equation.at_state(exprs, values + side * slopes, position, self._time)
-            for bound, face in zip(equation.bounds, faces, strict=True):
-                good &= (face > 0 if bound.strict else face >= 0).all(axis=0)
-        return values, np.where(good, slopes, 0.0)
+        def repressurised(carried: Array, position: Sequence[Array]) -> Array:
+            state = carried[:-2].copy()
+            fields = list(equation.to_fields(state, position, self._time))
+            fields[place] = carried[-2]
+            # The energy has the pressure's place.
+            state[place] = equation.to_state(fields, position, self._time)[place]
+            return state
+
+        def admissible(carried: Array, position: Sequence[Array]) -> Mask:
+            state = np.where(carried[-1] > 0, carried[:-2], repressurised(carried, position))
+            return self._admissible(state, position)
+
+        (p,) = self._before([pressure], q, remap)
+        shocked = _largest(p) > -_SHOCK * _largest(-p)
+        # At low beta, the forces of a field with clipped crests would outweigh the pressure.
+        field = [n for n, name in enumerate(equation.fields) if name in ("Bx", "By", "Bz")]
+        carried = remap(np.stack([*q, p, shocked]), admissible, field)
+        state, p, shocked = carried[:-2], carried[-2], carried[-1] > 0
+        (implied,) = self._at([pressure], state, remap.position)
+        kept = shocked | (abs(implied - p) <= _PRESSURE_ERROR * abs(p))
+        kept &= self._admissible(state, remap.position)
+        return np.where(kept, state, repressurised(carried, remap.position))
+
+    def _with_surface(self, q: Array, remap: Remap, surface: Expr) -> tuple[Array, Mask]:
+        """Shallow water under its remapped surface, and where that is flatter than its depth.
+
+        That holds in a lake, and not in a sheet of water on a slope, which keeps its volume.
+        """
+        (height,), wet = self._before([surface], q, remap), q[0] > DRY
+        # A bank takes the surface beside it, which may cover some of its new cells.
+        beside = _largest(np.where(wet, height, -np.inf))
+        bank = ~wet & np.isfinite(beside) & (beside <= height)
+        height, known = np.where(bank, beside, height), wet | bank
+        spread = sum(_largest(np.where(known, sign * height, -np.inf)) for sign in (1, -1))
+        flat = spread <= (1 + _ROUNDING) * _largest(q[0]) + _largest(-q[0])
+        state = remap(np.where(bank, _around(q), q) * known, self._admissible)
+        share, height, sloping = remap(np.stack([known, known * height, known & ~flat]))
+        (bed,) = self._at([surface], 0 * state, remap.position)
+        with np.errstate(all="ignore"):
+            depth = np.maximum(height / share - bed, 0)
+            return state * (depth / state[0]), (state[0] > 0) & (sloping == 0)
+
+    def _at(self, exprs: Sequence[Expr], q: Array, position: Sequence[Array]) -> Array:
+        return np.concatenate(self._equation.at_state(exprs, q, position, self._time))
+
+    def _before(self, exprs: Sequence[Expr], q: Array, remap: Remap) -> Array:
+        """Expressions of the old state in the old cells."""
+        return self._at(substitute(exprs, self._stored or {}), q, remap.old_position)
+
+    def _admissible(self, q: Array, position: Sequence[Array]) -> Mask:
+        bounds, good = self._equation.bounds, np.ones(q.shape[1:], bool)
+        values = self._equation.at_state([b.value for b in bounds], q, position, self._time)
+        for bound, value in zip(bounds, values, strict=True):
+            good &= (value > 0 if bound.strict else value >= 0).all(axis=0)
+        return good
 
 
-def _centres(grid: Grid, axis: int, cells: Index) -> Array:
-    return grid.centres(axis, int(cells[0]), int(cells[-1]) + 1)
+def _largest(values: Array) -> Array:
+    """The largest value of each cell and its neighbours, corners included."""
+    return np.asarray(maximum_filter(values, 3, mode="nearest"))
 
 
-def _averaged(
-    values: Array,
-    slopes: Array,
-    dimension: int,
-    first: int,
-    cells: Index,
-    counts: tuple[int, int],
-) -> Array:
-    """Means over the new `cells`, from old cells that begin with number `first`.
-
-    Lengths are whole numbers: an old cell is `new` long, and a new cell `old`.
-    """
-    (old, new), column = counts, (-1, *[1] * (-1 - dimension))
-    lower, upper = cells * old, (cells + 1) * old
-    total = base = low = high = np.empty(0)
-    for number in range(-(-old // new) + 1):
-        source = np.minimum(lower // new + number, (upper - 1) // new)
-        begin, end = np.maximum(lower, source * new), np.minimum(upper, (source + 1) * new)
-        share = np.where(source == lower // new + number, (end - begin) / old, 0.0)
-        offset = (begin + end - (2 * source + 1) * new) / (2 * new)
-        mean, rise = (part.take(source - first, dimension) for part in (values, slopes))
-        mean += offset.reshape(column) * rise
-        if number == 0:
-            base = low = high = mean
-            total = np.zeros_like(mean)
-        # Summing differences keeps a uniform state exactly.
-        total += share.reshape(column) * (mean - base)
-        low, high = np.minimum(low, mean), np.maximum(high, mean)
-    return np.clip(base + total, low, high)
+def _around(q: Array) -> Array:
+    """The sum of each component over each cell and its neighbours, corners included."""
+    for axis in range(1, q.ndim):
+        q = q + np.roll(q, 1, axis) + np.roll(q, -1, axis)
+    return q

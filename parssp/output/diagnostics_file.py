@@ -12,11 +12,11 @@ from typing import TYPE_CHECKING
 
 from parssp.errors import InputError
 from parssp.io import disk
+from parssp.io.text import unicode_text
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_32", "cp1252"]
 _HEADER = re.compile(rb"step,time,dt(?:,[^\r\n]*)?\n")
 _NAMES_TIME = re.compile(r'(?:^|[,;\t])[ "]*time[ "]*(?:[,;\t]|$)')
 _NUMBER = rb"(?:-?\d+(?:\.\d+)?(?:e[-+]\d+)?|nan|-?inf)"
@@ -86,12 +86,9 @@ def read_table(path: Path, most_rows: float = math.inf) -> "pd.DataFrame":
     `most_rows`, it gives an even choice and the last.
     """
     import pandas as pd
-    from charset_normalizer import from_bytes
 
     try:
-        # Without a threshold, since a table of numbers is in no language.
-        decoded = from_bytes(path.read_bytes(), cp_isolation=_ENCODINGS, threshold=math.inf).best()
-        lines = [line for line in str(decoded).splitlines() if line[:1] != "#"]
+        lines = [line for line in unicode_text(path.read_bytes()).splitlines() if line[:1] != "#"]
         first = next((n for n, line in enumerate(lines) if _NAMES_TIME.search(line)), None)
         if first is None:
             raise ValueError("no header names a column time")

@@ -14,6 +14,7 @@ from parssp.fields.regridding import Regridding
 from parssp.physics import build_equation
 from tests.support import files
 from tests.support.cases import GAS, WAVE, files_of, rows_of, summary_of
+from tests.support.solving import case
 
 COMM = MPI.COMM_WORLD
 
@@ -22,7 +23,9 @@ def regridded(q, cells, name, periodic):
     old, new = files.box(*q.shape[:0:-1]), files.box(*cells)
     equation = build_equation({"name": name}, len(cells), MPI.COMM_SELF)
     out = np.empty((len(q), *new.shape))
-    Regridding(old, new, periodic, equation, 0).fill(out, [0] * len(cells), partial(take_from, q))
+    Regridding(old, new, periodic, equation, 0, {}).fill(
+        out, [0] * len(cells), partial(take_from, q)
+    )
     return out
 
 
@@ -82,8 +85,8 @@ def test_another_parameter_acts_from_the_branch_on(shared_path):
 
 
 def test_a_branch_that_gains_a_stiff_source_gets_a_method_for_it(tmp_path):
-    case = tomllib.loads(WAVE) | {"equation": {"variables": ["q"], "flux": {"x": ["q"]}}}
-    Simulation(case, tmp_path / "a", settings=["time.end=0.1"]).run()
+    tables = tomllib.loads(WAVE) | {"equation": {"variables": ["q"], "flux": {"x": ["q"]}}}
+    Simulation(tables, tmp_path / "a", settings=["time.end=0.1"]).run()
     settings = ['equation.stiff_source=["1e6*(1 - q)"]', "time.end=0.2"]
     branch = Simulation.restart(tmp_path / "a", tmp_path / "b", settings=settings)
     branch.run()
@@ -101,3 +104,73 @@ def test_what_a_branch_may_not_change_is_refused(tmp_path):
     with pytest.raises(InputError, match=r"is a snapshot, not a checkpoint.*initial\.file"):
         Simulation.restart(first / "snapshot_00001.h5")
     assert not (tmp_path / "b").exists()
+
+
+def branch_of(tables, folder, cells, more, comm=MPI.COMM_SELF):
+    """The run, and a branch on other `cells` that is to go on for the time `more`."""
+    first = Simulation(tables, folder / "a", comm=comm, quiet=True)
+    first.run()
+    settings = [f"grid.cells={cells}", f"time.end={first.time + more}"]
+    return first, Simulation.restart(folder / "a", folder / "b", settings=settings, comm=comm)
+
+
+@pytest.mark.parametrize("cells", [[48, 48], [60, 37], [16, 20]], ids=str)
+def test_a_force_free_field_at_low_beta_keeps_its_pressure(tmp_path, cells):
+    field = {"Bx": "sin(2*pi*y)", "By": "sin(2*pi*x)", "Bz": "cos(2*pi*y) - cos(2*pi*x)"}
+    initial = {"rho": 1, "u": 0, "v": 0, "w": 0, "p": 0.01, "psi": 0} | field
+    tables = case("mhd", [24, 24], "periodic", initial) | {"time": {"end": 0.02}}
+    _, branch = branch_of(tables, tmp_path, cells, 0.04)
+    assert branch.field("p") == pytest.approx(0.01, rel=0.01)
+    branch.run()
+    assert branch.field("p") == pytest.approx(0.01, rel=0.01)
+
+
+@pytest.mark.parametrize("cells", [[50, 31], [9, 8]], ids=str)
+def test_a_cold_shear_flow_keeps_its_pressure(cells):
+    v = 30 * np.sin(2 * np.pi * (np.arange(20) + 0.5) / 20) * np.ones((16, 1))
+    q = np.array([1 + 0 * v, 0 * v, v, 2.5 + v**2 / 2])
+    rho, _, momentum, energy = regridded(q, cells, "euler", [True, True])
+    assert 0.4 * (energy - momentum**2 / (2 * rho)) == pytest.approx(1, rel=0.01)
+
+
+@pytest.mark.parametrize("cells", [64, 77, 11])
+def test_a_strong_shock_keeps_its_energy(cells):
+    ahead, behind = np.array([[1, 0, 1e-6]]).T, np.array([[6, 5, 4.17]]).T
+    q = ahead + (behind - ahead) * np.interp(np.arange(32), [12.3, 15.1], [1, 0])
+    assert regridded(q, [cells], "euler", [False]).mean(1) == pytest.approx(q.mean(1), rel=1e-13)
+
+
+X, Y = np.linspace(0, 1, 301), np.linspace(0, 1, 201)
+HILLS = {"x": X, "y": Y, "values": 1.5 * np.sin(10 * X) * np.cos(7 * Y[:, None])}
+
+
+@pytest.mark.mpi(sizes=[3])
+@pytest.mark.parametrize("cells", [[48, 40], [50, 13]], ids=str)
+@pytest.mark.parametrize("bed", ["1.5*sin(10*x)*cos(7*y)", "0.8*(x > 0.37)", "hills.npz"])
+def test_a_lake_with_islands_stays_at_rest(shared_path, monkeypatch, bed, cells):
+    monkeypatch.chdir(shared_path)
+    if COMM.rank == 0:
+        np.savez("hills.npz", **HILLS)
+    COMM.barrier()
+    equation, initial = {"name": "shallow-water", "bed": bed}, {"h": "max(1 - bed, 0)"}
+    tables = case(equation, [24, 20], "wall", initial | {"u": 0, "v": 0}) | {"time": {"end": 0.01}}
+    _, branch = branch_of(tables, shared_path, cells, 0.03, COMM)
+    branch.run()
+    fresh = Simulation(tables, settings=[f"grid.cells={cells}"], quiet=True)
+    assert abs(branch.state - fresh.state).max() < 1e-12
+
+
+def test_a_sheet_of_water_on_rough_ground_keeps_its_volume(tmp_path):
+    equation = {"name": "shallow-water", "bed": "-x + 0.01*sin(150*x)"}
+    tables = case(equation, [30], "wall", {"h": 1e-3, "u": 0}) | {"time": {"end": 1e-3}}
+    first, branch = branch_of(tables, tmp_path, [100], 1)
+    assert branch.field("h").mean() == pytest.approx(first.field("h").mean(), rel=1e-13)
+
+
+def test_an_atmosphere_stays_at_rest(tmp_path):
+    still = {"rho": "exp(-4*x)", "p": "exp(-4*x)/4"}
+    equation = {"name": "euler", "gravity": [-1], "background": still}
+    tables = case(equation, [20], "wall", still | {"u": 0}) | {"time": {"end": 0.1}}
+    _, branch = branch_of(tables, tmp_path, [47], 0.5)
+    branch.run()
+    assert abs(branch.field("u")).max() < 1e-13

@@ -10,6 +10,7 @@ from mpi4py import MPI
 from parssp.errors import InputError
 from parssp.grid.geometry import Array
 from parssp.grid.stencils import Index
+from parssp.io.text import unicode_text
 from parssp.runtime.memory import in_units, require_memory
 
 if TYPE_CHECKING:
@@ -73,7 +74,7 @@ def _loaded(path: Path, key: str) -> "Trimesh":
 
     try:
         if not binary:  # An empty solid closes one that lacks its `endsolid`, and is else ignored.
-            content = (trimesh.util.decode_text(content) + "\nsolid\nendsolid\n").encode()
+            content = (unicode_text(content) + "\nsolid\nendsolid\n").encode()
         mesh = trimesh.load_mesh(io.BytesIO(content), file_type="stl", process=False)
     except Exception:  # The library has no one class for a file that it cannot parse.
         mesh = trimesh.Trimesh()

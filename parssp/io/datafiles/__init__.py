@@ -6,9 +6,10 @@ from pathlib import Path
 
 from parssp.errors import InputError
 from parssp.io.datafiles import arrays, esri, labelled, text_table
-from parssp.io.datafiles.contents import Contents, Wanted, reading, unicode_text
+from parssp.io.datafiles.contents import Contents, Wanted, reading
 from parssp.io.datafiles.sizes import require_room
 from parssp.io.hdf5 import check_readable
+from parssp.io.text import unicode_text
 
 _BINARY = (".h5", ".hdf5", ".hdf", ".nc", ".nc4", ".cdf", ".npy", ".npz", ".mat")
 _TEXT = (".csv", ".tsv", ".txt", ".dat", ".xyz", ".asc", ".grd")

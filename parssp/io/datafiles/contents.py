@@ -1,12 +1,9 @@
 """What every reader of data gives, and what it is asked for."""
 
-import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
-
-from charset_normalizer import from_bytes
 
 from parssp.errors import InputError, ParsspError
 from parssp.grid.geometry import Grid
@@ -17,8 +14,6 @@ _AXIS_NAMES = {
     "z": ("z",),
     "t": ("time", "t", "datetime", "timestamp", "date"),
 }
-# Without "ascii", charset-normalizer would weigh plain UTF-8 against the others, and not prefer it.
-_ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
 
 
 class Wanted(NamedTuple):
@@ -67,20 +62,6 @@ def axis_names(names: Iterable[str], wanted: Wanted) -> dict[str, str]:
         if name := next(exact, None) or next(alike, None):
             found[axis] = name
     return found
-
-
-def unicode_text(data: bytes) -> str:
-    """The text of a file as editors and spreadsheets save it, with plain line ends."""
-    # Code and numbers are in no language, and would be rejected as noise by the usual thresholds.
-    matches = from_bytes(
-        data,
-        cp_isolation=_ENCODINGS,
-        threshold=math.inf,
-        language_threshold=math.inf,
-        preemptive_behaviour=False,
-    )
-    text = str(matches.best()).replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return text.rstrip("\x1a\0")
 
 
 @contextmanager
