@@ -6,8 +6,8 @@ set -euo pipefail
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 
-mapfile -t floors < <(sed -nE 's/^ *"(h5netcdf|h5py|trimesh|typer|xarray)>=([0-9.]+)",$/\1==\2/p' pyproject.toml)
-[[ ${#floors[@]} == 5 ]]
+mapfile -t floors < <(sed -nE 's/^ *"(charset-normalizer|h5netcdf|h5py|pandas|trimesh|typer|xarray)>=([0-9.]+)",$/\1==\2/p' pyproject.toml)
+[[ ${#floors[@]} == 7 ]]
 "$1/bin/pip" install --quiet --no-compile --no-deps --target "$scratch" "${floors[@]}"
 # Later versions of typer no longer bring it.
 "$1/bin/pip" install --quiet --no-compile --no-deps --target "$scratch" click

@@ -68,13 +68,8 @@ class _Values:
                 return np.asarray(table[np.ix_(*places)])
         if self.source is None:
             raise LookupError("a coefficient was asked for outside this rank's block")
-        centres = [_centres(self._grid, axis, part) for axis, part in enumerate(indices[::-1])]
+        centres = [self._grid.centres_of(axis, part) for axis, part in enumerate(indices[::-1])]
         return self.source(broadcasting(centres))
-
-
-def _centres(grid: Grid, axis: int, indices: Index) -> Array:
-    runs = np.split(indices, np.flatnonzero(np.diff(indices) > 1) + 1)
-    return np.concatenate([grid.centres(axis, int(run[0]), int(run[-1]) + 1) for run in runs])
 
 
 def _remembering(function: Callable[..., Array]) -> Callable[..., Array]:

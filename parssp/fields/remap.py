@@ -30,7 +30,7 @@ class Remap:
         self, old: Grid, new: Grid, periodic: Sequence[bool], cells: Sequence[Index]
     ) -> None:
         self._counts, self._cells = list(zip(old.cells, new.cells, strict=True)), cells
-        self._centres = [_centres(new, axis, part) for axis, part in enumerate(cells)]
+        self._centres = [new.centres_of(axis, part) for axis, part in enumerate(cells)]
         self._spans: list[Index] = []
         self.sources: list[Index] = []
         for (m, n), wanted, repeats in zip(self._counts, cells, periodic, strict=True):
@@ -39,7 +39,7 @@ class Remap:
             self.sources.append(span % m if repeats else span.clip(0, m - 1))
         self.position = broadcasting(self._centres)
         self.old_position = broadcasting(
-            [old.lower[a] + (part + 0.5) * old.spacing[a] for a, part in enumerate(self.sources)]
+            [old.centres_of(a, part) for a, part in enumerate(self.sources)]
         )
 
     def __call__(
@@ -93,10 +93,6 @@ def _quartic(line: Array) -> tuple[Array, NDArray[np.bool_]]:
     rough = sliding_window_view(abs(fourth), 3, axis=0).max(axis=-1)
     curved = sliding_window_view(abs(second), 5, axis=0).max(axis=-1)
     return np.stack(terms), rough <= _SMOOTH * curved
-
-
-def _centres(grid: Grid, axis: int, cells: Index) -> Array:
-    return grid.centres(axis, int(cells[0]), int(cells[-1]) + 1)
 
 
 def _averaged(

@@ -89,6 +89,12 @@ class Grid:
         middle = 0.5 * (self.lower[axis] + self.upper[axis])
         return middle + (index - 0.5 * (count - 1)) * self.spacing[axis]
 
+    def centres_of(self, axis: int, cells: NDArray[np.intp]) -> Array:
+        """The centres of any cells along an axis, at a cost that follows their number."""
+        distinct, order = np.unique(cells, return_inverse=True)
+        runs = np.split(distinct, np.flatnonzero(np.diff(distinct) > 1) + 1)
+        return np.concatenate([self.centres(axis, int(r[0]), int(r[-1]) + 1) for r in runs])[order]
+
     def position(self, cells: Sequence[range]) -> list[Array]:
         """x, y and z of the centres, which broadcast over a box of cells; it may include ghosts."""
         spans = enumerate(cells)

@@ -67,6 +67,13 @@ def edges_name(axis: str) -> str:
     return f"cell-edges/{axis}-edges"
 
 
+def bare_dimension(group: h5py.Group, name: str, count: int) -> h5py.Dataset:
+    """A new dimension scale that readers of NetCDF take for a dimension without coordinates."""
+    scale = group.create_dataset(name, (count,), "<f4", track_times=False)
+    scale.make_scale(f"This is a netCDF dimension but not a netCDF variable.{count:10d}")
+    return scale
+
+
 def text(value: str | bytes) -> str:
     """A string attribute, which h5py gives as bytes if it has a fixed length."""
     return value.decode() if isinstance(value, bytes) else str(value)

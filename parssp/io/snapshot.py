@@ -12,7 +12,7 @@ from mpi4py import MPI
 from parssp.errors import InputError
 from parssp.grid.curved import CurvedGrid
 from parssp.grid.geometry import AXES, Grid
-from parssp.io.hdf5 import VARIABLE_NAMES, edges_name
+from parssp.io.hdf5 import VARIABLE_NAMES, bare_dimension, edges_name
 from parssp.io.points import curved_coordinates
 from parssp.io.stored_grid import common_attributes, index_names
 from parssp.io.tiles import FLOAT, Array, Box, Values, tiles
@@ -116,11 +116,13 @@ def _name_indices(file: h5py.File, grid: Grid, names: Sequence[str]) -> None:
     """Give a curvilinear grid's datasets the dimensions and coordinates that netCDF readers see."""
     axes = AXES[: grid.dimensions]
     for dimension, index in enumerate(index_names(grid, names)):
-        count = grid.shape[dimension]
-        scale = file.create_dataset(index, (count,), "<f4", track_times=False)
-        scale.make_scale(f"This is a netCDF dimension but not a netCDF variable.{count:10d}")
+        scale = bare_dimension(file, index, grid.shape[dimension])
         for name in (*names, *axes):
             file[name].dims[dimension].attach_scale(scale)
+        nodes = [file[edges_name(axis)] for axis in axes]
+        scale = bare_dimension(nodes[0].parent, f"{index}-edges", grid.shape[dimension] + 1)
+        for dataset in nodes:
+            dataset.dims[dimension].attach_scale(scale)
     for name in names:
         file[name].attrs["coordinates"] = " ".join(axes)
 

@@ -10,6 +10,7 @@ import h5py
 import numpy as np
 
 from parssp.grid.geometry import Grid
+from parssp.io.hdf5 import bare_dimension
 
 GROUP = "VTKHDF"
 SAME_FILE = "."
@@ -50,7 +51,8 @@ def add_vtkhdf(
         _link(group, "Points", shape, float64, source, edges, nodes, interleaved=True)
     else:
         kind = "ImageData" if is_image(grid) else "RectilinearGrid"
-        width = _least_width(grid)
+        widths = [_least_width(grid, axis) for axis in range(grid.dimensions)]
+        width = min(widths)
         for axis, name in enumerate(COORDINATES):
             count = (int(points[axis]),)
             if axis < grid.dimensions:
@@ -61,7 +63,7 @@ def add_vtkhdf(
         lacking = COORDINATES[grid.dimensions :]
         group.attrs["WholeExtent"] = np.array([(0, n - 1) for n in points], np.int32).ravel()
         group.attrs["Origin"] = [*grid.lower, *(float(group[n][0]) for n in lacking)]
-        group.attrs["Spacing"] = [*grid.spacing, width, width][:3]
+        group.attrs["Spacing"] = [*widths, width, width][:3]
         group.attrs["Direction"] = np.eye(3).ravel()
     else:
         group.attrs["Dimensions"] = points
@@ -80,16 +82,25 @@ def add_vtkhdf(
             _link(fields, name, (*cells, 3), dtype, source, parts, grid.shape, interleaved=True)
         else:
             fields.create_dataset(name, (*cells, 3), "<f4", fillvalue=np.nan)
+    _name_dimensions(group)
 
 
-def _least_width(grid: Grid) -> float:
+def _least_width(grid: Grid, axis: int) -> float:
     """Between faces. The scheme's own widths mean nothing on the cells that a stride leaves."""
-    return min(
-        float(np.diff(grid.points(axis, 0, cells + 1, -0.5)).min())
-        if axis in grid.stretched
-        else grid.spacing[axis]
-        for axis, cells in enumerate(grid.cells)
-    )
+    if axis in grid.stretched:
+        return float(np.diff(grid.points(axis, 0, grid.cells[axis] + 1, -0.5)).min())
+    return float(grid.widths(axis, 0, 1)[0])
+
+
+def _name_dimensions(group: h5py.Group) -> None:
+    """Give each dimension a name, without which xarray warns when it opens the file as a tree."""
+    scales: dict[str, h5py.Dataset] = {}
+    geometry = [entry for entry in group.values() if isinstance(entry, h5py.Dataset)]
+    for dataset in (*geometry, *group["CellData"].values()):
+        for index, count in enumerate(dataset.shape):
+            if (name := f"axis-{index}-of-{count}") not in scales:
+                scales[name] = bare_dimension(group, name, count)
+            dataset.dims[index].attach_scale(scales[name])
 
 
 def _link(

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import xarray
 
 from parssp import io
 from parssp.case.grid import GridTable
@@ -22,6 +23,14 @@ def test_every_kind_of_grid_by_both_readers(tmp_path, kind):
     series.check(view(folder), kind)
     series.check(dict(zip(series.TIMES, map(vtkhdf, io.snapshots(folder)), strict=True)), kind)
     assert (folder / "solution.vtkhdf.series").exists() == (kind in series.UNIFORM)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("kind", series.GRIDS)
+def test_xarray_opens_every_group_without_a_warning(tmp_path, kind):
+    path = io.snapshots(series.write(tmp_path, kind))[0]
+    with xarray.open_datatree(path, engine="h5netcdf") as tree:
+        assert np.array_equal(tree["VTKHDF/CellData/q"].values.ravel(), tree["q"].values.ravel())
 
 
 def test_viewers_cost_no_second_copy_of_the_values(tmp_path):

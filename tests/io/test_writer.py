@@ -43,7 +43,7 @@ def test_a_snapshot_is_an_ordinary_file(shared_path, monkeypatch, cells, mode):
     path = files.snapshot(shared_path, grid, 3, fields, COMM, options=io.Options(mode))
     assert os.listdir(shared_path) == ["snapshot_00003.h5"]
     with h5py.File(path) as file:
-        assert [file.attrs[key] for key in ("time", "step", "format_version")] == [0.75, 30, 5]
+        assert [file.attrs[key] for key in ("time", "step", "format_version")] == [0.75, 30, 6]
         for name, values in fields.items():
             assert np.array_equal(file[name], values)
         for axis, name in enumerate("xyz"[: len(cells)]):
