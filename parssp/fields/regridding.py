@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter
 
-from parssp.expressions import Expr, substitute
+from parssp.expressions import ZERO, Expr, substitute
 from parssp.fields.lattice import Take
 from parssp.fields.remap import Remap
 from parssp.grid.geometry import Array, Grid
 from parssp.grid.slabs import slabs
-from parssp.physics.model import DRY, Equation
+from parssp.physics.model import DRY, Equation, Vector
 
 Mask = NDArray[np.bool_]
 
@@ -44,6 +44,7 @@ class Regridding:
     ) -> None:
         self._old, self._new, self._periodic = old, new, periodic
         self._equation, self._time, self._stored = equation, time, stored
+        self._tracers = range(equation.components - equation.tracers, equation.components)
 
     def fill(self, out: Array, start: Sequence[int], take: Take) -> None:
         """Fill a block, (components, *cells), from the cell `start` on, in array order.
@@ -62,14 +63,21 @@ class Regridding:
     def _moved(self, q: Array, remap: Remap) -> Array:
         equation = self._equation
         if self._stored is None:
-            return remap(q, self._admissible)
+            return remap(q, self._admissible, carried=self._tracers)
         has_pressure = equation.waves.pressure is not None
-        plain = self._with_pressure(q, remap) if has_pressure else remap(q, self._admissible)
+        plain = (
+            self._with_pressure(q, remap)
+            if has_pressure
+            else remap(q, self._admissible, carried=self._tracers)
+        )
         if equation.balance is None:
             return plain
         level = equation.balance.level
+        holds: Mask | bool
         if equation.water_gravity:
             balanced, holds = self._with_surface(q, remap, level[0])
+        elif equation.balance.offsets:
+            balanced, holds = self._with_offsets(q, remap, plain, equation.balance.offsets), True
         else:
             target = remap(self._before(level, q, remap))
             balanced = plain + (target - self._at(level, plain, remap.position))
@@ -84,28 +92,40 @@ class Regridding:
         assert place is not None
         pressure = list(equation.primitives.values())[place]
 
-        def repressurised(carried: Array, position: Sequence[Array]) -> Array:
-            state = carried[:-2].copy()
+        def repressurised(extended: Array, position: Sequence[Array]) -> Array:
+            state = extended[:-2].copy()
             fields = list(equation.to_fields(state, position, self._time))
-            fields[place] = carried[-2]
+            fields[place] = extended[-2]
             # The energy has the pressure's place.
             state[place] = equation.to_state(fields, position, self._time)[place]
             return state
 
-        def admissible(carried: Array, position: Sequence[Array]) -> Mask:
-            state = np.where(carried[-1] > 0, carried[:-2], repressurised(carried, position))
+        def admissible(extended: Array, position: Sequence[Array]) -> Mask:
+            state = np.where(extended[-1] > 0, extended[:-2], repressurised(extended, position))
             return self._admissible(state, position)
 
         (p,) = self._before([pressure], q, remap)
         shocked = _largest(p) > -_SHOCK * _largest(-p)
         # At low beta, the forces of a field with clipped crests would outweigh the pressure.
         field = [n for n, name in enumerate(equation.fields) if name in ("Bx", "By", "Bz")]
-        carried = remap(np.stack([*q, p, shocked]), admissible, field)
-        state, p, shocked = carried[:-2], carried[-2], carried[-1] > 0
+        extended = remap(
+            np.stack([*q, p, shocked]), admissible, carried=self._tracers, unbounded=field
+        )
+        state, p, shocked = extended[:-2], extended[-2], extended[-1] > 0
         (implied,) = self._at([pressure], state, remap.position)
         kept = shocked | (abs(implied - p) <= _PRESSURE_ERROR * abs(p))
         kept &= self._admissible(state, remap.position)
-        return np.where(kept, state, repressurised(carried, remap.position))
+        return np.where(kept, state, repressurised(extended, remap.position))
+
+    def _with_offsets(self, q: Array, remap: Remap, plain: Array, offsets: Vector) -> Array:
+        """The `plain` state, in which each primitive with an offset is remapped less that."""
+        equation, position = self._equation, remap.position
+        fields = list(equation.to_fields(plain, position, self._time))
+        for index, field in enumerate(equation.primitives.values()):
+            if (offset := offsets[index]) is not ZERO:
+                departure = remap(self._before([field - offset], q, remap))
+                (fields[index],) = departure + self._at([offset], plain, position)
+        return equation.to_state(fields, position, self._time)
 
     def _with_surface(self, q: Array, remap: Remap, surface: Expr) -> tuple[Array, Mask]:
         """Shallow water under its remapped surface, and where that is flatter than its depth.
@@ -119,7 +139,9 @@ class Regridding:
         height, known = np.where(bank, beside, height), wet | bank
         spread = sum(_largest(np.where(known, sign * height, -np.inf)) for sign in (1, -1))
         flat = spread <= (1 + _ROUNDING) * _largest(q[0]) + _largest(-q[0])
-        state = remap(np.where(bank, _around(q), q) * known, self._admissible)
+        state = remap(
+            np.where(bank, _around(q), q) * known, self._admissible, carried=self._tracers
+        )
         share, height, sloping = remap(np.stack([known, known * height, known & ~flat]))
         (bed,) = self._at([surface], 0 * state, remap.position)
         with np.errstate(all="ignore"):

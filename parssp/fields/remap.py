@@ -43,13 +43,19 @@ class Remap:
         )
 
     def __call__(
-        self, values: Array, admissible: Admissible | None = None, unbounded: Sequence[int] = ()
+        self,
+        values: Array,
+        admissible: Admissible | None = None,
+        *,
+        carried: Sequence[int] = (),
+        unbounded: Sequence[int] = (),
     ) -> Array:
         """From `values`, (components, *sources) in array order, to the new cells.
 
         A cell whose slopes would make a face inadmissible gets none. Where the admissible values
-        are a convex set, all the averages then lie in it. The `unbounded` components take a
-        quartic instead where they are smooth, which does not clip their crests.
+        are a convex set, all the averages then lie in it. The `carried` components are the first
+        one times fractions, which keep their range and their sum. The `unbounded` ones take a
+        quartic where they are smooth, which does not clip their crests.
         """
         # Bounds that depend on position are judged nearby, in cells that this rank knows.
         places = [
@@ -62,7 +68,11 @@ class Remap:
             places[axis], line = places[axis][MARGIN:-MARGIN], np.moveaxis(values, -1 - axis, 0)
             values = np.moveaxis(line[MARGIN:-MARGIN], 0, -1 - axis)
             if counts[0] != counts[1]:
-                slopes = np.moveaxis(_limited_slopes(line[MARGIN - 1 : 1 - MARGIN]), 0, -1 - axis)
+                near = line[MARGIN - 1 : 1 - MARGIN]
+                slopes = _limited(near[1:-1] - near[:-2], near[2:] - near[1:-1])
+                if carried:
+                    slopes[:, carried] = _carried(near[:, :1], slopes[:, :1], near[:, carried])
+                slopes = np.moveaxis(slopes, 0, -1 - axis)
                 if admissible:
                     at, rise = broadcasting(places), slopes / 2
                     slopes *= admissible(values - rise, at) & admissible(values + rise, at)
@@ -76,11 +86,26 @@ class Remap:
         return values
 
 
-def _limited_slopes(line: Array) -> Array:
-    """The rises across all cells but the outermost along the first dimension."""
-    below, above = line[1:-1] - line[:-2], line[2:] - line[1:-1]
+def _limited(below: Array, above: Array) -> Array:
+    """The rise across a cell, from the differences to its two neighbours."""
     size = np.minimum(2 * np.minimum(abs(below), abs(above)), 0.5 * abs(below + above))
     return np.where(np.sign(below) == np.sign(above), np.sign(below) * size, 0.0)
+
+
+def _carried(carrier: Array, rise: Array, masses: Array) -> Array:
+    """The rises of `masses`, (cells, tracers, ...), in all cells but the outermost, given that of
+    their `carrier`. One limiter serves all the fractions, so that their sum keeps its value."""
+    held = carrier > 0
+    fractions = np.divide(masses, carrier, out=np.zeros_like(masses), where=held)
+    steps = np.diff(fractions, axis=0) * (held[1:] & held[:-1])
+    central = (steps[:-1] + steps[1:]) / 2
+    # Rounding in a uniform fraction must not flatten the others.
+    varies = abs(central) > 1e-14 * abs(fractions[1:-1])
+    shares = np.divide(
+        _limited(steps[:-1], steps[1:]), central, np.ones_like(central), where=varies
+    )
+    least = carrier[1:-1] - abs(rise) / 2
+    return np.asarray(fractions[1:-1] * rise + least * shares.min(1, keepdims=True) * central)
 
 
 def _quartic(line: Array) -> tuple[Array, NDArray[np.bool_]]:

@@ -85,6 +85,11 @@ def check_format(file: h5py.File, path: Path, kind: str) -> int:
     if found != f"parssp {kind}":
         other = f"a {found}, " if found in ("parssp snapshot", "parssp checkpoint") else ""
         raise DamagedFile(f"{path} is {other}not a parssp {kind}")
+    if "_NCProperties" in file.attrs:
+        raise InputError(
+            f"{path} was saved again as NetCDF, and is no longer a parssp {kind}; open it with "
+            "xarray, or start a run from it with initial.file"
+        )
     version = int(file.attrs["format_version"])
     if version > FORMAT_VERSION:
         raise InputError(

@@ -51,6 +51,7 @@ def write_snapshot(
     vectors: Mapping[str, Sequence[str]] | None = None,
     awaited: Sequence[str] = (),
     mean_since: float | None = None,
+    gamma: float | None = None,
 ) -> None:
     """Write each rank's `fields`: blocks without ghosts, from the cell `start` on. Collective.
 
@@ -75,6 +76,8 @@ def write_snapshot(
             file.attrs["vectors"] = json.dumps(held)
         if mean_since is not None:
             file.attrs["mean_since"] = np.float64(mean_since)
+        if gamma is not None:
+            file.attrs["gamma"] = np.float64(gamma)
         add_vtkhdf(file, SAME_FILE, grid, dtypes, vectors, list(map(edges_name, axes)), awaited)
         if grid.curvilinear:
             _name_indices(file, grid, list(fields))

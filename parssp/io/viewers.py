@@ -19,7 +19,7 @@ from parssp.errors import InputError
 from parssp.io import disk
 from parssp.io.folder import LINKS, VTKHDF, XDMF, number_of, snapshot_path, snapshots
 from parssp.io.reader import Snapshot
-from parssp.io.vtkhdf import COORDINATES, GROUP, add_vtkhdf, is_image, shown_shape
+from parssp.io.vtkhdf import COORDINATES, GROUP, add_vtkhdf, is_image, thickness, xdmf_fields
 
 
 @dataclass(frozen=True)
@@ -117,7 +117,8 @@ def _xdmf_entry(snapshot: Snapshot) -> str:
     They differ on functions, on coordinates in separate arrays of a curvilinear grid, and on a
     dataset whose rank is not the mesh's.
     """
-    grid, cells = snapshot.grid, shown_shape(snapshot.grid)
+    grid = snapshot.grid
+    fields, cells = xdmf_fields(grid)
     nodes = tuple(count + 1 for count in cells)
 
     def data(parent: Element, name: str, shape: tuple[int, ...], size: int = 8) -> None:
@@ -132,16 +133,19 @@ def _xdmf_entry(snapshot: Snapshot) -> str:
     if grid.curvilinear:
         data(SubElement(entry, "Geometry", GeometryType="XYZ"), "Points", (1, *nodes, 3)[-4:])
     else:
-        geometry = SubElement(entry, "Geometry", GeometryType="VXVYVZ"[: 2 * len(cells)])
-        for name, count in zip(COORDINATES, nodes[::-1], strict=False):
-            data(geometry, name, (count,))
+        geometry = SubElement(entry, "Geometry", GeometryType="VXVYVZ")
+        for name, count in zip(COORDINATES, grid.cells, strict=False):
+            data(geometry, name, (count + 1,))
+        for _ in range(grid.dimensions, 3):
+            layout, half = {"Dimensions": "2", "Precision": "8"}, thickness(grid) / 2
+            SubElement(geometry, "DataItem", layout, Format="XML").text = f"{-half!r} {half!r}"
     for name, dtype in snapshot.dtypes.items():
         field = SubElement(entry, "Attribute", Name=name, AttributeType="Scalar", Center="Cell")
-        data(field, f"CellData/{name}", cells, dtype.itemsize)
+        data(field, f"{fields}/{name}", cells, dtype.itemsize)
     for name, components in snapshot.vectors.items():
         field = SubElement(entry, "Attribute", Name=name, AttributeType="Vector", Center="Cell")
         dtype = np.result_type(*(snapshot.dtypes[component] for component in components))
-        data(field, f"CellData/{name}", (*cells, 3), dtype.itemsize)
+        data(field, f"{fields}/{name}", (*cells, 3), dtype.itemsize)
     indent(entry)
     return tostring(entry, encoding="unicode") + _XDMF.ending.format(snapshot.path.name)
 

@@ -23,9 +23,20 @@ def is_image(grid: Grid) -> bool:
     return not grid.curvilinear and not grid.stretched
 
 
-def shown_shape(grid: Grid) -> tuple[int, ...]:
-    """The cells in array order. XDMF has no 1D mesh, so a line is a strip one cell wide."""
-    return (1, *grid.shape) if grid.dimensions == 1 else grid.shape
+def xdmf_fields(grid: Grid) -> tuple[str, tuple[int, ...]]:
+    """The subgroup with the fields for XDMF, and their cells in array order.
+
+    XDMF has no 1D mesh, and one of ParaView's readers collapses a 2D box to a line. So for XDMF a
+    box is one cell thick along the axes that it lacks.
+    """
+    if grid.curvilinear or grid.dimensions == 3:
+        return "CellData", grid.shape
+    return "ThickCellData", (1, 1, *grid.shape)[-3:]
+
+
+def thickness(grid: Grid) -> float:
+    """What a box is given along an axis that it lacks: the least width of any cell."""
+    return min(_least_width(grid, axis) for axis in range(grid.dimensions))
 
 
 def add_vtkhdf(
@@ -41,7 +52,8 @@ def add_vtkhdf(
 
     ParaView takes a series' fields from its first file, so those `awaited` later are shown as NaN.
     """
-    group, cells = file.create_group(GROUP), shown_shape(grid)
+    group = file.create_group(GROUP)
+    cells = (1, *grid.shape) if grid.dimensions == 1 else grid.shape  # A strip shows its colours.
     nodes = tuple(count + 1 for count in cells)
     points = np.array([*nodes[::-1], 1][:3], np.int32)
     float64 = np.dtype("<f8")
@@ -51,8 +63,7 @@ def add_vtkhdf(
         _link(group, "Points", shape, float64, source, edges, nodes, interleaved=True)
     else:
         kind = "ImageData" if is_image(grid) else "RectilinearGrid"
-        widths = [_least_width(grid, axis) for axis in range(grid.dimensions)]
-        width = min(widths)
+        width = thickness(grid)
         for axis, name in enumerate(COORDINATES):
             count = (int(points[axis]),)
             if axis < grid.dimensions:
@@ -60,6 +71,7 @@ def add_vtkhdf(
             else:
                 group[name] = [-width / 2, width / 2] if count == (2,) else [0.0]
     if is_image(grid):
+        widths = [_least_width(grid, axis) for axis in range(grid.dimensions)]
         lacking = COORDINATES[grid.dimensions :]
         group.attrs["WholeExtent"] = np.array([(0, n - 1) for n in points], np.int32).ravel()
         group.attrs["Origin"] = [*grid.lower, *(float(group[n][0]) for n in lacking)]
@@ -71,17 +83,21 @@ def add_vtkhdf(
     # The first version with this type: readers refuse a major version that they do not know.
     group.attrs["Version"] = [1, 0] if is_image(grid) else [2, 7]
 
-    fields = group.create_group("CellData", track_order=True)
-    for name, dtype in variables.items():
-        _link(fields, name, cells, dtype, source, [name], grid.shape)
-    for name in awaited:
-        fields.create_dataset(name, cells, "<f4", fillvalue=np.nan)
-    for name, parts in vectors.items():
-        if all(part in variables for part in parts):
-            dtype = np.result_type(*(variables[part] for part in parts))
-            _link(fields, name, (*cells, 3), dtype, source, parts, grid.shape, interleaved=True)
-        else:
-            fields.create_dataset(name, (*cells, 3), "<f4", fillvalue=np.nan)
+    def add_fields(place: str, shape: tuple[int, ...]) -> h5py.Group:
+        fields = group.create_group(place, track_order=True)
+        for name, dtype in variables.items():
+            _link(fields, name, shape, dtype, source, [name], grid.shape)
+        for name, parts in vectors.items():
+            if all(part in variables for part in parts):
+                dtype = np.result_type(*(variables[part] for part in parts))
+                _link(fields, name, (*shape, 3), dtype, source, parts, grid.shape, interleaved=True)
+        return fields
+
+    fields = add_fields("CellData", cells)
+    for name in (*awaited, *(vector for vector in vectors if vector not in fields)):
+        fields.create_dataset(name, cells + (3,) * (name in vectors), "<f4", fillvalue=np.nan)
+    if (for_xdmf := xdmf_fields(grid))[0] not in group:
+        add_fields(*for_xdmf)
     _name_dimensions(group)
 
 
@@ -95,8 +111,10 @@ def _least_width(grid: Grid, axis: int) -> float:
 def _name_dimensions(group: h5py.Group) -> None:
     """Give each dimension a name, without which xarray warns when it opens the file as a tree."""
     scales: dict[str, h5py.Dataset] = {}
-    geometry = [entry for entry in group.values() if isinstance(entry, h5py.Dataset)]
-    for dataset in (*geometry, *group["CellData"].values()):
+    datasets: list[h5py.Dataset] = []
+    for entry in group.values():
+        datasets += entry.values() if isinstance(entry, h5py.Group) else [entry]
+    for dataset in datasets:
         for index, count in enumerate(dataset.shape):
             if (name := f"axis-{index}-of-{count}") not in scales:
                 scales[name] = bare_dimension(group, name, count)

@@ -40,6 +40,7 @@ def as_yt(snapshot: "Snapshot", options: Mapping[str, Any]) -> Any:
     grid = snapshot.grid
     with opened(snapshot.path) as file:
         edges = [file[name][...] for name in snapshot.edge_datasets]
+        gamma = float(file.attrs.get("gamma", math.nan))
     given = {"sim_time": snapshot.time, "dataset_name": snapshot.path.stem}
     if grid.curvilinear:
         fields = {("connect1", name): values.ravel() for name, values in snapshot.items()}
@@ -63,7 +64,9 @@ def as_yt(snapshot: "Snapshot", options: Mapping[str, Any]) -> Any:
         name: (partial(_values, snapshot, variable, shape), unit)
         for name, (variable, unit) in _fields(snapshot).items()
     }
-    return loaders.load_uniform_grid(data, shape, **{**given, **options})
+    dataset = loaders.load_uniform_grid(data, shape, **{**given, **options})
+    dataset.gamma = gamma  # Or yt would take 5/3 for the sound speed of any gas.
+    return dataset
 
 
 def _fields(snapshot: "Snapshot") -> dict[str, tuple[str | None, str]]:

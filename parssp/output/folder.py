@@ -1,5 +1,6 @@
 """Which files in an output folder are a run's, and what becomes of them. For one rank to call."""
 
+import filecmp
 import json
 import os
 import shutil
@@ -88,13 +89,14 @@ def set_aside(folder: Path, paths: list[Path]) -> Path:
 class Backup:
     """Results that were set aside in `place`, and are deleted as the run replaces them.
 
-    With `file_by_file`, each snapshot goes when the run has written one of its name. All else
-    goes after those, once the run has reached `step`.
+    With `file_by_file`, each snapshot goes when the run has written the same bytes: its data
+    or functions may have changed. All else goes after all those, once the run has reached `step`.
     """
 
     def __init__(self, place: Path, step: int, *, file_by_file: bool) -> None:
         self.place, self._step = place, step
         self._awaited = all_snapshots(place) if file_by_file else []
+        self._differs = False
 
     def prune(self, step: float, *, written: bool) -> bool:
         """Delete what is replaced at `step`, where files may have been `written`. True if all."""
@@ -102,8 +104,11 @@ class Backup:
             replaced = {path for path in self._awaited if os.path.exists(self._successor(path))}
             self._awaited = [path for path in self._awaited if path not in replaced]
             for path in replaced:
-                disk.discard(path)
-        if self._awaited or step < self._step:
+                with suppress(OSError):
+                    if filecmp.cmp(path, self._successor(path), shallow=False):
+                        path.unlink()
+                self._differs |= os.path.exists(path)
+        if self._awaited or self._differs or step < self._step:
             return False
         with suppress(InputError):
             for path in results_in(self.place):

@@ -49,6 +49,7 @@ class Series:
                 vectors=run.quantities.formulas.vectors(self._names),
                 awaited=[name for name in self._names if name not in names],
                 mean_since=since,
+                gamma=_ideal_gamma(run),
             )
         self.count, self.last_step = self.count + 1, solution.steps
         run.on_first_rank(lambda: io.write_series(self._folder, path))
@@ -56,6 +57,16 @@ class Series:
     def _make_folder(self) -> None:
         with disk.writing(self._folder):
             self._folder.mkdir(parents=True, exist_ok=True)
+
+
+def _ideal_gamma(run: Run) -> float | None:
+    """The ratio of specific heats, if the equation is that of an ideal gas."""
+    equation = run.quantities.formulas.equation
+    is_ideal = equation.waves.pressure is not None and not any(
+        key.strip().lower() == "pressure" and value is not None
+        for key, value in run.case.equation.items()
+    )
+    return equation.parameters.get("gamma") if is_ideal else None
 
 
 def files_from(folder: Path, number: int) -> list[Path]:

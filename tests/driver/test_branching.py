@@ -174,3 +174,27 @@ def test_an_atmosphere_stays_at_rest(tmp_path):
     _, branch = branch_of(tables, tmp_path, [47], 0.5)
     branch.run()
     assert abs(branch.field("u")).max() < 1e-13
+
+
+STILL = {"rho": "exp(-4*y)", "p": "exp(-4*y)/4"}
+DYED = {
+    "a lake": ({"name": "shallow-water", "bed": "1.5*y"}, {"h": "max(1 - bed, 0)"}),
+    "a wind": ({"name": "euler", "gravity": [0, -1], "background": STILL}, STILL),
+    "a layered gas": ({"name": "euler"}, {"rho": "exp(-4*y)", "p": 1}),
+}
+
+
+@pytest.mark.parametrize("cells", [[16, 47], [5, 9]], ids=str)
+@pytest.mark.parametrize("name", DYED)
+def test_a_stream_keeps_its_speed_and_its_dyes_their_range_and_sum(tmp_path, name, cells):
+    equation, initial = DYED[name]
+    dyes = {"a": "0.2 + 0.3*(y < 0.3)", "b": "0.1 + 0.2*sin(9*y)^2"}
+    initial = initial | dyes | {"d": f"1 - ({dyes['a']}) - ({dyes['b']})", "u": 0.5, "v": 0}
+    tables = case(equation | {"tracers": list("abd")}, [8, 20], ["periodic", "wall"], initial)
+    first, branch = branch_of(tables | {"time": {"end": 1e-9}}, tmp_path, cells, 1)
+    before, wet = first.state[0] > 0, branch.state[0] > 0
+    assert branch.field("u")[wet] == pytest.approx(0.5, rel=1e-12)
+    assert sum(map(branch.field, "abd"))[wet] == pytest.approx(1, rel=1e-12)
+    for dye in "abd":
+        old, new = first.field(dye)[before], branch.field(dye)[wet]
+        assert old.min() - 1e-12 <= new.min() and new.max() <= old.max() + 1e-12

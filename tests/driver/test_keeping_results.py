@@ -140,6 +140,19 @@ def test_a_killed_runs_files_go_only_as_they_are_written_again(whole, tmp_path, 
     assert rows_of(tmp_path) == rows_of(whole)
 
 
+def test_a_killed_runs_files_stay_if_its_data_have_changed(tmp_path, capsys):
+    table, folder = tmp_path / "q.csv", tmp_path / "run"
+    table.write_text("x,q\n0,1\n0.5,2\n1,1\n")
+    case = CASE | {"initial": {"q": str(table)}}
+    abandon(Simulation(case, folder), 0.08)
+    snapshots, rows = snapshots_of(folder), rows_of(folder)
+    table.write_text("x,q\n0,1\n0.5,7\n1,1\n")
+    Simulation(case, folder, resume=True).run()
+    kept = folder / "superseded-1"
+    assert (snapshots_of(kept), rows_of(kept)) == (snapshots, rows)
+    assert str(kept) in capsys.readouterr().err
+
+
 class Clock:
     """A clock by which each step takes eleven minutes."""
 

@@ -54,3 +54,6 @@ def test_xarray_saves_a_snapshot_again(tmp_path, engine):
         snapshot.to_netcdf(tmp_path / "again.nc", engine=engine)
     with xarray.open_dataset(tmp_path / "again.nc") as again:
         assert np.allclose(again.q, 10 * again.y + again.x)
+    if engine == "h5netcdf":
+        with pytest.raises(parssp.InputError, match="saved again as NetCDF"):
+            parssp.read(tmp_path / "again.nc")

@@ -97,18 +97,16 @@ def test_the_series_follows_a_run_that_went_back_and_mends_itself(tmp_path, view
     assert list(view(tmp_path)) == [0, 0.3, 0.75]
 
 
-@pytest.mark.parametrize("cells", [(12, 8), (12, 4, 6)])
-@pytest.mark.parametrize("part", [{"piece": 1, "pieces": 2}, {"stride": (1, 2, 2)}])
+@pytest.mark.parametrize("cells", [(12,), (12, 7), (12, 3, 4)])
+@pytest.mark.parametrize("part", [{"piece": 1, "pieces": 2}, {"stride": (2, 1, 1)}])
 def test_a_piece_or_every_other_cell_has_all_arrays(tmp_path, cells, part):
     grid = files.box(*cells)
     fields = {"Bx": files.ramp(grid), "By": -files.ramp(grid), "Bz": 2 * files.ramp(grid)}
     add(tmp_path, grid, 0, fields=fields, vectors={"magnetic_field": list(fields)})
     centres, seen = view(tmp_path, **part)[0]
     # A cell that stands for two has the value of the first.
-    # The reader's last two strides are those of the grid's last two axes.
-    shift = np.dot(grid.spacing[-2:], [1, 10, 100][: len(cells)][-2:]) / 2 * ("stride" in part)
-    ramp = centres @ [1, 10, 100] - shift
-    assert len(centres) == grid.size // (4 if "stride" in part else 2)
+    ramp = centres @ [1, 10, 100] - ("stride" in part) * grid.spacing[0] / 2
+    assert len(centres) == grid.size // 2
     assert seen["Bx"] == pytest.approx(ramp)
     assert seen["magnetic_field"] == pytest.approx(np.outer(ramp, [1, -1, 2]))
 

@@ -7,6 +7,7 @@ import pytest
 
 import parssp
 from tests.support import files, series
+from tests.support.solving import case, gas
 
 pytestmark = pytest.mark.slow
 
@@ -63,3 +64,13 @@ def test_a_velocity_about_an_axis_has_yts_components(tmp_path):
     cells = parssp.read(series.write(tmp_path, "cylinder")).to_yt().all_data()
     for axis in "rz":
         assert cells["gas", f"velocity_{axis}"].d == pytest.approx(cells["index", axis].d)
+
+
+@pytest.mark.parametrize(
+    ("options", "speed"), [({}, 1.4**0.5), ({"pressure": "0.4*rho*e"}, np.nan)]
+)
+def test_the_sound_speed_is_the_runs_or_unknown(tmp_path, options, speed):
+    tables = case({"name": "euler"} | options, [8], "periodic", gas(1))
+    parssp.Simulation(tables, tmp_path, quiet=True).run()
+    found = parssp.read(tmp_path).to_yt().all_data()["gas", "sound_speed"].d
+    assert found == pytest.approx(speed, nan_ok=True)

@@ -10,8 +10,12 @@ from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline
 from vtkmodules.vtkFiltersCore import vtkCellCenters
 
 
-def contents(mesh):
+def contents(reader):
     """The cells' centres (cells, 3), and the fields by name."""
+    mesh = reader.GetOutputDataObject(0)
+    if whole := reader.GetOutputInformation(0).Get(vtkStreamingDemandDrivenPipeline.WHOLE_EXTENT()):
+        # Filters crop a mesh to the extent that its reader announced.
+        assert (np.array(mesh.GetExtent()[1::2]) <= whole[1::2]).all()
     if mesh.IsA("vtkCompositeDataSet"):
         mesh = mesh.NewIterator().GetCurrentDataObject()
     centres = vtkCellCenters()
@@ -36,7 +40,7 @@ def view(folder, piece=0, pieces=1, stride=(1, 1, 1)):
     frames = {}
     for time in reader.GetOutputInformation(0).Get(vtkStreamingDemandDrivenPipeline.TIME_STEPS()):
         reader.UpdateTimeStep(time, piece, pieces)
-        frames[time] = contents(reader.GetOutputDataObject(0))
+        frames[time] = contents(reader)
     return frames
 
 
@@ -47,7 +51,7 @@ def vtkhdf(path):
     reader = vtkHDFReader()
     reader.SetFileName(str(path))
     reader.Update()
-    return contents(reader.GetOutputDataObject(0))
+    return contents(reader)
 
 
 def view_vtkhdf(folder):
@@ -76,8 +80,7 @@ def in_paraview(path):
         found[name] = []
         for time in np.atleast_1d(reader.TimestepValues).tolist():
             reader.UpdatePipeline(time)
-            mesh = reader.GetClientSideObject().GetOutputDataObject(0)
-            found[name].append((time, *contents(mesh)))
+            found[name].append((time, *contents(reader.GetClientSideObject())))
     return found
 
 
