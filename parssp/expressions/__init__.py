@@ -14,10 +14,11 @@ from parssp.expressions.graph import (
     symbols,
     walk,
 )
-from parssp.expressions.parser import parse
+from parssp.expressions.parser import WITHHELD, parse
 
 __all__ = [
     "ONE",
+    "WITHHELD",
     "ZERO",
     "Expr",
     "Gradients",

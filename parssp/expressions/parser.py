@@ -8,12 +8,15 @@ from numbers import Real
 from typing import NoReturn
 
 from parssp.errors import InputError, suggestion
-from parssp.expressions.graph import ZERO, Expr, apply, number
+from parssp.expressions.graph import ZERO, Expr, apply, number, symbol
 from parssp.expressions.operations import ARITY
 from parssp.expressions.tokens import Token, normalise, stray_advice, tokenise
 
 MAX_LENGTH = 20_000
 MAX_NESTING = 100
+WITHHELD = symbol("<withheld>")
+"""The value of a name that depends on the solution, where that is not known. It is refused, so
+that it cannot pass for a name in another letter case, as T would for the time."""
 
 _OR, _AND, _NOT, _COMPARISON, _SUM, _PRODUCT, _SIGN, _POWER = range(8)
 _INFIX = {
@@ -80,7 +83,8 @@ class _Parser:
     ) -> None:
         self.functions = functions
         self.text = text
-        self.names = {normalise(name): value for name, value in names.items()}
+        self.names = {normalise(n): value for n, value in names.items() if value is not WITHHELD}
+        self.withheld = {normalise(n) for n, value in names.items() if value is WITHHELD}
         self.key = key
         self.tokens = tokenise(text)[::-1]
         self.depth = 0
@@ -138,6 +142,9 @@ class _Parser:
         word = token.text
         if word in self.names:
             return self.names[word]
+        if word in self.withheld and word != "pi":
+            advice = "write its value, or give that another name in equation.parameters"
+            self.fail(token, f"{word!r} depends on the solution, which is unknown here; {advice}")
         alike = [name for name in self.names if name.casefold() == word.casefold()]
         if word == "pi" or (not alike and word.lower() in ("pi", "\N{GREEK SMALL LETTER PI}")):
             return number(math.pi)

@@ -1,7 +1,9 @@
 """The initial state."""
 
+import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,11 +21,13 @@ from parssp.grid.curved import CurvedGrid
 from parssp.grid.geometry import AXES, Grid, Mask
 from parssp.grid.slabs import slabs
 from parssp.io.datafiles import open_data
-from parssp.io.datafiles.contents import Wanted
+from parssp.io.datafiles.contents import Contents, Wanted
 from parssp.physics.model import Equation
 from parssp.tables import find
 
 _SAMPLE = 1 << 18
+_ROUNDING = 2e-3  # Of data that were packed, or printed to four digits.
+_REACH = 4  # Points. It allows for data that were interpolated to a lattice 16 times as fine.
 
 Inside = Callable[[Sequence[Array]], Mask]
 """From the coordinates along each axis, x first, to the cells that a body covers."""
@@ -100,7 +104,7 @@ class InitialData:
         """The checked state in the fluid of a box of cells, x first, while the files are open."""
         table, equation = self._table, self._equation
         with ExitStack() as files:
-            sources = Sources(self._grid, files)
+            sources = Sources(self._grid, files, variables=(*equation.fields, *equation.reported))
             if "file" in table:
                 key, path = "initial.file", Path(table["file"])
                 lattices = self._from_file(sources, path, files)
@@ -116,7 +120,8 @@ class InitialData:
             entries = {name: entry for name, entry in table.items() if name != "file"}
             current: list[range] = []
             entries |= {name: self._entry(lattice, current) for name, lattice in lattices.items()}
-            data = state_data(entries, equation, key, timed=False)
+            leeway = partial(self._leeway, lattices, current)
+            data = state_data(entries, equation, key, timed=False, leeway=leeway)
 
             def state_at(cells: Sequence[range], solid: Mask | None) -> Array:
                 current[:], position = cells, _outside(self._grid.position(cells), solid)
@@ -128,7 +133,7 @@ class InitialData:
         """The fields in `initial.file`, or else what it has for the equation's fallbacks."""
         equation, grid, key = self._equation, self._grid, "initial.file"
         try:
-            return sources.several(path, equation.fields, key)
+            return sources.several(path, equation.fields, key, self._to_compare)
         except InputError:
             held: Sequence[str] = ()
             with suppress(InputError):
@@ -139,6 +144,43 @@ class InitialData:
             if not missing or not missing <= fallbacks_for(names, equation).keys():
                 raise
         return sources.several(path, names, key)
+
+    def _to_compare(self, contents: Contents) -> list[str]:
+        """A file's quantities that follow from its fields, and that someone may have edited."""
+        equation = self._equation
+        if contents.case:
+            theirs = json.loads(contents.case).get("equation", {})
+            ours = equation.name, equation.parameters.get("gas_constant", 1)
+            if (theirs.get("name"), theirs.get("gas_constant", 1)) != ours:
+                return []
+        return [n for n in equation.reported if n in contents.names and not contents.is_snapshot]
+
+    def _leeway(
+        self,
+        lattices: Mapping[str, Lattice],
+        cells: Sequence[range],
+        name: str,
+        given: Array,
+        position: Sequence[Array],
+    ) -> Array:
+        """How far rounding and resampling may have taken data from what the fields make them.
+
+        A mean of T = p/rho differs from the ratio of the means by a covariance, which is less
+        than the local range of T times the relative local range of rho.
+        """
+
+        def near(name: str) -> tuple[Array, Array]:
+            lattice, grid = lattices[str(find(name, lattices))], self._grid
+            by_cell = isinstance(grid, CurvedGrid) and lattice.by_cell and grid.box
+            return lattice.range_near(by_cell.position(cells) if by_cell else position, _REACH)
+
+        if not find(name, lattices):
+            return np.zeros(())
+        low, high = near(name)
+        positive = (b.name for b in self._equation.bounds if b.strict and find(b.name, lattices))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            change = sum(abs(most / least - 1) for least, most in map(near, positive))
+            return np.asarray(_ROUNDING * abs(given) + np.nan_to_num((high - low) * change))
 
     def _entry(self, lattice: Lattice, cells: Sequence[range]) -> Expr | Callable[..., Array]:
         """Data as an entry of the table. Those without coordinates follow the `cells` at hand."""

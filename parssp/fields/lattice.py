@@ -20,6 +20,8 @@ _MOST_READ = 2**20
 class Axis(Protocol):
     """The points of a lattice along one dimension."""
 
+    def __len__(self) -> int: ...
+
     def locate(self, x: Array) -> tuple[Index, Index, Array]:
         """The points below and above `x`, and the weight of the upper one.
 
@@ -34,6 +36,9 @@ class Points:
         self.points = points
         self._order = np.argsort(points, kind="stable")
         self.ascending = points[self._order]
+
+    def __len__(self) -> int:
+        return len(self.points)
 
     def locate(self, x: Array) -> tuple[Index, Index, Array]:
         points = self.ascending
@@ -52,8 +57,11 @@ class Cells:
         reach = max(abs(grid.lower[axis]), abs(grid.upper[axis]))
         self._rounding = 1e-9 + 8 * math.ulp(reach) * grid.face_per_volume[axis]
 
+    def __len__(self) -> int:
+        return self._grid.cells[self._axis]
+
     def locate(self, x: Array) -> tuple[Index, Index, Array]:
-        last = self._grid.cells[self._axis] - 1
+        last = len(self) - 1
         place = np.clip(self._grid.in_cells(self._axis, x) - 0.5, 0, last)
         place = np.where(abs(place - place.round()) <= self._rounding, place.round(), place)
         below = np.floor(place)
@@ -73,6 +81,8 @@ class Lattice:
         self.axes, self.take, self.what = axes, take, what
         self.origin = origin
         """The date at t = 0, if the data gave their times as dates."""
+        self.about_holes = ""
+        """The end of the message about a hole."""
         self.bridges_holes = False
         """Whether a point beside a hole, such as a body, takes the values on its other side."""
 
@@ -93,14 +103,37 @@ class Lattice:
             first = np.unravel_index(np.argmin(np.isfinite(values)), shape)
             named = sorted(zip(self.axes, np.broadcast_arrays(*points), strict=True))
             where = ", ".join(f"{axis} = {part[first]:.6g}" for axis, part in named)
-            raise InputError(f"{self.what} has a hole (no finite value) at {where or 'all points'}")
+            raise self.hole(where or "all points")
         return values
+
+    def hole(self, where: str) -> InputError:
+        """The error for a hole at a place."""
+        return InputError(f"{self.what} has a hole (no finite value) at {where}{self.about_holes}")
 
     def at(self, position: Sequence[Array], time: float = 0.0) -> Array:
         """The values at a position, x first, whose coordinates broadcast over cells."""
         named: dict[str, ArrayLike] = {**dict(zip("xyz", position, strict=False)), "t": time}
         shape = np.broadcast_shapes(*(part.shape for part in position))
         return np.broadcast_to(self(*(named[axis] for axis in self.axes)), shape)
+
+    def range_near(self, position: Sequence[Array], reach: int) -> tuple[Array, Array]:
+        """The least and greatest value within `reach` of its own points of a position."""
+        from scipy.ndimage import maximum_filter
+
+        if not self.axes:
+            return self(), self()
+        needed, index = [], []
+        for name, axis in self.axes.items():
+            below = axis.locate(position["xyz".index(name)])[0]
+            window = np.unique(below)[:, None] + np.arange(-reach, reach + 1)
+            needed.append(np.unique(window.clip(0, len(axis) - 1)))
+            index.append(np.searchsorted(needed[-1], below))
+        table = self.take(needed)
+        low, high = (
+            sign * maximum_filter(np.fmax(sign * table, -np.inf), 2 * reach + 1)[tuple(index)]
+            for sign in (-1, 1)
+        )
+        return low, high
 
     def _interpolate(self, points: Sequence[Array], count: int) -> Array:
         places = [axis.locate(x) for axis, x in zip(self.axes.values(), points, strict=True)]

@@ -63,6 +63,7 @@ def placed(variable: Variable, wanted: Wanted, what: str, order: Sequence[str] =
         return table.reshape([len(part) for part in indices])
 
     lattice = Lattice(axes, take, what, origin if "t" in axes else None)
+    lattice.about_holes = variable.about_holes
     if grid.curvilinear and lattice.by_cell and any(a in coordinates for a in axes if a != "t"):
         raise InputError(f"{what} needs coordinates along all its axes or none, on this grid")
     return lattice

@@ -1,7 +1,7 @@
 """From an entry that is data to the function of position that it describes."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, Self
@@ -57,14 +57,16 @@ def data_table(entry: object, key: str) -> DataTable:
 class Sources:
     """Opens data for a grid. Files stay open until `files` is closed. Nothing here communicates."""
 
-    def __init__(self, grid: Grid, files: ExitStack, *, timed: bool = False) -> None:
-        self._grid, self._files = grid, files
+    def __init__(
+        self, grid: Grid, files: ExitStack, *, timed: bool = False, variables: Sequence[str] = ()
+    ) -> None:
+        self._grid, self._files, self._variables = grid, files, variables
         self._axes = "t" * timed + AXES[: grid.dimensions]
 
     def one(self, entry: object, name: str, key: str) -> Lattice:
         """The data of an entry for the variable `name`. A file's only variable may have any."""
         table = data_table(entry, key)
-        wanted = Wanted([table.variable or name], self._grid, self._axes)
+        wanted = Wanted([table.variable or name], self._grid, self._axes, self._variables)
         order = [match(axis, self._axes, f"{key}.axes") for axis in table.axes]
         if table.file is None:
             with reading(key):
@@ -75,11 +77,17 @@ class Sources:
         chosen = contents.names[0] if only else wanted.names[0]
         return self._read(contents, chosen, wanted, f"{key}: ", path, order)
 
-    def several(self, path: Path, names: Sequence[str], key: str) -> dict[str, Lattice]:
-        """These variables of a file; with no `names`, all that it has."""
-        wanted = Wanted(names, self._grid, self._axes)
+    def several(
+        self,
+        path: Path,
+        names: Sequence[str],
+        key: str,
+        more: Callable[[Contents], Sequence[str]] = lambda _: (),
+    ) -> dict[str, Lattice]:
+        """These variables of a file, and any `more` of its choice; with no `names`, all it has."""
+        wanted = Wanted(names, self._grid, self._axes, self._variables)
         contents = self._open(path, wanted, key)
-        chosen = names or contents.names
+        chosen = (*names, *more(contents)) or contents.names
         return {name: self._read(contents, name, wanted, f"{key}: ", path) for name in chosen}
 
     def _open(self, path: Path, wanted: Wanted, key: str) -> Contents:

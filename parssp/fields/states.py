@@ -15,13 +15,21 @@ from parssp.tables import match
 
 _AGREEMENT = 1e-6  # Allows for data in single precision.
 
+Leeway = Callable[[str, Array, Sequence[Array]], Array]
+"""From a quantity's name, its given values and their position, to how far off they may be."""
+
 
 def state_data(
-    table: Mapping[str, Any], equation: Equation, key: str, *, timed: bool
+    table: Mapping[str, Any],
+    equation: Equation,
+    key: str,
+    *,
+    timed: bool,
+    leeway: Leeway | None = None,
 ) -> StateSource:
     """The data in the table at `key`, of whichever kind it gives."""
     own = equation.own_data(table, key, timed=timed)
-    return own or StateData(table, equation, key, timed=timed)
+    return own or StateData(table, equation, key, timed=timed, leeway=leeway)
 
 
 def fallbacks_for(given: Collection[str], equation: Equation) -> dict[str, Expr]:
@@ -45,9 +53,15 @@ class StateData:
     """
 
     def __init__(
-        self, table: Mapping[str, Any], equation: Equation, key: str, *, timed: bool
+        self,
+        table: Mapping[str, Any],
+        equation: Equation,
+        key: str,
+        *,
+        timed: bool,
+        leeway: Leeway | None = None,
     ) -> None:
-        self._equation, self._key, self._timed = equation, key, timed
+        self._equation, self._key, self._timed, self._leeway = equation, key, timed, leeway
         given, known = {}, (*equation.fields, *equation.reported)
         for typed, value in table.items():
             name = match(typed, known, key)
@@ -122,11 +136,15 @@ class StateData:
     ) -> None:
         equation = self._equation
         implied = equation.at_state([equation.quantities[name]], q, position, time)[0][0]
-        if (wrong := ~np.isclose(given, implied, _AGREEMENT, 0)).any():
-            cell = tuple(np.argwhere(wrong)[0])
+        wrong = ~np.isclose(given, implied, _AGREEMENT, 0)
+        if wrong.any() and self._leeway:
+            wrong &= ~(abs(given - implied) <= self._leeway(name, given, position))
+        if wrong.any():
+            cell, replaced = tuple(np.argwhere(wrong)[0]), " or ".join(equation.fallbacks)
             raise InputError(
                 f"{self._key}.{name}: is {given[cell]:.7g} at {place(position, cell)}, but "
                 f"{', '.join(equation.fields)} make it {implied[cell]:.7g}; leave it out"
+                + (f", or else {replaced}" if name in stand_ins(equation) else "")
             )
 
 

@@ -47,7 +47,7 @@ class TimeTable:
         if not np.isfinite(values).all():
             first = np.unravel_index(np.argmin(np.isfinite(values)), values.shape)
             where = (f"{a} = {points[a][n]:.6g}" for a, n in zip(points, first, strict=True))
-            raise InputError(f"{lattice.what} has a hole (no finite value) at {', '.join(where)}")
+            raise lattice.hole(", ".join(where))
         return cls(
             {name: line.tolist() for name, line in points.items()}, values.tolist(), lattice.origin
         )

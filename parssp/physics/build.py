@@ -36,6 +36,15 @@ _SLACK = 5e-13
 """How far rounding may take a quantity past a declared limit, as a share of that limit."""
 
 
+def variable_names(table: Mapping[str, Any], dimensions: int) -> tuple[str, ...]:
+    """The names of an equation that a file's axes might be taken for, without building it."""
+    if built_in_name(table) == "bgk":
+        return ("T",)
+    model = built_in(table, dimensions)
+    given = validate(EquationTable, model.table(dimensions) if model else table, "equation")
+    return *given.variables, *(given.primitives or ()), *(given.define if model else ())
+
+
 def build_equation(table: Mapping[str, Any], dimensions: int, comm: MPI.Comm) -> Equation:
     """The equation that a table names or spells out. Collective."""
     if builder := _OWN_BUILDERS.get(built_in_name(table) or ""):

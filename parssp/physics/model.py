@@ -16,7 +16,7 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import ArrayLike, NDArray
 
-from parssp.expressions import ZERO, Expr, evaluate, symbol, symbols
+from parssp.expressions import WITHHELD, ZERO, Expr, evaluate, symbol, symbols
 from parssp.expressions.gradients import Gradient
 
 Array = NDArray[np.float64]
@@ -343,8 +343,9 @@ class Equation:
         return None
 
     def data_names(self) -> dict[str, Expr]:
-        """The names that data may use: position, time and the parameters."""
-        names = {name: parameter(index) for index, name in enumerate(self.parameters)}
+        """The names that data may use: position, time and the parameters. Others are withheld."""
+        names = dict.fromkeys((*self.fields, *self.quantities), WITHHELD)
+        names |= {name: parameter(index) for index, name in enumerate(self.parameters)}
         return names | {**self.named_fields} | coordinates(self.dimensions)
 
     def parameter_values(self) -> dict[Expr, Array]:

@@ -5,7 +5,17 @@ from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
 
 from parssp.errors import InputError
-from parssp.expressions import ZERO, Expr, evaluate, parse, substitute, symbol, symbols, walk
+from parssp.expressions import (
+    WITHHELD,
+    ZERO,
+    Expr,
+    evaluate,
+    parse,
+    substitute,
+    symbol,
+    symbols,
+    walk,
+)
 from parssp.expressions.tokens import is_name, normalise
 from parssp.physics.model import Vector, coordinates, parameter, state
 from parssp.physics.schema import EquationTable
@@ -36,6 +46,7 @@ class Scope:
     def __init__(self, table: EquationTable, dimensions: int) -> None:
         self.names = coordinates(dimensions)
         _check_names(table, self.names)
+        self.names |= dict.fromkeys((*table.variables, *table.define), WITHHELD)
         self.parameters: dict[str, float] = {}
         self._add(table.parameters, "equation.parameters", at_run_time=True)
         self.named_fields = {n: self.names[n] for n in table.parameters if n not in self.parameters}

@@ -76,6 +76,47 @@ def test_terrain_that_cannot_be_used_is_refused_by_name(tmp_path, name, data, ca
         sampled(tmp_path / name, TERRAIN)
 
 
+@pytest.mark.parametrize(
+    ("header", "cell"),
+    [
+        ("-3.40282e+38", "-3.40282347e+38"),
+        ("-3.4028234663852886e+38", "-3.40282e+38"),
+        ("-3.4e+38", "-3.40282347e+38"),
+        ("-2147483648", "-2.14748e+09"),
+    ],
+)
+def test_an_esri_fill_value_may_be_printed_to_other_digits(tmp_path, header, cell):
+    (tmp_path / "a.asc").write_text(f"{HEADER}NODATA_value {header}\n{cell} 2 3\n4 5 6\n")
+    with pytest.raises(InputError, match="has a hole"):
+        sampled(tmp_path / "a.asc", TERRAIN)
+
+
+def test_bounds_and_projections_are_not_a_files_variables(tmp_path):
+    data = LABELLED.assign_attrs(grid_mapping="utm").to_dataset(name="depth")
+    data = data.assign(edges=(("x", "end"), np.c_[data.x - 0.1, data.x + 0.1]), utm=0, note="")
+    data["x"] = data.x.assign_attrs(bounds="edges")
+    data.to_netcdf(tmp_path / "a.nc", engine="scipy")
+    assert np.array_equal(sampled(tmp_path / "a.nc"), sampled(LABELLED))
+
+
+def test_a_hole_that_a_valid_range_may_have_made_says_so():
+    array = xarray.DataArray(np.arange(8.0), {"x": LINE.centres(0)}, attrs={"valid_range": [2, 9]})
+    with pytest.raises(InputError, match=r"has a hole .* valid_range = \[2, 9\]"):
+        sampled(array.assign_attrs(scale_factor=2.0), LINE)
+
+
+@pytest.mark.parametrize("attributes", [{}, {"scale_factor": 1.0}])
+def test_a_compression_that_cannot_be_undone_is_named(tmp_path, attributes):
+    with h5py.File(tmp_path / "a.nc", "w") as file:
+        file["plain"] = np.arange(8.0)
+        packed = file.create_dataset("q", (8,), "f8", compression=32015, allow_unknown_filter=True)
+        packed.id.write_direct_chunk((0,), b"packed")
+        packed.attrs.update(attributes)
+    with pytest.raises(InputError, match=r"'q' in .*a\.nc is compressed by .*32015.*nccopy"):
+        sampled(tmp_path / "a.nc", LINE)
+    assert sampled(tmp_path / "a.nc", LINE, "plain").tolist() == list(range(8))
+
+
 def test_grids_of_gmt_and_gdal_are_netcdf(tmp_path):
     grid = LABELLED.to_dataset(name="z").assign(crs=((), 0, {"grid_mapping_name": "mercator"}))
     grid.to_netcdf(tmp_path / "new.grd", engine="scipy")
@@ -100,6 +141,10 @@ PACKED = {"scale_factor": 0.5, "add_offset": 100.0}
         ("f4", 9.969209968386869e36, PACKED, None),
         ("i2", -32767, {"_FillValue": np.int16(7)}, -32767),
         ("i2", 8, {"_FillValue": np.int16(7), "missing_value": np.int16([8, 9])}, None),
+        ("f4", 1e20, {"missing_value": 1e20}, None),
+        ("f4", -999.9, {"missing_value": "-999.9"}, None),
+        ("i2", -999, {"missing_value": "-999"}, None),
+        ("f4", 5, {"missing_value": "none"}, 5),
         ("f4", 9001, {"valid_range": np.float32([-500, 9000])}, None),
         ("f4", 9000, {"valid_range": np.float32([-500, 9000])}, 9000),
         ("f8", -1, {"valid_min": 0.0}, None),

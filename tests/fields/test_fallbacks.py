@@ -2,7 +2,9 @@
 
 import numpy as np
 import pytest
+import xarray
 
+import parssp
 from parssp.errors import InputError
 from tests.support.solving import case, fields, solved, started
 
@@ -83,3 +85,66 @@ def test_psi_is_zero_unless_given():
         for data in (plasma, plasma | {"psi": 0})
     )
     assert np.array_equal(a.state, b.state)
+
+
+@pytest.mark.parametrize(
+    ("tables", "key"),
+    [
+        (flow(initial=STATE | {"u": "sqrt(T)"}), "initial.u"),
+        (flow({"kind": "inflow", **STATE, "u": "sqrt(T)"}), "x.u"),
+        (flow({"kind": "open", "p": "1 + T"}), "x.p"),
+        (flow({"kind": "open", "p": 1, "where": "T > 1"}), "x.where"),
+        (flow() | {"exact": {"u": "T"}}, "exact.u"),
+        (flow() | {"equation": AIR | {"parameters": {"a": "T"}}}, "parameters.a"),
+        (flow(initial=STATE | {"u": "p"}) | {"equation": AIR | {"parameters": {"P": 1}}}, "l.u"),
+    ],
+)
+def test_a_variable_is_never_taken_for_a_name_in_another_letter_case(tables, key):
+    with pytest.raises(InputError, match=f"{key}: .*'[Tp]' depends on the solution.*parameters"):
+        parssp.Simulation(tables)
+
+
+@pytest.fixture(scope="module")
+def snapshot(tmp_path_factory):
+    """Smooth on the left, with a jump in rho and T on the right."""
+    folder = tmp_path_factory.mktemp("snapshot")
+    initial = {"rho": "1 + x/4 + 5*(x > 0.73)", "u": 0, "p": "2 + x"}
+    parssp.Simulation(flow(initial=initial, steps=0), folder).run()
+    return parssp.read(folder)[0].path
+
+
+def file_and_dataset(data, folder):
+    data.to_netcdf(folder / "a.nc", engine="h5netcdf")
+    return {"file": folder / "a.nc"}, data
+
+
+@pytest.mark.parametrize("name", ["T", "p", "rho"])
+@pytest.mark.parametrize("cells", [slice(0, 8), slice(3, 4)])
+def test_an_edit_that_leaves_the_temperature_at_odds_is_refused(tmp_path, snapshot, name, cells):
+    data = xarray.load_dataset(snapshot, engine="h5netcdf")
+    data[name][cells] *= 1.02
+    for initial in file_and_dataset(data, tmp_path):
+        with pytest.raises(InputError, match=r"T: is .* but rho, u, p make it"):
+            started(flow(initial=initial))
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda data: data.astype("f4"),
+        lambda data: data.coarsen(x=4).mean(),
+        lambda data: data.interp(x=np.linspace(*data.x.values[[0, -1]], 250)),
+    ],
+)
+def test_resampled_data_are_not_taken_for_edited(tmp_path, snapshot, change):
+    data = change(xarray.load_dataset(snapshot, engine="h5netcdf"))
+    expected = np.interp((np.arange(24) + 0.5) / 24, data.x, data.rho)
+    for initial in file_and_dataset(data, tmp_path):
+        assert fields(started(flow(initial=initial)))["rho"] == pytest.approx(expected)
+
+
+def test_a_snapshot_of_another_gas_gives_its_density_and_pressure(tmp_path, snapshot):
+    data = xarray.load_dataset(snapshot, engine="h5netcdf")
+    for initial in {"file": snapshot}, file_and_dataset(data, tmp_path)[0]:
+        found = fields(started(flow(initial=initial) | {"equation": AIR | {"gas_constant": 3}}))
+        assert np.allclose([found["rho"], found["p"]], [data.rho, data.p])

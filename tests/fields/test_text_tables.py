@@ -9,6 +9,7 @@ from parssp.errors import InputError
 from parssp.fields.sources import Sources
 from parssp.fields.time_table import TimeTable
 from parssp.grid.geometry import Grid
+from parssp.physics.build import variable_names
 from tests.fields.test_data_files import LINE, sampled
 
 
@@ -91,6 +92,15 @@ def test_every_bit_of_a_number_is_kept(tmp_path, marks):
     [
         "time,q\n0,1\n1800,2\n5400,3\n",
         "t (-),q\n0,1\n1800,2\n5400,3\n",
+        "time (code units),q\n0,1\n1800,2\n5400,3\n",
+        "time (UTC+1),q\n0,1\n1800,2\n5400,3\n",
+        "t (Sekunden),q\n0,1\n1800,2\n5400,3\n",
+        "time,q\n# sampled every 30 min\n0,1\n1800,2\n5400,3\n",
+        "time q\n# tide gauge\n0 1\n1800 2\n5400 3\n",
+        "time q\n# min m\n0 1\n30 2\n90 3\n",
+        "time (millis),q\n0,1\n1.8e6,2\n5.4e6,3\n",
+        "time,q\nSmp,Avg\nmin,m\n0,1\n30,2\n90,3\n",
+        "Date Time, q, Sigma\n2024-02-28 23:30,1,0\n2024-02-29 00:00,2,0\n2024-02-29 01:00,3,0\n",
         "time (h),q (m)\n0,1\n0.5,2\n1.5,3\n",
         "Time [min] q [m]\n0 1\n30 2\n90 3\n",
         "q;t\nm;hours\n1;0\n2;0,5\n3;1,5\n",
@@ -112,8 +122,30 @@ def test_times_are_seconds_from_the_start(tmp_path, text):
         ("date,time,q\n2024-02-01,00:00,1\n2024-02-01,01:00,2\n", "'00:00' .* in one column"),
         ("time,q\n2024-02-01,1\n2024-02-31,2\n", "line 3: '2024-02-31'"),
         ("time (months),q\n0,1\n1,2\n", "time in 'months'"),
+        ("time (10^-3 s),q\n0,1\n1,2\n", r"time in '10\^-3 s'"),
+        ("time (milli seconds),q\n0,1\n1,2\n", "time in 'milli seconds'"),
+        ("t [Std],q\n0,1\n1,2\n", "time in 'Std'"),
+        ("time,q\nms,m\nmin,max\n0,1\n1,2\n", "time in 'ms min'"),
+        ("When,q,r\n2024-02-01,1,0\n2024-02-02,2,0\n", "its columns are When, q, r"),
     ],
 )
 def test_an_ambiguous_time_is_refused(tmp_path, text, cause):
     with pytest.raises(InputError, match=cause):
         over_time(saved(tmp_path, text))
+
+
+@pytest.mark.parametrize(
+    ("equation", "header", "axes"),
+    [
+        ({"name": "navier-stokes", "viscosity": 1}, "y,T,p", {"T": "y", "p": "y"}),
+        ({"name": "bgk"}, "Y,T,P", {"T": "y", "P": "y"}),
+        ({"name": "euler", "tracers": ["Y"]}, "T,Y,p", {"Y": "t", "p": "t"}),
+    ],
+)
+def test_a_variable_of_the_equation_is_no_axis(tmp_path, equation, header, axes):
+    path, grid = saved(tmp_path, f"{header}\n0,3,5\n1,4,6\n"), Grid((4, 4), (0.0, 0.0), (1.0, 1.0))
+    with ExitStack() as opened:
+        sources = Sources(grid, opened, timed=True, variables=variable_names(equation, 2))
+        found = sources.several(path, (), "key")
+    assert {name: "".join(lattice.axes) for name, lattice in found.items()} == axes
+    assert [lattice(0.5) for lattice in found.values()] == [3.5, 5.5]

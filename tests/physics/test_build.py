@@ -59,7 +59,7 @@ def wrong_eigenvectors(**rows):
         ({"variables": ["a", "b c"]}, "cannot be a name"),
         ({"variables": ["a", "file"]}, r"key of \[initial\]"),
         ({"parameters": {"a": 1}}, "parameters: 'a' is already in equation.variables"),
-        ({"parameters": {"k": "a"}}, "equation.parameters.k: .*unknown name 'a'"),
+        ({"parameters": {"k": "a"}}, "equation.parameters.k: .*'a' depends on the solution"),
         ({"parameters": {"k": 0, "m": "1/k"}}, "equation.parameters.m: .*not finite"),
         ({"define": {"f": "g", "g": "f"}}, "depends on itself: f -> g -> f"),
         ({"define": {f"n{i}": 1 for i in range(1001)}}, "equation.define: .*at most 1000"),

@@ -54,10 +54,18 @@ def hdf5(path: Path, wanted: Wanted, files: ExitStack) -> Contents:
         bare = text(dataset.attrs.get("NAME", "")).startswith(_BARE_DIMENSION)
         if (name in axes or dataset.is_scale or "axis" in dataset.attrs) and not bare:
             require_readable(f"{name!r} in {path}", dataset.shape or (), size)
+            _require_filters(dataset)
     if any(_NETCDF_ATTRIBUTES & dataset.attrs.keys() for dataset in datasets.values()):
         for name in datasets:
             own_dataset(file, name)
-        return labelled.netcdf(path, "h5netcdf", wanted, files)
+        netcdf = labelled.netcdf(path, "h5netcdf", wanted, files)
+
+        def unpacked(name: str) -> Variable:
+            if name in datasets:
+                _require_filters(datasets[name])
+            return netcdf.variable(name)
+
+        return netcdf._replace(variable=unpacked)
     if any("MATLAB_class" in dataset.attrs for dataset in datasets.values()):
 
         def whole(name: str) -> Any:
@@ -70,12 +78,26 @@ def hdf5(path: Path, wanted: Wanted, files: ExitStack) -> Contents:
 
     def variable(name: str) -> Variable:
         found = contents.variable(name)
+        _require_filters(found.values)
         labels = [dimension.label for dimension in found.values.dims]
         axes = {label: axis for axis, label in axis_names(labels, wanted).items()}
         units = {a: text(line.attrs.get("units", "")) for a, line in found.coordinates.items()}
         return replace(found, dimensions=[axes.get(label) for label in labels], units=units)
 
     return Contents(contents.names, variable)
+
+
+def _require_filters(dataset: h5py.Dataset) -> None:
+    """Refuse a dataset whose compression needs a plugin that is not installed."""
+    pipeline = dataset.id.get_create_plist()
+    for code, _, _, name in map(pipeline.get_filter, range(pipeline.get_nfilters())):
+        if not h5py.h5z.filter_avail(code):
+            kind = f"{text(name).partition(';')[0]} (HDF5 filter {code})".strip()
+            raise InputError(
+                f"{dataset.name[1:]!r} in {dataset.file.filename} is compressed by {kind}, which "
+                "is not installed; save it with zlib, or unpack it where it was written, with "
+                "`nccopy -F none OLD new.nc`"
+            )
 
 
 def _box_of(grid: CurvedGrid, wanted: Grid, path: str) -> Grid:
@@ -108,6 +130,7 @@ def _snapshot(file: h5py.File, datasets: Mapping[str, h5py.Dataset], wanted: Wan
     return Contents(
         names,
         lambda name: Variable(own_dataset(file, name), axes[::-1], coordinates, extents, box=box),
+        is_snapshot=True,
     )
 
 

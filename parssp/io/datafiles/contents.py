@@ -12,7 +12,7 @@ _AXIS_NAMES = {
     "x": ("x", "lon", "longitude", "easting"),
     "y": ("y", "lat", "latitude", "northing"),
     "z": ("z",),
-    "t": ("time", "t", "datetime", "timestamp", "date"),
+    "t": ("time", "t", "datetime", "date time", "date_time", "date/time", "timestamp", "date"),
 }
 
 
@@ -23,6 +23,8 @@ class Wanted(NamedTuple):
     grid: Grid
     axes: str
     """The axes that the data may have: those of the grid, after a "t" if they may vary in time."""
+    variables: Sequence[str] = ()
+    """Those of the equation, such as "T", which are no axes in another letter case."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,8 @@ class Variable:
     """If the values come from the same map as the wanted grid, their cells in xi, eta and zeta."""
     units: Mapping[str, str] = field(default_factory=dict)
     """Of the `coordinates`, where the file states them."""
+    about_holes: str = ""
+    """The end of a message about a hole, if the file's attributes may have made it."""
 
 
 class Contents(NamedTuple):
@@ -50,15 +54,20 @@ class Contents(NamedTuple):
 
     names: Sequence[str]
     variable: Callable[[str], Variable]
+    is_snapshot: bool = False
+    """Whether it is as a run wrote it."""
+    case: str = ""
+    """For a snapshot that was saved again, its case as JSON."""
 
 
 def axis_names(names: Iterable[str], wanted: Wanted) -> dict[str, str]:
     """For each axis that one of `names` stands for, that name. Beside "t", "T" is no axis."""
     free = [name for name in names if name not in wanted.names]
+    spare = [name for name in free if name not in wanted.variables]
     found = {}
     for axis in wanted.axes:
         exact = (name for alias in _AXIS_NAMES[axis] for name in free if name == alias)
-        alike = (name for alias in _AXIS_NAMES[axis] for name in free if name.lower() == alias)
+        alike = (name for alias in _AXIS_NAMES[axis] for name in spare if name.lower() == alias)
         if name := next(exact, None) or next(alike, None):
             found[axis] = name
     return found

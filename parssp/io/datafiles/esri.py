@@ -13,6 +13,7 @@ from parssp.io.datafiles.text_layout import NUMBER
 _KEYS = "ncols|nrows|[xy]ll(?:corner|center)|cellsize|d[xy]|nodata(?:_value)?"
 _ENTRY = re.compile(rf"\s*({_KEYS})[ \t]+(\S+)[ \t]*\n", re.IGNORECASE)
 _USUAL_NODATA = -9999.0
+_SINGLE_LIMIT = 3.4e38  # The usual fill value in single precision, to the fewest digits in use.
 
 
 def is_grid(text: str) -> bool:
@@ -42,9 +43,10 @@ def read_grid(text: str, path: Path, wanted: Wanted) -> Contents:
     values = _values(text, start, path)
     if len(values) != columns * rows:
         raise InputError(f"{path} has {len(values)} values, but its header says {columns} x {rows}")
-    # The header and the cells may round a fill value such as -3.4028235e38 differently.
+    # The header and the cells may round a fill value that has more than six digits differently.
     nodata = number("nodata_value", "nodata", usual=_USUAL_NODATA)
-    values[np.isclose(values, nodata, rtol=1e-6, atol=0)] = np.nan
+    filled = np.isclose(values, nodata, rtol=1e-5 if abs(nodata) >= 1e6 else 1e-6, atol=0)
+    values[filled | (abs(values) >= _SINGLE_LIMIT)] = np.nan
     centres, extents = {}, {}
     for axis, count, width in zip("xy", counts, widths, strict=True):
         shift = 0.5 * (f"{axis}llcorner" in header)

@@ -1,6 +1,7 @@
 """NetCDF files and xarray's arrays, which name their dimensions and may pack their values."""
 
 import io
+import re
 import warnings
 from contextlib import ExitStack
 from pathlib import Path
@@ -40,13 +41,22 @@ def netcdf(path: Path, engine: str, wanted: Wanted, files: ExitStack) -> Content
         )
     axes = axis_names(map(str, dataset.variables), wanted).values()
     dataset = dataset.set_coords(list(axes))
-    # A scalar beside arrays, such as the `crs` that GDAL adds, is no candidate for the data.
-    names = [str(name) for name, array in dataset.data_vars.items() if _is_data(array, wanted)]
-    return Contents(names, lambda name: described(dataset[name], wanted, stored=True))
+    describing = _describing(dataset).difference(wanted.names)
+    names = [str(name) for name in dataset.data_vars if name not in describing]
+    case = str(dataset.attrs.get("case", "")) * (dataset.attrs.get("format") == "parssp snapshot")
+    return Contents(names, lambda name: described(dataset[name], wanted, stored=True), case=case)
 
 
-def _is_data(array: Any, wanted: Wanted) -> bool:
-    return array.name in wanted.names or {"grid_mapping_name", "crs_wkt"}.isdisjoint(array.attrs)
+def _describing(dataset: Any) -> set[str]:
+    """The variables that describe others: labels, the bounds of cells, and map projections."""
+    found = set()
+    for name, variable in dataset.variables.items():
+        for key in ("bounds", "climatology", "grid_mapping"):
+            found.update(re.findall(r"[^\s:]+", str(variable.attrs.get(key, ""))))
+        label = variable.ndim == 0 and variable.dtype.kind in "SUO"
+        if label or not {"grid_mapping_name", "crs_wkt"}.isdisjoint(variable.attrs):
+            found.add(name)
+    return found
 
 
 def described(array: Any, wanted: Wanted, *, stored: bool = False) -> Variable:
@@ -76,8 +86,8 @@ def described(array: Any, wanted: Wanted, *, stored: bool = False) -> Variable:
             own[axis] = line
     coordinates = {name: _decoded(line.variable) for name, line in own.items()}
     units = {name: str(line.attrs.get("units", "")) for name, line in own.items()}
-    values = _Values(array.variable, stored)
-    return Variable(values, list(dimensions.values()), coordinates, units=units)
+    values, holes = _Values(array.variable, stored), masks.about_holes(array.attrs)
+    return Variable(values, list(dimensions.values()), coordinates, units=units, about_holes=holes)
 
 
 def _decoded(variable: Any) -> Any:

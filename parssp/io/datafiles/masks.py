@@ -1,6 +1,7 @@
 """The stored numbers that NetCDF's conventions mark as holes, beyond those that xarray masks."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -25,11 +26,15 @@ Bytes have too few values to spare one.
 
 
 def holes(stored: Any, attributes: Mapping[str, Any]) -> Any:
-    """Where numbers, still packed, were never written or are out of their valid range."""
+    """Where numbers, still packed, are unwritten, missing or out of their valid range."""
     dtype = stored.dtype
     found = np.zeros(stored.shape, bool)
     if "_FillValue" not in attributes and dtype.str[1:] in DEFAULT_FILL:
         found |= stored == DEFAULT_FILL[dtype.str[1:]]
+    for given in np.ravel(attributes.get("missing_value", [])):
+        # xarray misses one that is text, or has more digits than the stored type.
+        with suppress(ValueError), np.errstate(over="ignore"):
+            found |= stored == (dtype.type(float(given)) if dtype.kind == "f" else float(given))
     if dtype.kind == "i" and str(attributes.get("_Unsigned")).lower() == "true":
         stored = stored.astype(f"u{dtype.itemsize}")
 
@@ -48,3 +53,10 @@ def holes(stored: Any, attributes: Mapping[str, Any]) -> Any:
     if high:
         found |= stored > high[0]
     return found
+
+
+def about_holes(attributes: Mapping[str, Any]) -> str:
+    """The end of a message about a hole, if these attributes bound the stored numbers."""
+    given = [f"{n} = {np.asarray(attributes[n]).tolist()}" for n in VALID if n in attributes]
+    cause = f"; a number is a hole if, before any unpacking, it breaks its {' or '.join(given)}"
+    return cause if given else ""

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from parssp.errors import InputError
 from parssp.io.datafiles.contents import Wanted, axis_names
+from parssp.io.datafiles.times import is_unit
 
 NUMBER = r"[-+]?(?:(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eEdD][-+]?\d+)?|(?i:inf(?:inity)?))"
 DATE = (
@@ -75,12 +76,22 @@ def layout_of(lines: Sequence[str], wanted: Wanted, path: Path) -> Layout:
 
     parts = [name.partition(_UNIT_MARK) for name in names or ()]
     units = [unit.replace(_UNIT_MARK, " ") for _, _, unit in parts]
-    for line in lines[header + 1 : first] if header >= 0 else ():
-        cells = _cells(re.sub(r"[][()]", "", line.lstrip("#%")), separator)
-        if separator != " " or len(cells) == len(units):
-            units = [unit or cell for unit, cell in zip_longest(units, cells, fillvalue="")]
+    if header >= 0:
+        below = [_units(line, separator, len(units)) for line in lines[header + 1 : first]]
+        columns = zip_longest(units, *below, fillvalue="")
+        units = [unit or " ".join(filter(None, cells)) for unit, *cells in columns]
     widths = map(len, rows) if separator == " " else (1 + line.count(separator) for line in plain)
     return Layout(separator, first, max(widths), names and _bare(names), units)
+
+
+def _units(line: str, separator: str, count: int) -> list[str]:
+    """What a line between `count` names and their data may say of each column's unit."""
+    cells = _cells(re.sub(r"[][()]", "", line.lstrip("#% ")), separator)
+    if separator == " " and len(cells) != count:
+        return []
+    if line.lstrip().startswith(("#", "%")) and (separator == " " or separator not in line):
+        return [cell if is_unit(cell) else "" for cell in cells]  # It may be a remark.
+    return cells
 
 
 def _separator(lines: Sequence[str], plain: Sequence[str]) -> str:

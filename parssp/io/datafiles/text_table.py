@@ -50,7 +50,7 @@ def read_table(text: str, path: Path, wanted: Wanted) -> Contents:
             for n, name in enumerate(header)
             if name.lower() in known or (name and n in used)
         ]
-    columns, listed = dict(named), ", ".join(name for name, _ in named)
+    columns, listed = dict(named), ", ".join(filter(None, header or dict(named)))
     if len(columns) < len(named):
         raise InputError(f"{path} has two columns of one name: {listed}")
     axes = {axis: columns.pop(name) for axis, name in axis_names(columns, wanted).items()}
