@@ -35,6 +35,7 @@ from parssp.grid.slabs import slabs
 from parssp.io.datafiles.arrays import held_open
 from parssp.io.hdf5 import own_dataset
 from parssp.io.sharing import require_same_file
+from parssp.physics.build import variable_names
 from parssp.runtime.parallel import on_root, together
 
 _BEYOND_GHOSTS = 3
@@ -74,6 +75,7 @@ class CaseData:
         with ExitStack() as on_failure:
             on_failure.callback(self.close)
             tables = with_data_changed(stored.as_tables(case), self._coefficient, "equation")
+            self._equation = tables["equation"]
             tables = with_data_changed(tables, self._boundary, "boundary")
             self.case = build_case(tables) if self._coefficients or self._tables else case
             on_failure.pop_all()
@@ -270,7 +272,8 @@ class CaseData:
         self, key: str, entry: Any, whole_side: bool, *, timed: bool = True
     ) -> dict[str, TimeTable]:
         with ExitStack() as files:
-            sources, name = Sources(self.grid, files, timed=timed), _name_in(key)
+            own = variable_names(self._equation, self.grid.dimensions) if timed else ()
+            sources, name = Sources(self.grid, files, timed=timed, variables=own), _name_in(key)
             lattices: Mapping[str, Lattice] = (
                 sources.several(Path(entry), (), key)
                 if whole_side

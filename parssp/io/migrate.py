@@ -4,6 +4,7 @@ No other module knows what the earlier formats held. The files themselves are ne
 """
 
 import json
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
@@ -22,6 +23,8 @@ TODAYS_SCHEME = 5
 """The first format whose runs go on with the bits that their own release would have given."""
 _TODAYS_KEYS = 4
 """The first format whose cases and settled defaults need no change."""
+_TODAYS_NAMES = 6
+"""The first format with `variable_names`, and in which a temperature never means the time."""
 _FIRST_CLEANING = {"cleaning_speed": 1, "damping": 0}
 """The defaults of `mhd` in format 1, and later under `space.revision = 1`."""
 
@@ -36,9 +39,10 @@ def notice(version: int) -> str:
 
 def stored_case(text: str, version: int) -> str:
     """The JSON of the case in a snapshot or a summary, with today's keys."""
-    if version < _TODAYS_KEYS:
-        # No checksum covers these texts, and one that is no case must not hide a snapshot's values.
-        with suppress(ValueError, TypeError, AttributeError):
+    # No checksum covers these texts, and one that is no case must not hide a snapshot's values.
+    with suppress(ValueError, TypeError, AttributeError):
+        text = _with_time_spelled(text, version)
+        if version < _TODAYS_KEYS:
             tables = json.loads(text)
             _update_case(tables, {}, version)
             return json.dumps(tables)
@@ -51,6 +55,7 @@ def stored_run(text: str, record: Tables, version: int) -> tuple[str, Tables]:
     Before format 4, the settled defaults of the scheme and the step are dropped, to be chosen
     again. A method that the case names keeps its coefficients, which its history needs.
     """
+    text = _with_time_spelled(text, version)
     if version >= TODAYS_SCHEME:
         return text, record
     record = record | {"integrator": {"split": [0, 0]} | record["integrator"]}
@@ -69,13 +74,38 @@ def stored_run(text: str, record: Tables, version: int) -> tuple[str, Tables]:
 
 def names_attribute(version: int) -> str:
     """The attribute of a snapshot that lists its variables."""
-    return VARIABLE_NAMES if version >= 6 else "variables"
+    return VARIABLE_NAMES if version >= _TODAYS_NAMES else "variables"
 
 
 def edge_datasets(file: h5py.File, dimensions: int) -> tuple[str, ...]:
     """The datasets of a snapshot that hold the cells' edges, x first."""
     named = edges_name if edges_name("x") in file else "cell-edges/{}".format
     return tuple(map(named, AXES[:dimensions]))
+
+
+def _with_time_spelled(text: str, version: int) -> str:
+    """The case with `t` wherever `T` was read as the time although the equation has a `T`."""
+    if version >= _TODAYS_NAMES or not re.search('"(navier-stokes|bgk)"', text, re.IGNORECASE):
+        return text
+
+    def spelled(entry: Any, key: str) -> Any:
+        if isinstance(entry, list):
+            return [spelled(item, key) for item in entry]
+        if isinstance(entry, dict):
+            # The values of a custom side are of the cells inside, where T is the temperature.
+            free = ("where", "otherwise") if entry.get("kind") == "custom" else entry
+            return {k: spelled(v, k) if k in free else v for k, v in entry.items()}
+        is_text = isinstance(entry, str) and key not in ("file", "variable", "name")
+        is_expression = is_text and not re.search(r"\.[A-Za-z]\w*$", entry)
+        return re.sub(r"\bT\b", "t", entry) if is_expression else entry
+
+    tables = json.loads(text)
+    new = tables | {
+        k: spelled(tables[k], k) for k in ("boundary", "initial", "exact") if k in tables
+    }
+    equation = tables.get("equation", {})
+    new["equation"] = {k: spelled(v, k) if k == "parameters" else v for k, v in equation.items()}
+    return text if new == tables else json.dumps(new)
 
 
 def _update_case(tables: Tables, settled_space: Mapping[str, Any], version: int) -> Tables:

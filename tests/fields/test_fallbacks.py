@@ -148,3 +148,12 @@ def test_a_snapshot_of_another_gas_gives_its_density_and_pressure(tmp_path, snap
     for initial in {"file": snapshot}, file_and_dataset(data, tmp_path)[0]:
         found = fields(started(flow(initial=initial) | {"equation": AIR | {"gas_constant": 3}}))
         assert np.allclose([found["rho"], found["p"]], [data.rho, data.p])
+
+
+def test_the_temperature_in_a_sides_file_is_not_the_time(tmp_path):
+    (tmp_path / "a.csv").write_text("x,T,p,u\n-1,0.5,1,2\n2,0.5,1,2\n")
+    sides = {"file": tmp_path / "a.csv"}, {"rho": 1, "p": 1, "u": 2}
+    runs = [parssp.Simulation(flow({"kind": "inflow", **side}, steps=5)) for side in sides]
+    for run in runs:
+        run.run()
+    assert np.allclose(runs[0].state, runs[1].state, rtol=1e-13)

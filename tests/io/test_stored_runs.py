@@ -32,6 +32,11 @@ NOW_STATED = {
     "format-2/component": SPLIT,
     "format-2/local-splitting": SPLIT,
     "format-3/implied-split": SPLIT,
+    "format-5/capital-time": {
+        "boundary": {
+            "x": [{"kind": "inflow", "rho": 1, "u": "2 + sin(9*t)", "p": 1}, {"kind": "outflow"}]
+        }
+    },
 }
 
 
