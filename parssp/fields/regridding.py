@@ -3,17 +3,14 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter
 
 from parssp.expressions import ZERO, Expr, substitute
 from parssp.fields.lattice import Take
 from parssp.fields.remap import Remap
-from parssp.grid.geometry import Array, Grid
+from parssp.grid.geometry import Array, Grid, Mask
 from parssp.grid.slabs import slabs
 from parssp.physics.model import DRY, Equation, Vector
-
-Mask = NDArray[np.bool_]
 
 _PRESSURE_ERROR = 0.005
 """The relative change that keeping the energy may make in a pressure, away from shocks."""
@@ -63,13 +60,9 @@ class Regridding:
     def _moved(self, q: Array, remap: Remap) -> Array:
         equation = self._equation
         if self._stored is None:
-            return remap(q, self._admissible, carried=self._tracers)
-        has_pressure = equation.waves.pressure is not None
-        plain = (
-            self._with_pressure(q, remap)
-            if has_pressure
-            else remap(q, self._admissible, carried=self._tracers)
-        )
+            return self._conserved(q, remap)
+        is_gas = equation.waves.pressure is not None
+        plain = self._with_pressure(q, remap) if is_gas else self._conserved(q, remap)
         if equation.balance is None:
             return plain
         level = equation.balance.level
@@ -85,6 +78,10 @@ class Regridding:
             reached = self._at(level, balanced, remap.position)
             holds = np.asarray((abs(reached - target) <= _ROUNDING * abs(plain)).all(axis=0))
         return np.where(holds & self._admissible(balanced, remap.position), balanced, plain)
+
+    def _conserved(self, q: Array, remap: Remap) -> Array:
+        """A state with its integrals, within its bounds and the range of its tracers."""
+        return remap(q, self._admissible, carried=self._tracers)
 
     def _with_pressure(self, q: Array, remap: Remap) -> Array:
         """A gas, whose energy follows from the remapped pressure where it cannot be kept."""
@@ -139,9 +136,7 @@ class Regridding:
         height, known = np.where(bank, beside, height), wet | bank
         spread = sum(_largest(np.where(known, sign * height, -np.inf)) for sign in (1, -1))
         flat = spread <= (1 + _ROUNDING) * _largest(q[0]) + _largest(-q[0])
-        state = remap(
-            np.where(bank, _around(q), q) * known, self._admissible, carried=self._tracers
-        )
+        state = self._conserved(np.where(bank, _around(q), q) * known, remap)
         share, height, sloping = remap(np.stack([known, known * height, known & ~flat]))
         (bed,) = self._at([surface], 0 * state, remap.position)
         with np.errstate(all="ignore"):

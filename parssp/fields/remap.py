@@ -4,12 +4,11 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 
-from parssp.grid.geometry import Array, Grid, broadcasting
+from parssp.grid.geometry import Array, Grid, Mask, broadcasting
 from parssp.grid.stencils import Index
 
-Admissible = Callable[[Array, Sequence[Array]], NDArray[np.bool_]]
+Admissible = Callable[[Array, Sequence[Array]], Mask]
 """Says in which cells values, (components, *cells), at a position are allowed."""
 
 MARGIN = 3
@@ -108,7 +107,7 @@ def _carried(carrier: Array, rise: Array, masses: Array) -> Array:
     return np.asarray(fractions[1:-1] * rise + least * shares.min(1, keepdims=True) * central)
 
 
-def _quartic(line: Array) -> tuple[Array, NDArray[np.bool_]]:
+def _quartic(line: Array) -> tuple[Array, Mask]:
     """For all cells but three at each end of the first dimension: the coefficients of x to x^4 in
     the polynomial with the means of five cells, and whether seven cells are smooth."""
     second, fourth = np.diff(line, 2, axis=0), np.diff(line, 4, axis=0)

@@ -17,6 +17,8 @@ FORMAT_VERSION = 6
 """Of every file that is written. `parssp.io.migrate` brings earlier ones up to it."""
 VARIABLE_NAMES = "variable_names"
 """The attribute of a snapshot that lists its variables."""
+BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable"
+"""How NetCDF begins the name of a dimension scale that has no coordinates."""
 NODES = "nodes"
 """The dataset of a checkpoint that holds the nodes from `grid.file`."""
 
@@ -70,7 +72,7 @@ def edges_name(axis: str) -> str:
 def bare_dimension(group: h5py.Group, name: str, count: int) -> h5py.Dataset:
     """A new dimension scale that readers of NetCDF take for a dimension without coordinates."""
     scale = group.create_dataset(name, (count,), "<f4", track_times=False)
-    scale.make_scale(f"This is a netCDF dimension but not a netCDF variable.{count:10d}")
+    scale.make_scale(f"{BARE_DIMENSION}.{count:10d}")
     return scale
 
 
@@ -79,13 +81,18 @@ def text(value: str | bytes) -> str:
     return value.decode() if isinstance(value, bytes) else str(value)
 
 
+def is_netcdf(file: h5py.File) -> bool:
+    """Whether a NetCDF library wrote it, as when xarray saves a snapshot again."""
+    return "_NCProperties" in file.attrs
+
+
 def check_format(file: h5py.File, path: Path, kind: str) -> int:
     """The format version of a `kind` ("snapshot" or "checkpoint"). Other files are refused."""
     found = text(file.attrs.get("format", ""))
     if found != f"parssp {kind}":
         other = f"a {found}, " if found in ("parssp snapshot", "parssp checkpoint") else ""
         raise DamagedFile(f"{path} is {other}not a parssp {kind}")
-    if "_NCProperties" in file.attrs:
+    if is_netcdf(file):
         raise InputError(
             f"{path} was saved again as NetCDF, and is no longer a parssp {kind}; open it with "
             "xarray, or start a run from it with initial.file"

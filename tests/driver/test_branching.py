@@ -198,3 +198,17 @@ def test_a_stream_keeps_its_speed_and_its_dyes_their_range_and_sum(tmp_path, nam
     for dye in "abd":
         old, new = first.field(dye)[before], branch.field(dye)[wet]
         assert old.min() - 1e-12 <= new.min() and new.max() <= old.max() + 1e-12
+
+
+def test_a_lake_of_ones_own_equation_stays_at_rest(tmp_path):
+    equation = {
+        "variables": ["h", "m"],
+        "parameters": {"b": "0.8*sin(9*x)^2"},
+        "flux": {"x": ["m", "m^2/h + (h^2 - b^2)/2"]},
+        "positive": ["h"],
+        "balance": {"field": "b", "level": ["h + b", "m"], "source": {"x": [0, "-(h + b)"]}},
+    }
+    tables = case(equation, [20], "outflow", {"h": "1 - b", "m": 0}) | {"time": {"end": 0.1}}
+    _, branch = branch_of(tables, tmp_path, [47], 0.5)
+    branch.run()
+    assert abs(branch.field("m")).max() < 1e-13

@@ -1,6 +1,7 @@
 """What must hold of a run, and the kernels, flows and sides for which the mathematics says so."""
 
 import math
+import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -10,7 +11,7 @@ from tests.gauntlet import cases, transforms
 from tests.gauntlet.cases import CLOSED, SIDES, Case
 from tests.gauntlet.kernels import BODIES, FORCES, Kernel
 from tests.gauntlet.laws import AXES, TRACERS, UNITS, VELOCITY
-from tests.gauntlet.running import Run, differences
+from tests.gauntlet.running import Branch, Run, differences
 
 ROUND_OFF = 1e-12
 """Some thousands of roundings, relative to the size of what is rounded."""
@@ -173,6 +174,48 @@ def units(case):
     speed = speed if case.law.has_unit_of_speed else 1.0
     scaled = transforms.rescaled(case.tables, UNITS | case.law.units, density, speed, length)
     _require_same_after(case, *scaled, ROUND_OFF)
+
+
+@check(cases.rough, ANY_FLOW, 14, lambda k: k.has(*BODIES, "navier-stokes", "mhd"))
+def restated(case):
+    """A placed body, a temperature for a density, and a psi left out give the same solution."""
+    truth, run = Run(case).finish().fields(), Run(case, transforms.restated(case.tables, case.rng))
+    run.finish()
+    _require_alike(case, {name: run[name] for name in truth}, truth, AMPLIFIED_ROUND_OFF)
+
+
+def _can_regrid(kernel):
+    return kernel.has("box") and not kernel.has(*BODIES)
+
+
+def _regridded(case):
+    """The finished run, and the start of its branch on other cells."""
+    cells = [case.rng.randint(n // 2 + 2, 3 * n) for n in case.tables["grid"]["cells"]]
+    with tempfile.TemporaryDirectory() as folder:
+        run = Run(case, output=folder).finish()
+        return run, Branch(run, folder, cells)
+
+
+@check(cases.still, CLOSED, 5, lambda k: _can_regrid(k) and _can_rest(k))
+def regrid_at_rest(case):
+    """A fluid at rest, moved to another grid, is what it would have been if started there."""
+    _, branch = _regridded(case)
+    _require_alike(case, branch.fields(), Run(case, branch.tables).fields(), ROUND_OFF)
+
+
+@check(cases.rough, ANY_FLOW, 14, _can_regrid)
+def regrid(case):
+    """Any flow, moved to another grid, keeps its bounds and the range of its fractions. It keeps
+    its totals too, but for the energy of a gas, and over a bed or a background."""
+    run, branch = _regridded(case)
+    before, after = run.conserved(), branch.conserved()
+    for name in () if case.kernel.has("bed", "background") else before.keys() - {"energy"}:
+        drift = abs(after[name].mean() - before[name].mean()) / (abs(before[name]).mean() or 1)
+        require(f"the relative drift in {name}", drift, ROUND_OFF)
+    for name in TRACERS if case.kernel.has("tracers") else ():
+        mass, part = after[case.law.carrier], after[f"{case.law.carrier}_{name}"]
+        excess = np.maximum(run[name].min() * mass - part, part - run[name].max() * mass).max()
+        require(f"the excess of {name} over its range", excess / mass.max(), ROUND_OFF)
 
 
 @check(cases.rough, ANY_FLOW, 150, lambda k: k.law.positive)

@@ -16,10 +16,10 @@ class Run:
     grid, with axes (z, y, x) and NaN in solid cells.
     """
 
-    def __init__(self, case, tables=None, derived=None, comm=MPI.COMM_SELF):
+    def __init__(self, case, tables=None, derived=None, comm=MPI.COMM_SELF, output=None):
         self.case, self.tables = case, tables or case.tables
-        output = {"output": {"derived": derived}} if derived else {}
-        self.simulation = parssp.Simulation(self.tables | output, comm=comm, quiet=True)
+        more = {"output": {"derived": derived}} if derived else {}
+        self.simulation = parssp.Simulation(self.tables | more, output, comm=comm, quiet=True)
 
     def __getitem__(self, name):
         return self.simulation.gather(name)
@@ -50,6 +50,21 @@ class Run:
         """Over the fluid, with the cells' volumes up to a common factor."""
         fluid = ~np.isnan(self.simulation.state[0])
         return self.simulation.grid.weighted(np.where(fluid, values, 0), (0,) * values.ndim).sum()
+
+
+class Branch(Run):
+    """The finished `run` in `folder` on other `cells`. A state out of bounds is an error."""
+
+    def __init__(self, run, folder, cells):
+        self.case = run.case
+        self.tables = run.tables | {"grid": run.tables["grid"] | {"cells": cells}}
+        self.simulation = parssp.Simulation.restart(
+            folder,
+            f"{folder}/branch",
+            settings=[f"grid.cells={cells}"],
+            comm=MPI.COMM_SELF,
+            quiet=True,
+        )
 
 
 def _weighted(case, fields):

@@ -1,10 +1,11 @@
-"""A case in a mirror, with two axes swapped, or in other units.
+"""A case in a mirror, with two axes swapped, in other units or in other words.
 
-Each function takes a case's tables. It gives the new tables, and a function that takes the fields
-of the new case, as arrays with axes (z, y, x), back to those of the old one.
+Each function takes a case's tables, and gives the new ones. All but `restated` also give a function
+that takes the fields of the new case, as arrays with axes (z, y, x), back to those of the old one.
 """
 
 import copy
+import math
 import re
 
 import numpy as np
@@ -96,3 +97,26 @@ def rescaled(tables, units, density, speed, length):
         return {name: q / factors[name] for name, q in fields.items()}
 
     return new, back
+
+
+def restated(tables, rng):
+    """The same case in other words: with a placed body, a temperature for a density, and no psi."""
+    new = copy.deepcopy(tables)
+    for body in new.get("body", ()):
+        scale, degrees = rng.uniform(0.1, 10), rng.uniform(0, 360)
+        shift = [rng.uniform(-1, 1) for _ in new["grid"]["cells"]]
+        cos, sin = math.cos(math.radians(degrees)), math.sin(math.radians(degrees))
+        turned = f"{cos!r}*x - {sin!r}*y", f"{sin!r}*x + {cos!r}*y", "z"
+        places = {
+            a: f"({scale!r}*({t}) + {s!r})" for a, t, s in zip(AXES, turned, shift, strict=False)
+        }
+        body["level"] = re.sub(
+            r"\w+", lambda word, p=places: p.get(word[0], word[0]), body["level"]
+        )
+        body |= {"scale": scale, "rotate": degrees, "shift": shift}
+    sides = [side for pair in new["boundary"].values() for side in pair if isinstance(side, dict)]
+    for state in (new["initial"], *(side for side in sides if side["kind"] == "inflow")):
+        state.pop("psi", None)
+        if new["equation"].get("name") == "navier-stokes":
+            state["T"] = f"({state['p']})/({state.pop('rho')})"
+    return new

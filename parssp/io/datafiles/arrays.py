@@ -16,12 +16,11 @@ from parssp.grid.geometry import AXES, Grid
 from parssp.io.datafiles import labelled, masks
 from parssp.io.datafiles.contents import Contents, Variable, Wanted, axis_names
 from parssp.io.datafiles.sizes import require_readable, require_room, require_stored
-from parssp.io.hdf5 import check_format, opened, own_dataset, text
+from parssp.io.hdf5 import BARE_DIMENSION, check_format, is_netcdf, opened, own_dataset, text
 from parssp.io.stored_grid import stored_grid
 from parssp.io.tiles import Box
 
 _NETCDF_ATTRIBUTES = {"DIMENSION_LIST", *labelled.ENCODING, *masks.VALID}
-_BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable"
 
 
 def held_open(path: Path, files: ExitStack) -> h5py.File:
@@ -42,7 +41,7 @@ def hdf5(path: Path, wanted: Wanted, files: ExitStack) -> Contents:
     own = (name for name in file if isinstance(file.get(name, getlink=True), h5py.HardLink))
     datasets = {name: file[name] for name in own if isinstance(file[name], h5py.Dataset)}
     # Saved again by xarray, a snapshot keeps its attributes, which may no longer be true.
-    if kind == "parssp snapshot" and "_NCProperties" not in file.attrs:
+    if kind == "parssp snapshot" and not is_netcdf(file):
         check_format(file, path, "snapshot")
         return _snapshot(file, datasets, wanted)
     size, axes = path.stat().st_size, axis_names(datasets, wanted).values()
@@ -51,7 +50,7 @@ def hdf5(path: Path, wanted: Wanted, files: ExitStack) -> Contents:
             f"a chunk of {name!r} in {path}",
             math.prod(dataset.chunks or ()) * dataset.dtype.itemsize,
         )
-        bare = text(dataset.attrs.get("NAME", "")).startswith(_BARE_DIMENSION)
+        bare = text(dataset.attrs.get("NAME", "")).startswith(BARE_DIMENSION)
         if (name in axes or dataset.is_scale or "axis" in dataset.attrs) and not bare:
             require_readable(f"{name!r} in {path}", dataset.shape or (), size)
             _require_filters(dataset)
