@@ -12,6 +12,6 @@ mapfile -t floors < <(sed -nE 's/^ *"(charset-normalizer|h5netcdf|h5py|pandas|tr
 # Later versions of typer and pandas no longer bring these.
 "$1/bin/pip" install --quiet --no-compile --no-deps --target "$scratch" click pytz
 PYTHONPATH=$scratch "$1/bin/pytest" -q -m "not mpi" \
-    tests/bodies/test_mesh.py tests/case/test_case_files.py tests/driver/test_edited_diagnostics.py \
+    tests/bodies/test_triangles.py tests/case/test_case_files.py tests/driver/test_edited_diagnostics.py \
     tests/fields/test_{data_files,data_formats,text_tables}.py tests/output tests/plotting/test_command.py
 echo "The floors work: ${floors[*]}"

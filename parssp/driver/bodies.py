@@ -11,9 +11,9 @@ from mpi4py import MPI
 
 from parssp.boundaries.bodies.body import Body
 from parssp.boundaries.bodies.cover import Cover
-from parssp.boundaries.bodies.mesh import Mesh
 from parssp.boundaries.bodies.placement import Placement
 from parssp.boundaries.bodies.survey import MARGIN, survey
+from parssp.boundaries.bodies.triangles import Triangles
 from parssp.boundaries.sides import Boundaries
 from parssp.case import Case
 from parssp.errors import InputError
@@ -36,7 +36,7 @@ def with_bodies(
     boundaries: Boundaries,
     scheme: Scheme,
     method: Method,
-    meshes: Mapping[str, Mesh],
+    meshes: Mapping[str, Triangles],
 ) -> Scheme:
     """Give `boundaries` the case's bodies, and fit the scheme. Refuses what bodies cannot do."""
     if not case.body:
@@ -95,7 +95,7 @@ def _mirrors_only_vectors(equation: Equation) -> bool:
 
 def read_meshes(
     case: Case, kept: Mapping[str, str] | None, comm: MPI.Comm
-) -> tuple[dict[str, Mesh], list[str]]:
+) -> tuple[dict[str, Triangles], list[str]]:
     """The bodies' meshes by file, and warnings. A run that goes on has those `kept`, by key."""
     meshes, warnings = {}, []
     for index, body in enumerate(case.body):
@@ -103,11 +103,13 @@ def read_meshes(
             continue
         key, dimensions = f"body[{index}]", len(case.grid.cells)
         depth = Placement.of(body, dimensions, key).depth if dimensions < 3 else None
-        read = partial(on_root, comm, partial(Mesh.read, Path(body.file), f"{key}.file", depth))
+        read = partial(
+            on_root, comm, partial(Triangles.read, Path(body.file), f"{key}.file", depth)
+        )
         if kept is None:
             meshes[body.file] = read()
             continue
-        meshes[body.file] = mesh = Mesh.from_text(kept[key])
+        meshes[body.file] = mesh = Triangles.from_text(kept[key])
         with suppress(InputError):
             if not np.array_equal(read().corners, mesh.corners):
                 warnings.append(

@@ -13,7 +13,7 @@ from parssp.backend import toolchain
 from parssp.backend.formula import formula_library
 from parssp.backend.memory import Layout
 from parssp.backend.program import program_library
-from parssp.boundaries.bodies.mesh import Mesh
+from parssp.boundaries.bodies.triangles import Triangles
 from parssp.boundaries.diffuse import require_upwinding
 from parssp.boundaries.sides import Boundaries
 from parssp.boundaries.sponge import with_sponges
@@ -74,7 +74,7 @@ class Setup:
         comm: MPI.Intracomm,
         ranks: int | None = None,
         grid: Grid | None = None,
-        meshes: Mapping[str, Mesh] | None = None,
+        meshes: Mapping[str, Triangles] | None = None,
     ) -> None:
         if grid is None:
             case, grid = with_grid(case, comm)
@@ -133,7 +133,7 @@ class Setup:
         self._concerns: list[str] = []
 
     def _with_geometry(
-        self, equation: Equation, scheme: Scheme, meshes: Mapping[str, Mesh]
+        self, equation: Equation, scheme: Scheme, meshes: Mapping[str, Triangles]
     ) -> tuple[Equation, Scheme]:
         """Fit both to the grid, its sides and its bodies, or refuse them."""
         case, grid, boundaries, method = self.case, self.grid, self.boundaries, self.method

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from parssp.boundaries.bodies.level import Level, fixed_in_space
-from parssp.boundaries.bodies.mesh import Mesh
 from parssp.boundaries.bodies.placement import Placement
 from parssp.boundaries.bodies.shape import Shape
 from parssp.boundaries.bodies.table import BodyTable
+from parssp.boundaries.bodies.triangles import Triangles
 from parssp.boundaries.values import by_name
 from parssp.errors import InputError
 from parssp.expressions import ZERO, evaluate
@@ -24,13 +24,13 @@ class Body:
         table: BodyTable,
         key: str,
         equation: Equation,
-        meshes: Mapping[str, Mesh],
+        meshes: Mapping[str, Triangles],
     ) -> None:
         self.name, self.key, self.conservative = table.name, key, table.conservative
         self._equation = equation
         placement = Placement.of(table, equation.dimensions, key)
         self.shape: Shape = (
-            Mesh(placement.to_grid(meshes[table.file].corners))
+            Triangles(placement.to_grid(meshes[table.file].corners))
             if table.file
             else Level(table.level, placement, equation, f"{key}.level")
         )

@@ -18,7 +18,7 @@ _MOST_PAIRS = 1 << 18
 
 
 @dataclass(frozen=True, eq=False)
-class Mesh:
+class Triangles:
     """A surface, closed where the grid meets it. `corners` is (triangle, corner, coordinate).
 
     A grid with fewer than three axes lies in the middle of the mesh's extent along the others.
@@ -27,7 +27,7 @@ class Mesh:
     corners: Array
 
     @classmethod
-    def read(cls, path: Path, key: str, depth: Array | None = None) -> "Mesh":
+    def read(cls, path: Path, key: str, depth: Array | None = None) -> "Triangles":
         """From an STL file, as `read_stl` takes it."""
         return cls(read_stl(path, key, depth))
 
@@ -36,7 +36,7 @@ class Mesh:
         return base64.b64encode(zlib.compress(self.corners.astype("<f8").tobytes())).decode()
 
     @classmethod
-    def from_text(cls, text: str) -> "Mesh":
+    def from_text(cls, text: str) -> "Triangles":
         return cls(np.frombuffer(zlib.decompress(base64.b64decode(text)), "<f8").reshape(-1, 3, 3))
 
     def _in_space(self, coordinates: Sequence[Array]) -> list[Array]:

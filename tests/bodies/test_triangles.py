@@ -5,7 +5,7 @@ import pytest
 import trimesh
 
 import parssp
-from parssp.boundaries.bodies.mesh import Mesh
+from parssp.boundaries.bodies.triangles import Triangles
 from parssp.errors import InputError, ParsspWarning
 from tests.support import launch
 from tests.support.bodies import blast, ran, with_body
@@ -14,7 +14,7 @@ from tests.support.solving import solved
 
 def saved(mesh, path, **options):
     mesh.export(path, **options)
-    return Mesh.read(path, "file")
+    return Triangles.read(path, "file")
 
 
 def prism(turn=0.5):
@@ -78,7 +78,7 @@ def test_an_unsound_surface_is_refused(spoil, cause, tmp_path):
 def test_a_damaged_file_is_refused(spoil, tmp_path):
     (path := tmp_path / "part.stl").write_bytes(spoil(prism().export(file_type="stl")))
     with pytest.raises(InputError, match="is no STL file, or it is empty or damaged"):
-        Mesh.read(path, "file")
+        Triangles.read(path, "file")
 
 
 def as_text(mesh):
@@ -99,14 +99,14 @@ def as_text(mesh):
 )
 def test_files_as_programs_save_them(content, tmp_path):
     (path := tmp_path / "part.stl").write_bytes(content(prism()))
-    assert np.allclose(Mesh.read(path, "file").corners, prism().triangles, rtol=1e-7, atol=0)
+    assert np.allclose(Triangles.read(path, "file").corners, prism().triangles, rtol=1e-7, atol=0)
 
 
 def test_a_count_of_triangles_is_checked_against_the_file(tmp_path):
     data = prism().export(file_type="stl")
     (path := tmp_path / "part.stl").write_bytes(data[:80] + b"\xff" * 4 + data[84:])
     with pytest.raises(InputError, match="684 bytes cannot hold the 4294967295 triangles"):
-        Mesh.read(path, "file")
+        Triangles.read(path, "file")
 
 
 @pytest.mark.parametrize("kept", ["walls", "a cap", "both caps"])
@@ -116,13 +116,13 @@ def test_a_2d_grid_needs_only_an_outline(kept, tmp_path):
     chosen = {"walls": abs(up) < 0.5, "a cap": up > 0.5, "both caps": abs(up) > 0.5}[kept]
     flat = [1, 1, kept == "walls"]
     trimesh.Trimesh(ring.vertices * flat, ring.faces[chosen], process=False).export(path)
-    mesh, line = Mesh.read(path, "file", np.array([0.0, 0, 1])), np.linspace(-1.2, 1.21, 40)
+    mesh, line = Triangles.read(path, "file", np.array([0.0, 0, 1])), np.linspace(-1.2, 1.21, 40)
     level, inside = abs(np.hypot(line, line[:, None]) - 0.75) - 0.25, mesh.inside([line, line])
     assert inside[level < -0.001].all() and not inside[level > 0.001].any()
     points, normals = mesh.cuts(np.array([[0.7], [0.6]]), 0, np.array([0.9]))
     assert np.allclose([points, abs(normals)], [[0.8], [0.6]], atol=0.02)
     with pytest.raises(InputError, match=r"is not closed|is flat"):
-        Mesh.read(path, "file")
+        Triangles.read(path, "file")
 
 
 def test_a_hole_in_a_wall_is_refused_in_2d_too(tmp_path):
@@ -130,7 +130,7 @@ def test_a_hole_in_a_wall_is_refused_in_2d_too(tmp_path):
     wall = np.flatnonzero(abs(bar.face_normals[:, 2]) < 0.5)
     trimesh.Trimesh(bar.vertices, bar.faces[wall[1:]]).export(path := tmp_path / "part.stl")
     with pytest.raises(InputError, match="is not closed at 2 edges"):
-        Mesh.read(path, "file", np.array([0.0, 0, 1]))
+        Triangles.read(path, "file", np.array([0.0, 0, 1]))
 
 
 def test_a_path_starts_from_the_case_file(tmp_path):
