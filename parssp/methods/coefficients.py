@@ -62,8 +62,13 @@ class Form(_ReadOnly):
         """Which rows are implicit."""
         return np.asarray((self.d != 0) | (self.ddot != 0))
 
+    @property
+    def stages(self) -> int:
+        """The number of rows, less an explicit last one, which only forms the new step."""
+        return len(self.d) if self.solved[-1] else len(self.d) - 1
+
     def butcher(self) -> Butcher:
-        """The same method with no stage written in terms of another's value."""
+        """The method in Butcher form, in which no stage is written in terms of another's value."""
         parts = [self.R.copy(), self.B.copy(), self.Bdot.copy(), *map(np.diag, (self.d, self.ddot))]
         for part in parts:
             for j in range(len(part)):

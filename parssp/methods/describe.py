@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 
 from parssp.methods.coefficients import Array
-from parssp.methods.method import CONDITIONS, Method
+from parssp.methods.kinds import MethodKind, SspCondition
+from parssp.methods.method import Method
 from parssp.methods.order import first_failure, largest_residual
 from parssp.methods.stability import stable_extent
 
 _SECOND_BLOCKS = {
-    "second-derivative": "Y + (K dt/r)^2 Fdot(Y)",
-    "taylor-series": "Y + (kappa dt/r) F(Y) + (kappa dt/r)^2 Fdot(Y)/2",
-    "downwind": "Y - (dt/r) Ftilde(Y)",
+    SspCondition.SECOND_DERIVATIVE: "Y + (K dt/r)^2 Fdot(Y)",
+    SspCondition.TAYLOR_SERIES: "Y + (kappa dt/r) F(Y) + (kappa dt/r)^2 Fdot(Y)/2",
+    SspCondition.DOWNWIND: "Y - (dt/r) Ftilde(Y)",
 }
 
 
@@ -62,7 +63,7 @@ def explanation(method: Method) -> str:
     residual = largest_residual(butcher, method.order)
     others = (
         f"{name} {_limit(method.ssp_coefficient_under(name), '.6g')}"
-        for name in CONDITIONS
+        for name in SspCondition
         if name != method.condition and method.ssp_coefficient_under(name) > 0
     )
     real, imaginary = (
@@ -79,7 +80,7 @@ def explanation(method: Method) -> str:
         ("stability function", _stability_function(method)),
         ("stable |z|", f"{real} on the negative real axis, {imaginary} on the imaginary axis"),
     ]
-    if method.kind == "imex":
+    if method.kind is MethodKind.IMEX:
         facts[-1] = ("stable |z|, G = 0", facts[-1][1])
         facts.append(("asymptotic preserving", "yes" if method.asymptotic_preserving else "no"))
     facts += [("caveat", caveat) for caveat in method.caveats]
@@ -88,14 +89,14 @@ def explanation(method: Method) -> str:
 
 
 def _butcher_form(method: Method) -> list[str]:
-    if method.kind == "downwind":
+    if method.kind is MethodKind.DOWNWIND:
         form = method.coupled
         up, down = np.vstack([form.A, form.b]), np.vstack([form.Atilde, form.btilde])
         return _equation(
             "Butcher form", [("A", "dt F(Y)", up), ("Atilde", "dt Ftilde(Y)", down)], "u"
         )
     T, S, Sdot, D, Ddot = method.butcher
-    G = "G" if method.kind == "imex" else "F"
+    G = "G" if method.kind is MethodKind.IMEX else "F"
     terms = [("S", "dt F(Y)", S), ("Sdot", "dt^2 Fdot(Y)", Sdot)]
     terms += [("A", f"dt {G}(Y)", D), ("Adot", f"dt^2 {G}dot(Y)", Ddot)]
     if method.steps > 1:
@@ -113,8 +114,8 @@ def _shu_osher_form(method: Method) -> list[str]:
         ("W", "(Y + (dt/r) F(Y))", best.W),
         ("Q", f"({_SECOND_BLOCKS.get(method.condition)})", best.Q),
     ]
-    if method.kind == "imex" or math.isinf(method.ssp_coefficient):
-        G = "G" if method.kind == "imex" else "F"
+    if method.kind is MethodKind.IMEX or math.isinf(method.ssp_coefficient):
+        G = "G" if method.kind is MethodKind.IMEX else "F"
         terms.append(("D", f"dt {G}(Y)", np.diag(method.form.d)))
         terms.append(("Ddot", f"dt^2 {G}dot(Y)", np.diag(method.form.ddot)))
     at = "" if math.isinf(method.ssp_coefficient) else f" at r = {best.r:.6f}"
@@ -138,7 +139,7 @@ def _equation(title: str, terms: Sequence[tuple[str, str, Array]], *first: str) 
 
 
 def _stability_function(method: Method) -> str:
-    if method.kind == "imex" or method.steps > 1:
+    if method.kind is MethodKind.IMEX or method.steps > 1:
         return ""
     top, bottom = (
         " + ".join(f"{c:.6g} z^{k}" for k, c in enumerate(polynomial) if c)
@@ -155,8 +156,7 @@ def _stability_function(method: Method) -> str:
 def _condition(method: Method) -> str:
     if method.constant is None:
         return method.condition
-    key = "kappa" if method.condition == "taylor-series" else "K"
-    return f"{method.condition}, {key} = {method.constant:.4g}"
+    return f"{method.condition}, {method.condition.constant_key} = {method.constant:.4g}"
 
 
 def _limit(value: float, style: str, infinite: str = "unconditional") -> str:

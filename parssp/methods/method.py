@@ -14,14 +14,19 @@ from numpy.typing import ArrayLike
 from parssp.errors import InputError, suggestion
 from parssp.methods import ssp, stability
 from parssp.methods.coefficients import Array, Butcher, Coupled, Form, FullyImplicit
+from parssp.methods.kinds import MethodKind, SspCondition
 from parssp.methods.order import first_failure, highest_order, largest_residual
 from parssp.methods.reading import number, read_coefficients, require_known
 from parssp.methods.trees import size
 
 DEFAULT_K = math.sqrt(0.5)
-# Conditions that add to the forward Euler condition on F, and then the others.
-_WITH_EULER = ("forward-euler", "second-derivative", "taylor-series", "downwind")
-CONDITIONS = (*_WITH_EULER, "negative-derivative", "imex", "glm")
+# The conditions that include the forward Euler condition on F, and have no stiff term.
+_WITH_EULER = (
+    SspCondition.FORWARD_EULER,
+    SspCondition.SECOND_DERIVATIVE,
+    SspCondition.TAYLOR_SERIES,
+    SspCondition.DOWNWIND,
+)
 _CLAIMS = ("order", "stages", "steps", "ssp_coefficient")
 _OTHER_KEYS = ("name", "citation", "K", "kappa", "analysis", *_CLAIMS)
 
@@ -44,7 +49,7 @@ class Method:
     citation: str
     coefficients: Form | Coupled
     order: int
-    condition: str
+    condition: SspCondition
     constant: float | None
 
     def __init__(self, /, name: str = "custom", **table: Any) -> None:
@@ -65,15 +70,18 @@ class Method:
             raise InputError("give K or kappa, not both")
         K, kappa = read_constant(K, "K"), read_constant(kappa, "kappa")
         constant = None
-        if self.uses_second_derivative and self.kind == "explicit":
-            condition = "taylor-series" if kappa else "second-derivative"
+        if self.uses_second_derivative and self.kind is MethodKind.EXPLICIT:
+            condition = SspCondition.TAYLOR_SERIES if kappa else SspCondition.SECOND_DERIVATIVE
             constant = kappa or K or DEFAULT_K
-        elif self.kind == "imex":
-            condition = "imex" if self.steps == 1 and self.form.solved[-1] else "glm"
-        elif self.kind == "downwind":
-            condition = "downwind"
+        elif self.kind is MethodKind.IMEX:
+            is_runge_kutta = self.steps == 1 and self.form.solved[-1]
+            condition = SspCondition.IMEX if is_runge_kutta else SspCondition.GLM
+        elif self.kind is MethodKind.DOWNWIND:
+            condition = SspCondition.DOWNWIND
+        elif self.uses_second_derivative:
+            condition = SspCondition.NEGATIVE_DERIVATIVE
         else:
-            condition = "negative-derivative" if self.uses_second_derivative else "forward-euler"
+            condition = SspCondition.FORWARD_EULER
         vars(self).update(condition=condition, constant=constant)
 
     def _check(self, given: Mapping[str, Any]) -> None:
@@ -82,7 +90,11 @@ class Method:
         vars(self)["order"] = size(failure.tree) - 1 if failure else highest_order(self.butcher)
         if self.order < max(claims.get("order", 1), 1):
             raise InputError(str(failure or f"order is only checked up to {self.order}"))
-        if self.kind == "explicit" and self.steps > 1 and not stability.is_zero_stable(self.form):
+        if (
+            self.kind is MethodKind.EXPLICIT
+            and self.steps > 1
+            and not stability.is_zero_stable(self.form)
+        ):
             raise InputError("it is not zero-stable: errors grow at any step, however short")
         for key in ("stages", "steps"):
             if claims.get(key, getattr(self, key)) != getattr(self, key):
@@ -121,13 +133,14 @@ class Method:
         return self.coefficients.butcher()
 
     @property
-    def kind(self) -> str:
+    def kind(self) -> MethodKind:
         """One of "explicit", "implicit", "imex" (GLMs too) and "downwind"."""
         if isinstance(self.coefficients, Coupled):
-            return "implicit" if isinstance(self.coefficients, FullyImplicit) else "downwind"
+            is_downwind = not isinstance(self.coefficients, FullyImplicit)
+            return MethodKind.DOWNWIND if is_downwind else MethodKind.IMPLICIT
         if not self.form.solved.any():
-            return "explicit"
-        return "imex" if self.form.B.any() else "implicit"
+            return MethodKind.EXPLICIT
+        return MethodKind.IMEX if self.form.B.any() else MethodKind.IMPLICIT
 
     @property
     def stages(self) -> int:
@@ -139,8 +152,10 @@ class Method:
         if self.is_coupled:
             return len(self.coupled.b)
         form = self.form
+        if self.kind is not MethodKind.EXPLICIT:
+            return form.stages
         copies = (form.R[:-1, :-1] == 1).any(axis=1) & ~(form.B + form.Bdot)[:-1].any(axis=1)
-        return len(form.d) - (not form.solved[-1]) - int(copies.sum()) * (self.kind == "explicit")
+        return form.stages - int(copies.sum())
 
     @property
     def steps(self) -> int:
@@ -150,14 +165,14 @@ class Method:
     @property
     def uses_second_derivative(self) -> bool:
         """Whether the operator must supply Fdot. An IMEX method needs only Gdot."""
-        if self.kind == "implicit":
+        if self.kind is MethodKind.IMPLICIT:
             return bool(self.butcher.Ddot.any())
-        return self.kind == "explicit" and bool(self.form.Bdot.any())
+        return self.kind is MethodKind.EXPLICIT and bool(self.form.Bdot.any())
 
     @property
     def evaluations(self) -> int:
         """Evaluations of F plus those of Fdot in a step; for implicit kinds, the stages."""
-        if self.kind in ("implicit", "downwind"):
+        if not self.kind.has_explicit_part:
             return self.stages
         return int(self.form.B.any(axis=0).sum() + self.form.Bdot.any(axis=0).sum())
 
@@ -177,21 +192,22 @@ class Method:
         A method that uses F alone has the same C under every condition that includes forward
         Euler's. Under those conditions there is no stiff term, so an IMEX method counts as one.
         """
-        if condition not in CONDITIONS:
-            raise InputError(
-                f"unknown condition {condition!r}; {suggestion(condition, CONDITIONS)}"
-            )
-        if self.constant is not None and condition in ("second-derivative", "taylor-series"):
-            key, default = ("kappa", 1.0) if condition == "taylor-series" else ("K", DEFAULT_K)
-            own = self.constant if condition == self.condition else default
-            constant = read_constant(constant, key) or own
+        try:
+            condition = SspCondition(condition)
+        except ValueError:
+            advice = suggestion(condition, [each.value for each in SspCondition])
+            raise InputError(f"unknown condition {condition!r}; {advice}") from None
+        defaults = {SspCondition.SECOND_DERIVATIVE: DEFAULT_K, SspCondition.TAYLOR_SERIES: 1.0}
+        if self.constant is not None and condition in defaults:
+            own = self.constant if condition is self.condition else defaults[condition]
+            constant = read_constant(constant, condition.constant_key) or own
             if (condition, constant) != (self.condition, self.constant):
                 return ssp.coefficient(self.form, condition, constant)
-        covered: tuple[str, ...] = (self.condition,)
-        if self.kind == "imex":
-            covered = (*_WITH_EULER, "imex", "glm")
-        elif self.condition == "forward-euler":
-            covered = CONDITIONS if math.isinf(self.ssp_coefficient) else _WITH_EULER
+        covered: tuple[SspCondition, ...] = (self.condition,)
+        if self.kind is MethodKind.IMEX:
+            covered = (*_WITH_EULER, SspCondition.IMEX, SspCondition.GLM)
+        elif self.condition is SspCondition.FORWARD_EULER:
+            covered = tuple(SspCondition) if math.isinf(self.ssp_coefficient) else _WITH_EULER
         return self.ssp_coefficient if condition in covered else 0.0
 
     def decomposition(self) -> ssp.Decomposition | None:
@@ -209,7 +225,7 @@ class Method:
     @property
     def leaves_stiff_modes(self) -> bool:
         """Whether it is implicit and far from L-stable: |R(z)| > 1/2 as z tends to -inf."""
-        return self.kind in ("implicit", "downwind") and bool(abs(self.amplification(-1e6)) > 0.5)
+        return not self.kind.has_explicit_part and bool(abs(self.amplification(-1e6)) > 0.5)
 
     def amplification(
         self, z: ArrayLike, zdot: ArrayLike | None = None, ztilde: ArrayLike | None = None
@@ -223,7 +239,7 @@ class Method:
 
     def stability_function(self) -> tuple[Array, Array]:
         """Numerator and denominator of R(z), constant term first. Not for IMEX or multistep."""
-        if self.kind == "imex" or self.steps > 1:
+        if self.kind is MethodKind.IMEX or self.steps > 1:
             raise InputError(f"{self.name} has no stability function of one variable")
         return stability.stability_function(self.coefficients)
 
@@ -233,18 +249,18 @@ class Method:
         lines = []
         if self.ssp_coefficient == 0:
             lines.append(f"not shown to be SSP at any step under the {self.condition} condition")
-        elif self.condition == "negative-derivative":
+        elif self.condition is SspCondition.NEGATIVE_DERIVATIVE:
             lines.append(
                 "unconditionally SSP only under the negative-derivative condition, which "
                 "relaxation meets and advection and diffusion do not"
             )
-        if self.kind in ("implicit", "downwind") and (
+        if not self.kind.has_explicit_part and (
             reason := stability.why_not_a_stable(self.coefficients)
         ):
             lines.append(f"not A-stable: {reason}")
         if self.leaves_stiff_modes:
             lines.append("not L-stable: a mode much faster than the step is hardly damped")
-        if self.kind == "imex" and not self.asymptotic_preserving:
+        if self.kind is MethodKind.IMEX and not self.asymptotic_preserving:
             lines.append("not asymptotic preserving: the order can fall to 1 for a stiff source")
         if self.steps > 1:
             lines.append(
@@ -260,7 +276,7 @@ class Method:
         if self.citation:
             table["citation"] = self.citation
         if self.constant is not None:
-            table["kappa" if self.condition == "taylor-series" else "K"] = self.constant
+            table[self.condition.constant_key] = self.constant
         return table | self.coefficients.to_dict()
 
     def __reduce__(self) -> tuple[Any, ...]:

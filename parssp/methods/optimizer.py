@@ -10,6 +10,7 @@ from scipy.optimize import Bounds, least_squares, minimize
 
 from parssp.errors import InputError, RunError
 from parssp.methods.coefficients import Array
+from parssp.methods.kinds import SspCondition
 from parssp.methods.method import Method, read_constant
 from parssp.methods.search_space import SearchSpace
 
@@ -62,7 +63,7 @@ def optimize(
     starts = default_starts(stages) if starts is None else starts
     if starts < 1 or seed < 0:
         raise InputError("starts must be at least 1, and seed at least 0")
-    condition = "taylor-series" if kappa else "second-derivative"
+    condition = SspCondition.TAYLOR_SERIES if kappa else SspCondition.SECOND_DERIVATIVE
     _check_barriers(stages, order, condition)
     spaces = _spaces(SearchSpace(stages, order, condition, constant), stage_order_two)
     found: list[Found] = []
@@ -87,10 +88,10 @@ def optimize(
     return found[0].method
 
 
-def _check_barriers(stages: int, order: int, condition: str) -> None:
+def _check_barriers(stages: int, order: int, condition: SspCondition) -> None:
     if not 1 <= stages <= MOST_STAGES or order < 1:
         raise InputError(f"stages must be from 1 to {MOST_STAGES}, and order at least 1")
-    if condition == "taylor-series" and order > 6:
+    if condition is SspCondition.TAYLOR_SERIES and order > 6:
         raise InputError(
             f"order {order} is past the order barrier: under the Taylor-series condition no SSP "
             "method has order above 6 (Grant, Gottlieb and Seal 2019)"
@@ -100,7 +101,7 @@ def _check_barriers(stages: int, order: int, condition: str) -> None:
             f"order {order} is past the order barrier: an explicit two-derivative method with "
             f"s = {stages} stages has order at most 2s = {2 * stages}"
         )
-    if (condition, stages, order) == ("taylor-series", 2, 4):
+    if (condition, stages, order) == (SspCondition.TAYLOR_SERIES, 2, 4):
         raise InputError(
             "order 4 is past the order barrier for 2 stages: the only such method, sd-2s4p, is "
             "not SSP under the Taylor-series condition; use 3 stages, or K"
@@ -116,7 +117,7 @@ def _spaces(general: SearchSpace, stage_order_two: bool) -> list[SearchSpace]:
     it is told. Past order four the Taylor-series condition forces stage order two.
     """
     structured = replace(general, stage_order_two=True)
-    taylor, high = general.condition == "taylor-series", general.order >= 5
+    taylor, high = general.condition is SspCondition.TAYLOR_SERIES, general.order >= 5
     spaces = [structured]
     if high and not taylor:
         spaces += [replace(structured, single_slope=True), structured]
@@ -186,7 +187,7 @@ def _polish(space: SearchSpace, x: Array, small: float) -> Array | None:
 
 def _finish(space: SearchSpace, rough: Array, constant: float) -> Found | None:
     """The polished method, if its Butcher form has the claimed order and SSP coefficient."""
-    taylor = space.condition == "taylor-series"
+    taylor = space.condition is SspCondition.TAYLOR_SERIES
     for small in (1e-6, 1e-9, 1e-12):
         x = _polish(space, rough, small)
         if x is None:
@@ -202,7 +203,7 @@ def _finish(space: SearchSpace, rough: Array, constant: float) -> Found | None:
                 b=S[-1, :-1],
                 Adot=Sdot[:-1, :-1],
                 bdot=Sdot[-1, :-1],
-                **{"kappa" if taylor else "K": constant},
+                **{space.condition.constant_key: constant},
             )
         except InputError:
             continue

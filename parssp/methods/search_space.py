@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from parssp.methods.coefficients import Array
+from parssp.methods.kinds import SspCondition
 from parssp.methods.ssp import second_block
 from parssp.methods.trees import Tree, Weights, density, trees
 
@@ -34,7 +35,7 @@ class SearchSpace:
 
     stages: int
     order: int
-    condition: str
+    condition: SspCondition
     constant: float
     stage_order_two: bool = False
     single_slope: bool = False

@@ -25,6 +25,7 @@ from typing import NamedTuple
 import numpy as np
 
 from parssp.methods.coefficients import Array, Coupled, Form, FullyImplicit, stack
+from parssp.methods.kinds import SspCondition
 
 # What counts as zero, relative to the terms that cancelled. Published tables have 15 digits.
 ROUND_OFF = 5e-14
@@ -46,15 +47,15 @@ class Decomposition(NamedTuple):
     Q: Array
 
 
-def second_block(condition: str, constant: float) -> tuple[float, float]:
+def second_block(condition: SspCondition, constant: float) -> tuple[float, float]:
     """(a, b) such that the condition's own block is y + a h F(y) + b h^2 Fdot(y)."""
-    if condition == "taylor-series":
+    if condition is SspCondition.TAYLOR_SERIES:
         return constant, constant * constant / 2
     return 0.0, constant * constant
 
 
 def decompose(
-    form: Form | Coupled, r: float, condition: str, constant: float = 1.0
+    form: Form | Coupled, r: float, condition: SspCondition, constant: float = 1.0
 ) -> tuple[Decomposition, bool]:
     """The best decomposition at `r`, with round-off set to zero, and whether it is convex."""
     form = _analysed(form)
@@ -68,7 +69,7 @@ def decompose(
     return Decomposition(r, *parts), all((part >= 0).all() for part in parts)
 
 
-def coefficient(form: Form | Coupled, condition: str, constant: float = 1.0) -> float:
+def coefficient(form: Form | Coupled, condition: SspCondition, constant: float = 1.0) -> float:
     """The largest r with a convex decomposition, rounded down to 12 digits; inf if any will do."""
     form = _analysed(form)
 
@@ -82,7 +83,7 @@ def coefficient(form: Form | Coupled, condition: str, constant: float = 1.0) -> 
         return 0.0
     if not (form.B.any() or form.Bdot.any()):
         return math.inf if convex(1.0) else 0.0
-    if condition == "taylor-series" and constant > 2:
+    if condition is SspCondition.TAYLOR_SERIES and constant > 2:
         # Past kappa = 2 a short Taylor step is no mixture of longer blocks, so the convex r are
         # no interval. Look also where a stage is one whole Taylor step.
         _, S, Sdot, _, _ = form.butcher()
@@ -92,7 +93,7 @@ def coefficient(form: Form | Coupled, condition: str, constant: float = 1.0) -> 
     return _largest(convex)
 
 
-def obstacle(form: Form | Coupled, r: float, condition: str, constant: float = 1.0) -> str:
+def obstacle(form: Form | Coupled, r: float, condition: SspCondition, constant: float = 1.0) -> str:
     """Which inequality keeps the method from being SSP at `r`."""
     if isinstance(form, Coupled) and form.butcher().Ddot.any():
         return "no theorem covers a Butcher tableau with an implicit Fdot; try Shu-Osher form"
@@ -112,7 +113,7 @@ def _analysed(form: Form | Coupled) -> Form | Coupled:
     R, P, _, _ = _eliminate(form, 1.0, (0.0, 1.0), magnitudes=False)
     if min(R.min(), P.min()) >= -ROUND_OFF:
         return form
-    stages, D = len(form.d) - (not form.solved[-1]), form.butcher().D
+    stages, D = form.stages, form.butcher().D
     D = np.where(abs(D) > ROUND_OFF, D, 0.0)[:, :stages]
     return FullyImplicit.of(D[:stages], D[-1], 0 * D[:stages], 0 * D[-1])
 

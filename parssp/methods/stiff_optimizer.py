@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 from parssp.errors import InputError, RunError
 from parssp.methods import stiff_moves
 from parssp.methods.coefficients import Array
+from parssp.methods.kinds import MethodKind
 from parssp.methods.method import Method
 from parssp.methods.optimizer import Found, Share
 from parssp.methods.order import largest_residual
@@ -221,7 +222,10 @@ def _verified(space: StiffSpace, x: Array) -> Found | None:
         bounded = bounded and abs(method.amplification(modes)).max() <= 1 + 1e-8
     exact = largest_residual(method.butcher, goal.order) < 1e-13
     if not (
-        exact and relaxes and bounded and (method.kind == "implicit") == (goal.kind == "implicit")
+        exact
+        and relaxes
+        and bounded
+        and (method.kind is MethodKind.IMPLICIT) == (goal.kind == "implicit")
     ):
         return None
     return Found(method, candidate, -error if goal.kind == "implicit" else r)

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from parssp import InputError, RunError, get_method
+from parssp.methods import SspCondition
 from parssp.methods.optimizer import optimize
 from parssp.methods.search_space import SearchSpace
 from tests.support.published_methods import TAYLOR_SERIES_MARKS
@@ -37,7 +38,7 @@ def test_the_order_in_which_starts_run_does_not_matter():
 
 
 def test_the_jacobian_matches_differences():
-    space = SearchSpace(4, 5, "taylor-series", 0.8, stage_order_two=True)
+    space = SearchSpace(4, 5, SspCondition.TAYLOR_SERIES, 0.8, stage_order_two=True)
     x = space.random_point(np.random.default_rng(1))
     shifts = 1e-6 * np.eye(len(x))
     differences = (space.residuals(x + shifts) - space.residuals(x - shifts)).T / 2e-6
