@@ -120,9 +120,5 @@ class GridTable(Table):
             raise BadKey(key, cause) from None
         if self.symmetry and grid.curvilinear:
             raise BadKey("symmetry", "is not supported on a curvilinear grid")
-        if self.symmetry and axes > (most := 2 if self.symmetry == "cylindrical" else 1):
-            raise BadKey(
-                "symmetry", f"{self.symmetry} is not supported on {axes} axes, only on up to {most}"
-            )
         if self.symmetry and (inner := grid.lower[0]) < 0:
             raise BadKey("symmetry", f"x is the radius, and cannot start at {inner:g}")

@@ -17,12 +17,9 @@ from parssp.boundaries.bodies.triangles import Triangles
 from parssp.boundaries.sides import Boundaries
 from parssp.case import Case
 from parssp.errors import InputError
-from parssp.expressions import ZERO
 from parssp.grid.geometry import Grid
-from parssp.methods import Method
-from parssp.physics.model import Equation, vanishes
+from parssp.physics.model import Equation
 from parssp.runtime.parallel import on_root
-from parssp.spatial.interfaces import coefficients
 from parssp.spatial.scheme import Scheme
 
 MOST_SURVEYED = 1 << 24
@@ -35,62 +32,17 @@ def with_bodies(
     grid: Grid,
     boundaries: Boundaries,
     scheme: Scheme,
-    method: Method,
     meshes: Mapping[str, Triangles],
 ) -> Scheme:
-    """Give `boundaries` the case's bodies, and fit the scheme. Refuses what bodies cannot do."""
+    """Give `boundaries` the case's bodies, and fit the scheme."""
     if not case.body:
         return scheme
-    axes, gas, named = range(grid.dimensions), equation.gas, f"the equation {equation.name}"
-    walled = equation.velocity_count == 1 and all(equation.mirror(axis) for axis in axes)
-    balanced = equation.balance and equation.balance.field is not ZERO
-    obstacles = {
-        "a curvilinear grid": grid.curvilinear,
-        f"{named}, which has more than one vector": len(equation.vectors) > 1,
-        f"{named}, which lacks a mirror image (equation.wall) for an axis": not walled,
-        "a scalar law with a flux": equation.components == 1 and equation.flux,
-        "an equation with neither a flux nor a viscous flux": not equation.couples_cells,
-        "equation.diffusion; write it as a viscous_flux": not vanishes(equation.diffusion),
-        "a flux whose coefficients depend on position": (
-            equation.flux and any(coefficients(equation, axis) for axis in axes)
-        ),
-        "gravity without equation.background": (
-            gas and not vanishes(gas.gravity) and not gas.background
-        ),
-        "equation.balance": balanced and not equation.water_gravity,
-        "a viscous flux together with grid.symmetry": equation.viscous and grid.radial_power,
-        f"space.scheme = {scheme.name}": not scheme.is_weno,
-        f"the {method.kind} method {method.name}": method.kind != "explicit",
-        "a side that reads more than its last cell": any(
-            patch.depth > 1 and not patch.condition.lets_out for patch in boundaries.patches()
-        ),
-    }
-    for obstacle, holds in obstacles.items():
-        if holds:
-            raise InputError(f"body: is not supported with {obstacle}")
+    if any(patch.depth > 1 and not patch.condition.lets_out for patch in boundaries.patches()):
+        raise InputError("body: is not supported with a side that reads more than its last cell")
     bodies = [Body(t, f"body[{n}]", equation, meshes) for n, t in enumerate(case.body)]
-    for body in bodies:
-        if not (body.conservative or _mirrors_only_vectors(equation)):
-            raise InputError(
-                f"{body.key}: a slanted surface needs equation.vectors, whose components are just "
-                "the variables in equation.wall; conservative = true needs only equation.wall"
-            )
-        if grid.dimensions == 3 and equation.balance and not (body.conservative or body.no_slip):
-            raise InputError(
-                f"{body.key}: in 3D, a slip surface with equation.background needs "
-                "conservative = true"
-            )
     _require_probes_in_fluid(bodies, case.diagnostics.probes, grid)
     boundaries.bodies, no_slip = bodies, any(body.no_slip for body in bodies)
     return replace(scheme, sealed=True, bodies=True, no_slip_bodies=no_slip)
-
-
-def _mirrors_only_vectors(equation: Equation) -> bool:
-    """Whether the image in any plane follows from `vectors`. That of a tensor does not."""
-    return equation.dimensions == 1 or all(
-        {m for m, sign in enumerate(signs or ()) if sign < 0} == {v[axis] for v in equation.vectors}
-        for axis, signs in enumerate(equation.wall)
-    )
 
 
 def read_meshes(

@@ -23,12 +23,7 @@ from parssp.case.time import Time
 from parssp.driver.beds import with_bed_continued
 from parssp.driver.bodies import survey_whole_grid, with_bodies
 from parssp.driver.coefficients import check_coefficients, with_layers
-from parssp.driver.curvilinear import (
-    check_curved,
-    check_curved_solver,
-    check_materials,
-    on_curved_grid,
-)
+from parssp.driver.curvilinear import on_curved_grid
 from parssp.driver.fast_sources import FastSourcePlan
 from parssp.driver.forcing import Forcing
 from parssp.driver.geometry import fitted, with_grid
@@ -48,6 +43,7 @@ from parssp.physics.model import Equation
 from parssp.physics.rotation import with_fastest_speed
 from parssp.runtime.nodes import nodes_of
 from parssp.runtime.parallel import on_root
+from parssp.spatial.capabilities import Combination, require_supported
 from parssp.spatial.code import operator_code
 from parssp.spatial.degree import may_hide_speeds
 from parssp.spatial.parts import explicit_part
@@ -98,8 +94,6 @@ class Setup:
         if case.time.dt is None:
             _require_cfl_number(self.explicit_terms)
         self.solver = plan_solver(equation, method, self.scheme, case.solver, comm)
-        if grid.curvilinear:
-            check_curved_solver(self.solver)
         self.code = operator_code(self.explicit_terms, self.scheme, comm)
         self.fast_sources: FastSourcePlan | None = None
         if FastSourcePlan.is_needed(equation, case, method, self.solver):
@@ -136,15 +130,14 @@ class Setup:
         self, equation: Equation, scheme: Scheme, meshes: Mapping[str, Triangles]
     ) -> tuple[Equation, Scheme]:
         """Fit both to the grid, its sides and its bodies, or refuse them."""
-        case, grid, boundaries, method = self.case, self.grid, self.boundaries, self.method
+        case, grid, boundaries = self.case, self.grid, self.boundaries
         if isinstance(grid, CurvedGrid):
-            check_materials(equation, grid, case.time.start, self.comm)
             local_speeds = not splits_globally(equation, scheme)
             scheme = replace(scheme, curved=True, local_speeds=local_speeds)
-        equation = with_symmetry(equation, case, grid, boundaries, scheme, method)
+        equation = with_symmetry(equation, grid, boundaries)
         radial, sealed = bool(grid.radial_power), boundaries.sealed
         scheme = replace(scheme, sealed=sealed, stretched=grid.stretched, radial=radial)
-        scheme = with_bodies(case, equation, grid, boundaries, scheme, method, meshes)
+        scheme = with_bodies(case, equation, grid, boundaries, scheme, meshes)
         upwind = scheme.dissipation == 1 and not scheme.global_splitting
         require_upwinding((patch.condition for patch in boundaries.patches()), upwind=upwind)
         return equation, scheme
@@ -293,8 +286,7 @@ def _equation_and_method(case: Case, grid: Grid, comm: MPI.Intracomm) -> tuple[E
     if grid.curvilinear:
         equation = on_curved_grid(equation)
     method = chosen_method(case, equation, comm)
-    if grid.curvilinear:
-        check_curved(equation, case, method)
+    require_supported(Combination(case, equation, grid, method))
     return equation, method
 
 

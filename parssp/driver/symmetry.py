@@ -4,45 +4,16 @@ from dataclasses import replace
 
 from parssp.boundaries.axis import Axis
 from parssp.boundaries.sides import Boundaries
-from parssp.case import Case
 from parssp.errors import InputError
 from parssp.grid.geometry import Grid
-from parssp.methods import Method
 from parssp.physics.model import Equation
-from parssp.spatial.scheme import Scheme
 
 
-def with_symmetry(
-    equation: Equation,
-    case: Case,
-    grid: Grid,
-    boundaries: Boundaries,
-    scheme: Scheme,
-    method: Method,
-) -> Equation:
-    """The equation, with a mirror image behind the axis. Refuses what symmetry cannot do."""
+def with_symmetry(equation: Equation, grid: Grid, boundaries: Boundaries) -> Equation:
+    """The equation, with a mirror image behind the axis."""
     _check_sides(grid, boundaries)
     if not grid.radial_power:
         return equation
-    obstacles = {
-        "diffusion of a scalar that changes sign at the axis": (
-            equation.has_diffusion and grid.lower[0] == 0 and equation.wall[0] == (-1,)
-        ),
-        f"the equation {equation.name}, whose geometric terms are not known": (
-            equation.components > 1 and not equation.only_pressure
-        ),
-        "shallow water in 2D, or in a sphere": (
-            equation.depth_averaged and (grid.dimensions, grid.radial_power) != (1, 1)
-        ),
-        "a balanced source, such as a sloping bed or a hydrostatic background": equation.balance,
-        f"space.scheme = {scheme.name}": not scheme.is_weno,
-        f"the implicit method {method.name}": method.kind in ("implicit", "downwind"),
-    }
-    for obstacle, holds in obstacles.items():
-        if holds:
-            raise InputError(
-                f"grid.symmetry: {case.grid.symmetry} is not supported with {obstacle}"
-            )
     if equation.components > 1 or grid.lower[0] > 0:
         return equation
     # A scalar's flux is a radial vector, so a velocity such as "x" must change sign at the axis.

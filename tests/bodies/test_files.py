@@ -9,7 +9,7 @@ import parssp
 from parssp.errors import InputError, RunError
 from tests.support import launch
 from tests.support.bodies import DISC, VISCOUS, blast, diagnostics, ran, with_body
-from tests.support.solving import case, gas, set_up
+from tests.support.solving import gas, set_up
 
 pytestmark = pytest.mark.slow
 
@@ -180,28 +180,12 @@ def test_a_bad_body_is_refused(body, cause):
         set_up(blast(VISCOUS) | {"body": [{"surface": "no-slip"} | body]}).first_step()
 
 
-OWN = {"variables": ["p", "a", "b"], "flux": {"x": ["a", "p", 0], "y": ["b", 0, "p"]}}
-OWN |= {"wave_speed": {"x": 1, "y": 1}}
-WALLED = OWN | {"wall": {"x": ["a"], "y": ["b"]}}
-SCALAR = {"variables": ["q"], "flux": {"x": ["q"], "y": ["q"]}, "wall": {"x": [], "y": []}}
 DEEP = {"kind": "custom", "rho": "inside(rho, 2)"}
 
 
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"equation": {"name": "mhd"}}, "with the equation mhd"),
-        ({"equation": {"name": "burgers"}}, "with the equation burgers"),
-        ({"grid": {"cells": [9, 9], "map": {"x": "xi + eta/9"}}}, "with a curvilinear grid"),
-        ({"equation": OWN}, "lacks a mirror image (equation.wall)"),
-        ({"equation": WALLED}, "a slanted surface needs equation.vectors"),
-        ({"equation": WALLED | {"diffusion": [1, 0, 0]}}, "with equation.diffusion"),
-        ({"equation": SCALAR}, "a scalar law with a flux"),
-        ({"equation": {"name": "acoustics", "density": "1 + x"}}, "depend on position"),
-        ({"equation": {"name": "euler", "gravity": [0, -1]}}, "gravity without"),
-        ({"space": {"scheme": "lax-wendroff"}}, "space.scheme = lax-wendroff"),
-        ({"time": {"steps": 1, "method": "backward-euler"}}, "implicit method backward-euler"),
-        ({"time": {"steps": 1, "method": "glm-3k2s2p"}}, "imex method glm-3k2s2p"),
         ({"boundary": {"x": DEEP, "y": "periodic"}}, "reads more than its last cell"),
         ({"body": [{"level": DISC, "surface": "no-slip"}]}, "needs the equation navier-stokes"),
         ({"body": [{"level": DISC}] * 2}, "body[1].name: 'body' is given twice"),
@@ -211,9 +195,3 @@ DEEP = {"kind": "custom", "rho": "inside(rho, 2)"}
 def test_what_bodies_cannot_do_is_refused(change, cause):
     with pytest.raises(InputError, match=re.escape(cause)):
         set_up(with_body(blast(sides="periodic"), DISC) | change)
-
-
-def test_a_slanted_surface_in_a_3d_atmosphere_is_refused():
-    air = {"name": "euler", "gravity": [0, 0, -1], "background": {"rho": 1, "p": "2 - z"}}
-    with pytest.raises(InputError, match=r"with equation\.background needs conservative = true"):
-        set_up(with_body(case(air, (8, 8, 8), "wall", gas(3)), DISC))

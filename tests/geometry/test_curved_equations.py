@@ -1,7 +1,5 @@
 """Equations other than a gas's on curvilinear grids, and what such a grid refuses."""
 
-import tomllib
-
 import numpy as np
 import pytest
 from mpi4py import MPI
@@ -176,23 +174,12 @@ def test_the_same_bits_with_threads_and_after_a_restart_on_other_ranks(name, tmp
 
 
 UNNAMED = {key: value for key, value in SOUND.items() if key != "vectors"}
-BGK = tomllib.loads((launch.ROOT / "apps" / "bgk-blast.toml").read_text())["equation"]
 MOVING = {"kind": "wall", "where": "x > t", "otherwise": "outflow"}
 
 
 @pytest.mark.parametrize(
     ("equation", "change", "cause"),
     [
-        (BGK, {}, "the kinetic equation bgk"),
-        ("euler", {"space": {"scheme": "lax-wendroff"}}, "space.scheme = lax-wendroff"),
-        ("euler", {"space": {"scheme": "upwind"}}, "space.scheme = upwind"),
-        ("euler", {"time": {"method": "backward-euler", "end": 1}}, "the implicit method"),
-        ("euler", {"time": {"method": "downwind-2s2p", "end": 1}}, "method downwind-2s2p"),
-        (AIR, {"time": {"method": "imex-3s2p", "end": 1}}, "the IMEX method imex-3s2p"),
-        (SOUND | {"stiff_source": [0, "-p", 0]}, {"solver": {"kind": "snes"}}, "PETSc"),
-        ({"name": "acoustics", "density": "1 + (x > 0)"}, {}, "coefficients jump"),
-        ({"name": "acoustics", "density": "2^tanh(200*x)"}, {}, "jump within a few cells"),
-        (UNNAMED, {"space": {"flux": "hll"}}, "space.flux = hll .* equation.vectors"),
         (UNNAMED | {"wall": {"x": ["u"], "y": ["v"]}}, {}, "give equation.vectors"),
         ("euler", {"boundary": {"x": "periodic", "y": MOVING}}, "must not depend on t"),
     ],

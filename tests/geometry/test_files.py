@@ -137,7 +137,6 @@ def test_a_refinement_study(tmp_path, exact):
         ({"map": {"z": "zeta"}}, "grid.map.z: the grid is 2D"),
         ({"map": {"x": "max(xi, 90*xi - 44.5)"}}, "grid.map.x: the spacing changes too abruptly"),
         ({"file": "nodes.xyz"}, "grid.file: cannot read"),
-        ({"symmetry": "spherical"}, "grid.symmetry: spherical is not supported on 2 axes"),
         ({"symmetry": "cylindrical", "lower": [-1, 0]}, "x is the radius, and cannot start"),
         ({"symmetry": "cylindrical"}, 'that side must be "axis"'),
     ],
@@ -151,10 +150,6 @@ def test_a_bad_grid_is_refused(grid, cause):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"equation": {"name": "mhd"}}, "the equation mhd"),
-        ({"equation": {"name": "shallow-water"}}, "shallow water in 2D"),
-        ({"space": {"scheme": "upwind"}}, "space.scheme = upwind"),
-        ({"time": {"steps": 1, "method": "backward-euler"}}, "implicit method backward-euler"),
         ({"grid": BOX["grid"]}, '"axis" is the lower side of x'),
         ({"boundary": {"x": "axis", "y": "wall"}}, '"axis" is the lower side of x'),
     ],

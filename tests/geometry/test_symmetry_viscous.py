@@ -20,7 +20,6 @@ from tests.support.solving import (
     fields,
     gas,
     orders,
-    set_up,
     solved,
     started,
 )
@@ -213,9 +212,3 @@ def test_implicit_diffusion_of_a_ball_that_drifts_along_the_axis():
     r, y = broadcasting(run.coordinates)
     assert abs(run.state[0] - heat_kernel(3, r**2 + (y - 1) ** 2, 0.1)).max() < 1e-3
     assert 0 < run.counters["ksp_iterations"] < 10 * run.counters["ksp_solves"]
-
-
-def test_diffusion_of_a_radial_velocity_as_a_scalar_is_refused():
-    tables = case({"name": "burgers", "viscosity": 0.1}, [8], [CLOSED], {"q": 0})
-    with pytest.raises(parssp.InputError, match="a scalar that changes sign at the axis"):
-        set_up(symmetric(tables, "spherical"))

@@ -1,0 +1,185 @@
+"""The combinations of features that parssp refuses, each with its reason in the mathematics.
+
+`REFUSALS` raises the errors, and `tools/refusal_table.py` writes the manual's list from it.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import Enum
+
+from parssp.case import Case
+from parssp.errors import InputError
+from parssp.grid.geometry import Grid
+from parssp.methods import Method
+from parssp.physics.model import Equation
+
+
+class Feature(Enum):
+    """What a refusal is about: its key in a case, and its name in messages and in the manual."""
+
+    CURVILINEAR = "grid", "a curvilinear grid"
+    SYMMETRY = "grid.symmetry", "symmetry"
+    BODY = "body", "a body"
+
+    def __init__(self, key: str, words: str) -> None:
+        self.key, self.words = key, words
+
+
+@dataclass(frozen=True)
+class Combination:
+    """A case, with its equation in the form that it has on the grid, and its method."""
+
+    case: Case
+    equation: Equation
+    grid: Grid
+    method: Method
+
+    def has(self, feature: Feature) -> bool:
+        return {
+            Feature.CURVILINEAR: self.grid.curvilinear,
+            Feature.SYMMETRY: self.case.grid.symmetry is not None,
+            Feature.BODY: bool(self.case.body),
+        }[feature]
+
+
+@dataclass(frozen=True)
+class Refusal:
+    """`feature` is refused with `partner` where `applies`, which is asked only of cases that have
+    the feature. `partner` and `reason` are Markdown."""
+
+    feature: Feature
+    partner: str
+    reason: str
+    applies: Callable[[Combination], object]
+
+    @property
+    def message(self) -> str:
+        text = f"{self.feature.words} is not supported with {self.partner}: {self.reason}"
+        return f"{self.feature.key}: {text.replace('`', '')}"
+
+
+def _is_kinetic(c: Combination) -> bool:
+    return c.equation.velocity_count > 1
+
+
+def _rotates_its_waves(c: Combination) -> bool:
+    """Whether the case asks for a scheme that works in the frame of each face."""
+    space = c.case.space
+    characteristic = c.equation.components > 1 and space.variables == "characteristic"
+    return bool(c.equation.flux) and (characteristic or space.flux not in (None, "split"))
+
+
+def _mirrors_only_vectors(equation: Equation, axis: int) -> bool:
+    """Whether all that changes sign in a wall across `axis` is a component of a vector."""
+    flipped = {m for m, sign in enumerate(equation.wall[axis] or ()) if sign < 0}
+    return flipped <= {m for vector in equation.vectors for m in vector}
+
+
+def _has_unknown_geometric_terms(c: Combination) -> bool:
+    """Whether it is a system that does not say which of its variables are scalars."""
+    equation = c.equation
+    if equation.components == 1:
+        return False
+    undeclared = bool(equation.flux) and not equation.vectors and equation.wall[0] is None
+    return undeclared or not _mirrors_only_vectors(equation, 0)
+
+
+def _has_slanted_surface_without_vectors(c: Combination) -> bool:
+    axes = range(c.equation.dimensions)
+    slanted = len(axes) > 1 and not all(body.conservative for body in c.case.body)
+    return slanted and not all(_mirrors_only_vectors(c.equation, axis) for axis in axes)
+
+
+REFUSALS = (
+    Refusal(
+        Feature.CURVILINEAR,
+        "the kinetic equation `bgk`",
+        "a curved wall would reflect molecules to velocities that are not on their lattice",
+        _is_kinetic,
+    ),
+    Refusal(
+        Feature.CURVILINEAR,
+        "a Riemann solver or characteristic variables, unless the equation is the same in every "
+        "rotated frame",
+        "its waves are known only along the axes. Give `equation.vectors`, or take the flux "
+        '`"split"` by components',
+        lambda c: _rotates_its_waves(c) and not c.equation.isotropic,
+    ),
+    Refusal(
+        Feature.SYMMETRY,
+        "`spherical` in 2D or 3D, or `cylindrical` in 3D",
+        "a symmetric flow depends on the radius alone, and in a cylinder on the height",
+        lambda c: c.equation.dimensions > (2 if c.case.grid.symmetry == "cylindrical" else 1),
+    ),
+    Refusal(
+        Feature.SYMMETRY,
+        "the kinetic equation `bgk`",
+        "curvature turns the molecules' velocities, which would need a flux across their lattice",
+        _is_kinetic,
+    ),
+    Refusal(
+        Feature.SYMMETRY,
+        "a system that does not name its `vectors`, such as `relaxation` or `broadwell`",
+        "the geometric terms follow from them. A system of scalars says so with `wall.x = []`",
+        _has_unknown_geometric_terms,
+    ),
+    Refusal(
+        Feature.SYMMETRY,
+        "shallow water in 2D or in a sphere",
+        "all its axes are horizontal, so its only symmetric form is a 1D cylinder",
+        lambda c: (
+            c.equation.depth_averaged
+            and (c.equation.dimensions, c.case.grid.symmetry) != (1, "cylindrical")
+        ),
+    ),
+    Refusal(
+        Feature.SYMMETRY,
+        "diffusion of a scalar that changes sign at the axis, as in viscous `burgers`",
+        "it is a radial component, whose Laplacian is not that of a scalar",
+        lambda c: c.equation.has_diffusion and c.grid.lower[0] == 0 and c.equation.wall[0] == (-1,),
+    ),
+    Refusal(
+        Feature.BODY,
+        "the kinetic equation `bgk`",
+        "its surface would reflect molecules to velocities that are not on their lattice",
+        _is_kinetic,
+    ),
+    Refusal(
+        Feature.BODY,
+        "an equation with neither a flux nor diffusion",
+        "its cells exchange nothing, so a surface has nothing to stop",
+        lambda c: not c.equation.couples_cells,
+    ),
+    Refusal(
+        Feature.BODY,
+        "a scalar law with a flux",
+        "its one wave runs into the surface, and there is no second wave to reflect it as",
+        lambda c: c.equation.components == 1 and c.equation.flux,
+    ),
+    Refusal(
+        Feature.BODY,
+        "an equation that lacks a mirror image (`equation.wall`) for an axis",
+        "the surface is a mirror",
+        lambda c: None in c.equation.wall,
+    ),
+    Refusal(
+        Feature.BODY,
+        "a slanted surface, if a wall changes the sign of more than `equation.vectors`",
+        "only a vector's image in a slanted plane is known. `conservative = true` mirrors along "
+        "the axes, and needs only `equation.wall`",
+        _has_slanted_surface_without_vectors,
+    ),
+)
+"""In the order of the manual. A case gets the message of the first that applies."""
+
+
+def refusal_of(combination: Combination) -> Refusal | None:
+    """The first of the `REFUSALS` that applies, or None. Not collective."""
+    relevant = (row for row in REFUSALS if combination.has(row.feature))
+    return next((row for row in relevant if row.applies(combination)), None)
+
+
+def require_supported(combination: Combination) -> None:
+    """Raise the `InputError` of a refused combination."""
+    if refusal := refusal_of(combination):
+        raise InputError(refusal.message)

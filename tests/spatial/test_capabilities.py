@@ -1,0 +1,64 @@
+"""The table of refused combinations: its errors, and its list in the manual."""
+
+import tomllib
+
+import pytest
+
+from parssp.errors import InputError
+from parssp.spatial.capabilities import REFUSALS
+from tests.support import launch
+from tests.support.solving import set_up
+from tools import refusal_table
+
+BGK = tomllib.loads((launch.ROOT / "apps" / "bgk-blast.toml").read_text())["equation"]
+SOUND = {"variables": ["p", "a", "b"], "flux": {"x": ["a", "p", 0], "y": ["b", 0, "p"]}}
+SOUND |= {"wave_speed": {"x": 1, "y": 1}}
+WALLED = SOUND | {"wall": {"x": ["a"], "y": ["b"]}}
+SCALAR = {"variables": ["q"], "flux": {"x": ["q"], "y": ["q"]}, "wall": {"x": [], "y": []}}
+
+SLANTED = {"grid": {"cells": [8, 8], "map": {"x": "xi + eta/9"}}}
+TUBE = {"grid": {"cells": [8, 8], "symmetry": "cylindrical"}}
+BALL = {"grid": {"cells": [8], "symmetry": "spherical"}}
+BODY = {"grid": {"cells": [8, 8]}, "body": [{"level": "x + y - 0.5"}]}
+
+EXAMPLES = [
+    (BGK, SLANTED, "bgk"),
+    (SOUND, SLANTED | {"space": {"flux": "hll"}}, "a Riemann solver"),
+    (SOUND, SLANTED | {"space": {"variables": "characteristic"}}, "characteristic variables"),
+    ({"name": "euler"}, {"grid": {"cells": [8, 8], "symmetry": "spherical"}}, "spherical in 2D"),
+    ({"name": "euler"}, {"grid": {"cells": [8] * 3, "symmetry": "cylindrical"}}, "in 3D"),
+    (BGK, TUBE, "bgk"),
+    ({"name": "relaxation", "eps": 1}, BALL, "does not name its vectors"),
+    ({"name": "broadwell", "eps": 1}, BALL, "does not name its vectors"),
+    (WALLED, TUBE, "does not name its vectors"),
+    ({"name": "shallow-water"}, TUBE, "shallow water in 2D"),
+    ({"name": "shallow-water"}, BALL, "in a sphere"),
+    ({"name": "burgers", "viscosity": 0.1}, BALL, "changes sign at the axis"),
+    (BGK, BODY, "bgk"),
+    ({"variables": ["q"], "source": ["-q"]}, BODY, "neither a flux nor diffusion"),
+    ({"name": "burgers"}, BODY, "a scalar law"),
+    (SCALAR, BODY, "a scalar law"),
+    (SOUND, BODY, "lacks a mirror image"),
+    (WALLED, BODY, "a slanted surface"),
+]
+
+
+def message_of(equation, tables):
+    with pytest.raises(InputError) as raised:
+        set_up({"equation": equation, "initial": {"q": 0}, "time": {"steps": 1}} | tables)
+    return str(raised.value)
+
+
+@pytest.mark.parametrize(("equation", "tables", "cause"), EXAMPLES)
+def test_a_refusal_names_its_cause(equation, tables, cause):
+    assert cause in message_of(equation, tables)
+
+
+def test_every_row_has_an_example():
+    raised = {message_of(equation, tables) for equation, tables, _ in EXAMPLES}
+    assert raised == {row.message for row in REFUSALS}
+
+
+def test_the_manual_lists_the_table():
+    page = refusal_table.PAGE.read_text()
+    assert refusal_table.updated(page) == page, "run python tools/refusal_table.py"
