@@ -4,4 +4,4 @@
 cmake_minimum_required(VERSION 3.23)
 project(parssp LANGUAGES CXX)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
-add_subdirectory(parssp/backend)
+add_subdirectory(parssp/kernels)

@@ -1,4 +1,4 @@
-"""The structs of include/abi.hpp, field for field. That header says what each field means."""
+"""The structs of kernels/abi.hpp, field for field. That header says what each field means."""
 
 from ctypes import CFUNCTYPE, POINTER, Structure, c_bool, c_double, c_long, c_void_p, sizeof
 

@@ -33,9 +33,9 @@ def cache_directory() -> Path:
 
 @cache
 def _shipped_files() -> dict[str, str]:
-    """The text of CMake's files and of all headers, by their paths within the back end."""
+    """The text of CMake's files and of all headers, by their paths within `kernels`."""
     root = toolchain.SOURCES
-    files = [*root.glob("CMake*"), *root.glob("include/**/*.hpp")]
+    files = [*root.glob("CMake*"), *root.glob("**/*.hpp")]
     return {file.relative_to(root).as_posix(): file.read_text() for file in files}
 
 
@@ -46,14 +46,14 @@ def _inputs(source: str) -> list[str]:
     """
     shipped = _shipped_files()
     found = {path for path in shipped if path.startswith("CMake")}
-    unread = [("include", source)]
+    unread = [(".", source)]
     while unread:
         folder, text = unread.pop()
         for name in _INCLUDE.findall(text):
-            for path in {posixpath.normpath(f"{start}/{name}") for start in (folder, "include")}:
+            for path in {posixpath.normpath(f"{start}/{name}") for start in (folder, ".")}:
                 if path in shipped and path not in found:
                     found.add(path)
-                    unread.append((posixpath.dirname(path), shipped[path]))
+                    unread.append((posixpath.dirname(path) or ".", shipped[path]))
     return [shipped[path] for path in sorted(found)]
 
 

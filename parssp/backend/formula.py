@@ -24,7 +24,7 @@ def formula_library(comm: MPI.Comm) -> Library:
     """The compiled kernel. Collective."""
     codes = ", ".join(f"op_{name}" for name in _CODES)
     header = f"constexpr long CHUNK = {_CHUNK};\nenum Op : long {{{codes}}};\n"
-    return load_library(header + (SOURCES / "formula.cpp").read_text(), comm)
+    return load_library(header + (SOURCES / "cpu/formula.cpp").read_text(), comm)
 
 
 class Formula:

@@ -1,4 +1,4 @@
-"""Launching the kernels of include/limiter.hpp."""
+"""Launching the kernels of kernels/cpu/limiter.hpp."""
 
 import ctypes
 from collections.abc import Sequence

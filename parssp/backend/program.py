@@ -32,7 +32,7 @@ _ACTION = np.dtype(
 def program_library(comm: MPI.Comm) -> Library:
     """The compiled kernel, with that of copy.cpp, which every run needs too. Collective."""
     files = "copy.cpp", "program.cpp"
-    return load_library("".join((SOURCES / file).read_text() for file in files), comm)
+    return load_library("".join((SOURCES / "cpu" / file).read_text() for file in files), comm)
 
 
 class Call:

@@ -1,4 +1,4 @@
-"""Launching the kernels of include/range_exports.hpp."""
+"""Launching the kernels of kernels/cpu/range_exports.hpp."""
 
 import math
 from collections.abc import Sequence

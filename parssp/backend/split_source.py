@@ -1,4 +1,4 @@
-"""Launching the kernels of include/implicit/split_source.hpp."""
+"""Launching the kernels of kernels/cpu/implicit/split_source.hpp."""
 
 import ctypes
 from collections.abc import Sequence

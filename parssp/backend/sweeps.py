@@ -1,4 +1,4 @@
-"""Launching the kernels of include/operator_exports.hpp and include/implicit/."""
+"""Launching the kernels of kernels/cpu/operator.hpp and of implicit stages."""
 
 import ctypes
 from collections import deque

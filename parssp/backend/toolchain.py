@@ -13,7 +13,7 @@ from pathlib import Path
 
 from parssp.errors import InputError, suggestion
 
-SOURCES = Path(__file__).parent
+SOURCES = Path(__file__).parents[1] / "kernels"
 CPU_INFO = Path("/proc/cpuinfo")
 
 # The flags of /proc/cpuinfo that a compiler can make use of. Most others tell of the kernel's

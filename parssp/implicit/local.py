@@ -1,4 +1,4 @@
-"""Stages whose G is local to a cell. The headers in include/implicit/ have the methods."""
+"""Stages whose G is local to a cell. The headers in kernels/cpu/implicit/ have the methods."""
 
 from mpi4py import MPI
 
@@ -68,7 +68,7 @@ def closed_form_code(equation: Equation, source: Vector, rate: Expr, comm: MPI.C
     struct = EquationStruct(equation)
     struct.add_speeds()
     struct.add("relaxation", [*source, rate])
-    return Code(struct, "", "implicit/relaxation.hpp", comm)
+    return Code(struct, "", "cpu/implicit/relaxation.hpp", comm)
 
 
 def newton_code(equation: Equation, source: Vector, frozen_time: bool, comm: MPI.Comm) -> Code:
@@ -87,4 +87,6 @@ def newton_code(equation: Equation, source: Vector, frozen_time: bool, comm: MPI
     struct.add("slopes", [*slopes, *scales], linear=True)
     bounded = {bound.value for bound in equation.bounds}
     flags = ", ".join(str(q in bounded).lower() for q in unknowns)
-    return Code(struct, f"constexpr bool NONNEGATIVE[] = {{{flags}}};", "implicit/newton.hpp", comm)
+    return Code(
+        struct, f"constexpr bool NONNEGATIVE[] = {{{flags}}};", "cpu/implicit/newton.hpp", comm
+    )

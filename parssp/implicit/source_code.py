@@ -1,4 +1,4 @@
-"""The pointwise functions that include/implicit/cell_ode.hpp and split_source.hpp call."""
+"""The pointwise functions that the kernels of split steps call."""
 
 from itertools import chain
 from typing import NamedTuple
@@ -61,7 +61,7 @@ def source_code(equation: Equation, watch: Watch, scheme: Scheme, comm: MPI.Comm
     struct.add_scalar("squared_frequency", watch.frequency2)
     struct.add_scalar("damping", watch.damping)
     struct.add("drained", _drained(struct), linear=True)
-    return Code(struct, "", "implicit/split_source.hpp", comm)
+    return Code(struct, "", "cpu/implicit/split_source.hpp", comm)
 
 
 def reads_ghosts(equation: Equation) -> bool:

@@ -1,4 +1,4 @@
-"""The pointwise functions and constants that include/treatments/bodies.hpp reads."""
+"""The pointwise functions and constants that kernels/pointwise/stages/bodies.hpp reads."""
 
 from parssp.boundaries.no_slip import reflected_temperature
 from parssp.expressions import ONE, apply, derivative, substitute, symbols

@@ -31,7 +31,7 @@ class Code:
     ) -> None:
         self.equation = struct.equation
         self.constants, self.given = struct.printer.constants, struct.printer.given
-        lines = [f'#include "{header}"' for header in ("context.hpp", *headers)]
+        lines = [f'#include "{header}"' for header in ("pointwise/context.hpp", *headers)]
         lines += ["namespace parssp {", struct.source(), definitions, "}", f'#include "{exports}"']
         self.library = load_library("\n".join(lines) + "\n", comm)
 
@@ -76,4 +76,4 @@ def operator_code(
 ) -> Code:
     """F and Fdot for all the terms of `equation`, stiff or not. Collective."""
     source = KernelSource(equation, scheme, frozen_time=frozen_time)
-    return Code(source.struct, source.definitions(), "operator_exports.hpp", comm, source.headers)
+    return Code(source.struct, source.definitions(), "cpu/operator.hpp", comm, source.headers)

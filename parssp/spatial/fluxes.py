@@ -18,19 +18,27 @@ class NumericalFlux:
 
 
 FLUXES = {
-    "hlld": NumericalFlux("flux/hlld.hpp", "Hlld", lambda e: "hlld" in e.waves.solvers, "mhd"),
+    "hlld": NumericalFlux(
+        "pointwise/riemann/hlld.hpp", "Hlld", lambda e: "hlld" in e.waves.solvers, "mhd"
+    ),
     "hllc": NumericalFlux(
-        "flux/hllc.hpp",
+        "pointwise/riemann/hllc.hpp",
         "Hllc",
         lambda e: "hllc" in e.waves.solvers,
         "euler or navier-stokes, with an energy equation",
     ),
     "hllem": NumericalFlux(
-        "flux/hllem.hpp", "Hllem", lambda e: e.has_eigenvectors, "an equation with eigenvectors"
+        "pointwise/riemann/hllem.hpp",
+        "Hllem",
+        lambda e: e.has_eigenvectors,
+        "an equation with eigenvectors",
     ),
-    "split": NumericalFlux("flux/split.hpp", None, lambda e: True),
+    "split": NumericalFlux("pointwise/flux/split.hpp", None, lambda e: True),
     "hll": NumericalFlux(
-        "flux/hll.hpp", "Hll", lambda e: e.velocity_count == 1, "an equation that is not kinetic"
+        "pointwise/riemann/hll.hpp",
+        "Hll",
+        lambda e: e.velocity_count == 1,
+        "an equation that is not kinetic",
     ),
 }
 """The default is the first that suits the equation."""

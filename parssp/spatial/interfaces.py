@@ -1,6 +1,6 @@
 """Finding the faces at which a coefficient of the flux jumps.
 
-include/treatments/interfaces.hpp has what is done there.
+kernels/pointwise/stages/materials.hpp has what is done there.
 """
 
 from collections.abc import Sequence

@@ -43,13 +43,13 @@ class KernelSource:
         if scheme.sealed:
             self._seal_walls()
         if not vanishes(equation.diffusion) and not scheme.radial:
-            self._wrap("terms/diffusion.hpp", "Diffusion")
+            self._wrap("pointwise/stages/diffusion.hpp", "Diffusion")
         if equation.viscous and not scheme.radial:
             add_viscous(self.struct, equation.viscous, frozen_time=frozen_time)
-            self._wrap("terms/viscous.hpp", "Viscous")
+            self._wrap("pointwise/stages/viscous_operator.hpp", "Viscous")
             if scheme.curved:
                 add_curved_viscous(self.struct, equation.viscous, scheme.ghost)
-                self.headers.append("curvilinear/viscous.hpp")
+                self.headers.append("pointwise/stages/curved_viscous.hpp")
         if scheme.stretched:
             gaps = equation.has_diffusion or scheme.is_compact
             add_stretching(self.struct, scheme.stretched, gaps=gaps)
@@ -70,7 +70,7 @@ class KernelSource:
         )
 
     def _describe_fronts(self) -> None:
-        """Add what include/smoothness.hpp looks at, and what is done at fronts."""
+        """Add what kernels/pointwise/smoothness.hpp looks at, and what is done at fronts."""
         equation, scheme, state = self._equation, self._scheme, self.struct.state
         unsensed = equation.waves.unsensed if scheme.flux != "split" else ()
         self.struct.members |= {
@@ -91,13 +91,13 @@ class KernelSource:
 
     def _stencils(self) -> str:
         scheme = self._scheme
-        self.headers.append(f"reconstruction/{'weno' if scheme.is_weno else 'upwind'}.hpp")
+        self.headers.append(f"pointwise/flux/{'weno' if scheme.is_weno else 'upwind'}.hpp")
         return f"Weno<{scheme.ghost}, {int(scheme.weights == 'z')}>" if scheme.is_weno else "Upwind"
 
     def _split(self, *, dot: bool) -> str:
         basis = "Characteristic" if self._characteristic else "Componentwise"
         reconstruction = f"{basis}<{self._stencils()}>"
-        self.headers += ["reconstruction/basis.hpp", FLUXES["split"].header]
+        self.headers += ["pointwise/flux/basis.hpp", FLUXES["split"].header]
         hybrid = self._scheme.hybrid and bool(self._equation.flux) and not dot
         if hybrid:
             self.struct.add("sizes", state_sizes(self._equation))
@@ -109,7 +109,10 @@ class KernelSource:
         if not (flux.solver and self._equation.flux):
             return self._split(dot=False)
         add_riemann(self.struct, scheme)
-        self.headers += ["flux/tiers.hpp" if scheme.hybrid else "flux/godunov.hpp", flux.header]
+        self.headers += [
+            "pointwise/flux/tiers.hpp" if scheme.hybrid else "pointwise/flux/godunov.hpp",
+            flux.header,
+        ]
         name = f"Godunov<{self._seen}, {self._stencils()}, {flux.solver}, {int(scheme.low_mach)}>"
         if scheme.hybrid:  # Whoever asks for HLL wants its dissipation at contacts too.
             name = f"Tiers<{name}, {int(scheme.flux != 'hll')}>"
@@ -119,9 +122,7 @@ class KernelSource:
         scheme = self._scheme
         if not self._equation.flux or scheme.second_derivative == "upwind":
             return self._split(dot=True)
-        self.headers.append(
-            f"second_derivative/{'compact' if scheme.is_compact else 'centred'}.hpp"
-        )
+        self.headers.append(f"pointwise/flux/{'compact' if scheme.is_compact else 'centred'}.hpp")
         return (
             "Compact<Equation>" if scheme.is_compact else f"Centred<{self._seen}, {scheme.ghost}>"
         )
@@ -131,26 +132,26 @@ class KernelSource:
         if equation.water_gravity:
             struct.add_scalar("gravity", equation.water_gravity)
             struct.add("primitives", list(equation.primitives.values()))
-            self._wrap("treatments/shores.hpp", "Shores")
+            self._wrap("pointwise/stages/shores.hpp", "Shores")
         if equation.waves.cleaned:
-            self._wrap("treatments/monopoles.hpp", "Monopoles", dot=False)
+            self._wrap("pointwise/stages/monopoles.hpp", "Monopoles", dot=False)
         scalar = equation.components == 1 and self._scheme.is_weno
         nonconvex = scalar and equation.dimensions > 1 and flux_degree(equation) > 2
         varying = [not self._curved and bool(coefficients(equation, axis)) for axis in axes]
         if nonconvex or any(varying):
             struct.add_jacobians()
         if nonconvex:
-            self._wrap("treatments/nonconvex.hpp", "Nonconvex", dot=False)
+            self._wrap("pointwise/stages/nonconvex.hpp", "Nonconvex", dot=False)
         if any(varying):
             for axis in axes:
                 struct.add_scalar("mark", MARKS[axis] if varying[axis] else ZERO, axis=axis)
-            self._wrap("treatments/interfaces.hpp", "Interfaces")
+            self._wrap("pointwise/stages/materials.hpp", "Interfaces")
 
     def _curve(self) -> None:
         """Apply the operators in each face's frame. The commonest two have faster forms."""
         scheme, shores = self._scheme, bool(self._equation.water_gravity)
         riemann, centred = scheme.flux != "split", scheme.second_derivative == "centred"
-        self.headers.append("curvilinear/flux.hpp")
+        self.headers.append("pointwise/stages/rotation.hpp")
         self._rhs = f"Curved<{self._rhs}, {'RIEMANN' if riemann else 'SPLIT'}>"
         self._rhs_dot = f"Curved<{self._rhs_dot}, {'CENTRED' if centred else 'SPLIT'}>"
         if riemann and scheme.hybrid and not shores:
@@ -159,7 +160,7 @@ class KernelSource:
             self._rhs_dot = f"CurvedCentred<Equation, {scheme.ghost}>"
 
     def _carry_tracers(self) -> None:
-        self.headers.append("flux/tracers.hpp")
+        self.headers.append("pointwise/stages/tracers.hpp")
         self._rhs = f"Tracers<{self._rhs}>"
         if self._scheme.second_derivative == "centred":
             self._rhs_dot = f"TracersDot<{self._rhs_dot}>"
@@ -169,10 +170,10 @@ class KernelSource:
         add_areas(self.struct)
         if self._equation.flux:
             add_hoop(self.struct, frozen_time=frozen_time)
-            self._wrap("terms/radial.hpp", "Radial")
+            self._wrap("pointwise/stages/symmetry.hpp", "Radial")
         if self._equation.has_diffusion:
             add_radial_viscous(self.struct, frozen_time=frozen_time)
-            self._wrap("terms/radial_viscous.hpp", "RadialViscous")
+            self._wrap("pointwise/stages/radial_viscous.hpp", "RadialViscous")
 
     def _seal_walls(self) -> None:
         count = len(self._equation.variables)
@@ -180,13 +181,13 @@ class KernelSource:
         self.struct.members |= {"SEALED": True, "IS_ODD": odd}
         self.struct.add_scalar("solid", SOLID)
         if self._curved:
-            self._wrap("curvilinear/wall.hpp", "CurvedWalls")
+            self._wrap("pointwise/face.hpp", "CurvedWalls")
         else:
-            self._wrap("treatments/sealed.hpp", "Sealed")
+            self._wrap("pointwise/stages/sealed.hpp", "Sealed")
 
     def _mirror_at_bodies(self) -> None:
         add_bodies(self.struct, no_slip=self._scheme.no_slip_bodies)
-        self.headers.append("treatments/bodies.hpp")
+        self.headers.append("pointwise/stages/bodies.hpp")
         across = 2 * bool(self._equation.viscous)
         self._rhs = f"Bodies<{self._rhs}, {across or 1}>"
         self._rhs_dot = f"Bodies<{self._rhs_dot}, {across}>"

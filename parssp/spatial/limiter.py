@@ -1,4 +1,4 @@
-"""The rounds of the positivity limiter; include/limiter.hpp has the method."""
+"""The rounds of the positivity limiter; kernels/cpu/limiter.hpp has the method."""
 
 import numpy as np
 from mpi4py import MPI

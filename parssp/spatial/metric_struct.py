@@ -1,4 +1,4 @@
-"""The pointwise functions that include/metric.hpp and include/terms/radial.hpp call."""
+"""The pointwise functions of the metric and of symmetry."""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,4 @@
-"""The pointwise functions that include/terms/radial_viscous.hpp calls."""
+"""The pointwise functions that kernels/pointwise/stages/radial_viscous.hpp calls."""
 
 from dataclasses import replace
 

@@ -1,4 +1,4 @@
-"""The rounds of the range limiter; include/range_limiter.hpp has the method."""
+"""The rounds of the range limiter; kernels/cpu/range_limiter.hpp has the method."""
 
 from collections.abc import Callable, Sequence
 
@@ -42,7 +42,7 @@ def range_code(quantities: RangedQuantities, comm: MPI.Comm) -> Code:
         struct.add("push", [push], axis=k, linear=True)
     struct.add_loop("for_pushed", pushed)
     struct.add("gains", substitute(quantities.gains, factors), linear=True)
-    return Code(struct, "", "range_exports.hpp", comm)
+    return Code(struct, "", "cpu/range_exports.hpp", comm)
 
 
 class RangeLimiter:

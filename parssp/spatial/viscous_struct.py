@@ -1,4 +1,4 @@
-"""The pointwise functions that include/terms/viscous_stencil.hpp calls."""
+"""The pointwise functions that kernels/pointwise/stages/viscous.hpp calls."""
 
 from collections.abc import Sequence, Set
 from itertools import chain

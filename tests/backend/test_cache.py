@@ -121,23 +121,23 @@ def test_a_node_that_cannot_compile_takes_a_build_that_suits_it(builds, set_flag
             cache.fetch(source)
 
 
-@pytest.mark.parametrize("header", ["abi.hpp", "flux/hllc.hpp", "operator_exports.hpp"])
+@pytest.mark.parametrize("header", ["abi.hpp", "pointwise/riemann/hllc.hpp", "cpu/operator.hpp"])
 def test_the_key_covers_just_the_files_that_a_build_reads(builds, tmp_path, monkeypatch, header):
     copy = shutil.copytree(toolchain.SOURCES, tmp_path / "sources")
     monkeypatch.setattr(toolchain, "SOURCES", copy)
     monkeypatch.setattr(cache, "_shipped_files", cache._shipped_files.__wrapped__)
     # A header may also name another by a path from its own folder.
-    (copy / "include/flux/outer.hpp").write_text(f'#  include "../{header}"\n')
-    source = '#include "flux/outer.hpp"\n'
+    (copy / "cpu/outer.hpp").write_text(f'#  include "../{header}"\n')
+    source = '#include "cpu/outer.hpp"\n'
     (tmp_path / "kernels.cpp").write_text(source)
-    command = [*shlex.split(toolchain.compiler()), "-std=c++17", "-MM", "-Iinclude"]
+    command = [*shlex.split(toolchain.compiler()), "-std=c++17", "-MM", "-I."]
     rule = launch.run(*command, tmp_path / "kernels.cpp", cwd=copy).stdout
     read = {(copy / word).resolve() for word in rule.split() if word.endswith(".hpp")}
     cmake = {copy / "CMakeLists.txt", copy / "CMakePresets.json"}
 
     cache.fetch(source)
     rebuilt = set()
-    for file in [*copy.glob("include/**/*.hpp"), *cmake]:
+    for file in [*copy.glob("**/*.hpp"), *cmake]:
         builds.clear()
         file.write_text(file.read_text() + "\n")
         cache.fetch(source)

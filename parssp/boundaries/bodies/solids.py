@@ -1,4 +1,4 @@
-"""The bodies on one rank's block, as the kernels in include/treatments/bodies.hpp see them."""
+"""The bodies on one block, as kernels/pointwise/stages/bodies.hpp sees them."""
 
 from collections.abc import Sequence
 

@@ -1,0 +1,337 @@
+// Solid bodies, by a mirror along each grid line.
+//
+// Solid cells hold NaN. A face whose stencil meets one is computed on a small copy of that stencil,
+// in which every line turns back at the surface, and again in a narrow gap. What lies beyond a turn
+// is the mirror image of the fluid: a vector is reflected about the surface's true normal, or at a
+// no-slip wall the velocity and the temperature about the wall's. The operator that is wrapped sees
+// only that copy, so it needs no change, and a lane far from the body keeps its bits.
+//
+// Where a line grazes a slip surface, fluid enters through the step's face, and the line's own
+// image would feed a cell with itself, which is unstable in 3D. So the state that is mirrored is a
+// mean over the solid cell's fluid neighbours, with the weight n_a^2 for the one along axis a.
+// Even so the images slowly feed a flow along the surface, unless shear is damped. So such faces
+// are marked, and a Riemann solver takes HLL there.
+#pragma once
+#include "pointwise/pipeline.hpp"
+
+#define PARSSP_BODIES
+
+namespace parssp {
+
+// The surface where it cuts a grid line, for each lane. boundaries/bodies/solids.py fills the
+// table.
+template <class E>
+struct Surface {
+  static constexpr int SEALED = 0, KIND = 1, VECTOR = 2, SIZE = E::D + 3;
+  static constexpr double STAIR = 0, SLIP = 1, NO_SLIP = 2;
+  V values[SIZE] =
+      {};  // the vector is the normal, or the wall's velocity; then comes its temperature
+
+  // For the `lanes` that meet the solid `cells` at their lower (0) or upper (1) face along an axis.
+  INLINE void read(const Context<E>& c, V cells, Mask lanes, int axis, int face) {
+    for (int lane = 0; lane < W; lane++) {
+      if (!lanes[lane]) continue;
+      const double* entry = c.surface + ((long(cells[lane]) * E::D + axis) * 2 + face) * SIZE;
+      UNROLL for (int k = 0; k < SIZE; k++)
+        values[k][lane] = entry[k];
+    }
+  }
+
+  // The image of a state or of its rate, behind a slip wall.
+  INLINE void reflect(int axis, const V* q, V* out) const {
+    UNROLL for (int m = 0; m < E::M; m++)
+      out[m] = E::IS_ODD[axis][m] ? -q[m] : q[m];
+    const Mask slanted = values[KIND] == SLIP;
+    UNROLL for (int n = 0; n < E::BODY_VECTOR_COUNT; n++) {
+      V along = {};
+      UNROLL for (int a = 0; a < E::D; a++)
+        along += q[E::BODY_VECTORS[n][a]] * values[VECTOR + a];
+      UNROLL for (int a = 0; a < E::D; a++) {
+        const int m = E::BODY_VECTORS[n][a];
+        out[m] = slanted ? fma(-2 * along, values[VECTOR + a], q[m]) : out[m];
+      }
+    }
+  }
+
+  // The images of a point's state and, with DOT, of its `rate`.
+  template <bool DOT>
+  INLINE void image(int axis, const Point<E>& point, const V* rate, V (*out)[E::M]) const {
+    reflect(axis, point.q, out[0]);
+    if constexpr (DOT) reflect(axis, rate, out[1]);
+    if constexpr (E::NO_SLIP_BODY) {
+      V data[E::D + 1 + E::M], stuck[2][E::M];
+      UNROLL for (int k = 0; k <= E::D; k++)
+        data[k] = values[VECTOR + k];
+      E::no_slip_image(point, data, stuck[0]);
+      if constexpr (DOT) {
+        UNROLL for (int m = 0; m < E::M; m++)
+          data[E::D + 1 + m] = rate[m];
+        E::no_slip_image_dot(point, data, stuck[1]);
+      }
+      UNROLL for (int copy = 0; copy <= DOT; copy++) {
+        UNROLL for (int m = 0; m < E::M; m++)
+          out[copy][m] = values[KIND] == NO_SLIP ? stuck[copy][m] : out[copy][m];
+      }
+    }
+  }
+};
+
+// The cells that a vector of faces normal to A reads: G on either side, and from each of those
+// ACROSS along every other axis. Each lane has cells of its own.
+template <class E, int A, int G, int ACROSS, bool DOT>
+class MirroredStencil {
+  static constexpr int M = E::M, HALF = E::D == 1 ? 0 : E::D == 2 ? ACROSS : ACROSS * (ACROSS + 1);
+  static constexpr int SLAB = 2 * HALF + 1, SIZE = 2 * G * SLAB, ORIGIN = (G - 1) * SLAB + HALF;
+
+  const Context<E>& c;
+  V state[M][SIZE], rhs[DOT ? M : 1][SIZE], given[E::GIVEN][SIZE];
+  Mask slanted = {};  // the lanes that meet a slanted slip surface
+
+  // The arms of the two other axes interleave.
+  static constexpr int stride(int axis) {
+    return axis == A ? SLAB : axis == (A == 0) ? 1 : ACROSS + 1;
+  }
+
+  // Calls body(axis, steps) for a cell and for those on its arms.
+  template <class Body>
+  static INLINE void for_arms(Body body) {
+    body(A, 0);
+    for (int axis = 0; axis < E::D; axis++)
+      for (int s = -ACROSS; s <= ACROSS; s++)
+        if (axis != A && s) body(axis, s);
+  }
+
+  INLINE void copy(long at, int to) {
+    UNROLL for (int m = 0; m < M; m++) {
+      state[m][to] = load(c.state + c.index(m, at));
+      if constexpr (DOT) rhs[m][to] = load(c.rhs + c.index(m, at));
+    }
+    UNROLL for (int g = 0; g < E::GIVEN; g++)
+      given[g][to] = load(c.given + g * c.component_stride + at);
+  }
+
+  // What the neighbours across a line add to the state that is mirrored, and to its rate.
+  struct Across {
+    V own = {}, state[M] = {}, rate[M] = {};  // `own` is the weight that is left for the line
+    Mask lanes = {};
+  };
+
+  // For the `lanes` in which the line meets the solid `cell`, below (0) or above (1) the face.
+  NOINLINE void look_across(const Surface<E>& surface, int cell, int side, Mask lanes,
+                            Across& across) const {
+    const V* normal = surface.values + surface.VECTOR;
+    lanes &= surface.values[surface.KIND] == surface.SLIP;
+    if (!any(lanes)) return;
+    const V outward = side ? -normal[A] : normal[A];
+    V own = max(outward * outward, splat(1e-12)), total = own, sums[2][M] = {};
+    for (int axis = 0; axis < E::D; axis++)
+      for (int s = -1; s <= 1 && axis != A; s += 2) {
+        const int from = cell + s * stride(axis);
+        const Mask used =
+            (double(s) * outward * normal[axis] > 0) & ~(given[E::BODY_FIELD][from] > 0);
+        const V weight = normal[axis] * normal[axis];
+        total += used ? weight : V{};
+        UNROLL for (int m = 0; m < M; m++) {
+          sums[0][m] += used ? weight * state[m][from] : V{};
+          if constexpr (DOT) sums[1][m] += used ? weight * rhs[m][from] : V{};
+        }
+      }
+    across.lanes |= lanes;
+    across.own = lanes ? own / total : across.own;
+    UNROLL for (int m = 0; m < M; m++) {
+      across.state[m] = lanes ? sums[0][m] / total : across.state[m];
+      if constexpr (DOT) across.rate[m] = lanes ? sums[1][m] / total : across.rate[m];
+    }
+  }
+
+  NOINLINE void mirror_cell(const Surface<E>& surface, int axis, Mask lanes, int from, int to,
+                            const Across* across = nullptr) {
+    Point<E> point = c.place(0);
+    V rate[M] = {}, image[2][M];
+    UNROLL for (int m = 0; m < M; m++) {
+      point.q[m] = state[m][from];
+      if constexpr (DOT) rate[m] = rhs[m][from];
+      if (!across) continue;
+      point.q[m] = across->lanes ? fma(across->own, point.q[m], across->state[m]) : point.q[m];
+      rate[m] = across->lanes ? fma(across->own, rate[m], across->rate[m]) : rate[m];
+    }
+    UNROLL for (int g = 0; g < E::GIVEN; g++)
+      point.given[g] = given[g][from];
+    surface.template image<DOT>(axis, point, rate, image);
+    UNROLL for (int m = 0; m < M; m++) {
+      state[m][to] = lanes ? image[0][m] : state[m][to];
+      if constexpr (DOT) rhs[m][to] = lanes ? image[1][m] : rhs[m][to];
+    }
+    V& sealed = point.given[E::SEAL_FIELD];
+    sealed = abs(sealed - surface.values[surface.SEALED]);
+    UNROLL for (int g = 0; g < E::GIVEN; g++)
+      if (E::IS_MIRRORED[g]) given[g][to] = lanes ? point.given[g] : given[g][to];
+  }
+
+  // Mirrors the line along `axis` through the cell `origin`, REACH cells to either side. Those of
+  // the upper side start at 1 and those of the lower at LOW, in steps from that cell.
+  template <int LOW, int REACH>
+  NOINLINE void mirror_line(int axis, int origin, Mask lanes) {
+    auto cell = [&](int side, int n) LAMBDA {
+      return origin + (side ? 1 + n : LOW - n) * stride(axis);
+    };
+    // A mean would upset a state that is balanced against a bed or a background.
+    constexpr bool MEAN = LOW == 0 && ACROSS > 0 && E::D > 1 && !E::BALANCED;
+    Surface<E> surfaces[2];
+    Across across[2];
+    Mask first[2][REACH];  // the lanes in which this is the first solid cell
+    for (int side = 0; side < 2; side++) {
+      Mask open = lanes;
+      for (int n = 0; n < REACH; n++) {
+        const V body = given[E::BODY_FIELD][cell(side, n)];
+        first[side][n] = open & (body > 0);
+        open &= ~first[side][n];
+        if (!any(first[side][n])) continue;
+        surfaces[side].read(c, body, first[side][n], axis, 1 - side);
+        slanted |= first[side][n] & (surfaces[side].values[Surface<E>::KIND] == Surface<E>::SLIP);
+        if constexpr (MEAN)
+          look_across(surfaces[side], cell(side, n), side, first[side][n], across[side]);
+      }
+    }
+    auto mirror = [&](int side, int wall, int n) {
+      if (!any(first[side][wall])) return;
+      const int from = cell(side, 2 * wall - 1 - n), to = cell(side, n);
+      if (axis != A) return mirror_cell(surfaces[side], axis, first[side][wall], from, to);
+      for_arms([&](int arm, int s) LAMBDA {
+        const int shift = s * stride(arm);
+        mirror_cell(surfaces[side], A, first[side][wall], from + shift, to + shift,
+                    MEAN && s == 0 ? across + side : nullptr);
+      });
+    };
+    // An image may show another that lies nearer to the face, so the nearest come first.
+    for (int n = 0; n < REACH; n++) {
+      for (int wall = n; wall > 0; wall--) mirror(0, wall, n);
+      for (int wall = n; wall >= 0; wall--) mirror(1, wall, n);
+      mirror(0, 0, n);
+    }
+    if constexpr (LOW == 0 && A == 0 && E::CLOSED_FIELD >= 0) {
+      V& closed = given[E::CLOSED_FIELD][origin];
+      for (int side = 0; side < 2; side++)
+        closed = first[side][0] ? surfaces[side].values[Surface<E>::SEALED] : closed;
+    }
+  }
+
+ public:
+  // Whether any cell of the stencil is solid, in these lanes.
+  static INLINE bool meets_body(const Context<E>& c, long at, Mask lanes) {
+    Mask found = {};
+    for (int s = 1 - G; s <= G; s++)
+      for_arms([&](int axis, int n) LAMBDA {
+        found |= is_solid(c.place(at + s * c.stride[A] + n * c.stride[axis]));
+      });
+    return any(found & lanes);
+  }
+
+  // For the faces above the cells at `at`. In the `lanes`, one of a face's cells must be fluid.
+  INLINE MirroredStencil(const Context<E>& c, long at, Mask lanes) : c(c) {
+    for (int s = 1 - G; s <= G; s++) {
+      const int centre = ORIGIN + s * SLAB;
+      for_arms([&](int axis, int n) LAMBDA {
+        copy(at + s * c.stride[A] + n * c.stride[axis], centre + n * stride(axis));
+      });
+      if constexpr (ACROSS > 0) {
+        const Mask fluid = lanes & ~(given[E::BODY_FIELD][centre] > 0);
+        for (int axis = 0; axis < E::D; axis++)
+          if (axis != A && any(fluid)) mirror_line<-1, ACROSS>(axis, centre, fluid);
+      }
+    }
+    mirror_line<0, G>(A, ORIGIN, lanes);
+    V& mark = given[E::BODY_FIELD][ORIGIN];
+    mark = slanted ? splat(BESIDE_SLANT) : mark;
+  }
+
+  // A block of these cells, in which the face's lower cell has the offset 0.
+  INLINE Context<E> context() const {
+    Context<E> copy = c;
+    auto at_origin = [](const V* field) { return reinterpret_cast<const double*>(field + ORIGIN); };
+    copy.state = at_origin(state[0]);
+    copy.rhs = DOT ? at_origin(rhs[0]) : nullptr;
+    copy.given = at_origin(given[0]);
+    copy.component_stride = SIZE * W;
+    for (int axis = 0; axis < E::D; axis++) copy.stride[axis] = stride(axis) * W;
+    return copy;
+  }
+};
+
+// ACROSS is how far from its own line a face of Op reads.
+template <class Op, int ACROSS>
+struct Bodies : Op {
+  using E = typename Op::E;
+
+  template <int A, class Get>
+  static INLINE void face(const Context<E>& c, long at, Get get, V* h) {
+    V near[Op::LINES];
+    if (SELDOM(any(E::body(c.place(at)) != 0)) && beside_body<A>(c, at, near)) {
+      UNROLL for (int line = 0; line < Op::LINES; line++)
+        h[line] = near[line];
+    } else {
+      Op::template face<A>(c, at, get, h);
+    }
+  }
+
+  // Twice the fluxes through the faces above `at`; false, if no body affects them.
+  template <int A>
+  static NOINLINE bool beside_body(const Context<E>& c, long at, V* h) {
+    using Stencil = MirroredStencil<E, A, Op::WIDEST, ACROSS, Op::DOT>;
+    const Mask wetted = ~(is_solid(c.place(at)) & is_solid(c.place(at + c.stride[A])));
+    if (!any(wetted)) {
+      for (int line = 0; line < Op::LINES; line++) h[line] = V{};
+      return true;
+    }
+    if (!Stencil::meets_body(c, at, wetted)) return false;
+    const Stencil stencil(c, at, wetted);
+    const Context<E> mirrored = stencil.context();
+    V fields[2 * Op::GHOST][Op::FIELDS + 1];
+    for (int s = 0; s < 2 * Op::GHOST; s++)
+      Op::template derive<A>(mirrored, (s + 1 - Op::GHOST) * mirrored.stride[A], fields[s]);
+    auto get = [&](int field, int s) LAMBDA { return fields[s + Op::GHOST - 1][field]; };
+    Op::template face<A>(mirrored, 0, get, h);
+    return true;
+  }
+
+  // The limiter's flux sees stair steps.
+  template <int A>
+  static INLINE void first_order(const Context<E>& c, const Point<E>& lower, const Point<E>& upper,
+                                 V* below, V* above) {
+    Op::template first_order<A>(c, or_image<A>(lower, upper), or_image<A>(upper, lower), below,
+                                above);
+    const Mask wall = is_solid(lower) | is_solid(upper);
+    UNROLL for (int m = 0; m < E::M; m++)
+      if (!E::IS_ODD[A][m]) below[m] = wall ? V{} : below[m], above[m] = wall ? V{} : above[m];
+  }
+
+  // A point, or where it is solid the plain mirror image of its neighbour.
+  template <int A>
+  static INLINE Point<E> or_image(Point<E> point, const Point<E>& next) {
+    const Mask solid = is_solid(point);
+    UNROLL for (int m = 0; m < E::M; m++)
+      point.q[m] = solid ? (E::IS_ODD[A][m] ? -next.q[m] : next.q[m]) : point.q[m];
+    UNROLL for (int g = 0; g < E::GIVEN; g++)
+      if (E::IS_MIRRORED[g]) point.given[g] = solid ? next.given[g] : point.given[g];
+    return point;
+  }
+};
+
+// The flux of each variable through some faces of bodies, as the fluid sees it. A face is given by
+// its axis and its lower cell.
+template <class Op>
+void fluxes_at_surface(const Context<typename Op::E>& c, long count, const long* axes,
+                       const long* cells, double* out) {
+  constexpr int M = Op::M;
+  FlushToZero flush;
+  for (long n = 0; n < count; n++) {
+    V h[Op::LINES] = {};
+    for_axes<Op::E::D>([&](auto axis) {
+      if (axes[n] == axis.value) Op::template beside_body<axis.value>(c, cells[n], h);
+    });
+    const int first = is_solid(c.place(cells[n]))[0] ? Op::LINES - M : 0;
+    for (int m = 0; m < M; m++) out[n * M + m] = .5 * h[first + m][0];
+  }
+}
+
+}  // namespace parssp
