@@ -109,7 +109,7 @@ class Emulation:
                 [size * math.prod(map(len, halo.extent(axis, 0))) for axis in range(3)],
                 len(halo._rounds) > 1,
             )
-            for halo in (domain.padding._halo, domain.padding._rhs_halo)
+            for halo in (domain.filler._halo, domain.filler._rhs_halo)
         )
 
         def start(stage: Any, rhs: Any = None) -> Delay:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple
 
-from parssp.boundaries.site import Site
+from parssp.boundaries.face import BoundaryFace
 from parssp.errors import InputError
 from parssp.expressions import Expr
 from parssp.grid.geometry import Mask
@@ -40,7 +40,7 @@ class Condition:
     """Whether nothing may cross it."""
 
     ghost: Vector | None = None
-    """The state in the ghosts, in the symbols of `site`; None if it is a plain copy."""
+    """The state in the ghosts, in the symbols of `face`; None if it is a plain copy."""
     data: Vector = ()
     """Expressions in position and time, which `ghost` reads as `given(0)`, `given(1)`, ..."""
     data_bounds: tuple[Bound, ...] = ()
@@ -66,9 +66,9 @@ class Condition:
     watched_layers: ClassVar[float] = 1
     """In how many layers of ghosts `watched` is evaluated."""
 
-    def __init__(self, values: Mapping[str, Any], site: Site) -> None:
+    def __init__(self, values: Mapping[str, Any], face: BoundaryFace) -> None:
         """Check the side's other keys, `values`, against the equation."""
-        self.site = site
+        self.face = face
 
     @property
     def entering(self) -> Mapping[int, Expr | None]:
@@ -98,13 +98,13 @@ class Condition:
         return []
 
     def _refuse_kinetic(self, kind: str) -> None:
-        if self.site.equation.velocity_count > 1:
+        if self.face.equation.velocity_count > 1:
             raise InputError(
-                f"{self.site.key}: a kinetic equation has no {kind} side; "
+                f"{self.face.key}: a kinetic equation has no {kind} side; "
                 "use an inflow, which sets only the molecules that enter"
             )
 
     def _normal_speed(self, speed: Expr) -> Vector:
         """`speeds` for ghosts that enter no flux but that along the side's own axis."""
-        axes = range(self.site.equation.dimensions)
-        return tuple(speed * float(axis == self.site.axis) for axis in axes)
+        axes = range(self.face.equation.dimensions)
+        return tuple(speed * float(axis == self.face.axis) for axis in axes)

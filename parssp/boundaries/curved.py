@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from parssp.boundaries.face import CENTRE, DEEPEST, NORMALS, SHARES, place_of
 from parssp.boundaries.ghosts import Ghosts
-from parssp.boundaries.site import CENTRE, DEEPEST, NORMALS, SHARES, place_of
 from parssp.expressions import Expr
 from parssp.grid.curved import CurvedGrid
 from parssp.grid.stencils import dot
@@ -28,28 +28,28 @@ class CurvedGhosts(Ghosts):
 
     @cached_property
     def _geometry(self) -> dict[Expr, Array]:
-        site, grid, axis = self.site, self.grid, self.site.axis
+        face, grid, axis = self.face, self.grid, self.face.axis
         lines = [line.astype(int).tolist() for line in self.centres]
         copied = [line[part] for line, part in zip(lines, self.box[::-1], strict=True)]
 
         def at(cells: Sequence[Any], along: Any) -> list[Any]:
             return [*cells[:axis], along, *cells[axis + 1 :]]
 
-        points = {site.face: grid.on_side(copied, axis, site.side), CENTRE: grid.position(copied)}
+        points = {face.place: grid.on_side(copied, axis, face.side), CENTRE: grid.position(copied)}
         for depth in range(DEEPEST + 1):
             points[place_of(depth)] = grid.position(at(copied, lines[axis][self._cells(depth)]))
         values: dict[Expr, Array] = {}
         for place, point in points.items():
-            values |= zip(site.point(place), point, strict=True)
+            values |= zip(face.point(place), point, strict=True)
 
         # Speeds in the ghosts count as they would in the last cell.
-        last = site.side * (grid.cells[axis] - 1)
+        last = face.side * (grid.cells[axis] - 1)
         cells = at(copied, range(last, last + 1))
-        volume, face = grid.cell_volumes(cells), last + site.side - 1
+        volume, index = grid.cell_volumes(cells), last + face.side - 1
         for across, vector in enumerate(grid.cell_vectors(cells)):
             share = np.sqrt(dot(vector, vector)) / (volume * grid.face_per_volume[across])
             values[SHARES[across]] = share if self.local_speeds else np.ones_like(share)
             if across == axis:
-                vector = grid.face_vectors(at(copied, range(face, face + 1)), axis)
+                vector = grid.face_vectors(at(copied, range(index, index + 1)), axis)
             values |= zip(NORMALS[across], vector / np.sqrt(dot(vector, vector)), strict=False)
         return values

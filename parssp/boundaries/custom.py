@@ -3,10 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from parssp.boundaries.admissibility import admissible
 from parssp.boundaries.condition import Condition, Symptom
-from parssp.boundaries.gravity import into_ghost
-from parssp.boundaries.site import CENTRE, DEEPEST, IMAGE, LAYER, Cell, Site
+from parssp.boundaries.equilibrium import into_ghost
+from parssp.boundaries.face import CENTRE, DEEPEST, IMAGE, LAYER, BoundaryFace, Cell, admissible
 from parssp.boundaries.values import by_name
 from parssp.errors import InputError
 from parssp.expressions import (
@@ -40,24 +39,24 @@ class Custom(Condition):
     makes_waves = True
     watched_layers = 100
 
-    def __init__(self, values: Mapping[str, Any], site: Site) -> None:
-        super().__init__(values, site)
+    def __init__(self, values: Mapping[str, Any], face: BoundaryFace) -> None:
+        super().__init__(values, face)
         self._refuse_kinetic("custom")
-        equation, image, last = site.equation, site.inside(IMAGE), site.inside(1)
-        quantities = site.at(tuple(equation.quantities.values()), image)
-        distance = site.outward * dot(site.normal, site.way(site.face, CENTRE))
+        equation, image, last = face.equation, face.inside(IMAGE), face.inside(1)
+        quantities = face.at(tuple(equation.quantities.values()), image)
+        distance = face.outward * dot(face.normal, face.way(face.place, CENTRE))
         names = {"layer": LAYER, "distance": distance}
         names |= equation.data_names() | dict(zip(equation.quantities, quantities, strict=True))
-        primitives = dict(zip(equation.fields, site.primitives(image), strict=True))
-        for name, text in by_name(values, equation.fields, site.key).items():
-            key = f"{site.key}.{name}"
+        primitives = dict(zip(equation.fields, face.primitives(image), strict=True))
+        for name, text in by_name(values, equation.fields, face.key).items():
+            key = f"{face.key}.{name}"
             primitives[name] = parse(text, names, key, {"inside": (2, self._inside)})
         data = {m: self._datum(m, ghost) for m, ghost in enumerate(primitives.values())}
         self.imposed = {m: datum for m, datum in data.items() if datum is not _COPY}
-        written = Cell(site.conserved(list(primitives.values()), image.place), image.place)
+        written = Cell(face.conserved(list(primitives.values()), image.place), image.place)
 
-        (sound,) = site.at([admissible(site)], written)
-        pairs = zip(written.state, into_ghost(site, last), strict=True)
+        (sound,) = face.at([admissible(face)], written)
+        pairs = zip(written.state, into_ghost(face, last), strict=True)
         self.ghost = tuple(apply("where", sound, value, copy) for value, copy in pairs)
         self.watched = (sound,)
         slopes = (
@@ -67,7 +66,7 @@ class Custom(Condition):
         self.dependence = [_sign(slope) for slope in slopes]
         if equation.flux:
             ghost = Cell(self.ghost, image.place)
-            self.speeds = self._normal_speed(*site.at([equation.wave_speed[site.axis]], ghost))
+            self.speeds = self._normal_speed(*face.at([equation.wave_speed[face.axis]], ghost))
 
     @classmethod
     def check_keys(cls, kind: str, keys: Sequence[str]) -> None:
@@ -79,9 +78,9 @@ class Custom(Condition):
 
         It is `_COPY` if the ghost repeats a cell, and None if the formula is of any other form.
         """
-        site, own = self.site, symbol("own")
-        known = {*POSITION, TIME, *site.point(CENTRE), *site.equation.parameter_values()}
-        cells = [site.primitives(site.inside(depth))[index] for depth in range(DEEPEST + 1)]
+        face, own = self.face, symbol("own")
+        known = {*POSITION, TIME, *face.point(CENTRE), *face.equation.parameter_values()}
+        cells = [face.primitives(face.inside(depth))[index] for depth in range(DEEPEST + 1)]
         if ghost in cells:
             return _COPY
         if ghost.op == "where" and not symbols([ghost]) <= known:
@@ -100,11 +99,11 @@ class Custom(Condition):
     def _inside(self, expr: Expr, depth: Expr) -> Expr:
         if depth.op != "number" or depth.value not in range(1, DEEPEST + 1):
             raise InputError(
-                f"{self.site.key}: in inside(expression, n), n must be a whole number "
+                f"{self.face.key}: in inside(expression, n), n must be a whole number "
                 f"from 1 to {DEEPEST}"
             )
-        image, cell = self.site.inside(IMAGE), self.site.inside(int(depth.value))
-        old, new = ((*c.state, *self.site.point(c.place)) for c in (image, cell))
+        image, cell = self.face.inside(IMAGE), self.face.inside(int(depth.value))
+        old, new = ((*c.state, *self.face.point(c.place)) for c in (image, cell))
         return substitute([expr], dict(zip(old, new, strict=True)))[0]
 
     def symptoms(self, watched: Array, *, settled: bool) -> list[Symptom]:

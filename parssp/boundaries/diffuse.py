@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from parssp.boundaries.condition import Condition
+from parssp.boundaries.face import DEEPEST, LAYER, BoundaryFace, given
 from parssp.boundaries.inflow import Inflow
-from parssp.boundaries.site import DEEPEST, LAYER, Site, given
 from parssp.boundaries.values import as_graph, by_name
 from parssp.errors import InputError
 from parssp.expressions import ZERO, apply
@@ -30,25 +30,25 @@ class Diffuse(Inflow):
 
     lies_outside = False
 
-    def __init__(self, values: Mapping[str, Any], site: Site) -> None:
-        equation, key = site.equation, site.key
+    def __init__(self, values: Mapping[str, Any], face: BoundaryFace) -> None:
+        equation, key = face.equation, face.key
         if equation.velocity_count == 1:
             raise InputError(f'{key}: a diffuse wall needs the equation bgk; use "no-slip"')
         _, *velocities, temperature = equation.fields
         wall = by_name(values, [*velocities, temperature], key)
-        normal = velocities[site.axis]
+        normal = velocities[face.axis]
         if temperature not in wall:
             raise InputError(f"{key}.{temperature}: missing; a diffuse wall needs its temperature")
-        if as_graph(wall.get(normal, 0), site, normal) is not ZERO:
+        if as_graph(wall.get(normal, 0), face, normal) is not ZERO:
             raise InputError(f"{key}.{normal}: must be 0, since a wall can only slide along itself")
-        speeds = equation.parameter_values()[VELOCITY[site.axis]]
+        speeds = equation.parameter_values()[VELOCITY[face.axis]]
         if not speeds.min() < 0 < speeds.max():
-            raise InputError(f"{key}: a wall needs velocities {NAMES[site.axis]} of both signs")
+            raise InputError(f"{key}: a wall needs velocities {NAMES[face.axis]} of both signs")
         gas = {"rho": 1, **dict.fromkeys(velocities, 0), **wall}
-        super().__init__(gas, site)
+        super().__init__(gas, face)
         self.data = self._as_graphs(gas)
-        inside = (site.inside(depth).state[0] for depth in range(1, DEEPEST + 1))
-        rule = Opaque(key, partial(_ghosts, site.outward * speeds))
+        inside = (face.inside(depth).state[0] for depth in range(1, DEEPEST + 1))
+        rule = Opaque(key, partial(_ghosts, face.outward * speeds))
         self.ghost = (apply(rule, given(0), LAYER, *inside),)
 
     @classmethod
@@ -61,7 +61,7 @@ def require_upwinding(conditions: Iterable[Condition], *, upwind: bool) -> None:
     for condition in conditions:
         if isinstance(condition, Diffuse) and not upwind:
             raise InputError(
-                f"{condition.site.key}: a diffuse wall needs an upwind or WENO scheme, with local "
+                f"{condition.face.key}: a diffuse wall needs an upwind or WENO scheme, with local "
                 "splitting and splitting_factor = 1"
             )
 

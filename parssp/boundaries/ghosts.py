@@ -7,7 +7,7 @@ import numpy as np
 
 from parssp.backend.formula import Formula
 from parssp.backend.library import Library
-from parssp.boundaries.site import CENTRE, DEEPEST, IMAGE, LAYER, Site, place_of
+from parssp.boundaries.face import CENTRE, DEEPEST, IMAGE, LAYER, BoundaryFace, place_of
 from parssp.expressions import ONE, Expr, evaluate, symbol, symbols
 from parssp.physics.model import FASTEST, NARROWEST, POSITION, TIME, Array
 
@@ -19,7 +19,7 @@ OWNED = symbol("owned")
 class Ghosts:
     """A box of ghosts. Arrays over it have the axes (velocity, z, y, x), or broadcast to them."""
 
-    site: Site
+    face: BoundaryFace
     library: Library
     box: tuple[slice, ...]
     """Their index in a padded array, in array order."""
@@ -32,13 +32,13 @@ class Ghosts:
 
     def fixed(self) -> dict[Expr, Array]:
         """The values of the symbols that never change, and of `FASTEST`, for warnings alone."""
-        site, axis = self.site, self.site.axis
+        face, axis = self.face, self.face.axis
         ones = (1,) * len(self.box)
         values = {
             name: value.reshape(-1, *ones) if len(value) > 1 else value.reshape(())
-            for name, value in site.equation.parameter_values().items()
+            for name, value in face.equation.parameter_values().items()
         }
-        flow = site.equation.flow
+        flow = face.equation.flow
         values |= {FASTEST: np.array(flow.fastest), NARROWEST: np.array(flow.narrowest)}
         owned = np.ones(ones)
         for other, (centres, part) in enumerate(zip(self.centres, self.box[::-1], strict=True)):
@@ -47,9 +47,9 @@ class Ghosts:
             corner = (index < self.width) | (index >= len(centres) - self.width)
             if other != axis and corner.any():
                 owned = owned * self._along(other, np.where(corner, 0.0, 1.0))
-        layers = np.arange(1.0, self.width + 1)[:: site.outward]
-        values |= {CENTRE: values[site.face], LAYER: self._along(axis, layers), OWNED: owned}
-        values[site.face] = np.full(ones, self.boundary)
+        layers = np.arange(1.0, self.width + 1)[:: face.outward]
+        values |= {CENTRE: values[face.place], LAYER: self._along(axis, layers), OWNED: owned}
+        values[face.place] = np.full(ones, self.boundary)
         for depth in range(DEEPEST + 1):
             values[place_of(depth)] = self._along(axis, self.centres[axis][self._cells(depth)])
         return values
@@ -60,28 +60,28 @@ class Ghosts:
 
     def _cells(self, depth: int) -> slice:
         """The cells at a depth, along the axis. In a block too thin for them, the nearest."""
-        first, stop = self.width, len(self.centres[self.site.axis]) - self.width
+        first, stop = self.width, len(self.centres[self.face.axis]) - self.width
         if depth == IMAGE and stop - first >= self.width:
-            top = stop if self.site.side else first + self.width
+            top = stop if self.face.side else first + self.width
             return slice(top - 1, top - self.width - 1, -1)
         depth = min(max(depth, 1), stop - first)
-        index = stop - depth if self.site.side else first + depth - 1
+        index = stop - depth if self.face.side else first + depth - 1
         return slice(index, index + 1)
 
     def variables(self, padded: Array, depth: int | None = None) -> list[Array]:
         """Views of each variable in the ghosts, or in the cells at a depth inside."""
-        box, count = list(self.box), len(self.site.equation.variables)
+        box, count = list(self.box), len(self.face.equation.variables)
         if depth is not None:
-            box[-1 - self.site.axis] = self._cells(depth)
+            box[-1 - self.face.axis] = self._cells(depth)
         return [padded[m::count, *box] for m in range(count)]
 
     def inside(self, padded: Array) -> dict[Expr, Array]:
-        """The values of the symbols of `Site.inside`."""
+        """The values of the symbols of `BoundaryFace.inside`."""
         return {
             name: view
             for depth in range(DEEPEST + 1)
             for name, view in zip(
-                self.site.inside(depth).state, self.variables(padded, depth), strict=True
+                self.face.inside(depth).state, self.variables(padded, depth), strict=True
             )
         }
 

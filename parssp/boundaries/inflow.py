@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from parssp.boundaries.condition import Condition, Symptom
-from parssp.boundaries.gravity import into_ghost
-from parssp.boundaries.site import CENTRE, Cell, Site, given
+from parssp.boundaries.equilibrium import into_ghost
+from parssp.boundaries.face import CENTRE, BoundaryFace, Cell, given
 from parssp.boundaries.values import as_graph, by_name, split_sponge
 from parssp.boundaries.waves import entering, outward_jacobian, waves
 from parssp.errors import InputError
@@ -29,29 +29,29 @@ class Inflow(Condition):
 
     makes_waves = lies_outside = True
 
-    def __init__(self, values: Mapping[str, Any], site: Site) -> None:
-        super().__init__(values, site)
-        equation, indices = site.equation, range(len(site.equation.variables))
-        values, self.thickness = split_sponge(values, site)
-        self._source = state_data(values, site.cartesian or equation, site.key, timed=True)
+    def __init__(self, values: Mapping[str, Any], face: BoundaryFace) -> None:
+        super().__init__(values, face)
+        equation, indices = face.equation, range(len(face.equation.variables))
+        values, self.thickness = split_sponge(values, face)
+        self._source = state_data(values, face.cartesian or equation, face.key, timed=True)
         state = self._as_graphs(values)
         if self.thickness and equation.velocity_count > 1:
-            raise InputError(f"{site.key}.sponge: a kinetic equation cannot have one")
+            raise InputError(f"{face.key}.sponge: a kinetic equation cannot have one")
         self.sponge = state if self.thickness else None
         cell = Cell(tuple(map(given, indices)), CENTRE)
-        self.data = site.moved(state, CENTRE)
+        self.data = face.moved(state, CENTRE)
         self.data_bounds = tuple(
-            replace(bound, value=site.at([bound.value], cell)[0]) for bound in equation.bounds
+            replace(bound, value=face.at([bound.value], cell)[0]) for bound in equation.bounds
         )
-        self.ghost = into_ghost(site, cell)
+        self.ghost = into_ghost(face, cell)
         self.dependence = [0.0 for _ in indices]
-        self.speeds = site.at(equation.wave_speed, cell)
+        self.speeds = face.at(equation.wave_speed, cell)
         if self._source.steady and equation.flux and len(indices) > 1:
-            last = site.inside(1)
+            last = face.inside(1)
             self.watched = (
                 *last.state,
-                *site.moved(state, last.place),
-                *site.at([*state_sizes(equation), *chain(*outward_jacobian(site))], last),
+                *face.moved(state, last.place),
+                *face.at([*state_sizes(equation), *chain(*outward_jacobian(face))], last),
             )
 
     @classmethod
@@ -61,24 +61,24 @@ class Inflow(Condition):
 
     def _as_graphs(self, values: Mapping[str, Any]) -> Vector:
         """The conserved state, in position and time."""
-        site, equation = self.site, self.site.equation
+        face, equation = self.face, self.face.equation
         if equation.velocity_count == 1:
-            entries = by_name(values, (*equation.fields, *equation.reported), site.key)
-            data = {datum(name): as_graph(value, site, name) for name, value in entries.items()}
+            entries = by_name(values, (*equation.fields, *equation.reported), face.key)
+            data = {datum(name): as_graph(value, face, name) for name, value in entries.items()}
             fallbacks = fallbacks_for(entries, equation)
             primitives = substitute([fallbacks.get(n, datum(n)) for n in equation.fields], data)
-            self.imposed = dict(enumerate(site.moved(primitives, CENTRE)))
-            return site.conserved(primitives, site.face)
+            self.imposed = dict(enumerate(face.moved(primitives, CENTRE)))
+            return face.conserved(primitives, face.place)
         # The parameters differ between the velocities, and so give the result its first axis.
         time = 0.0 if self._source.steady else TIME
         arguments = time, *POSITION[: equation.dimensions], *equation.parameter_values()
         return tuple(
-            apply(Opaque(site.key, partial(self._distribution, index)), *arguments)
+            apply(Opaque(face.key, partial(self._distribution, index)), *arguments)
             for index in range(len(equation.variables))
         )
 
     def _distribution(self, index: int, time: Array, *rest: Array) -> Array:
-        equation = self.site.equation
+        equation = self.face.equation
         state = self._source.state(rest[: equation.dimensions], float(time))
         return state[index :: len(equation.variables)]
 

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from parssp.boundaries.condition import Condition
-from parssp.boundaries.gravity import into_ghost
-from parssp.boundaries.site import IMAGE, Cell, Site, given
+from parssp.boundaries.equilibrium import into_ghost
+from parssp.boundaries.face import IMAGE, BoundaryFace, Cell, given
 from parssp.boundaries.values import as_graph, bounds_on, by_name, check_values
 from parssp.errors import InputError
 from parssp.expressions import ZERO, Expr, apply
@@ -29,44 +29,44 @@ class NoSlip(Condition):
     copying = Copying.MIRROR
     makes_waves = is_wall = True
 
-    def __init__(self, values: Mapping[str, Any], site: Site) -> None:
-        super().__init__(values, site)
-        equation, gas, key = site.equation, site.equation.gas, site.key
+    def __init__(self, values: Mapping[str, Any], face: BoundaryFace) -> None:
+        super().__init__(values, face)
+        equation, gas, key = face.equation, face.equation.gas, face.key
         if gas is None or "T" not in equation.quantities:
             raise InputError(
                 f'{key}: a no-slip wall needs the equation navier-stokes; use "wall" for a slip '
                 'wall, or kind = "custom" with an equation of your own'
             )
-        if site.moving:
+        if face.moving:
             raise InputError(f"{key}.where: must not depend on t on a side with a no-slip wall")
         velocities = [equation.fields[index] for index in gas.momenta]
         entries = by_name(values, [*velocities, *["T"] * (gas.energy is not None)], key)
-        self._entries = {name: as_graph(value, site, name) for name, value in entries.items()}
-        if not site.curved and self._entries.get(normal := velocities[site.axis], ZERO) is not ZERO:
+        self._entries = {name: as_graph(value, face, name) for name, value in entries.items()}
+        if not face.curved and self._entries.get(normal := velocities[face.axis], ZERO) is not ZERO:
             raise InputError(f"{key}.{normal}: must be 0, since a wall can only slide along itself")
         self.imposed = {}  # It sets no variable that keeps a range.
         self.data = tuple(self._entries.values())
         self.data_bounds = bounds_on(list(entries), {"T": True})
         wall = {name: given(index) for index, name in enumerate(entries)}
-        if site.curved:
+        if face.curved:
             self._follow_curve(wall, velocities)
 
-        image = Cell(into_ghost(site, site.inside(IMAGE)), site.coefficients)
-        primitives = site.primitives(image)
+        image = Cell(into_ghost(face, face.inside(IMAGE)), face.coefficients)
+        primitives = face.primitives(image)
         for index, name in zip(gas.momenta, velocities, strict=True):
             primitives[index] = 2 * wall.get(name, ZERO) - primitives[index]
         if "T" in wall:
-            (temperature,) = site.at([equation.quantities["T"]], image)
+            (temperature,) = face.at([equation.quantities["T"]], image)
             primitives[gas.density] *= temperature / reflected_temperature(temperature, wall["T"])
-        self.ghost = site.conserved(primitives, image.place)
+        self.ghost = face.conserved(primitives, image.place)
         self.dependence = [-1.0 if m in gas.momenta else 1.0 for m in range(len(primitives))]
         if "T" in wall:
             ghost = Cell(self.ghost, image.place)
-            self.speeds = self._normal_speed(*site.at([equation.wave_speed[site.axis]], ghost))
+            self.speeds = self._normal_speed(*face.at([equation.wave_speed[face.axis]], ghost))
 
     def _follow_curve(self, wall: dict[str, Expr], velocities: Sequence[str]) -> None:
         """Take out of the wall's velocity what the grid's normal leaves across the wall."""
-        normal, self.seal = self.site.normal, 2.0 if "T" in wall else 3.0
+        normal, self.seal = self.face.normal, 2.0 if "T" in wall else 3.0
         across = dot(normal, [wall.get(name, ZERO) for name in velocities])
         for name, part in zip(velocities, normal, strict=True):
             wall[name] = wall.get(name, ZERO) - across * part
@@ -82,7 +82,7 @@ class NoSlip(Condition):
         """Its keys depend on the grid."""
 
     def check(self, position: Sequence[Array], time: float) -> None:
-        check_values(self._entries, self.data_bounds, self.site, position, time)
+        check_values(self._entries, self.data_bounds, self.face, position, time)
 
 
 def reflected_temperature(inside: Expr, wall: Expr) -> Expr:

@@ -5,10 +5,9 @@ from collections.abc import Mapping, Sequence
 from itertools import chain
 from typing import Any
 
-from parssp.boundaries.admissibility import admissible
 from parssp.boundaries.condition import Condition, Symptom
-from parssp.boundaries.gravity import continued, into_ghost
-from parssp.boundaries.site import Cell, Site, given
+from parssp.boundaries.equilibrium import continued, into_ghost
+from parssp.boundaries.face import BoundaryFace, Cell, admissible, given
 from parssp.boundaries.values import as_graph, bounds_on, by_name, check_values, split_sponge
 from parssp.boundaries.waves import all_leave, entering, inward_mach, outward_jacobian, waves
 from parssp.errors import InputError
@@ -30,17 +29,17 @@ class Open(Condition):
 
     makes_waves = lets_out = True
 
-    def __init__(self, values: Mapping[str, Any], site: Site) -> None:
-        super().__init__(values, site)
+    def __init__(self, values: Mapping[str, Any], face: BoundaryFace) -> None:
+        super().__init__(values, face)
         self._refuse_kinetic("open")
-        equation, last = site.equation, site.inside(1)
-        values, self.thickness = split_sponge(values, site)
+        equation, last = face.equation, face.inside(1)
+        values, self.thickness = split_sponge(values, face)
         self._stand_ins = stand_ins(equation)
         names = dict.fromkeys([*equation.fields, *self._stand_ins, *equation.variables])
-        entries = by_name(values, names, site.key)
-        self._entries = {name: as_graph(value, site, name) for name, value in entries.items()}
+        entries = by_name(values, names, face.key)
+        self._entries = {name: as_graph(value, face, name) for name, value in entries.items()}
         if not entries:
-            raise InputError(f"{site.key}: {_NEEDS_A_VALUE}")
+            raise InputError(f"{face.key}: {_NEEDS_A_VALUE}")
         self._replaced = self._choose_primitives()
         self.data = tuple(self._entries.values())
         self.imposed = {
@@ -50,22 +49,22 @@ class Open(Condition):
         strict = {b.name: b.strict for b in equation.bounds} | dict.fromkeys(self._stand_ins, True)
         self.data_bounds = bounds_on(list(entries), strict)
 
-        at_face = Cell(continued(site, last, site.face), last.place)
+        at_face = Cell(continued(face, last, face.place), last.place)
         data = [given(k) for k in range(len(entries))]
-        imposed = self._imposed(self._choked(site.primitives(at_face), data), data, last.place)
-        as_given = self._imposed(site.primitives(at_face), data, last.place)
-        ghost = Cell(into_ghost(site, Cell(imposed, site.face)), site.coefficients)
-        self.ghost, refused = self._unless_let_go(ghost, last, into_ghost(site, last))
+        imposed = self._imposed(self._choked(face.primitives(at_face), data), data, last.place)
+        as_given = self._imposed(face.primitives(at_face), data, last.place)
+        ghost = Cell(into_ghost(face, Cell(imposed, face.place)), face.coefficients)
+        self.ghost, refused = self._unless_let_go(ghost, last, into_ghost(face, last))
         self.dependence = [float(m not in self._replaced.values()) for m in range(len(imposed))]
         self.watched = (refused,)
         if equation.flux:
-            result = Cell(self.ghost, site.coefficients)
-            self.speeds = self._normal_speed(*site.at([equation.wave_speed[site.axis]], result))
+            result = Cell(self.ghost, face.coefficients)
+            self.speeds = self._normal_speed(*face.at([equation.wave_speed[face.axis]], result))
             unchoked, _ = self._unless_let_go(Cell(as_given, last.place), last, self.ghost)
-            self.watched += site.at([*chain(*outward_jacobian(site))], Cell(unchoked, last.place))
+            self.watched += face.at([*chain(*outward_jacobian(face))], Cell(unchoked, last.place))
         if self.thickness:
-            here = Cell(tuple(map(state, range(len(imposed)))), site.face)
-            target = Cell(self._imposed(site.primitives(here), self.data, site.face), site.face)
+            here = Cell(tuple(map(state, range(len(imposed)))), face.place)
+            target = Cell(self._imposed(face.primitives(here), self.data, face.place), face.place)
             self.sponge, _ = self._unless_let_go(target, here, here.state)
 
     @classmethod
@@ -75,7 +74,7 @@ class Open(Condition):
 
     def _choose_primitives(self) -> dict[str, int]:
         """For each given variable, the primitive that it decides."""
-        equation, key = self.site.equation, self.site.key
+        equation, key = self.face.equation, self.face.key
         chosen = {name: m for m, name in enumerate(equation.fields) if name in self._entries}
         settled: set[Expr] = set()
         for name in self._entries:
@@ -103,23 +102,23 @@ class Open(Condition):
         A thin or dry last cell would give it any speed. The same goes for a density and a mass
         flux. The Froude or Mach number is a power of the depth or density, so two samples fix it.
         """
-        site, equation = self.site, self.site.equation
+        face, equation = self.face, self.face.equation
         is_amount = any(bound.value is state(0) for bound in equation.bounds)
         as_flux = self._entries.keys() - {*equation.fields, *self._stand_ins}
         is_free = 0 not in self._replaced.values()
         if not (is_amount and is_free and as_flux and equation.has_eigenvectors):
             return primitives
-        place, mach = site.inside(1).place, inward_mach(site)
+        place, mach = face.inside(1).place, inward_mach(face)
         samples = (self._imposed([number(n), *primitives[1:]], values, place) for n in (1, 2))
-        one, two = (apply("log", *site.at([mach], Cell(q, place))) for q in samples)
+        one, two = (apply("log", *face.at([mach], Cell(q, place))) for q in samples)
         critical = apply("exp", math.log(2) * one / (one - two))
         too_thin = apply("and", apply("lt", 0.1, one - two), apply("lt", primitives[0], critical))
         return [apply("where", too_thin, critical, primitives[0]), *primitives[1:]]
 
     def _imposed(self, inside: Sequence[Expr], values: Sequence[Expr], place: Expr) -> Vector:
         """The state with the given variables at `values`, and the other primitives as `inside`."""
-        site, equation, primitives = self.site, self.site.equation, list(inside)
-        formulas = site.moved(equation.conserved, place)
+        face, equation, primitives = self.face, self.face.equation, list(inside)
+        formulas = face.moved(equation.conserved, place)
         conserved = dict(zip(equation.variables, formulas, strict=True))
         for name, value in zip(self._entries, values, strict=True):  # Primitives come first.
             index = self._replaced[name]
@@ -130,18 +129,18 @@ class Open(Condition):
             elif name not in equation.fields:
                 value = _root(conserved[name] - value, primitives, index)
             primitives[index] = value
-        return site.conserved(primitives, place)
+        return face.conserved(primitives, place)
 
     def _unless_let_go(self, imposed: Cell, inside: Cell, copy: Vector) -> tuple[Vector, Expr]:
         """The imposed state or else the copy, and where that is because it is inadmissible."""
-        (sound,) = self.site.at([admissible(self.site)], imposed)
-        holds = apply("not", *self.site.at([all_leave(self.site)], inside))
+        (sound,) = self.face.at([admissible(self.face)], imposed)
+        holds = apply("not", *self.face.at([all_leave(self.face)], inside))
         pairs = zip(imposed.state, copy, strict=True)
         result = tuple(apply("where", apply("and", holds, sound), a, b) for a, b in pairs)
         return result, apply("and", holds, apply("not", sound))
 
     def check(self, position: Sequence[Array], time: float) -> None:
-        check_values(self._entries, self.data_bounds, self.site, position, time)
+        check_values(self._entries, self.data_bounds, self.face, position, time)
 
     def symptoms(self, watched: Array, *, settled: bool) -> list[Symptom]:
         names, count = ", ".join(self._entries), len(self._entries)
@@ -152,7 +151,7 @@ class Open(Condition):
         symptoms = [Symptom(refused, watched[0] != 0, share=0)]
         if len(watched) > 1:
             least, most = entering(watched[1:])
-            for needed in range(1, len(self.site.equation.variables) + 1):
+            for needed in range(1, len(self.face.equation.variables) + 1):
                 gives = f"it gives {count} ({names}) where {waves(needed)}"
                 if needed < count:
                     text = f"too many variables: {gives}, so the flow cannot keep them all"

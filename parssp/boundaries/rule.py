@@ -8,10 +8,9 @@ from parssp.backend.formula import Formula, shape_of
 from parssp.backend.library import Library
 from parssp.backend.memory import Register
 from parssp.backend.program import Action, Setting
-from parssp.boundaries.admissibility import all_of
 from parssp.boundaries.condition import Condition, Symptom
+from parssp.boundaries.face import CENTRE, LAYER, all_of, given
 from parssp.boundaries.ghosts import OWNED, Ghosts
-from parssp.boundaries.site import CENTRE, LAYER, given
 from parssp.boundaries.stage_data import StageData
 from parssp.errors import InputError
 from parssp.expressions import ONE, Expr, apply, derivative, evaluate, symbol, symbols
@@ -30,7 +29,7 @@ class GhostRule:
         self, condition: Condition, ghosts: Ghosts, where: Expr, programs: Library
     ) -> None:
         assert condition.ghost is not None
-        self.condition, self.axis = condition, condition.site.axis
+        self.condition, self.axis = condition, condition.face.axis
         self._ghosts, self._where, self._ghost = ghosts, where, condition.ghost
         self._data = StageData(condition, ghosts, programs)
         self._time = np.zeros(())
@@ -83,7 +82,7 @@ class GhostRule:
 
     def fill_dependence(self, labels: Register) -> None:
         """Give the ghosts the last cell's labels, times the condition's `dependence`."""
-        last = self.condition.site.inside(1).state
+        last = self.condition.face.inside(1).state
         signs = self.condition.dependence or [1.0] * len(last)
         self._time[()] = 0.0
         exprs = [sign * label for sign, label in zip(signs, last, strict=True)]
@@ -119,14 +118,14 @@ class GhostRule:
 
     def check(self, time: float) -> None:
         """Raise an `InputError` if the condition's data are inadmissible at this time."""
-        site = self.condition.site
-        position = site.point(CENTRE if self.condition.lies_outside else site.face)
+        face = self.condition.face
+        position = face.point(CENTRE if self.condition.lies_outside else face.place)
         self.condition.check(list(self._at_points(position, {}, time, self._where)), time)
         for holds, message in self.condition.requirements:
             where = apply("and", self._where, OWNED)
             good, *points = self._at_points([holds, *position], {}, time, where)
             for (point,) in np.argwhere(good == 0)[:1]:
-                raise InputError(f"{site.key}: at {place(points, (point,))}, {message}")
+                raise InputError(f"{face.key}: at {place(points, (point,))}, {message}")
 
     def symptoms(self, state: Register, time: float, *, settled: bool) -> list[Symptom]:
         """What the condition finds wrong with the flow next to it, or with its own data."""

@@ -1,24 +1,33 @@
 """The boundaries of a case, checked against its equation."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from operator import mul
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from parssp.boundaries.admissibility import all_of
 from parssp.boundaries.condition import Condition
-from parssp.boundaries.kinds import KINDS
-from parssp.boundaries.signals import Signals
-from parssp.boundaries.site import CENTRE, DEEPEST, IMAGE, NORMALS, SHARES, Site, place_of
-from parssp.boundaries.table import Boundary, Side
-from parssp.boundaries.water import continues_bed
+from parssp.boundaries.equilibrium import continues_bed
+from parssp.boundaries.face import (
+    CENTRE,
+    DEEPEST,
+    IMAGE,
+    LAYER,
+    NORMALS,
+    SHARES,
+    BoundaryFace,
+    all_of,
+    place_of,
+)
+from parssp.boundaries.table import KINDS, Boundary, Side
 from parssp.errors import InputError
-from parssp.expressions import Expr, apply, evaluate, parse, symbols
+from parssp.expressions import Expr, apply, evaluate, parse, symbols, walk
+from parssp.expressions.operations import Opaque
+from parssp.expressions.parts import largest_parts
 from parssp.grid.geometry import AXES, Grid
 from parssp.grid.halo import Copying, Ends
-from parssp.physics.model import FASTEST, TIME, Equation
+from parssp.physics.model import FASTEST, POSITION, TIME, Array, Equation
 from parssp.physics.rotation import facing
 
 if TYPE_CHECKING:
@@ -37,9 +46,37 @@ class Patch(NamedTuple):
     @property
     def depth(self) -> int:
         """How many cells from the boundary its ghosts read, apart from their images."""
-        site, used = self.condition.site, symbols(self.condition.ghost or ())
+        face, used = self.condition.face, symbols(self.condition.ghost or ())
         depths = range(1, DEEPEST + 1)
-        return max((n for n in depths if not used.isdisjoint(site.inside(n).state)), default=1)
+        return max((n for n in depths if not used.isdisjoint(face.inside(n).state)), default=1)
+
+
+class Signals:
+    """The largest parts of a side's formulas, `exprs`, that depend on time and not on the flow."""
+
+    def __init__(self, face: BoundaryFace, exprs: Sequence[Expr]) -> None:
+        self._face = face
+        known = {*POSITION, TIME, *face.point(CENTRE), LAYER, *face.equation.parameter_values()}
+        parts = largest_parts(exprs, symbols(exprs) - known)
+        self.exprs = [part for part in parts if TIME in symbols([part])]
+        self._calls_python = any(isinstance(node.op, Opaque) for node in walk(self.exprs))
+
+    def __call__(self, position: Sequence[Array], times: Array) -> Array:
+        """The signals at a list of points on the side, with axes (signal, time, point)."""
+        if not self._calls_python:
+            return self._at(position, times[:, None])
+        points = len(position[0])
+        return np.stack([self._at(position, time).reshape(-1, points) for time in times], axis=1)
+
+    def _at(self, position: Sequence[Array], time: Array) -> Array:
+        return np.array(evaluate(self.exprs, self.scope(position) | {TIME: time}))
+
+    def scope(self, position: Sequence[Array]) -> dict[Expr, Array]:
+        """The values of the symbols other than time."""
+        values = {name: v[:, None] for name, v in self._face.equation.parameter_values().items()}
+        values |= dict(zip(POSITION, position, strict=False))
+        values |= dict(zip(self._face.point(CENTRE), position, strict=True))
+        return values | {LAYER: np.ones(1)}
 
 
 class SideConditions:
@@ -73,10 +110,10 @@ class SideConditions:
         moving = TIME in symbols(tests)
         self.patches: list[Patch] = []
         for n, (part, kind, key) in enumerate(zip(parts, kinds, keys, strict=True)):
-            site = Site(equation, axis, side, key, coefficients, moving, cartesian)
+            face = BoundaryFace(equation, axis, side, key, coefficients, moving, cartesian)
             where = all_of([*(apply("not", test) for test in tests[:n]), *tests[n : n + 1]])
-            condition = kind(part.values, site)
-            if site.curved:
+            condition = kind(part.values, face)
+            if face.curved:
                 condition.speeds = tuple(map(mul, SHARES, condition.speeds))
             if FASTEST in symbols([where, *condition.data, *(condition.ghost or ())]):
                 raise InputError(
@@ -96,7 +133,7 @@ class SideConditions:
         exprs: list[Expr] = []
         for condition, where in self.patches:
             exprs += [where, *condition.data, *(condition.ghost or ())]
-        return Signals(self.patches[0].condition.site, exprs)
+        return Signals(self.patches[0].condition.face, exprs)
 
 
 class Boundaries:
@@ -124,13 +161,13 @@ class Boundaries:
         for condition, where in self.patches():
             if not condition.data:
                 continue
-            site = condition.site
-            most = math.ceil(math.sqrt(_SAMPLE / site.equation.components))
+            face = condition.face
+            most = math.ceil(math.sqrt(_SAMPLE / face.equation.components))
             cells = [range(0, count, -(-count // most)) for count in grid.cells]
-            on_side = grid.on_side(cells, site.axis, site.side)
-            (holds,) = evaluate([where], site.equation.scope(on_side, time))
-            ghost = grid.cells[site.axis] if site.side else -1
-            cells[site.axis] = range(ghost, ghost + 1)
+            on_side = grid.on_side(cells, face.axis, face.side)
+            (holds,) = evaluate([where], face.equation.scope(on_side, time))
+            ghost = grid.cells[face.axis] if face.side else -1
+            cells[face.axis] = range(ghost, ghost + 1)
             position = grid.position(cells) if condition.lies_outside else on_side
             if holds.any():
                 condition.check(
@@ -158,7 +195,7 @@ class Boundaries:
 
     @property
     def sealed(self) -> bool:
-        """Whether the kernels must stop the flux through a wall: see `Padding.solid`."""
+        """Whether the kernels must stop the flux through a wall: see `GhostFiller.solid`."""
         return any(side.sealed for pair in self.sides for side in pair)
 
     @property

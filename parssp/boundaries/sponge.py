@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from parssp.boundaries.condition import Condition
+from parssp.boundaries.face import NORMALS, SHARES, Cell
 from parssp.boundaries.sides import Boundaries, Patch
-from parssp.boundaries.site import NORMALS, SHARES, Cell
 from parssp.errors import InputError
 from parssp.expressions import Expr, apply, number, substitute, symbol, symbols, walk
 from parssp.expressions.operations import Opaque
@@ -75,7 +75,7 @@ def layer_fields(
     thickest: dict[tuple[int, int], float] = {}
     for condition, _ in boundaries.patches():
         if condition.sponge:
-            side = condition.site.axis, condition.site.side
+            side = condition.face.axis, condition.face.side
             thickest[side] = max(condition.thickness, thickest.get(side, 0))
     nearest = [np.clip(span, 0, count - 1) for span, count in zip(cells, grid.cells, strict=True)]
     inside = [range(line[0], line[-1] + 1) for line in nearest]
@@ -92,10 +92,10 @@ def layer_fields(
 def _rate(patch: Patch, grid: Grid) -> tuple[Expr, Expr]:
     """Where the layer is, and sigma there."""
     condition = patch.condition
-    site, target, key = condition.site, condition.sponge, f"{condition.site.key}.sponge"
+    face, target, key = condition.face, condition.sponge, f"{condition.face.key}.sponge"
     assert target is not None
     layer = _curved(patch, grid) if isinstance(grid, CurvedGrid) else _straight(patch, grid)
-    if not site.equation.flux:
+    if not face.equation.flux:
         raise InputError(f"{key}: needs an equation with a flux, whose waves set its strength")
     if any(isinstance(n.op, Opaque) and TIME in symbols([n]) for n in walk(target)):
         raise InputError(
@@ -104,25 +104,25 @@ def _rate(patch: Patch, grid: Grid) -> tuple[Expr, Expr]:
         )
     depth = 1 - layer.distance / condition.thickness
     inside = apply("and", apply("lt", 0, depth), layer.where)
-    (speed,) = site.at([site.equation.wave_speed[site.axis]], Cell(target, site.face))
+    (speed,) = face.at([face.equation.wave_speed[face.axis]], Cell(target, face.place))
     return inside, layer.rate * (depth * depth) * speed
 
 
 def _straight(patch: Patch, grid: Grid) -> _Layer:
-    condition, site = patch.condition, patch.condition.site
-    lower, upper = grid.lower[site.axis], grid.upper[site.axis]
-    last = site.side * (grid.cells[site.axis] - 1)
-    width = float(grid.widths(site.axis, last, last + 1)[0])
+    condition, face = patch.condition, patch.condition.face
+    lower, upper = grid.lower[face.axis], grid.upper[face.axis]
+    last = face.side * (grid.cells[face.axis] - 1)
+    width = float(grid.widths(face.axis, last, last + 1)[0])
     _check_thickness(condition, width, upper - lower)
-    boundary = number((lower, upper)[site.side])
-    (where,) = site.moved([patch.where], boundary)
+    boundary = number((lower, upper)[face.side])
+    (where,) = face.moved([patch.where], boundary)
     rate = min(_STRENGTH / condition.thickness, _STIFFEST / width)
-    return _Layer(site.outward * (boundary - site.face), where, number(rate))
+    return _Layer(face.outward * (boundary - face.place), where, number(rate))
 
 
 def _curved(patch: Patch, grid: CurvedGrid) -> _Layer:
-    condition, axis = patch.condition, patch.condition.site.axis
-    side = axis, condition.site.side
+    condition, axis = patch.condition, patch.condition.face.axis
+    side = axis, condition.face.side
     lines = [range(0, count, math.ceil(count / _LINES)) for count in grid.cells]
     lines[axis] = range(grid.cells[axis])
     from_side = distances(grid, lines, *side, math.inf)
@@ -136,10 +136,10 @@ def _curved(patch: Patch, grid: CurvedGrid) -> _Layer:
 
 
 def _check_thickness(condition: Condition, width: float, length: float) -> None:
-    site, thickness = condition.site, condition.thickness
+    face, thickness = condition.face, condition.thickness
     if not width <= thickness <= length:
         raise InputError(
-            f"{site.key}.sponge: is the layer's thickness, and must be between a cell's width, "
-            f"{width:g}, and the grid's length along {AXES[site.axis]}, {length:g}; "
+            f"{face.key}.sponge: is the layer's thickness, and must be between a cell's width, "
+            f"{width:g}, and the grid's length along {AXES[face.axis]}, {length:g}; "
             f"got {thickness:g}"
         )

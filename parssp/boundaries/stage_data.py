@@ -17,10 +17,9 @@ import numpy as np
 from parssp.backend.formula import shape_of
 from parssp.backend.library import Library
 from parssp.backend.program import Action, Memo, Program, Setting, is_compiled
-from parssp.boundaries.admissibility import all_of, within
 from parssp.boundaries.condition import Condition
+from parssp.boundaries.face import all_of, given, within
 from parssp.boundaries.ghosts import Ghosts
-from parssp.boundaries.site import given
 from parssp.expressions import ONE, ZERO, Expr, apply, substitute, symbol, symbols
 from parssp.physics.model import TIME, Array
 from parssp.stepping.system import Moment, StageTime

@@ -1,15 +1,35 @@
-"""The [boundary] table."""
+"""The kinds of boundary by name, and the [boundary] table that chooses among them."""
 
 from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from parssp.boundaries.kinds import KINDS
+from parssp.boundaries.axis import Axis
+from parssp.boundaries.condition import Condition
+from parssp.boundaries.custom import Custom
+from parssp.boundaries.diffuse import Diffuse
+from parssp.boundaries.inflow import Inflow
+from parssp.boundaries.no_slip import NoSlip
+from parssp.boundaries.open import Open
+from parssp.boundaries.plain import Outflow, Periodic
+from parssp.boundaries.wall import Wall
 from parssp.errors import InputError
 from parssp.grid.geometry import AXES
 from parssp.grid.halo import Copying
 from parssp.tables import BadKey, Table, find, shown, unknown
+
+KINDS: dict[str, type[Condition]] = {
+    "periodic": Periodic,
+    "outflow": Outflow,
+    "wall": Wall,
+    "no-slip": NoSlip,
+    "diffuse": Diffuse,
+    "inflow": Inflow,
+    "open": Open,
+    "custom": Custom,
+    "axis": Axis,
+}
 
 
 class Side(Table):

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from parssp.boundaries.site import Site, given
+from parssp.boundaries.face import BoundaryFace, given
 from parssp.errors import InputError
 from parssp.expressions import Expr, apply, evaluate, parse
 from parssp.expressions.callables import call_data
@@ -27,9 +27,9 @@ def by_name(values: Mapping[str, Any], names: Iterable[str], key: str) -> dict[s
     return {name: found[name] for name in known if name in found}
 
 
-def as_graph(value: object, site: Site, name: str) -> Expr:
+def as_graph(value: object, face: BoundaryFace, name: str) -> Expr:
     """The entry `name` of a side, in position and time."""
-    key, equation = f"{site.key}.{name}", site.equation
+    key, equation = f"{face.key}.{name}", face.equation
     if callable(value):
         call = Opaque(key, partial(_call, value, key))
         return apply(call, *POSITION[: equation.dimensions], TIME)
@@ -41,18 +41,18 @@ def _call(function: Callable[..., Any], key: str, *arguments: Array) -> Array:
     return call_data(function, position, [float(time)], key)
 
 
-def split_sponge(values: Mapping[str, Any], site: Site) -> tuple[dict[str, Any], float]:
+def split_sponge(values: Mapping[str, Any], face: BoundaryFace) -> tuple[dict[str, Any], float]:
     """The keys other than `sponge`, and its thickness or 0. A variable of that name comes first."""
-    rest, equation = dict(values), site.equation
+    rest, equation = dict(values), face.equation
     typed = find("sponge", map(str, rest))
     if typed is None or find(typed, {*equation.fields, *equation.variables}):
         return rest, 0.0
     try:
         thickness = to_number(rest.pop(typed))
     except ValueError as error:
-        raise InputError(f"{site.key}.sponge: {error}") from None
+        raise InputError(f"{face.key}.sponge: {error}") from None
     if thickness < 0:
-        raise InputError(f"{site.key}.sponge: is a thickness, and must not be negative")
+        raise InputError(f"{face.key}.sponge: is a thickness, and must not be negative")
     return rest, thickness
 
 
@@ -64,13 +64,13 @@ def bounds_on(names: Sequence[str], strict: Mapping[str, bool]) -> tuple[Bound, 
 def check_values(
     entries: Mapping[str, Expr],
     bounds: Sequence[Bound],
-    site: Site,
+    face: BoundaryFace,
     position: Sequence[Array],
     time: float,
 ) -> None:
     """Refuse data that are not finite, or that break a bound, at these points of the boundary."""
     strict = {bound.name: bound.strict for bound in bounds}
-    results = evaluate(tuple(entries.values()), site.equation.scope(position, time))
+    results = evaluate(tuple(entries.values()), face.equation.scope(position, time))
     for name, values in zip(entries, results, strict=True):
         good, need = np.isfinite(values), "be finite"
         if good.all() and name in strict:
@@ -78,6 +78,6 @@ def check_values(
             need = "be positive" if strict[name] else "not be negative"
         for (point,) in np.argwhere(~good)[:1]:
             raise InputError(
-                f"{site.key}.{name}: is {values[point]:.6g} at {place(position, (point,))}, "
+                f"{face.key}.{name}: is {values[point]:.6g} at {place(position, (point,))}, "
                 f"but must {need}"
             )

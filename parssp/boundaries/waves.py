@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from parssp.boundaries.admissibility import all_of
-from parssp.boundaries.site import Site
+from parssp.boundaries.face import BoundaryFace, all_of
 from parssp.expressions import ONE, ZERO, Expr, apply, jacobian
 from parssp.physics.model import Array, state
 from parssp.physics.waves import eigenvalues, signal
@@ -15,32 +14,32 @@ _SLOW = 0.05
 """A wave slower than this share of the fastest may count as entering or as leaving."""
 
 
-def outward_jacobian(site: Site) -> list[list[Expr]]:
+def outward_jacobian(face: BoundaryFace) -> list[list[Expr]]:
     """The Jacobian of the outward flux. Its eigenvalues are the speeds at which waves leave."""
-    flux = site.equation.flux[site.axis]
+    flux = face.equation.flux[face.axis]
     rows = jacobian(flux, [state(m) for m in range(len(flux))])
-    return [[site.outward * entry for entry in row] for row in rows]
+    return [[face.outward * entry for entry in row] for row in rows]
 
 
-def all_leave(site: Site) -> Expr:
+def all_leave(face: BoundaryFace) -> Expr:
     """True where every wave leaves through the side: where the outflow is supersonic."""
-    if not site.equation.flux:
+    if not face.equation.flux:
         return ZERO
-    if site.equation.has_eigenvectors:
+    if face.equation.has_eigenvectors:
         # MHD's cleaning waves always run both ways, but carry nothing that a side imposes.
-        cleaning = site.equation.waves.cleaning_speed
+        cleaning = face.equation.waves.cleaning_speed
         ignored = () if cleaning is ZERO else (cleaning, -cleaning)
-        speeds = eigenvalues(site.equation, site.axis)
-        positive = [site.outward * speed for speed in speeds if speed not in ignored]
+        speeds = eigenvalues(face.equation, face.axis)
+        positive = [face.outward * speed for speed in speeds if speed not in ignored]
     else:
-        positive = _invariants(outward_jacobian(site))
+        positive = _invariants(outward_jacobian(face))
     return all_of([apply("lt", 0, value) for value in positive])
 
 
-def inward_mach(site: Site) -> Expr:
+def inward_mach(face: BoundaryFace) -> Expr:
     """The Mach or Froude number of the flow in through the side. It needs eigenvectors."""
-    velocity, sound = signal(site.equation, site.axis)
-    return -site.outward * velocity / sound
+    velocity, sound = signal(face.equation, face.axis)
+    return -face.outward * velocity / sound
 
 
 def _invariants(matrix: Sequence[Sequence[Expr]]) -> list[Expr]:

@@ -11,8 +11,7 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
-from parssp.boundaries.kinds import KINDS
-from parssp.boundaries.table import Side
+from parssp.boundaries.table import KINDS, Side
 from parssp.case.grid import GridTable
 from parssp.case.output import Average
 from parssp.case.schema import Case

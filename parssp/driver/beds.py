@@ -3,9 +3,8 @@
 from dataclasses import fields, is_dataclass, replace
 from typing import Any
 
-from parssp.boundaries.kinds import KINDS
-from parssp.boundaries.table import Boundary
-from parssp.boundaries.water import continues_bed, is_forced
+from parssp.boundaries.equilibrium import continues_bed, is_forced
+from parssp.boundaries.table import KINDS, Boundary
 from parssp.expressions import Expr, apply, number, substitute
 from parssp.grid.geometry import Grid
 from parssp.physics.model import POSITION, Equation

@@ -9,8 +9,8 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from parssp.backend.memory import Array, Register
+from parssp.boundaries.face import CENTRE
 from parssp.boundaries.sides import Patch
-from parssp.boundaries.site import CENTRE
 from parssp.errors import ParsspError
 from parssp.expressions import ZERO, Expr, apply, evaluate, substitute, symbol, symbols, walk
 from parssp.expressions.operations import Opaque
@@ -106,7 +106,7 @@ class SideExtremes:
     """
 
     def __init__(self, quantities: RangedQuantities, domain: Domain, patch: Patch) -> None:
-        site, grid, block = patch.condition.site, domain.grid, domain.block
+        face, grid, block = patch.condition.face, domain.grid, domain.block
         self._comm, self._signed = domain.comm, dict[int, Expr]()
         for n, group in enumerate(groups_of(quantities)):
             if (value := brought_in(quantities, patch, group)) is not None:
@@ -125,17 +125,17 @@ class SideExtremes:
             for node in nodes
         )
         layers = range(domain.layout.ghost)
-        points = 2 * len(layers) * grid.size // grid.cells[site.axis]
+        points = 2 * len(layers) * grid.size // grid.cells[face.axis]
         wait = 1 if self._calls_python else min(max(_MOST_SAMPLES // points, 1), _LONGEST_WAIT)
         self.patience = wait if TIME in nodes else None
         self._box: Samples | None = None
-        if self._signed and block.neighbour(site.axis, site.side) is None:
+        if self._signed and block.neighbour(face.axis, face.side) is None:
             own, whole = list(map(range, block.start, block.stop)), list(map(range, grid.cells))
-            first = grid.cells[site.axis] if site.side else -len(layers)
-            own[site.axis] = whole[site.axis] = range(first, first + len(layers))
+            first = grid.cells[face.axis] if face.side else -len(layers)
+            own[face.axis] = whole[face.axis] = range(first, first + len(layers))
             wide, corner, inner = _widened(own, whole)
-            scope = site.equation.scope(grid.on_side(wide, site.axis, site.side), 0.0)
-            centres = zip(site.point(CENTRE), grid.position(wide), strict=True)
+            scope = face.equation.scope(grid.on_side(wide, face.axis, face.side), 0.0)
+            centres = zip(face.point(CENTRE), grid.position(wide), strict=True)
             scope |= {name: values for name, values in centres if name not in POSITION}
             arrays = {
                 name: np.asarray(v)[None] if np.ndim(v) else np.asarray(v)

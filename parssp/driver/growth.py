@@ -63,7 +63,7 @@ class Growth:
         equation, domain = self._equation, self._domain
         sizes = np.zeros(len(state.values))
         position = [line.ravel() for line in domain.position([slice(0, 1)] * equation.dimensions)]
-        for rule in (rule for rule in domain.padding.rules if rule.condition.data):
+        for rule in (rule for rule in domain.filler.rules if rule.condition.data):
             for moment in np.linspace(start, time, 65):
                 q = rule.states(state, moment)
                 found = equation.at_state(state_sizes(equation), q, position, moment)

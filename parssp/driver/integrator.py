@@ -168,7 +168,7 @@ class Integrator:
 
     def _begin(self) -> None:
         with together(self._setup.comm):
-            for rule in self.domain.padding.rules:
+            for rule in self.domain.filler.rules:
                 rule.check(self.time)
         self._inspect()
         self._setup.cfl_per_dt = self._size.cfl_per_dt
@@ -296,7 +296,7 @@ class Integrator:
     def concerns(self) -> list[str]:
         """Warnings about the run so far."""
         concerns = list(self._setup.equation.concerns(self.state, self._setup.comm))
-        concerns += self.domain.padding.concerns(self._history.states[-1], self.time, self.steps)
+        concerns += self.domain.filler.concerns(self._history.states[-1], self.time, self.steps)
         start = self._setup.case.time.start
         concerns += self._growth.concerns(self._history.states[-1], start, self.time)
         concerns += self._ranges.concerns() if self._ranges else []

@@ -24,13 +24,13 @@ def with_symmetry(equation: Equation, grid: Grid, boundaries: Boundaries) -> Equ
 def _check_sides(grid: Grid, boundaries: Boundaries) -> None:
     on_axis = bool(grid.radial_power) and grid.lower[0] == 0
     for condition, _ in boundaries.patches():
-        site = condition.site
-        here = on_axis and (site.axis, site.side) == (0, 0)
+        face = condition.face
+        here = on_axis and (face.axis, face.side) == (0, 0)
         if here and not isinstance(condition, Axis):
-            raise InputError(f'{site.key}: the radius starts at 0, so that side must be "axis"')
+            raise InputError(f'{face.key}: the radius starts at 0, so that side must be "axis"')
         if isinstance(condition, Axis) and not here:
             raise InputError(
-                f'{site.key}: "axis" is the lower side of x, with grid.symmetry and a radius that '
+                f'{face.key}: "axis" is the lower side of x, with grid.symmetry and a radius that '
                 "starts at 0"
             )
     if grid.radial_power and boundaries.periodic[0]:

@@ -37,7 +37,7 @@ class Code:
 
     def arguments(self, domain: Domain) -> BlockArguments:
         """The block's description, with this code's constants and given fields evaluated."""
-        equation, padding = self.equation, domain.padding
+        equation, filler = self.equation, domain.filler
         counts = equation.velocity_count, len(self.constants), len(self.given)
         spans = len(ranged_variables(equation))
         arguments = BlockArguments(domain.layout, domain.grid.face_per_volume, *counts, spans)
@@ -47,17 +47,17 @@ class Code:
         for index, values in enumerate(evaluate(self.constants, equation.parameter_values())):
             arguments.constants[:, index] = values
         for box in _boxes(arguments.given.padded.shape[1:], domain) if self.given else ():
-            scope = equation.scope(padding.position(box), 0.0)
-            scope |= dict(zip(IMAGES, padding.images(box), strict=False))
+            scope = equation.scope(filler.position(box), 0.0)
+            scope |= dict(zip(IMAGES, filler.images(box), strict=False))
             if not symbols(self.given).isdisjoint(METRIC):
                 scope |= metric_fields(domain, box)
             if SOLID in self.given:
-                scope[SOLID] = padding.solid(box)
+                scope[SOLID] = filler.solid(box)
             if domain.solids:
                 scope[BODY] = domain.solids.marks[box]
             for axis, mark in enumerate(MARKS):
                 if mark in self.given:
-                    scope[mark] = marks(equation, padding, domain.layout.ghost, axis, box)
+                    scope[mark] = marks(equation, filler, domain.layout.ghost, axis, box)
             arguments.given.padded[:, *box] = evaluate(self.given, scope)
         if domain.solids:
             arguments.set_surface(domain.solids.surface)

@@ -7,7 +7,7 @@ from time import perf_counter
 from parssp.backend.memory import Array, Layout, Pool, Register
 from parssp.backend.program import Action
 from parssp.boundaries.bodies.solids import Solids
-from parssp.boundaries.padding import Padding
+from parssp.boundaries.filler import GhostFiller
 from parssp.boundaries.sides import Boundaries
 from parssp.grid.decomposition import Decomposition
 from parssp.grid.exchange import Exchange
@@ -28,7 +28,7 @@ class Domain:
         self.boundaries = boundaries
         self.layout = Layout(block.cells, scheme.ghost)
         self.pool = Pool(self.layout, equation.components)
-        self.padding = Padding(
+        self.filler = GhostFiller(
             block,
             self.layout,
             equation,
@@ -47,7 +47,7 @@ class Domain:
     def position(self, box: Sequence[slice]) -> list[Array]:
         """Coordinates, x first, that broadcast over a box of the block."""
         ghost = self.layout.ghost
-        return self.padding.position([slice(p.start + ghost, p.stop + ghost) for p in box])
+        return self.filler.position([slice(p.start + ghost, p.stop + ghost) for p in box])
 
     def locate(self, box: Sequence[slice], at: tuple[int, ...]) -> tuple[tuple[int, ...], str]:
         """A cell of a box: its indices in the whole grid, x last, and where it is in words."""
@@ -65,7 +65,7 @@ class Domain:
     def start(self, stage: Stage[Register], rhs: Register | None = None) -> Exchange:
         """Begin to fill the ghosts of a stage; or, once they are filled, those of its F, `rhs`."""
         began = perf_counter()
-        exchange = self.padding.start_rhs(rhs, *stage) if rhs else self.padding.start_state(*stage)
+        exchange = self.filler.start_rhs(rhs, *stage) if rhs else self.filler.start_state(*stage)
         self.seconds["ghosts"] += perf_counter() - began
         return exchange
 
@@ -73,7 +73,7 @@ class Domain:
         self, state: Register, rhs: Register | None, moment: Moment
     ) -> list[Action] | None:
         """All that `start` and `finish` do, as prepared actions; None if that takes an exchange."""
-        return self.padding.actions(state, rhs, moment)
+        return self.filler.actions(state, rhs, moment)
 
     def finish(self, exchange: Exchange) -> None:
         """End an exchange, and count its time."""

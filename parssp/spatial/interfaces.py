@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from parssp.boundaries.padding import Padding
+from parssp.boundaries.filler import GhostFiller
 from parssp.expressions import Expr, evaluate, symbols
 from parssp.expressions.parts import largest_parts
 from parssp.grid.geometry import broadcasting
@@ -31,12 +31,12 @@ def coefficients(equation: Equation, axis: int) -> list[Expr]:
 
 
 def marks(
-    equation: Equation, padding: Padding, ghost: int, axis: int, box: Sequence[slice]
+    equation: Equation, filler: GhostFiller, ghost: int, axis: int, box: Sequence[slice]
 ) -> Array:
     """Over a box of the padded array, 1 in the cells at whose upper face a coefficient jumps."""
-    lines = [padding.centres(a, ghost)[part] for a, part in enumerate(box[::-1])]
+    lines = [filler.centres(a, ghost)[part] for a, part in enumerate(box[::-1])]
     part = box[-1 - axis]
-    lines[axis] = padding.centres(axis, ghost + 2)[part.start + 1 : part.stop + 4]
+    lines[axis] = filler.centres(axis, ghost + 2)[part.start + 1 : part.stop + 4]
     position = broadcasting(lines)
 
     def any_jump(exprs: Sequence[Expr], time: float = 0.0) -> NDArray[np.bool_]:

@@ -5,7 +5,7 @@ from itertools import chain
 
 import numpy as np
 
-from parssp.boundaries.site import NORMALS, SHARES
+from parssp.boundaries.face import NORMALS, SHARES
 from parssp.boundaries.sponge import LAYER_GEOMETRY, layer_fields
 from parssp.expressions import Expr, symbol
 from parssp.grid.curved import CurvedGrid
@@ -72,7 +72,7 @@ def _radii(grid: MappedGrid, cells: range) -> Array:
 
 
 def _curved_fields(grid: CurvedGrid, domain: Domain, box: Sequence[slice]) -> dict[Expr, Array]:
-    cells = domain.padding.indices(box)
+    cells = domain.filler.indices(box)
     axes = zip(cells, grid.cells, domain.boundaries.periodic, strict=True)
     nearest = [
         span if wraps else np.clip(span, 0, count - 1).tolist() for span, count, wraps in axes

@@ -70,7 +70,7 @@ class Operator:
         actions: list[Action | Timed] = [setting for work in works for setting in work.settings]
         for sweep, work in zip(sweeps, works, strict=True):
             actions += self._actions(sweep, work)
-        program, seconds = Program(self.domain.padding.library, actions), self.domain.seconds
+        program, seconds = Program(self.domain.filler.library, actions), self.domain.seconds
         evaluations = sum(bool(sweep.state and not sweep.rhs) for sweep in sweeps)
 
         def run() -> None:

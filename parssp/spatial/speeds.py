@@ -105,9 +105,9 @@ class StepReduction:
         if self._per_speed:
             return self._per_cell(values, time, vote)
         failed, *waves, diffusivity, _ = self._report.tolist()
-        waves, padding = waves[: self._axes], self._domain.padding
-        if padding.rules and waves:
-            waves = padding.speeds(values, time, waves)
+        waves, filler = waves[: self._axes], self._domain.filler
+        if filler.rules and waves:
+            waves = filler.speeds(values, time, waves)
         if not self._alone:
             failed, vote, diffusivity, *waves = self._largest([failed, vote, diffusivity, *waves])
         if self._hidden and not failed:
@@ -121,7 +121,7 @@ class StepReduction:
         normal speed, so whatever they exceed the interior by is also added to the interior's sum.
         """
         count, weights = self._axes, self._per_speed
-        sides = self._domain.padding.speeds(values, time, [0.0] * count)
+        sides = self._domain.filler.speeds(values, time, [0.0] * count)
         found = [*self._report.tolist(), *sides, vote]
         failed, *speeds, vote = found if self._alone else self._largest(found)
         inside, (diffusivity, crossings, *sides) = speeds[:count], speeds[3:]
@@ -133,7 +133,7 @@ class StepReduction:
     def _with_hidden(self, waves: list[float], values: Register, time: float) -> list[float]:
         """The speeds of a scalar law, over all states between the least and the largest."""
         equation, domain = self._equation, self._domain
-        present = [values.values, *(rule.states(values, time) for rule in domain.padding.rules)]
+        present = [values.values, *(rule.states(values, time) for rule in domain.filler.rules)]
         below = max(-q.min(initial=np.inf) for q in present)
         below, above = self._largest([below, max(q.max(initial=-np.inf) for q in present)])
         for box in slabs(values.values.shape[1:]):

@@ -5,17 +5,17 @@ import pytest
 from mpi4py import MPI
 
 from parssp.boundaries.condition import Condition
-from parssp.boundaries.kinds import KINDS
-from parssp.boundaries.site import LAYER
+from parssp.boundaries.face import LAYER
+from parssp.boundaries.table import KINDS
 from tests.support.solving import case, gathered, solved
 
 
 class Extrapolated(Condition):
     """Continues the line through the last two cells."""
 
-    def __init__(self, values, site):
-        super().__init__(values, site)
-        pairs = zip(site.inside(1).state, site.inside(2).state, strict=True)
+    def __init__(self, values, face):
+        super().__init__(values, face)
+        pairs = zip(face.inside(1).state, face.inside(2).state, strict=True)
         self.ghost = tuple(last + LAYER * (last - before) for last, before in pairs)
 
 

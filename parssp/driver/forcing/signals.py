@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from parssp.boundaries.face import CENTRE, DEEPEST, LAYER
 from parssp.boundaries.sides import Boundaries
-from parssp.boundaries.site import CENTRE, DEEPEST, LAYER
 from parssp.boundaries.sponge import LAYER_GEOMETRY
 from parssp.driver.forcing.boxes import Line
 from parssp.driver.forcing.events import Events, Window

@@ -47,7 +47,7 @@ def cell_numbers(domain: Domain, variables: int) -> Register:
     first = (domain.comm.exscan(math.prod(shape)) or 0) + 1
     numbers = Register(domain.layout, variables)
     numbers.values[:] = np.arange(first, first + math.prod(shape)).reshape(shape)
-    domain.padding.fill_dependence(numbers)
+    domain.filler.fill_dependence(numbers)
     return numbers
 
 
@@ -96,7 +96,7 @@ class FirstOrderJacobian:
 
     def _evaluate(self, exprs: Sequence[Expr], at: Stage[Register], box: Box) -> Array:
         """With axes (expression, *cells), in a box of the padded array."""
-        q, position = at.values.padded[:, *box], self._domain.padding.position(box)
+        q, position = at.values.padded[:, *box], self._domain.filler.position(box)
         return np.concatenate(self._equation.at_state(exprs, q, position, at.when.time))
 
     def _along(

@@ -27,7 +27,7 @@ _SETTLING = 10
 """A flow counts as settled after this many steps for each cell along an axis."""
 
 
-class Padding:
+class GhostFiller:
     """The ghosts of a block and their coordinates. Creating it and filling are collective."""
 
     def __init__(
@@ -58,7 +58,7 @@ class Padding:
         # On a curvilinear grid, derivatives along a face look for walls in the corners too.
         walls = self._patches(corners=block.grid.curvilinear) if boundaries.sealed else ()
         for condition, ghosts, where in walls:
-            if condition.is_wall and boundaries.sides[ghosts.site.axis][ghosts.site.side].sealed:
+            if condition.is_wall and boundaries.sides[ghosts.face.axis][ghosts.face.side].sealed:
                 self._sealed.append((ghosts, where, condition.seal))
         self._along = [[rule for rule in self.rules if rule.axis == axis] for axis in axes]
         self._with_speeds = [rule for rule in self.rules if rule.condition.speeds]
@@ -150,9 +150,9 @@ class Padding:
             return []
         excess: defaultdict[str, float] = defaultdict(float)
         for rule in self.rules:
-            site = rule.condition.site
-            name = f"{site.key}, at the {('lower', 'upper')[site.side]} end of {AXES[site.axis]}"
-            settled = steps > _SETTLING * self._block.grid.cells[site.axis]
+            face = rule.condition.face
+            name = f"{face.key}, at the {('lower', 'upper')[face.side]} end of {AXES[face.axis]}"
+            settled = steps > _SETTLING * self._block.grid.cells[face.axis]
             for text, affected, share in rule.symptoms(state, time, settled=settled):
                 excess[f"{name}: {text}"] += affected.sum() - share * affected.size
         totals = self._block.comm.allreduce(dict(excess), op=_added)
@@ -184,7 +184,7 @@ class Padding:
         block, width = self._block, self._ghost
         library = formula_library(block.comm)
         for condition, where in self._boundaries.patches():
-            axis, side = condition.site.axis, condition.site.side
+            axis, side = condition.face.axis, condition.face.side
             if block.neighbour(axis, side) is not None:
                 continue
             extent = self._halo.extent(axis, side)
@@ -196,7 +196,7 @@ class Padding:
             span = block.start[axis] - width, block.stop[axis] + width
             centres[axis] = self._line(axis, *span)
             boundary = (block.grid.lower, block.grid.upper)[side][axis]
-            fields = condition.site, library, box, centres, boundary, width
+            fields = condition.face, library, box, centres, boundary, width
             ghosts = Ghosts(*fields)
             if isinstance(block.grid, CurvedGrid):
                 ghosts = CurvedGhosts(*fields, block.grid, self._local_speeds)

@@ -5,10 +5,11 @@ In these graphs x, y and z are the point on the boundary, and t is the time of t
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import NamedTuple
 
-from parssp.expressions import ZERO, Expr, number, substitute, symbol
-from parssp.physics.model import POSITION, Equation, Vector, primitive, state
+from parssp.expressions import ONE, ZERO, Expr, apply, number, substitute, symbol
+from parssp.physics.model import POSITION, Bound, Equation, Vector, primitive, state
 
 IMAGE = 0
 """In place of a depth: the cell that lies as far inside the boundary as the ghost lies outside."""
@@ -37,7 +38,7 @@ class Cell(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Site:
+class BoundaryFace:
     """A side, and the equation that meets it."""
 
     equation: Equation
@@ -64,7 +65,7 @@ class Site:
         return 2 * self.side - 1
 
     @property
-    def face(self) -> Expr:
+    def place(self) -> Expr:
         """The boundary's coordinate along the axis."""
         return POSITION[self.axis]
 
@@ -77,9 +78,9 @@ class Site:
     def point(self, place: Expr) -> Vector:
         """x, y and z at a place along the axis."""
         position = POSITION[: self.equation.dimensions]
-        if self.curved and place is not self.face:
+        if self.curved and place is not self.place:
             return tuple(symbol(f"{place.name}_{entry.name}") for entry in position)
-        return tuple(place if entry is self.face else entry for entry in position)
+        return tuple(place if entry is self.place else entry for entry in position)
 
     def way(self, start: Expr, end: Expr) -> Vector:
         """The vector from one place to another."""
@@ -114,3 +115,18 @@ class Site:
 def place_of(depth: int) -> Expr:
     """The coordinate along the side's axis of the cell at a depth."""
     return symbol(f"place{depth}")
+
+
+def all_of(conditions: Sequence[Expr]) -> Expr:
+    return reduce(lambda a, b: apply("and", a, b), conditions) if conditions else ONE
+
+
+def within(bounds: Sequence[Bound]) -> Expr:
+    """True where all the bounds hold."""
+    return all_of([apply("lt" if bound.strict else "le", 0, bound.value) for bound in bounds])
+
+
+def admissible(face: BoundaryFace) -> Expr:
+    """True where the state is finite and within the equation's bounds."""
+    variables = map(state, range(len(face.equation.variables)))
+    return all_of([*(apply("eq", q - q, 0) for q in variables), within(face.equation.bounds)])
