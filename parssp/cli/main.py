@@ -36,7 +36,7 @@ COMMANDS = (
 # Rank 0 reads these for all ranks. Those after the first would otherwise load on first use.
 _NEEDED_BY_A_RUN = (
     "parssp.simulation",
-    "parssp.io.rotation",
+    "parssp.io.checkpoint",
     "parssp.io.snapshot",
     "numpy.random",
     "pydantic.type_adapter",

@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from parssp.io.checkpoint import Checkpoint as Checkpoint
     from parssp.io.checkpoint import open_checkpoint as open_checkpoint
+    from parssp.io.checkpoint import write_checkpoint as write_checkpoint
     from parssp.io.folder import checkpoints as checkpoints
     from parssp.io.folder import snapshot_path as snapshot_path
     from parssp.io.folder import snapshots as snapshots
     from parssp.io.hdf5 import DamagedFile as DamagedFile
     from parssp.io.lock import lock_directory as lock_directory
     from parssp.io.reader import read as read
-    from parssp.io.rotation import write_checkpoint as write_checkpoint
     from parssp.io.snapshot import write_snapshot as write_snapshot
     from parssp.io.viewers import write_series as write_series
     from parssp.io.writer import Options as Options
@@ -31,7 +31,7 @@ _MODULES = {
     "read": "reader",
     "snapshot_path": "folder",
     "snapshots": "folder",
-    "write_checkpoint": "rotation",
+    "write_checkpoint": "checkpoint",
     "write_series": "viewers",
     "write_snapshot": "snapshot",
 }

@@ -3,6 +3,9 @@
 In each round every aggregator reads or writes one window, and trades its parts with the ranks that
 hold them. All file access is independent, and no rank leaves the rounds early: MPI-IO's own
 collective writes can wait for ever when the disk fills.
+
+An array is stored in C order, so the values of a block that lie in a window follow each other in
+the block's own C order. Two numbers then describe a part, however many rows it has.
 """
 
 import math
@@ -11,20 +14,85 @@ from typing import NamedTuple
 
 import numpy as np
 from mpi4py import MPI
+from numpy.lib.stride_tricks import as_strided
+from numpy.typing import ArrayLike, NDArray
 
-from parssp.io.tiles import Box, Floats, Values, extent, shifted
-from parssp.io.windows import Counts, Windows, boxes_between
+from parssp.io.tiles import Box, Floats, Values, corner, extent, shifted
 from parssp.runtime.nodes import nodes_of
 
+Counts = NDArray[np.int64]
 Access = Callable[[memoryview, int], None]
 """Reads or writes these bytes at an offset. It keeps a failure for later instead of raising it."""
 
 RANKS_PER_AGGREGATOR = 16
 MOST_AGGREGATORS = 256
 WINDOW_BYTES = 2 * 2**20
+SHORTEST_BYTES = 2**20
+"""A first or last window that would be shorter joins its neighbour."""
 # Finding a window's holders takes longer, the more ranks there are, so large jobs take fewer.
 _LARGE_JOB_RANKS, _LARGE_JOB_FACTOR = 16, 4
 _LARGEST_WINDOW_BYTES = 64 * 2**20
+
+
+class Windows:
+    """The pieces in which an array at byte `offset` of a file is read or written.
+
+    They meet at multiples of `size` bytes, so on the boundaries of the file's stripes.
+    """
+
+    def __init__(self, shape: Sequence[int], offset: int, itemsize: int, size: int) -> None:
+        self.shape, self.offset, self.itemsize = tuple(shape), offset, itemsize
+        self._size, self._values = size, math.prod(shape)
+        shortest = min(SHORTEST_BYTES, size // 2)
+        self._first_cut = -(-(offset + shortest) // size)
+        last_cut = (offset + self._values * itemsize - shortest) // size
+        self.count = max(last_cut - self._first_cut + 1, 0) + 1
+        ends = np.r_[np.diff(self.bounds(0, 1)), np.diff(self.bounds(self.count - 1, self.count))]
+        self.longest = min(max(int(ends.max()), size // itemsize + 1), self._values)
+        """The most values in a window."""
+
+    def bounds(self, first: int, stop: int) -> Counts:
+        """The flat index at which each of these windows begins, and then where the last ends."""
+        numbers = np.arange(first, stop + 1)
+        cuts = (self._first_cut + numbers - 1) * self._size - self.offset
+        inner = np.where(numbers < self.count, -(-cuts // self.itemsize), self._values)
+        return np.where(numbers > 0, inner, 0)
+
+    def owner(self, number: int, owners: int) -> int:
+        """Which aggregator takes a window. They take stripes in turn, so each uses few servers."""
+        return (self._first_cut + number - 1) % owners
+
+    def before(self, flat: ArrayLike, start: ArrayLike, lengths: ArrayLike) -> Counts:
+        """How many values of a block lie before a flat index.
+
+        `start` and `lengths` have the array's axes last; their other axes broadcast with `flat`.
+        """
+        start, lengths, rest = np.asarray(start), np.asarray(lengths), np.asarray(flat)
+        count, inside = np.zeros((), np.int64), np.True_
+        for axis in range(len(self.shape)):
+            index, rest = np.divmod(rest, math.prod(self.shape[axis + 1 :]))
+            index, length = index - start[..., axis], lengths[..., axis]
+            count = count * length + inside * np.minimum(np.maximum(index, 0), length)
+            inside = inside & (index >= 0) & (index < length)
+        return count
+
+    def view(self, window: Floats, first: int, box: Box) -> Floats:
+        """A box of the array, inside a `window` that holds the values from flat index `first`."""
+        steps = [math.prod(self.shape[axis + 1 :]) for axis in range(len(self.shape))]
+        begin = sum(index * step for index, step in zip(corner(box), steps, strict=True)) - first
+        return as_strided(window[begin:], extent(box), [step * self.itemsize for step in steps])
+
+
+def boxes_between(shape: Sequence[int], low: int, high: int) -> Iterator[Box]:
+    """A few boxes that cover an array's flat indices from `low` to before `high`, in order."""
+    while low < high:
+        steps = [math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
+        axis = next(a for a, step in enumerate(steps) if low % step == 0 and step <= high - low)
+        index = [low // step % length for step, length in zip(steps, shape, strict=True)]
+        count = min((high - low) // steps[axis], shape[axis] - index[axis])
+        lengths = [*[1] * axis, count, *shape[axis + 1 :]]
+        yield tuple(slice(i, i + n) for i, n in zip(index, lengths, strict=True))
+        low += count * steps[axis]
 
 
 class Part(NamedTuple):
@@ -49,7 +117,7 @@ class Round(NamedTuple):
 def rounds(
     windows: Windows, blocks: Counts, aggregators: Sequence[int], rank: int
 ) -> Iterator[Round]:
-    """The work of one rank. `blocks` is (ranks, 2, axes): each block's start and lengths."""
+    """The rounds of one rank. `blocks` is (ranks, 2, axes): each block's start and lengths."""
     count = len(aggregators)
     for first in range(0, windows.count, count):
         stop = min(first + count, windows.count)
@@ -69,7 +137,7 @@ def rounds(
 
 
 def choose_aggregators(comm: MPI.Comm, hints: Mapping[str, object]) -> list[int]:
-    """Ranks spread over the nodes, rank 0 first; as many as `cb_nodes` if given. Collective."""
+    """The ranks that access the file, spread over the nodes, with rank 0 first. Collective."""
     nodes, wanted = nodes_of(comm), _number(hints, "cb_nodes")
     candidate = bool(wanted) or nodes.local_rank % RANKS_PER_AGGREGATOR == 0
     places = np.empty(comm.size, np.int64)
@@ -78,13 +146,13 @@ def choose_aggregators(comm: MPI.Comm, hints: Mapping[str, object]) -> list[int]
 
 
 def spread(candidates: Sequence[int], wanted: int = 0) -> list[int]:
-    """Evenly spaced ones of the candidates."""
+    """`wanted` of the candidate ranks, evenly spaced; by default up to `MOST_AGGREGATORS`."""
     count = min(wanted or MOST_AGGREGATORS, len(candidates))
     return [candidates[n * len(candidates) // count] for n in range(count)]
 
 
 def window_bytes(ranks: int, stripe: int, hints: Mapping[str, object]) -> int:
-    """A whole number of stripes. Their size is `stripe` bytes, unless a hint gives it."""
+    """The size of a window: whole stripes, each of `stripe` bytes unless a hint says otherwise."""
     stripe = min(_number(hints, "striping_unit") or stripe or 1, _LARGEST_WINDOW_BYTES)
     usual = WINDOW_BYTES * (_LARGE_JOB_FACTOR if ranks > _LARGE_JOB_RANKS else 1)
     least = min(_number(hints, "cb_buffer_size") or usual, _LARGEST_WINDOW_BYTES)
@@ -98,7 +166,7 @@ def _number(hints: Mapping[str, object], key: str) -> int:
 
 
 class Aggregation:
-    """One array's way to or from a file. Creating it and each call are collective.
+    """Writes or reads one array through the aggregators. Creating it and each call are collective.
 
     `comm` must carry no other messages. This rank's block has `lengths`, from index `start` on.
     """

@@ -1,4 +1,7 @@
-"""The checkpoint format: arrays, two texts, and checksums of them all."""
+"""Checkpoints: writing, reading and verifying them, and removing those that are superseded.
+
+A checkpoint holds arrays, the case and the run's record as JSON, and checksums of all of these.
+"""
 
 import hashlib
 import json
@@ -16,19 +19,33 @@ import numpy as np
 from mpi4py import MPI
 
 from parssp.errors import InputError
+from parssp.grid.curved import CurvedGrid
 from parssp.grid.geometry import Grid
-from parssp.io import migrate
-from parssp.io.aggregation import Aggregation, choose_aggregators, window_bytes
+from parssp.io import disk, migrate
+from parssp.io.aggregation import (
+    Aggregation,
+    Windows,
+    boxes_between,
+    choose_aggregators,
+    window_bytes,
+)
 from parssp.io.checksum import MODULUS, block_checksum
+from parssp.io.folder import checkpoint_path, checkpoints, number_of
 from parssp.io.hdf5 import NODES, DamagedFile, check_format, opened, own_dataset, text
+from parssp.io.points import stored_nodes
 from parssp.io.stored_grid import common_attributes, stored_grid
 from parssp.io.tiles import FLOAT, Array, corner
 from parssp.io.transport import PlainFile, stripe_bytes
-from parssp.io.windows import Windows, boxes_between
+from parssp.io.writer import Block, Options, write_file
 from parssp.runtime.nodes import nodes_of
 from parssp.runtime.parallel import on_root, together
 
 _SIGNED = ("format", "format_version", "time", "step", "cells", "lower", "upper", "case", "record")
+"""The attributes that the digest covers."""
+
+_Stamp = tuple[int, ...] | None
+_verdicts: dict[Path, tuple[_Stamp, bool]] = {}
+"""On rank 0: for each file that this process wrote or verified, its stamp and if it was sound."""
 
 
 @dataclass(frozen=True)
@@ -113,7 +130,7 @@ class Checkpoint:
                         size = window_bytes(comm.size, stripe, {})
                 except OSError as error:
                     raise InputError(f"cannot read {self.path}: {error.strerror}") from None
-            readers = comm.allreduce([comm.rank] * reads)
+            readers = comm.allreduce([comm.rank] if reads else [])
             windows = Windows(
                 self.shapes[name], self.offsets[name], FLOAT.itemsize, comm.bcast(size)
             )
@@ -123,6 +140,7 @@ class Checkpoint:
                 raise DamagedFile.because(self.path, file.failures[0].strerror)
 
     def _is_here(self) -> bool:
+        """Whether this node has the very file that rank 0 opened."""
         if 0 in nodes_of(self.comm).members:
             return True
         try:
@@ -133,7 +151,7 @@ class Checkpoint:
 
 
 def open_checkpoint(path: Path, comm: MPI.Comm) -> Checkpoint:
-    """Read and verify the metadata. Collective.
+    """Open a checkpoint, and verify its metadata. Collective.
 
     Raises `DamagedFile` if it is unsound, and a plain `InputError` if the file cannot be opened or
     comes from a newer parssp.
@@ -142,30 +160,93 @@ def open_checkpoint(path: Path, comm: MPI.Comm) -> Checkpoint:
     return Checkpoint(path, comm, **on_root(comm, lambda: _metadata(path)))
 
 
-def describe(
-    file: h5py.File,
-    checksums: Mapping[str, int],
-    *,
+def write_checkpoint(
+    directory: Path,
+    comm: MPI.Comm,
     grid: Grid,
+    start: Sequence[int],
+    arrays: Mapping[str, Array],
+    *,
     time: float,
     step: int,
     case: str,
     record: Mapping[str, Any],
-) -> None:
-    """Give a file that holds the arrays the attributes of a checkpoint."""
-    file.attrs["format"] = _fixed("parssp checkpoint")
-    file.attrs.update(common_attributes(grid, time, step))
-    file.attrs["case"] = _fixed(case)
-    file.attrs["record"] = _fixed(json.dumps(record))
-    for name, value in checksums.items():
-        file[name].attrs["checksum"] = np.uint64(value)
-    file.attrs["digest"] = _fixed(_digest(file))
+    keep: int = 2,
+    options: Options | None = None,
+) -> Path:
+    """Write `arrays`, each (components, *block shape) from the cell `start` on. Collective.
+
+    Once the file is on disk, checkpoints older than the `keep` newest sound ones are removed. Those
+    of later steps are neither counted nor removed.
+    """
+    path = checkpoint_path(directory, step)
+    blocks = {
+        name: Block((len(view), *grid.shape), (0, *start), view) for name, view in arrays.items()
+    }
+    if isinstance(grid, CurvedGrid) and not grid.source.has_centres:
+        blocks[NODES] = stored_nodes(grid, start[::-1], next(iter(arrays.values())).shape[:0:-1])
+
+    def describe(file: h5py.File, checksums: Mapping[str, int]) -> None:
+        file.attrs["format"] = _fixed("parssp checkpoint")
+        file.attrs.update(common_attributes(grid, time, step))
+        file.attrs["case"] = _fixed(case)
+        file.attrs["record"] = _fixed(json.dumps(record))
+        for name, value in checksums.items():
+            file[name].attrs["checksum"] = np.uint64(value)
+        file.attrs["digest"] = _fixed(_digest(file))
+
+    write_file(path, comm, blocks, describe, options or Options(), checksums=True)
+    if comm.rank == 0:
+        _verdicts[path] = _stamp(path), True
+
+    older = on_root(comm, lambda: [old for old in checkpoints(directory) if number_of(old) < step])
+    missing = keep - 1
+    while 0 < missing < len(older):
+        if _is_sound(older.pop(0), comm):
+            missing -= 1
+    if missing <= 0:
+        on_root(comm, lambda: _remove(older))
+    return path
+
+
+def _is_sound(path: Path, comm: MPI.Comm) -> bool:
+    """Whether a checkpoint passes its checksums. It is read only if new or changed. Collective."""
+    sound = on_root(comm, lambda: _verdict(path))
+    if sound is None:
+        try:
+            open_checkpoint(path, comm).verify()
+            sound = True
+        except InputError:
+            sound = False
+        if comm.rank == 0:
+            _verdicts[path] = _stamp(path), sound
+    return sound
+
+
+def _verdict(path: Path) -> bool | None:
+    stamp, sound = _verdicts.get(path, (None, False))
+    return sound if stamp == _stamp(path) else None
+
+
+def _stamp(path: Path) -> _Stamp:
+    """What changes when a file is altered or replaced; None if it is gone."""
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
+def _remove(paths: Sequence[Path]) -> None:
+    for path in reversed(paths):
+        disk.discard(path)
+        _verdicts.pop(path, None)
 
 
 def _metadata(path: Path) -> dict[str, Any]:
     with opened(path) as file:
         version = check_format(file, path, "checkpoint")
-        arrays = {name: _array(file, name) for name in file}
+        arrays = {name: _contiguous(file, name) for name in file}
         if text(file.attrs["digest"]) != _digest(file):
             raise ValueError("its metadata fails its checksum")
         grid, record = stored_grid(file), json.loads(text(file.attrs["record"]))
@@ -187,7 +268,7 @@ def _metadata(path: Path) -> dict[str, Any]:
         }
 
 
-def _array(file: h5py.File, name: str) -> h5py.Dataset:
+def _contiguous(file: h5py.File, name: str) -> h5py.Dataset:
     """A dataset, which must be contiguous: a filter would make HDF5 load a plug-in."""
     dataset = own_dataset(file, name)
     if dataset.dtype != FLOAT or dataset.id.get_offset() is None:
@@ -198,7 +279,8 @@ def _array(file: h5py.File, name: str) -> h5py.Dataset:
 def _digest(file: h5py.File) -> str:
     """SHA-256 of the attributes, then of each array's name, shape and checksum."""
     items = [file.attrs[key] for key in _SIGNED]
-    items += [file.attrs["geometry"]] if "geometry" in file.attrs else []
+    if "geometry" in file.attrs:
+        items.append(file.attrs["geometry"])
     for name in sorted(file):
         items += [name, file[name].shape, file[name].attrs["checksum"]]
     digest = hashlib.sha256()
@@ -213,6 +295,6 @@ def _digest(file: h5py.File) -> str:
 
 
 def _fixed(value: str) -> Any:
-    """A string of fixed length. Others lie in a heap that HDF5 does not checksum."""
+    """An attribute's value as a string of fixed length. Other strings lie in an unchecked heap."""
     data = value.encode()
     return np.array(data, h5py.string_dtype("utf-8", max(len(data), 1)))

@@ -24,7 +24,7 @@ _LOW = 1024
 
 
 def block_checksum(values: Values, start: Sequence[int], shape: Sequence[int]) -> int:
-    """As `checksum`, for values that need not be contiguous."""
+    """The checksum's share of any block, at `start` in an array of `shape`, read tile by tile."""
     shares = (
         checksum(np.ascontiguousarray(values[box], FLOAT), corner(shifted(box, start)), shape)
         for box in tiles(values.shape, _COPIED_VALUES)
@@ -33,7 +33,7 @@ def block_checksum(values: Values, start: Sequence[int], shape: Sequence[int]) -
 
 
 def checksum(values: Array, start: Sequence[int], shape: Sequence[int]) -> int:
-    """The share of contiguous `values`, placed at `start` in an array of the global `shape`."""
+    """The checksum's share of contiguous `values`, at `start` in an array of `shape`."""
     rows = row_numbers(values.shape, start, shape).view(np.uint64)
     row_weights = _weights(3 * rows)
     bits = values.view("<u8").reshape(rows.size, values.shape[-1])

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 def as_dataset(snapshots: Sequence["Snapshot"]) -> xarray.Dataset:
-    """A variable is NaN at the times whose snapshots lack it, as a mean is before its start."""
+    """The snapshots as a dataset over (time, z, y, x). A variable is NaN at times that lack it."""
     if not snapshots:
         raise InputError("there are no snapshots to make a dataset of")
     last = snapshots[-1]

@@ -87,7 +87,7 @@ def publish(temporary: Path, path: Path) -> None:
 
 
 def write_atomically(path: Path, data: bytes) -> None:
-    """Replace a small file."""
+    """Write or replace a small file, which appears whole or not at all."""
     temporary = temporary_name(path)
     try:
         with writing(path):

@@ -14,7 +14,7 @@ from parssp.grid.geometry import AXES, Array
 from parssp.grid.stencils import Index
 
 FORMAT_VERSION = 6
-"""Of every file that is written. `parssp.io.migrate` brings earlier ones up to it."""
+"""The format of the files that are written. `parssp.io.migrate` brings earlier ones up to it."""
 VARIABLE_NAMES = "variable_names"
 """The attribute of a snapshot that lists its variables."""
 BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable"
@@ -119,6 +119,7 @@ def opened(path: Path) -> Iterator[h5py.File]:
 
 
 def check_readable(path: Path) -> None:
+    """Refuse a path that is not a readable, ordinary file."""
     try:
         # Opening a named pipe would otherwise wait for ever.
         os.close(os.open(path, os.O_RDONLY | os.O_NONBLOCK))

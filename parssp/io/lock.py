@@ -80,7 +80,7 @@ def _wait_for(path: Path, held: ExitStack) -> None:
 
 
 def _take(descriptor: int) -> bool:
-    """False if another run holds the system's lock. On GPFS, `flock` would not leave the node."""
+    """Take the system's lock; False if another run has it. On GPFS, `flock` is local to a node."""
     try:
         if hasattr(fcntl, "F_OFD_SETLK"):
             whole_file = struct.pack("hhqqi0q", fcntl.F_WRLCK, os.SEEK_SET, 0, 0, 0)
@@ -139,7 +139,7 @@ def _signing(descriptor: int) -> Iterator[None]:
 
 
 def _still_named(descriptor: int, path: Path) -> bool:
-    """False if the run before removed the file between our opening and locking it."""
+    """Whether `path` is still the open file, which its last owner may have removed meanwhile."""
     try:
         return os.path.samestat(os.fstat(descriptor), path.stat())
     except FileNotFoundError:

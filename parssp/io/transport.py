@@ -45,7 +45,7 @@ class PlainFile:
                 disk.read_at(self.descriptor, data, offset)
 
     def finish(self) -> None:
-        """End the writing."""
+        """Flush and close what this object opened. The caller owns the descriptor."""
 
 
 class SharedFile(PlainFile):

@@ -1,26 +1,28 @@
 """All ranks write their blocks into one ordinary HDF5 file, which appears whole or not at all."""
 
+import io
 import os
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
 from mpi4py import MPI
 
 from parssp.io import disk
-from parssp.io.aggregation import Aggregation, choose_aggregators, window_bytes
+from parssp.io.aggregation import Aggregation, Windows, choose_aggregators, window_bytes
 from parssp.io.checksum import block_checksum
-from parssp.io.skeleton import Skeleton
 from parssp.io.tiles import FLOAT, Values
 from parssp.io.transport import PlainFile, SharedFile, mpi_file, stripe_bytes
-from parssp.io.windows import Windows
 from parssp.runtime.nodes import nodes_of
 from parssp.runtime.parallel import on_root, together
 from parssp.runtime.resources import host
+
+_PAGE = 4096
 
 
 @dataclass(frozen=True)
@@ -56,8 +58,9 @@ def write_file(
     Rank 0 calls `describe` with the file and the datasets' checksums, to add the attributes.
     """
     temporary = on_root(comm, lambda: disk.temporary_name(path))
-    hints = options.hints if options.mode == "mpi-io" else {}
-    aggregators = choose_aggregators(comm, hints) if options.mode == "mpi-io" else [0]
+    serial = options.mode == "serial"
+    hints = {} if serial else options.hints
+    aggregators = [0] if serial else choose_aggregators(comm, hints)
     where = f" on the host {host()}" if nodes_of(comm).count > 1 else ""
     descriptor = -1
     with ExitStack() as cleanup:
@@ -71,7 +74,7 @@ def write_file(
                         pass
                 descriptor = os.open(temporary, os.O_WRONLY | os.O_CREAT, 0o666)
                 cleanup.callback(os.close, descriptor)
-                skeleton = Skeleton({name: (b.shape, b.dtype) for name, b in blocks.items()})
+                skeleton = _Skeleton({name: (b.shape, b.dtype) for name, b in blocks.items()})
                 cleanup.callback(skeleton.close)
                 disk.reserve(descriptor, skeleton.end)
                 stripe = stripe_bytes(temporary, shared=len(aggregators) > 1)
@@ -95,10 +98,10 @@ def write_file(
         with ThreadPoolExecutor(1) as summer:
             for number, (name, block) in enumerate(blocks.items()):
                 windows = Windows(block.shape, offsets[name], block.dtype.itemsize, size)
-                way = Aggregation(private, aggregators, windows, block.start, block.values.shape)
+                route = Aggregation(private, aggregators, windows, block.start, block.values.shape)
                 if checksums:
                     share = summer.submit(block_checksum, block.values, block.start, block.shape)
-                way.write(block.values, file.write)
+                route.write(block.values, file.write)
                 totals[number] = share.result() if checksums else 0
         file.finish()
         comm.Allreduce(MPI.IN_PLACE, totals)
@@ -115,3 +118,75 @@ def write_file(
                 os.ftruncate(descriptor, size)
                 os.fsync(descriptor)
                 disk.publish(temporary, path)
+
+
+class _SparseFile(io.RawIOBase):
+    """An in-memory file that stores each write with its offset, and nothing for the gaps."""
+
+    def __init__(self) -> None:
+        self.pieces: list[tuple[int, bytes]] = []
+        self.position = 0
+        self.size = 0
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        self.position = offset + (0, self.position, self.size)[whence]
+        return self.position
+
+    def truncate(self, size: int | None = None) -> int:
+        self.size = self.position if size is None else size
+        return self.size
+
+    def write(self, data: Any) -> int:
+        piece = bytes(data)
+        self.pieces.append((self.position, piece))
+        self.size = max(self.size, self.seek(len(piece), io.SEEK_CUR))
+        return len(piece)
+
+    def readinto(self, buffer: Any) -> int:
+        image = bytearray(len(buffer))
+        for offset, piece in self.pieces:
+            shift = offset - self.position
+            low, high = max(shift, 0), min(shift + len(piece), len(image))
+            if low < high:
+                image[low:high] = piece[low - shift : high - shift]
+        memoryview(buffer).cast("B")[:] = image
+        self.position += len(image)
+        return len(image)
+
+
+class _Skeleton:
+    """The metadata of an HDF5 file with contiguous datasets of the given shapes and types.
+
+    `offsets` gives the byte at which each dataset's values belong, and `end` the byte after the
+    last. Attributes may be added to `file` until `close`. Nothing here communicates.
+
+    HDF5 decides where each array lies and never touches the disk: the library does not recover well
+    from a failed write, and takes file locks that some cluster file systems refuse.
+    """
+
+    def __init__(self, datasets: Mapping[str, tuple[tuple[int, ...], np.dtype[Any]]]) -> None:
+        self._image = _SparseFile()
+        # From its 1.8 format on, HDF5 checksums its own structures. Virtual datasets need 1.10.
+        self.file = h5py.File(
+            self._image,
+            "w",
+            libver=("v108", "v110"),
+            track_order=True,
+            alignment_threshold=16 * _PAGE,
+            alignment_interval=_PAGE,
+        )
+        self.offsets: dict[str, int] = {}
+        self.end = 0
+        for name, (shape, dtype) in datasets.items():
+            creation = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+            creation.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+            dataset = self.file.create_dataset(
+                name, shape, dtype, dcpl=creation, fill_time="never", track_times=False
+            )
+            self.offsets[name] = dataset.id.get_offset()
+            self.end = max(self.end, self.offsets[name] + dataset.nbytes)
+
+    def close(self) -> tuple[int, list[tuple[int, bytes]]]:
+        """The file's size, and the (offset, bytes) to write, in order, around the values."""
+        self.file.close()
+        return self._image.size, self._image.pieces

@@ -14,7 +14,6 @@ import parssp
 from parssp.errors import InputError
 from parssp.fields.entries import is_file
 from parssp.grid.geometry import Grid
-from parssp.io.datafiles import sizes
 from tests.fields.test_data_files import LABELLED, LINE, sampled, truth
 from tests.fields.test_text_tables import over_time
 from tests.support import files
@@ -319,6 +318,6 @@ def test_what_is_read_whole_must_fit_in_memory(tmp_path, monkeypatch, name):
         "a.nc": lambda: xarray.DataArray(zeros, name="q").to_netcdf(path, engine="scipy"),
     }[name]()
     assert not sampled(path, files.box(300, 300)).any()
-    monkeypatch.setattr(sizes, "limits", lambda: {"the machine has": 2**20})
+    monkeypatch.setattr("parssp.io.datafiles.contents.limits", lambda: {"the machine has": 2**20})
     with pytest.raises(InputError, match=f"{name} needs .* of memory, and the machine has 1 MiB"):
         sampled(path, files.box(300, 300))

@@ -10,7 +10,7 @@ from mpi4py import MPI
 
 from parssp.grid.decomposition import process_grid
 from parssp.io import aggregation, transport
-from parssp.io.windows import Windows, boxes_between
+from parssp.io.aggregation import Windows, boxes_between
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -6,8 +6,7 @@ from pathlib import Path
 
 from parssp.errors import InputError
 from parssp.io.datafiles import arrays, esri, labelled, text_table
-from parssp.io.datafiles.contents import Contents, Wanted, reading
-from parssp.io.datafiles.sizes import require_room
+from parssp.io.datafiles.contents import Contents, Wanted, reading, require_room
 from parssp.io.hdf5 import check_readable
 from parssp.io.text import unicode_text
 

@@ -13,14 +13,21 @@ import numpy as np
 from parssp.errors import InputError
 from parssp.grid.curved import CurvedGrid
 from parssp.grid.geometry import AXES, Grid
-from parssp.io.datafiles import labelled, masks
-from parssp.io.datafiles.contents import Contents, Variable, Wanted, axis_names
-from parssp.io.datafiles.sizes import require_readable, require_room, require_stored
+from parssp.io.datafiles import labelled
+from parssp.io.datafiles.contents import (
+    Contents,
+    Variable,
+    Wanted,
+    axis_names,
+    require_readable,
+    require_room,
+    require_stored,
+)
 from parssp.io.hdf5 import BARE_DIMENSION, check_format, is_netcdf, opened, own_dataset, text
 from parssp.io.stored_grid import stored_grid
 from parssp.io.tiles import Box
 
-_NETCDF_ATTRIBUTES = {"DIMENSION_LIST", *labelled.ENCODING, *masks.VALID}
+_NETCDF_ATTRIBUTES = {"DIMENSION_LIST", *labelled.ENCODING, *labelled.VALID}
 
 
 def held_open(path: Path, files: ExitStack) -> h5py.File:
@@ -33,7 +40,7 @@ def held_open(path: Path, files: ExitStack) -> h5py.File:
 
 
 def hdf5(path: Path, wanted: Wanted, files: ExitStack) -> Contents:
-    """A snapshot, a NetCDF-4 or MATLAB 7.3 file, or any other with datasets at its root."""
+    """The arrays of a snapshot, of NetCDF-4 or MATLAB 7.3, or at the root of other HDF5."""
     file = held_open(path, files)
     kind = text(file.attrs.get("format", ""))
     if kind == "parssp checkpoint":
@@ -134,6 +141,7 @@ def _snapshot(file: h5py.File, datasets: Mapping[str, h5py.Dataset], wanted: Wan
 
 
 def npz(path: Path, wanted: Wanted, files: ExitStack) -> Contents:
+    """The arrays of a NumPy archive. Each is read whole, when it is asked for."""
     archive = files.enter_context(np.load(path))
 
     def array(name: str) -> Any:
@@ -159,6 +167,7 @@ def _npy_shape(stream: IO[bytes], what: object, size: int) -> tuple[int, ...]:
 
 
 def matlab(path: Path, wanted: Wanted) -> Contents:
+    """The arrays of a MATLAB file from before version 7.3."""
     from scipy.io import loadmat, whosmat
 
     declared = {name: (shape, kind) for name, shape, kind in whosmat(path, appendmat=False)}
@@ -194,7 +203,7 @@ def _named(names: Sequence[str], array: Callable[[str], Any], wanted: Wanted) ->
 
 
 def npy(path: Path, wanted: Wanted) -> Contents:
-    """The variables, stacked along a first axis. A single one needs no such axis."""
+    """A .npy file, with the variables stacked along a first axis that a single one may lack."""
     with path.open("rb") as stream:
         shape = _npy_shape(stream, path, path.stat().st_size)
     stacked = len(shape) == wanted.grid.dimensions + 1
@@ -205,7 +214,9 @@ def npy(path: Path, wanted: Wanted) -> Contents:
             f"but {len(wanted.names)} are needed"
         )
     names = list(wanted.names)
-    return Contents(names, lambda name: Variable(_Layer(path, (names.index(name),) * stacked)))
+    return Contents(
+        names, lambda name: Variable(_Layer(path, (names.index(name),) if stacked else ()))
+    )
 
 
 class _Layer:

@@ -1,5 +1,8 @@
-"""What every reader of data gives, and what it is asked for."""
+"""What all readers of data share: the request, the result, and checks of what a file declares."""
 
+import io
+import math
+import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -7,7 +10,10 @@ from typing import Any, NamedTuple
 
 from parssp.errors import InputError, ParsspError
 from parssp.grid.geometry import Grid
+from parssp.runtime.memory import in_units, limits
 
+_BEST_COMPRESSION = 1032  # The most that deflate can reach, on a constant array.
+WORKING_BYTES = 24  # A value as read, in double precision, and a copy to sort or mask.
 _AXIS_NAMES = {
     "x": ("x", "lon", "longitude", "easting"),
     "y": ("y", "lat", "latitude", "northing"),
@@ -24,7 +30,7 @@ class Wanted(NamedTuple):
     axes: str
     """The axes that the data may have: those of the grid, after a "t" if they may vary in time."""
     variables: Sequence[str] = ()
-    """Those of the equation, such as "T", which are no axes in another letter case."""
+    """The equation's variables, so that one such as "T" is not taken for an axis."""
 
 
 @dataclass(frozen=True)
@@ -55,7 +61,7 @@ class Contents(NamedTuple):
     names: Sequence[str]
     variable: Callable[[str], Variable]
     is_snapshot: bool = False
-    """Whether it is as a run wrote it."""
+    """Whether the file is a snapshot as a run wrote it."""
     case: str = ""
     """For a snapshot that was saved again, its case as JSON."""
 
@@ -83,3 +89,37 @@ def reading(what: object) -> Iterator[None]:
     except Exception as error:
         cause = " ".join(str(error).split())[:300] or type(error).__name__
         raise InputError(f"cannot read {what}: {cause}") from None
+
+
+def require_room(what: object, size: float) -> None:
+    """Refuse to read `what` if that takes more bytes than this process may have."""
+    name, limit = min(limits().items(), key=lambda item: item[1])
+    if size > limit:
+        raise InputError(
+            f"reading {what} needs {in_units(size)} of memory, and {name} {in_units(limit)}; "
+            "crop or thin the data, or save them as NetCDF-4, which is read in blocks"
+        )
+
+
+def require_stored(what: object, size: int, stored: int) -> None:
+    """Refuse a header that declares `size` bytes where there can be only `stored`."""
+    if size > stored:
+        raise InputError(
+            f"{what} declares {in_units(size)} of values, more than the file can hold; "
+            "it is cut short or damaged"
+        )
+
+
+def require_readable(what: object, shape: Sequence[int], file_size: int) -> None:
+    """Check an array that is read whole, from a file of `file_size` bytes that may compress it."""
+    count = math.prod(map(int, shape))
+    require_stored(what, count, _BEST_COMPRESSION * file_size)
+    require_room(what, WORKING_BYTES * count)
+
+
+class BoundedFile(io.BufferedReader):
+    """A file that refuses a read past its end, for a library that trusts the sizes in a header."""
+
+    def read(self, size: int | None = -1, /) -> bytes:
+        require_stored(self.name, size or 0, os.fstat(self.fileno()).st_size - self.tell())
+        return super().read(size)

@@ -6,18 +6,18 @@ from pathlib import Path
 import numpy as np
 
 from parssp.errors import InputError
-from parssp.io.datafiles.contents import Contents, Variable, Wanted
-from parssp.io.datafiles.sizes import require_stored
+from parssp.io.datafiles.contents import Contents, Variable, Wanted, require_stored
 from parssp.io.datafiles.text_layout import NUMBER
 
 _KEYS = "ncols|nrows|[xy]ll(?:corner|center)|cellsize|d[xy]|nodata(?:_value)?"
 _ENTRY = re.compile(rf"\s*({_KEYS})[ \t]+(\S+)[ \t]*\n", re.IGNORECASE)
+_NO_NUMBER = re.compile(rf"(?<!\S)(?!(?:{NUMBER}|-?nan)(?!\S))\S+", re.IGNORECASE)
 _USUAL_NODATA = -9999.0
 _SINGLE_LIMIT = 3.4e38  # The usual fill value in single precision, to the fewest digits in use.
 
 
 def is_grid(text: str) -> bool:
-    """Whether it begins with such a header. A table's title may be one such line, but not two."""
+    """Whether text begins with two lines of an ESRI header. A table's title may look like one."""
     first = _ENTRY.match(text)
     return bool(first and _ENTRY.match(text, first.end()))
 
@@ -49,7 +49,7 @@ def read_grid(text: str, path: Path, wanted: Wanted) -> Contents:
     values[filled | (abs(values) >= _SINGLE_LIMIT)] = np.nan
     centres, extents = {}, {}
     for axis, count, width in zip("xy", counts, widths, strict=True):
-        shift = 0.5 * (f"{axis}llcorner" in header)
+        shift = 0.5 if f"{axis}llcorner" in header else 0.0
         origin = number(f"{axis}llcorner", f"{axis}llcenter")
         centres[axis] = origin + (np.arange(count) + shift) * width
         extents[axis] = centres[axis][0] - width / 2, centres[axis][-1] + width / 2
@@ -61,9 +61,7 @@ def _values(text: str, start: int, path: Path) -> np.ndarray:
     try:
         return np.fromstring(text[start:], sep=" ")
     except ValueError:
-        bad = re.compile(rf"(?<!\S)(?!(?:{NUMBER}|-?nan)(?!\S))\S+", re.IGNORECASE).search(
-            text, start
-        )
+        bad = _NO_NUMBER.search(text, start)
         if bad is None:
             raise
         line = text.count("\n", 0, bad.start()) + 1

@@ -28,12 +28,14 @@ _UNIT_MARK = "\x01"
 
 
 class Layout(NamedTuple):
+    """How a table of text is laid out."""
+
     separator: str
     """A blank stands for any run of blanks and tabs."""
     first: int
     """The index of the first line of data."""
     width: int
-    """No row among the first has more cells."""
+    """The most cells in any of the lines that were sampled."""
     names: Sequence[str] | None
     """Of each column, without its unit; empty for a column that has none."""
     units: Sequence[str]

@@ -29,7 +29,7 @@ SINCE = re.compile(r"\bsince\s+(\d.*)", re.IGNORECASE)
 
 
 def is_unit(word: str) -> bool:
-    """Whether it is a unit of time that can be converted."""
+    """Whether a word is a unit of time that can be converted."""
     return _length(word.lower()) is not None
 
 
