@@ -1,1 +1,1 @@
-"""The `parssp` command: one module per subcommand, each with a function `command`."""
+"""The `parssp` command. Each subcommand is a function, which imports what is heavy when it runs."""

@@ -10,7 +10,7 @@ import typer
 from parssp.cli.options import CaseFile, Settings
 
 
-def command(
+def converge(
     case: CaseFile,
     levels: Annotated[
         int, typer.Option(min=2, max=20, metavar="N", help="Runs, each twice as fine as the last.")

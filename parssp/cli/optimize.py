@@ -1,11 +1,12 @@
 """`parssp optimize`."""
 
+import json
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from parssp.cli.method_options import JsonOption, KappaOption, KOption
+from parssp.cli.options import JsonOption, KappaOption, KOption
 
 _FLOOR = 0.1
 """The least d + |ddot| in a stage that --ap demands."""
@@ -15,7 +16,7 @@ def _stiff(text: str, *names: str, metavar: str | None = None) -> Any:
     return typer.Option(*names, help=text, metavar=metavar, rich_help_panel="Stiff kinds")
 
 
-def command(
+def optimize(
     stages: Annotated[int, typer.Option(help="Number of stages.", metavar="S")],
     order: Annotated[int, typer.Option(help="Order of accuracy.", metavar="P")],
     kind: Annotated[
@@ -74,8 +75,6 @@ def command(
 
       parssp optimize --kind imex --stages 6 --order 3 --evaluations 3 --ap
     """
-    import json
-
     from mpi4py import MPI
 
     from parssp.errors import InputError

@@ -5,8 +5,9 @@ from typing import Annotated
 
 import typer
 
-from parssp.cli.method_options import KappaOption, KOption, ROption
+from parssp.cli.options import KappaOption, KOption, ROption
 from parssp.errors import InputError
+from parssp.runtime.launcher import is_first_process
 
 _OF_FIELDS = {
     *("PATH", "--variable", "--slice", "--schlieren", "--contours", "--streamlines"),
@@ -18,9 +19,11 @@ _APPLY = {
     "--animate": _OF_FIELDS,
     "a snapshot": _OF_FIELDS | {"--time", "--compare"},
 }
+"""The options that go with each kind of picture. The first kind that is asked for counts."""
 
 
-def command(
+def plot(
+    context: typer.Context,
     path: Annotated[
         Path | None, typer.Argument(metavar="[PATH]", help="A run's folder, or one snapshot.")
     ] = None,
@@ -101,32 +104,8 @@ def command(
       parssp plot sedov --variable p --slice y=0.5 --schlieren --animate
       parssp plot --method sd-2s4p
     """
-    from parssp.runtime.launcher import is_first_process
-
-    options = {
-        "--method": method,
-        "--diagnostics": diagnostics or None,
-        "--animate": animate or None,
-        "--schlieren": schlieren or None,
-        "--variable": variables or None,
-        "--slice": slices or None,
-        "--contours": contours,
-        "--streamlines": streamlines or None,
-        "--log": log or None,
-        "--limits": limits,
-        "--colormap": colormap,
-        "--exact": exact or None,
-        "--grid": grid or None,
-        "--window": window,
-        "--compare": compare,
-        "--time": time,
-        "--K": K,
-        "--kappa": kappa,
-        "--r": r,
-        "PATH": path,
-    }
-    given = [name for name, value in options.items() if value is not None]
-    kind = next((name for name in given if name in _APPLY), "a snapshot")
+    given = _given(context)
+    kind = next((name for name in _APPLY if name in given), "a snapshot")
     for name in given:
         if name != kind and name not in _APPLY[kind]:
             raise InputError(f"{name} does not go with {kind}")
@@ -156,3 +135,12 @@ def command(
             animate=animate,
         )
     print(picture)
+
+
+def _given(context: typer.Context) -> list[str]:
+    """The options that were typed, as the help names them."""
+    return [
+        "PATH" if option.name == "path" else option.opts[0]
+        for option in context.command.params
+        if (source := context.get_parameter_source(str(option.name))) and source.name != "DEFAULT"
+    ]

@@ -1,15 +1,21 @@
-"""Filling in the templates in jobscripts/."""
+"""Batch jobs: checking a case for one, and its script from the templates in jobscripts/."""
 
 import math
 import re
 import shlex
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from mpi4py import MPI
 
 from parssp.case.durations import to_seconds
+from parssp.case.files import load_case
+from parssp.case.schema import Case, build_case
+from parssp.case.settings import blaming
 from parssp.cluster.launching import PARSSP
+from parssp.driver.starting import plan
 from parssp.errors import InputError
 from parssp.runtime.resources import shipped
 from parssp.tables import match
@@ -17,6 +23,7 @@ from parssp.tables import match
 SUBMIT = {"slurm": "sbatch", "pbs": "qsub"}
 _SHORTEST = 4
 _LONGEST = 366 * 86400
+"""The range of a job's wall time, in seconds."""
 
 
 @dataclass(frozen=True)
@@ -68,7 +75,7 @@ class Job:
 
     @property
     def nodes(self) -> int:
-        """Without `ranks_per_node`, the number of one-rank chunks that PBS places as it likes."""
+        """The nodes to ask for; without `ranks_per_node`, one-rank chunks that PBS places."""
         return math.ceil(self.ranks / self.ranks_on_a_node)
 
 
@@ -91,3 +98,12 @@ def script(scheduler: str, purpose: str, job: Job, **values: object) -> str:
     )
     template = templates.get_template(f"{scheduler}-{purpose}.sh.j2")
     return template.render(job=job, parssp=PARSSP, **values)
+
+
+def checked_case(path: Path, settings: Sequence[str], ranks: int) -> Case:
+    """Load a case and check it for `ranks` now, and not after hours in a queue. Collective."""
+    tables = load_case(path, settings)
+    with blaming(path, tuple(settings)):
+        case = build_case(tables)
+        plan(case, MPI.COMM_WORLD, ranks).first_step()
+    return case

@@ -35,7 +35,7 @@ def mpi() -> dict[str, Any]:
 
 
 def job() -> dict[str, Any]:
-    """Collective. Every rank gives the same answer."""
+    """The job's MPI, nodes, folder and compilers. Collective, and the same on every rank."""
     from mpi4py import MPI
 
     from parssp.backend import toolchain

@@ -4,15 +4,20 @@ import html
 import logging
 import math
 import os
+import shutil
+import stat
 import sys
 import time
 from contextlib import suppress
+from pathlib import Path
 from typing import Protocol
 
 from parssp.case import Case
 from parssp.console.messages import LOG, say
-from parssp.console.screen import terminal_width
 from parssp.console.texts import clock, throughput
+from parssp.runtime.launcher import launch
+
+_LAUNCHERS = ("mpiexec", "mpirun", "prterun", "orterun")
 
 
 class Stepping(Protocol):
@@ -45,7 +50,7 @@ class Progress:
         """Leave the terminal as it was found."""
 
     def _line(self, now: float) -> tuple[float, str]:
-        """As `_state`, with the percentage and the step in the text."""
+        """The share of the run that is done, and a whole line of progress."""
         fraction, text = self._state(now)
         return fraction, f"{fraction:4.0%}  step {self._integrator.steps}  {text}"
 
@@ -53,14 +58,9 @@ class Progress:
         """The share of the run that is done, and its time, step, speed and time left as text."""
         integrator, elapsed = self._integrator, now - self._began
         fraction, left = 0.0, math.inf
-        ends = self._limits.end, self._limits.steps
-        for start, end, first, reached in zip(
-            (self._limits.start, 0),
-            ends,
-            self._first,
-            (integrator.time, integrator.steps),
-            strict=True,
-        ):
+        in_time = self._limits.start, self._limits.end, self._first[0], integrator.time
+        in_steps = 0, self._limits.steps, self._first[1], integrator.steps
+        for start, end, first, reached in (in_time, in_steps):
             if end is not None and end > start:
                 fraction = max(fraction, (reached - start) / (end - start))
                 if reached > first:
@@ -72,7 +72,7 @@ class Progress:
 
 
 class Bar(Progress):
-    """A bar. It is redrawn from the time loop: a thread would compete for the core."""
+    """A bar in a terminal. The time loop redraws it: a thread would compete for the core."""
 
     def __init__(self, case: Case, integrator: Stepping, width: int) -> None:
         from rich import progress
@@ -137,5 +137,41 @@ def start_progress(case: Case, integrator: Stepping) -> Progress:
     """A bar if a person is watching and messages are not filtered out; otherwise lines."""
     if LOG.isEnabledFor(logging.INFO) and _in_notebook():
         return NotebookBar(case, integrator)
-    width = LOG.isEnabledFor(logging.INFO) and terminal_width()
+    width = LOG.isEnabledFor(logging.INFO) and _terminal_width()
     return Bar(case, integrator, width) if width else Progress(case, integrator)
+
+
+def _terminal_width() -> int | None:
+    """The columns of the terminal that shows the output, or None if it goes to a log.
+
+    MPICH gives a rank a pipe even in a terminal, and Open MPI a terminal even in a batch job. So it
+    is the launcher's own output that counts, where the launcher runs on this machine.
+    """
+    requested = os.environ.get("PARSSP_PROGRESS", "").lower()
+    if requested == "lines" or (requested != "bar" and os.environ.get("TERM") == "dumb"):
+        return None
+    width = None
+    with suppress(OSError, ValueError, AttributeError):
+        if launch() and sys.stdout is sys.__stdout__:
+            width = _launchers_width()
+        else:
+            width = os.get_terminal_size(sys.stdout.fileno()).columns or 80
+    return width or (shutil.get_terminal_size().columns if requested == "bar" else None)
+
+
+def _launchers_width() -> int | None:
+    process = os.getppid()
+    while process > 1:
+        status = Path(f"/proc/{process}/stat").read_text()
+        name, _, rest = status.partition("(")[2].rpartition(")")
+        if name.startswith(_LAUNCHERS):
+            output = f"/proc/{process}/fd/1"
+            if not stat.S_ISCHR(os.stat(output).st_mode):
+                return None
+            descriptor = os.open(output, os.O_WRONLY | os.O_NOCTTY | os.O_NONBLOCK)
+            try:
+                return os.get_terminal_size(descriptor).columns or 80
+            finally:
+                os.close(descriptor)
+        process = int(rest.split()[1])
+    return None

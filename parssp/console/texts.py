@@ -22,11 +22,11 @@ def clock(seconds: float) -> str:
 
 
 def throughput(per_second: float) -> str:
-    """Cell updates per second, one for each cell and step."""
-    for prefix, size in (("G", 1e9), ("M", 1e6), ("k", 1e3), ("", 1.0)):  # noqa: B007
+    """A rate of cell updates, one for each cell and step, as text such as "2.5 Mcell/s"."""
+    for prefix, size in (("G", 1e9), ("M", 1e6), ("k", 1e3)):
         if per_second >= size:
-            break
-    return f"{per_second / size:.3g} {prefix}cell/s"
+            return f"{per_second / size:.3g} {prefix}cell/s"
+    return f"{per_second:.3g} cell/s"
 
 
 def closing(summary: Mapping[str, Any], folder: Path | None) -> str:

@@ -103,7 +103,10 @@ def _join_the_job() -> None:
 
 
 def _all_ranks_leave() -> bool:
-    """A barrier with a time limit, made of messages so that it cannot pair with a collective."""
+    """Whether all ranks get here within `PATIENCE_SECONDS`.
+
+    This barrier is made of messages, so that it cannot pair with another rank's collective.
+    """
     world = running_world()
     if world is None:
         return True

@@ -23,8 +23,9 @@ def thread_warnings(threads: int, comm: MPI.Comm) -> list[str]:
     found = []
     if threads > 1 and sum(confined) > len(mine):
         who = f"{len(confined)} ranks" if len(confined) > 1 else f"rank {comm.rank}"
+        cores = "1 core" if len(mine) == 1 else f"{len(mine)} cores"
         found.append(
-            f"the {sum(confined)} threads of {who} share {len(mine)} core{'s' * (len(mine) > 1)}, "
+            f"the {sum(confined)} threads of {who} share {cores}, "
             f"which only slows the run; use fewer threads, or give each rank {threads} cores, as "
             f"with `srun --cpus-per-task={threads}` or `mpiexec --bind-to none`"
         )

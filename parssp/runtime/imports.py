@@ -40,7 +40,7 @@ class _Module(NamedTuple):
 
 
 class _Loader(SourceFileLoader):
-    """Has a module's code already. Tracebacks and data files still come from the disk."""
+    """Loads a module from the code that rank 0 sent. Tracebacks and data still use the disk."""
 
     def __init__(self, name: str, path: str, code: bytes) -> None:
         super().__init__(name, path)

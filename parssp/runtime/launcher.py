@@ -43,7 +43,7 @@ class Launch:
     launcher: str
     rank: int
     size: int | None
-    """None if the launcher does not say."""
+    """The number of processes, or None if the launcher does not say."""
 
 
 def launch(environment: Mapping[str, str] = os.environ) -> Launch | None:
@@ -73,7 +73,7 @@ def running_world() -> Any:
 
 
 def _is_parallel_step(environment: Mapping[str, str]) -> bool:
-    """False in a shell from `salloc` or `srun --pty`, where a serial run is what was meant."""
+    """Whether srun started a parallel step, and not a shell as `salloc` and `srun --pty` do."""
     step = environment.get("SLURM_STEP_ID", "0")
     ordinary = step.isdecimal() and int(step) < _FIRST_SPECIAL_STEP
     return ordinary and "SLURM_PTY_PORT" not in environment

@@ -36,7 +36,7 @@ def nodes_of(comm: MPI.Comm) -> Nodes:
     if comm.Get_attr(_KNOWN) is None:
         node = split_by_node(comm)
         leads = node.rank == 0
-        before = node.bcast(comm.exscan(node.size * leads) or 0)
+        before = node.bcast(comm.exscan(node.size if leads else 0) or 0)
         nodes = Nodes(
             count=comm.allreduce(int(leads)),
             local_rank=node.rank,

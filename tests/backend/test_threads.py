@@ -6,7 +6,7 @@ from typer.testing import CliRunner
 
 from parssp import InputError, Simulation
 from parssp.backend import sweeps, threads
-from parssp.cli.main import build_app
+from parssp.cli.app import app
 from tests.support.nodes import on_nodes
 from tests.support.solving import advance, block_of, case, gas, solved, started
 
@@ -74,7 +74,7 @@ def test_the_option_reaches_the_sweep(tmp_path, monkeypatch):
     monkeypatch.setattr(sweeps, "on_threads", lambda work, n: counts.add(n) or real(work, n))
     Simulation(CASES["limiter"], tmp_path, threads=3, quiet=True).run()
     words = ["restart", str(tmp_path), "--set", "time.steps=5", "--threads", "2"]
-    assert CliRunner().invoke(build_app(), words).exit_code == 0
+    assert CliRunner().invoke(app, words).exit_code == 0
     assert counts == {2, 3}
     for bad in (0, 1.5, "2"):
         with pytest.raises(InputError, match="threads: expected"):

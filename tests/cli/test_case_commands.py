@@ -9,24 +9,24 @@ import pytest
 from typer.testing import CliRunner
 
 from parssp import InputError, load_case
-from parssp.cli.main import COMMANDS, build_app
+from parssp.cli.app import app
 from parssp.runtime.resources import shipped
 from tests.support.cases import GAS, WAVE, assert_refused, options, summary_of, write_case
 from tests.support.launch import PARSSP, finish, parssp, python, start
 
 
 def invoke(*words):
-    return CliRunner().invoke(build_app(), list(map(str, words)), catch_exceptions=False)
+    return CliRunner().invoke(app, list(map(str, words)), catch_exceptions=False)
 
 
-@pytest.mark.parametrize("name", COMMANDS)
+@pytest.mark.parametrize("name", [each.callback.__name__ for each in app.registered_commands])
 def test_every_help_has_an_example(name):
     assert re.search(rf"(?s)Example.*parssp {name}", invoke(name, "--help").output)
 
 
 def test_help_loads_nothing_heavy():
     code = (
-        "import sys; from parssp.cli.main import build_app; build_app(); "
+        "import sys; import parssp.cli.main, parssp.cli.app; "
         "print(*{'numpy', 'mpi4py', 'pydantic', 'h5py', 'matplotlib'} & set(sys.modules), end='')"
     )
     result = python("-c", code)

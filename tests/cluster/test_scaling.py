@@ -10,7 +10,7 @@ import pytest
 
 from parssp import Simulation
 from parssp.case.schema import build_case
-from parssp.cluster.study import Point, Study, plan_point, rank_counts
+from parssp.cluster.scaling import Point, Study, plan_point, rank_counts
 from parssp.cluster.timings import collect, print_table
 from parssp.errors import InputError
 from tests.support import batch, launch

@@ -2,11 +2,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import typer
 from PIL import Image
 from typer.testing import CliRunner
 
-from parssp.cli.plot import command
+from parssp.cli.app import app
 from parssp.errors import InputError
 from parssp.grid.geometry import Grid
 from tests.support import files, launch
@@ -24,9 +23,7 @@ def run_folder(tmp_path, monkeypatch):
 
 
 def plot(*words):
-    app = typer.Typer()
-    app.command()(command)
-    result = CliRunner().invoke(app, words, catch_exceptions=False)
+    result = CliRunner().invoke(app, ["plot", *words], catch_exceptions=False)
     assert result.exit_code == 0, result.output
     return result.stdout.strip()
 

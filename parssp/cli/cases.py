@@ -1,17 +1,43 @@
-"""`parssp new`."""
+"""`parssp check`, `new` and `schema`: help with writing a case."""
 
+import json
 import shlex
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from parssp.cli.options import CaseFile, Settings
 from parssp.errors import InputError
 from parssp.runtime.launcher import is_first_process
 from parssp.runtime.resources import shipped
 
 
-def command(
+def check(
+    case: CaseFile,
+    ranks: Annotated[
+        int | None,
+        typer.Option(
+            min=1, max=2**31 - 1, metavar="N", help="Plan for N ranks on another machine."
+        ),
+    ] = None,
+    settings: Settings = None,
+) -> None:
+    """Validate a case, build its kernels and show the plan, without running it.
+
+    It prints the process grid, the memory per rank, the first time step and what is guaranteed,
+    and allocates no grid. Without --ranks, a case that does not fit in memory here is refused.
+
+    \b
+    Example:
+      parssp check sedov.toml --set "grid.cells=[1024,1024,1024]" --ranks 4096
+    """
+    from parssp.driver.check import check_case
+
+    check_case(case, tuple(settings or ()), ranks)
+
+
+def new(
     name: Annotated[
         str | None, typer.Argument(metavar="[NAME]", help="A shipped case. Without it, list them.")
     ] = None,
@@ -52,3 +78,15 @@ def command(
     except OSError as error:
         raise InputError(f"cannot write {target}: {error.strerror}") from None
     print(f"Wrote {target}. Run it with: parssp run {shlex.quote(str(target))}")
+
+
+def schema() -> None:
+    """Print a JSON Schema of case files, for an editor to complete and check keys.
+
+    \b
+    Example:
+      parssp schema > parssp.schema.json
+    """
+    from parssp.case.json_schema import case_schema
+
+    print(json.dumps(case_schema(), indent=2))
