@@ -107,7 +107,7 @@ def plot(
     given = _given(context)
     kind = next((name for name in _APPLY if name in given), "a snapshot")
     for name in given:
-        if name != kind and name not in _APPLY[kind]:
+        if name not in (kind, "--output", *_APPLY[kind]):
             raise InputError(f"{name} does not go with {kind}")
     if method is None and path is None:
         raise InputError("give a run's folder, a snapshot, or --method NAME")
