@@ -42,7 +42,7 @@ def _case(side: int, parts: Sequence[int] = (1, 1, 1)) -> Case:
 def _joined(side: int, axis: int) -> Stepping:
     """Two ranks whose blocks meet along an axis."""
     parts = tuple(1 + (other == axis) for other in range(3))
-    with mock.patch("parssp.driver.setup.process_grid", lambda *_: parts):
+    with mock.patch("parssp.driver.preparing.setup.process_grid", lambda *_: parts):
         return Stepping(_case(side, parts), steps=SIDES[side], comm=MPI.COMM_WORLD)
 
 

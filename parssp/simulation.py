@@ -16,13 +16,13 @@ from mpi4py import MPI
 from parssp.case.durations import to_seconds
 from parssp.case.files import load_case
 from parssp.case.settings import apply_settings
+from parssp.case.stored import to_json
 from parssp.driver import stopping
-from parssp.driver.agreement import require_same, require_same_case
-from parssp.driver.destination import Destination, checkpoints_at, is_checkpoint_of
 from parssp.driver.interrupts import deferred_interrupt
 from parssp.driver.loop import CALLED, INTERRUPTED, Loop
-from parssp.driver.starting import Request, start_afresh, start_from
-from parssp.driver.stored import to_json
+from parssp.driver.starting.agreement import require_same, require_same_case
+from parssp.driver.starting.destination import Destination, checkpoints_at, is_checkpoint_of
+from parssp.driver.starting.start import Request, start_afresh, start_from
 from parssp.errors import InputError
 from parssp.grid.geometry import Array, Grid
 from parssp.grid.slabs import slabs

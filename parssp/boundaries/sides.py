@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from parssp.boundaries.axis import Axis
 from parssp.boundaries.condition import Condition
 from parssp.boundaries.equilibrium import continues_bed
 from parssp.boundaries.face import (
@@ -79,6 +80,18 @@ class Signals:
         return values | {LAYER: np.ones(1)}
 
 
+def _copying(side: Side) -> Copying:
+    """What all ghosts of a side get first: a mirror image, if any of its parts needs one."""
+    wanted = [KINDS[part.kind].copying for part in side.parts()]
+    return Copying.MIRROR if Copying.MIRROR in wanted else wanted[0]
+
+
+def ends_of(table: Boundary, equation: Equation) -> list[Ends]:
+    """`Boundaries.ends`, which the grid must know before the conditions can be built."""
+    pairs = table.sides(equation.dimensions, required=equation.couples_cells)
+    return [(_copying(lower), _copying(upper)) for lower, upper in pairs]
+
+
 class SideConditions:
     """One side of the grid, as `patches` that cover it without overlap.
 
@@ -101,10 +114,12 @@ class SideConditions:
             parse(part.where, equation.data_names(), f"{key}.where")
             for part, key in zip(parts[:-1], keys, strict=False)
         ]
-        mirrors = any(kind.copying is Copying.MIRROR for kind in kinds)
-        self.copying = Copying.MIRROR if mirrors else kinds[0].copying
+        self.copying = _copying(table)
+        mirrors = self.copying is Copying.MIRROR
         self.lies_outside = all(kind.lies_outside for kind in kinds)
         self.lies_outside |= not cartesian and continues_bed(kinds, equation, axis)
+        # A scalar's flux is a radial vector, so a velocity such as "x" must change sign there.
+        self.lies_outside |= Axis in kinds and equation.components == 1
         self.is_mirror = all(kind.is_wall for kind in kinds)
         coefficients = CENTRE if self.lies_outside else place_of(IMAGE if mirrors else 1)
         moving = TIME in symbols(tests)
@@ -137,9 +152,16 @@ class SideConditions:
 
 
 class Boundaries:
-    """All sides of the grid. `sides` has a pair for each axis, x first."""
+    """All sides of the grid, and the bodies in it. `sides` has a pair for each axis, x first."""
 
-    def __init__(self, table: Boundary, equation: Equation, *, curved: bool = False) -> None:
+    def __init__(
+        self,
+        table: Boundary,
+        equation: Equation,
+        bodies: Sequence["Body"] = (),
+        *,
+        curved: bool = False,
+    ) -> None:
         cartesian = equation if curved else None
         if curved:
             axes = equation.dimensions
@@ -149,9 +171,8 @@ class Boundaries:
             [SideConditions(end, equation, axis, side, cartesian) for side, end in enumerate(pair)]
             for axis, pair in enumerate(pairs)
         ]
-        self.ends: list[Ends] = [(lower.copying, upper.copying) for lower, upper in self.sides]
-        self.bodies: list[Body] = []
-        """The solid bodies inside the grid, once `driver.bodies` has accepted them."""
+        self.ends = ends_of(table, equation)
+        self.bodies = tuple(bodies)
 
     def patches(self) -> Iterator[Patch]:
         return (patch for pair in self.sides for side in pair for patch in side.patches)

@@ -32,7 +32,7 @@ def check(
     Example:
       parssp check sedov.toml --set "grid.cells=[1024,1024,1024]" --ranks 4096
     """
-    from parssp.driver.check import check_case
+    from parssp.driver.preparing.check import check_case
 
     check_case(case, tuple(settings or ()), ranks)
 

@@ -15,7 +15,7 @@ from parssp.case.files import load_case
 from parssp.case.schema import Case, build_case
 from parssp.case.settings import blaming
 from parssp.cluster.launching import PARSSP
-from parssp.driver.starting import plan
+from parssp.driver.preparing.check import plan, sample_start
 from parssp.errors import InputError
 from parssp.runtime.resources import shipped
 from parssp.tables import match
@@ -105,5 +105,5 @@ def checked_case(path: Path, settings: Sequence[str], ranks: int) -> Case:
     tables = load_case(path, settings)
     with blaming(path, tuple(settings)):
         case = build_case(tables)
-        plan(case, MPI.COMM_WORLD, ranks).first_step()
+        sample_start(plan(case, MPI.COMM_WORLD, ranks))
     return case

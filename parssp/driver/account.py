@@ -13,7 +13,7 @@ import numpy as np
 from mpi4py import MPI
 
 from parssp import __version__
-from parssp.driver.starting import Start
+from parssp.driver.starting.start import Start
 from parssp.runtime.cores import count_cores
 from parssp.runtime.launcher import mpi_library
 from parssp.runtime.nodes import nodes_of
@@ -101,8 +101,8 @@ class Account:
             "wall_seconds": time.monotonic() - self._began,
             "seconds": seconds,
             "seconds_over_ranks": over_ranks(seconds, self._comm),
-            "guarantee": list(setup.guarantee),
-            "bounds": setup.bounds,
+            "guarantee": self._start.header.guarantee,
+            "bounds": self._start.header.bounds,
             "warnings": list(self._start.warnings),
             "versions": versions(),
         }

@@ -9,8 +9,8 @@ from parssp.backend.memory import Array, Register
 from parssp.driver.fast_sources import FastSources
 from parssp.driver.forcing import Leg
 from parssp.driver.growth import Growth
+from parssp.driver.preparing.setup import Setup
 from parssp.driver.ranges import Ranges
-from parssp.driver.setup import Setup
 from parssp.driver.step_size import StepSize, TooLong
 from parssp.driver.system import GridSystem
 from parssp.driver.trouble import REMEDY, Trouble
@@ -72,6 +72,11 @@ class Integrator:
     @property
     def time(self) -> float:
         return self._clock.time
+
+    @property
+    def cfl_per_dt(self) -> float:
+        """The CFL number of a unit step from the present state. Not collective."""
+        return self._size.cfl_per_dt
 
     @property
     def state(self) -> Array:
@@ -171,7 +176,6 @@ class Integrator:
             for rule in self.domain.filler.rules:
                 rule.check(self.time)
         self._inspect()
-        self._setup.cfl_per_dt = self._size.cfl_per_dt
 
     @contextmanager
     def editing(self) -> Iterator[Array]:

@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
+from parssp.case.stored import to_json
 from parssp.console import texts
 from parssp.console.messages import say, warn
 from parssp.console.progress import Progress, start_progress
 from parssp.driver.account import Account
-from parssp.driver.destination import Destination
 from parssp.driver.schedule import has_ended, next_landing
-from parssp.driver.starting import Start
+from parssp.driver.starting.destination import Destination
+from parssp.driver.starting.start import Start
 from parssp.driver.stopping import CHECKPOINT, REASONS, StopRequest
-from parssp.driver.stored import to_json
 from parssp.errors import ParsspError, RunError
 from parssp.output.cadence import snapshot_cadence
 from parssp.output.folder import read_summary
@@ -205,13 +205,13 @@ class Loop:
         """Print the header and write what belongs to the first state. False if all is done."""
         start, results, integrator = self._start, self._results, self._integrator
         if self._speaks:
-            rows = dict(start.setup.description)
+            rows = start.header.rows
             if self._account.threads > 1:
                 rows["threads"] = f"{self._account.threads} per rank"
             if start.checkpoint:
                 place = f"t = {integrator.time:.10g}, step {integrator.steps}"
                 rows["resuming"] = f"{start.checkpoint.path} at {place}"
-            say(texts.header(rows, start.setup.guarantee))
+            say(texts.header(rows, start.header.guarantee))
         for warning in start.warnings:
             warn(self._comm, warning, quiet=self._quiet)
         self._voice(self._integrator.concerns())
@@ -241,7 +241,7 @@ class Loop:
             self._notify(Event(first=True))
         if self._checkpoints:
             size = sum(array.nbytes for array in integrator.arrays().values())
-            fields = 8 * len(start.setup.fields) * integrator.state[0].size
+            fields = 8 * len(start.setup.equation.fields) * integrator.state[0].size
             self._stop_request.expect_checkpoint(size, fields)
         return True
 

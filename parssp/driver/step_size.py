@@ -2,7 +2,7 @@
 
 import math
 
-from parssp.driver.setup import Setup
+from parssp.driver.preparing.setup import Setup
 from parssp.errors import RunError
 
 _FIRST_STEP, _RAMP, _RAMP_STEPS = 0.1, 1.2, 13

@@ -13,8 +13,8 @@ from parssp.case import build_case
 from parssp.case.files import load_case
 from parssp.case.settings import blaming
 from parssp.console.messages import warn
-from parssp.driver.footprint import require_room
-from parssp.driver.starting import plan
+from parssp.driver.preparing.check import plan, sample_start
+from parssp.driver.preparing.memory import memory_needed, require_room
 from parssp.errors import InputError
 from parssp.expressions import Expr, evaluate
 from parssp.fields.exact import exact_solution
@@ -71,17 +71,19 @@ class Study:
                 largest = build_case(self._refined(levels - 1))
                 require_room(largest, self._comm, largest.grid.cells)
             setup = plan(case, self._comm)
-            first_step = setup.first_step()
+            first_step, _, warnings = sample_start(setup)
             if in_time:
                 dt = first_step or math.inf
                 if not dt < math.inf:
                     raise InputError("time.dt: missing; --time needs the step to start from")
                 self._dt = span / math.ceil(span / dt * (1 - 1e-12))
             finest = plan(build_case(self._refined(levels - 1)), self._comm)
-            warnings = setup.warnings + require_memory(*finest.memory(), self._comm)
+            warnings += require_memory(*memory_needed(finest), self._comm)
         exact = exact_solution(case.exact, setup.equation)
         self.variable = match(
-            variable or next(iter(exact or setup.fields)), setup.fields, "--variable"
+            variable or next(iter(exact or setup.equation.fields)),
+            setup.equation.fields,
+            "--variable",
         )
         # On a fixed grid, the error in space would hide the one in time.
         hidden = in_time and setup.equation.couples_cells

@@ -9,6 +9,8 @@ from mpi4py import MPI
 
 from parssp.analysis.guarantee import Guarantee
 from parssp.case.space import Space
+from parssp.driver.preparing.check import sample_start
+from parssp.driver.preparing.header import Header
 from parssp.methods import get_method
 from parssp.physics import build_equation
 from parssp.spatial.scheme import Scheme
@@ -56,9 +58,9 @@ def test_total_variation_never_rises_at_a_default_step_that_is_called_a_theorem(
     noise, promised = np.random.default_rng(0).normal(size=cells[::-1]), 0
     for method in EXPLICIT:
         setup = set_up(case(equation, cells, "periodic", STEP, space=space, method=method))
-        if THEOREM in setup.guarantee[0]:
+        if THEOREM in Header(setup).guarantee[0]:
             promised += 1
-            assert not setup.warnings
+            assert not Header(setup).warnings
             run = loaded(setup)
             for q in run.state.copy(), 2 * run.state - 1, noise:
                 run.state[...] = q
@@ -71,15 +73,14 @@ def test_total_variation_never_rises_at_a_default_step_that_is_called_a_theorem(
 def test_the_default_step_on_upwind_advection_is_the_ssp_coefficient(method):
     setup = set_up(case("advection", [90], "periodic", STEP, space=UPWIND, method=method))
     assert -1e-11 < get_method(method).ssp_coefficient - setup.cfl < 1e-5  # Cut to six digits.
-    assert THEOREM in setup.guarantee[0]
+    assert THEOREM in Header(setup).guarantee[0]
 
 
 @pytest.mark.parametrize("step", [{"cfl": 0.63}, {"dt": 0.63 / 90}])
 def test_past_the_bound_nothing_is_promised_and_the_variation_rises(step):
     tables = case("advection", [90], "periodic", STEP, space=UPWIND, method="taylor", **step)
-    setup = set_up(tables)
-    setup.first_step()
-    assert "not guaranteed: cfl is 0.63, and it needs cfl <= 0.618034" in setup.guarantee[0]
+    header = sample_start(set_up(tables)).header
+    assert "not guaranteed: cfl is 0.63, and it needs cfl <= 0.618034" in header.guarantee[0]
     assert largest_rise(started(tables), 5) > 1e-3
 
 
@@ -94,8 +95,8 @@ def test_past_the_bound_nothing_is_promised_and_the_variation_rises(step):
     ],
 )
 def test_the_reason_is_given(equation, initial, space, method, reason):
-    (line,) = set_up(
-        case(equation, [90], "periodic", initial, space=space, method=method)
+    (line,) = Header(
+        set_up(case(equation, [90], "periodic", initial, space=space, method=method))
     ).guarantee
     assert "not guaranteed" in line and reason in line
 
@@ -104,7 +105,7 @@ def test_the_reason_is_given(equation, initial, space, method, reason):
 def test_a_boundary_that_makes_variation_is_excepted(side):
     tables = case("burgers", [90], [[side, "outflow"]], {"q": 1}, space=UPWIND, steps=20)
     assert total_variation(solved(tables).state[0], periodic=False) > 0.1
-    assert "apart from what the boundary adds" in set_up(tables).guarantee[0]
+    assert "apart from what the boundary adds" in Header(set_up(tables)).guarantee[0]
 
 
 @pytest.mark.parametrize("geometry", [{"stretched": (0,)}, {"radial": True}])
@@ -160,8 +161,8 @@ def test_every_default_step_is_stable_or_has_a_warning_that_names_a_stable_metho
     space = {"scheme": scheme}
     for method in EXPLICIT:
         setup = noisy(method, space)
-        if setup.warnings:
-            setup = noisy(setup.warnings[0].partition("; use ")[2], space, cfl=setup.cfl)
+        if Header(setup).warnings:
+            setup = noisy(Header(setup).warnings[0].partition("; use ")[2], space, cfl=setup.cfl)
         assert growth(setup, 60) <= 1 + 1e-6, method
 
 
@@ -171,7 +172,7 @@ def test_every_default_step_is_stable_or_has_a_warning_that_names_a_stable_metho
 )
 def test_pairs_known_to_be_unstable(method, scheme):
     setup = noisy(method, {"scheme": scheme})
-    assert "unstable at any useful cfl; use ssprk-3s3p" in setup.warnings[0]
+    assert "unstable at any useful cfl; use ssprk-3s3p" in Header(setup).warnings[0]
 
 
 @pytest.mark.parametrize("viscosity", [1e-2, 10])

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from parssp.driver.preparing.header import Header
 from parssp.methods import get_method, names
 from tests.support.solving import advance, case, loaded, set_up
 
@@ -26,7 +27,7 @@ def error(setup, periods=2):
 @pytest.mark.parametrize("method", HIGH_ORDER)
 def test_the_default_step_is_about_as_accurate_as_the_default_method(method):
     setup = sine_to_the_fourth(method)
-    assert not any("ripples" in line for line in setup.guarantee)
+    assert not any("ripples" in line for line in Header(setup).guarantee)
     assert error(setup) < 5 * error(sine_to_the_fourth("sd-2s3p", cfl=1))
 
 
@@ -36,4 +37,4 @@ def test_the_default_step_is_about_as_accurate_as_the_default_method(method):
 def test_a_step_that_ripples_is_announced(method, cfl):
     setup = sine_to_the_fourth(method, cfl=cfl)
     assert error(setup) > 10 * error(sine_to_the_fourth(method))
-    assert "can amplify ripples" in setup.guarantee[1]
+    assert "can amplify ripples" in Header(setup).guarantee[1]

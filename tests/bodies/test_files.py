@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import parssp
+from parssp.driver.preparing.check import sample_start
 from parssp.errors import InputError, RunError
 from tests.support import launch
 from tests.support.bodies import DISC, VISCOUS, blast, diagnostics, ran, with_body
@@ -147,11 +148,10 @@ PLATE = "max(abs(y - 0.3*x - 0.35) - {}, abs(x - 0.5) - 0.4)"
 )
 def test_a_thin_body_gets_a_warning(level, thin):
     tables = with_body(blast(cells=(60, 23), steps=1), level)
-    setup = set_up(tables)
-    setup.first_step()
+    of_check = sample_start(set_up(tables)).warnings
     of_run = parssp.Simulation(tables, quiet=True).run()["warnings"]
-    assert ["too thin for the grid" in text for text in setup.warnings] == [True] * thin
-    assert of_run == setup.warnings
+    assert ["too thin for the grid" in text for text in of_check] == [True] * thin
+    assert of_run == of_check
 
 
 NO_SLIP = {"kind": "no-slip"}
@@ -177,7 +177,7 @@ NO_SLIP = {"kind": "no-slip"}
 )
 def test_a_bad_body_is_refused(body, cause):
     with pytest.raises(InputError, match=re.escape(cause)):
-        set_up(blast(VISCOUS) | {"body": [{"surface": "no-slip"} | body]}).first_step()
+        sample_start(set_up(blast(VISCOUS) | {"body": [{"surface": "no-slip"} | body]}))
 
 
 DEEP = {"kind": "custom", "rho": "inside(rho, 2)"}

@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 import parssp
 from parssp.boundaries.bodies.body import Body
 from parssp.case import build_case
-from parssp.driver.bodies import read_meshes
+from parssp.driver.preparing.bodies import read_meshes
 from parssp.errors import InputError
 from parssp.physics import build_equation
 from tests.support import launch

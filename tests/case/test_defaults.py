@@ -83,7 +83,7 @@ def literal(default):
 
 def chosen(run):
     """Dotted key -> value, for the defaults that depend on the case, as its header shows them."""
-    header, method = run._setup.description, run._setup.method
+    header, method = run._start.header.rows, run._setup.method
     space = header["space"]
     flux, form = re.search(r"(\w+) flux", space), re.search(r"(\w+) Fdot", space)
     basis = re.match("characteristic|component", space)
@@ -112,7 +112,7 @@ def settings_for(tables, run):
 
 def outcome(run):
     summary = run.run()
-    said = run._setup.description, summary["guarantee"], summary["warnings"]
+    said = run._start.header.rows, summary["guarantee"], summary["warnings"]
     return run.time, summary["counters"], said, run.state.tobytes()
 
 

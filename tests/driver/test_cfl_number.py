@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 from parssp import Simulation
+from parssp.driver.preparing.check import sample_start
+from parssp.driver.preparing.header import Header
 from tests.support.solving import advance, case, fields, gas, set_up, started
 
 # The flow is fastest along x, y and z in different places.
@@ -43,13 +45,15 @@ def test_the_step_has_the_cfl_number_that_the_header_names(cells, space, time, c
     own, largest = cfl_numbers(tables, [1 / count for count in cells])
     assert own < 0.95 * largest
     assert (own if per_cell else largest) == pytest.approx(cfl, rel=1e-13)
-    assert set_up(tables).description["time"].endswith(f"cfl {cfl}" + " per cell" * per_cell)
+    assert Header(set_up(tables)).rows["time"].endswith(f"cfl {cfl}" + " per cell" * per_cell)
 
 
 def test_the_estimate_of_the_first_step_is_per_cell_too():
     tables = crossed((13, 18))
     rates = crossings(started(tables), (1 / 13, 1 / 18))
-    assert set_up(tables).first_step() == pytest.approx(1.04 / rates.sum(axis=0).max(), rel=1e-13)
+    assert sample_start(set_up(tables)).first_step == pytest.approx(
+        1.04 / rates.sum(axis=0).max(), rel=1e-13
+    )
 
 
 def test_on_a_stretched_grid_every_cell_counts_as_the_narrowest():
@@ -94,7 +98,7 @@ def test_gas_that_is_about_to_flow_in_limits_the_step(side):
     ids=["split", "global", "shallow-water"],
 )
 def test_schemes_that_keep_the_largest_speeds(tables):
-    assert "per cell" not in set_up(tables).description["time"]
+    assert "per cell" not in Header(set_up(tables)).rows["time"]
 
 
 @pytest.mark.parametrize("time", [{}, {"cfl": 0.7}], ids=str)

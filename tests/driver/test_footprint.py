@@ -10,8 +10,9 @@ from mpi4py import MPI
 
 import parssp
 from parssp.case import build_case
-from parssp.driver import footprint
-from parssp.driver.starting import plan
+from parssp.driver.preparing.check import plan
+from parssp.driver.preparing.header import Header
+from parssp.driver.preparing.memory import memory_needed
 from parssp.errors import InputError
 from parssp.grid import stretching, survey
 from parssp.io.nodes.text import Numbers
@@ -105,9 +106,11 @@ def test_the_first_estimate_is_a_little_below_the_plans(kind, monkeypatch, tmp_p
     nodes = write_plot3d(tmp_path / "ring", ring_nodes(200, 160), form="stream")
     grids = {"box": {"cells": [200, 160]}, "map": {"cells": [200, 160], "map": SHEARED}}
     asked = []
-    monkeypatch.setattr(footprint, "require_memory", lambda usual, *_, **__: asked.append(usual))
+    monkeypatch.setattr(
+        "parssp.driver.preparing.memory.require_memory", lambda usual, *_, **__: asked.append(usual)
+    )
     setup = plan(build_case(BOX | {"grid": grids.get(kind, {"file": nodes})}), MPI.COMM_SELF)
-    assert 0.75 * setup.memory()[0] < max(asked) <= setup.memory()[0]
+    assert 0.75 * memory_needed(setup)[0] < max(asked) <= memory_needed(setup)[0]
 
 
 @pytest.mark.parametrize("kind", [{"map": {"x": "sinh(xi)"}}, {"symmetry": "spherical"}])
@@ -128,7 +131,7 @@ def test_a_plan_for_a_cluster_checks_a_sample_of_a_large_grid(one_gib):
         return plan(build_case(tables), MPI.COMM_SELF, 4096)
 
     setup = planned()
-    assert "a sample is checked" in setup.description["grid"]
+    assert "a sample is checked" in Header(setup).rows["grid"]
     assert setup.grid.least_widths == pytest.approx([2e-5 / np.hypot(1, 0.1), 2e-5])
     with pytest.raises(InputError, match="is folded"):
         planned(y="eta*(1.5 - eta)")

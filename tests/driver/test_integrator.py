@@ -9,7 +9,8 @@ from mpi4py import MPI
 
 from parssp.case import build_case
 from parssp.driver.integrator import Integrator
-from parssp.driver.starting import plan
+from parssp.driver.preparing.check import plan, sample_start
+from parssp.driver.preparing.memory import memory_needed
 from parssp.errors import RunError
 from tests.support.solving import advance, block_of, case, gas, set_up, solved, started
 
@@ -45,9 +46,9 @@ def test_cfl_sums_speed_over_spacing_along_the_axes():
     expected = 0.5 / (2 * 10 + 3 * 20 + 1 * 5)
     assert solved(tables).dt == pytest.approx(expected / 10, rel=1e-14)
     assert advance(started(tables), steps=14).dt == pytest.approx(expected, rel=1e-14)
-    assert set_up(tables).first_step() == pytest.approx(expected, rel=1e-14)
+    assert sample_start(set_up(tables)).first_step == pytest.approx(expected, rel=1e-14)
     tables["time"]["max_dt"] = expected / 3
-    assert set_up(tables).first_step() == expected / 3
+    assert sample_start(set_up(tables)).first_step == expected / 3
 
 
 def test_still_data_take_one_step_to_the_end_and_need_an_end():
@@ -161,13 +162,13 @@ def test_the_memory_estimate_is_what_a_run_allocates(method, limited):
         tracemalloc.stop()
     assert (run.counters["limited_faces"] > 0) == limited
     # Beside the arrays there are the kernels' workspace and NumPy's temporaries for one slab.
-    assert 0 <= peak - setup.memory()[limited] < 4e6
+    assert 0 <= peak - memory_needed(setup)[limited] < 4e6
 
 
 def test_the_memory_estimate_of_a_plan_counts_the_means():
     tables = case("advection", [1000], "periodic", WAVE)
 
     def memory(**changes):
-        return np.array(plan(build_case(tables | changes), MPI.COMM_SELF).memory())
+        return np.array(memory_needed(plan(build_case(tables | changes), MPI.COMM_SELF)))
 
     assert (memory(output={"average": {"variables": ["q"]}}) - memory() == 2 * 8 * 1000).all()

@@ -164,7 +164,9 @@ def test_a_continued_run_keeps_its_coefficients_when_the_catalogue_changes(tmp_p
     unbroken = Simulation(case, settings=(*named, "time.steps=4"))
     unbroken.run()
     Simulation(case, tmp_path / "run", settings=(*named, "time.steps=2")).run()
-    monkeypatch.setattr("parssp.driver.setup.get_method", lambda *_, **__: get_method("sd-2s4p"))
+    monkeypatch.setattr(
+        "parssp.driver.preparing.problem.get_method", lambda *_, **__: get_method("sd-2s4p")
+    )
     continued = Simulation.restart(tmp_path / "run", settings=("time.steps=4",))
     continued.run()
     assert continued.steps == 4

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from mpi4py import MPI
 
+from parssp.driver.preparing.check import sample_start
 from parssp.errors import InputError, RunError
 from tests.support.solving import case, set_up, solved, started
 
@@ -29,7 +30,7 @@ def test_a_speed_that_is_too_small_is_refused_by_the_check_and_by_the_run():
     tables = burgers("abs(q)/2", "where(0.5 < x < 0.51, 3, 1)")
     message = r"equation.wave_speed.x: is 1.5 at x = 0.505, t = 0, where q = 3, .* speed 3 there"
     with pytest.raises(InputError, match=message):
-        set_up(tables).first_step()
+        sample_start(set_up(tables))
     with pytest.raises(InputError, match=message):
         started(tables)
 
@@ -80,4 +81,4 @@ def test_a_defective_jacobian_is_no_reason_to_refuse():
         for row in matrix.tolist()
     ]
     equation = {"variables": names, "flux": flux, "wave_speed": 1}
-    assert set_up(case(equation, [10], "periodic", dict.fromkeys(names, 1))).first_step() > 0
+    assert sample_start(set_up(case(equation, [10], "periodic", dict.fromkeys(names, 1)))) > 0

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from mpi4py import MPI
 
+from parssp.driver.preparing.check import sample_start
 from parssp.errors import InputError
 from parssp.io import write_snapshot
 from tests.support.solving import block_of, case, gas, set_up, solved, started
@@ -87,7 +88,7 @@ def test_bad_data_are_refused_on_every_rank(initial, message):
     with pytest.raises(InputError, match=message):
         started(tables(initial), COMM)
     with pytest.raises(InputError, match=message):
-        set_up(tables(initial), COMM).first_step()
+        sample_start(set_up(tables(initial), COMM))
 
 
 @pytest.mark.parametrize("name", ["start.h5", "start.npy"])

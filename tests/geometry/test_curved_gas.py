@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from parssp.driver.preparing.check import sample_start
 from tests.support.curved import ALONG, channel, integrals, position, primitives, ring
 from tests.support.figures import figure
 from tests.support.gallery import app, front
@@ -153,13 +154,13 @@ def test_the_step_follows_the_speed_across_each_cell():
     r = "sqrt(x^2 + y^2)"
     swirl = gas(2, rho=1.4, u=f"-y*({r} - 1)/{r}", v=f"x*({r} - 1)/{r}")
     run = solved(ring("euler", (64, 8), "wall", swirl, radii=(1, 3), steps=1))
-    assert run._setup.cfl_per_dt == pytest.approx(64 / (2 * np.pi) + 8 / 2, rel=0.01)
+    assert run._integrator.cfl_per_dt == pytest.approx(64 / (2 * np.pi) + 8 / 2, rel=0.01)
 
 
 def test_the_estimate_of_the_first_step_allows_for_any_direction():
     """`check` and `converge` use it. The flow is along x, and crosses the cells along eta."""
     tables = stretched(case("euler", (8, 32), "wall", gas(2, rho=1.4, u=9)), x="eta", y="xi")
-    assert 0.75 < set_up(tables).first_step() * (8 + 10 * 32) / 1.04 <= 1
+    assert 0.75 < sample_start(set_up(tables)).first_step * (8 + 10 * 32) / 1.04 <= 1
 
 
 @pytest.mark.parametrize("method", ["ssprk-10s4p", "ts-3s4p", "imex-7s3p-opt", "glm-3k5s3p"])

@@ -192,7 +192,7 @@ def test_a_multistep_method_goes_on_from_its_history(tmp_path):
 
 def test_a_named_method_keeps_its_coefficients_when_the_catalogue_changes(tmp_path, monkeypatch):
     other = parssp.get_method("ssprk-3s3p")
-    monkeypatch.setattr("parssp.driver.setup.get_method", lambda *_, **__: other)
+    monkeypatch.setattr("parssp.driver.preparing.problem.get_method", lambda *_, **__: other)
     assert Stored("format-2/history").restarted(tmp_path).run()["method"] == "glm-3k2s2p"
 
 

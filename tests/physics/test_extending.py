@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 from parssp import InputError
+from parssp.driver.preparing.check import sample_start
+from parssp.driver.preparing.header import Header
 from tests.support import riemann
 from tests.support.figures import figure
 from tests.support.gallery import distance
@@ -22,7 +24,7 @@ def test_a_source_with_its_own_parameter():
 def test_a_temperature_that_is_read_as_the_time_gets_a_warning():
     def warnings(**more):
         equation = {"name": "euler", "source": {"energy": "-T"}} | more
-        return set_up(case(equation, [8], "periodic", gas(1))).warnings
+        return Header(set_up(case(equation, [8], "periodic", gas(1)))).warnings
 
     assert [line[:29] for line in warnings()] == ["equation: T means the time t "]
     assert not warnings(parameters={"T": 2})
@@ -118,4 +120,4 @@ def test_sound_in_a_gas_whose_pressure_is_not_linear_in_the_energy():
 )
 def test_bad_extensions_are_refused(equation, initial, words):
     with pytest.raises(InputError, match=words):
-        set_up(case(equation, [8], "periodic", initial)).first_step()
+        sample_start(set_up(case(equation, [8], "periodic", initial)))

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import parssp
+from parssp.driver.preparing.header import Header
 from parssp.errors import InputError
 from tests.support.bounds import assert_within, watched
 from tests.support.curved import ring
@@ -172,7 +173,7 @@ def test_a_side_that_no_data_bound_switches_the_range_off():
     tables = line(1, sides=[{"kind": "custom", "q": "q + 0.01"}, "outflow"], end=0.5)
     on, off = solved(tables), solved(tables | {"space": {"limiter": False}})
     assert on.state.max() > 1.05 and np.array_equal(on.state, off.state)
-    assert set_up(tables).bounds == "none"
+    assert Header(set_up(tables)).bounds == "none"
 
 
 def test_a_converging_flow_grows_at_full_order():
@@ -242,7 +243,7 @@ def test_an_edit_that_changes_nothing_changes_no_bit():
 
 def test_the_limiter_can_be_switched_off():
     tables = line(SQUARE, space={"limiter": False}, end=0.2)
-    assert watched(tables).most > 1 + 1e-6 and set_up(tables).bounds == "none"
+    assert watched(tables).most > 1 + 1e-6 and Header(set_up(tables)).bounds == "none"
 
 
 def test_it_does_not_disguise_an_equation_that_is_ill_posed():
@@ -255,8 +256,8 @@ def test_the_header_and_the_summary_say_what_is_kept(capsys):
     summary = parssp.Simulation(line(SQUARE)).run()
     assert summary["bounds"] == "q within the range of the data"
     assert f"bounds     {summary['bounds']}\n" in capsys.readouterr().out
-    assert set_up(line(1, CONVERGING)).bounds.endswith("by a converging or diverging flux")
-    assert set_up(line(SQUARE, cfl=3)).bounds == "none"
+    assert Header(set_up(line(1, CONVERGING))).bounds.endswith("by a converging or diverging flux")
+    assert Header(set_up(line(SQUARE, cfl=3))).bounds == "none"
 
 
 LANES = {

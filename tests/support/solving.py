@@ -7,7 +7,9 @@ from mpi4py import MPI
 
 from parssp.case import build_case
 from parssp.driver.integrator import Integrator
-from parssp.driver.setup import Setup
+from parssp.driver.preparing.geometry import with_grid
+from parssp.driver.preparing.problem import build_problem
+from parssp.driver.preparing.setup import plan_run
 from parssp.grid.decomposition import Decomposition
 from parssp.methods import get_method, names
 from parssp.spatial.domain import Domain
@@ -38,7 +40,7 @@ def gas(dimensions, **fields):
 
 
 def set_up(tables, comm=MPI.COMM_SELF):
-    return Setup(build_case(tables), comm)
+    return plan_run(build_problem(*with_grid(build_case(tables), comm), {}, comm), comm)
 
 
 def loaded(setup):

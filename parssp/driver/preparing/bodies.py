@@ -1,8 +1,7 @@
-"""What `[[body]]` asks of the rest of a case."""
+"""The bodies of a case: reading their files, and checking them against the grid."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -20,29 +19,13 @@ from parssp.errors import InputError
 from parssp.grid.geometry import Grid
 from parssp.physics.model import Equation
 from parssp.runtime.parallel import on_root
-from parssp.spatial.scheme import Scheme
 
 MOST_SURVEYED = 1 << 24
 """`parssp check` leaves the cells of a larger grid to the run."""
 
 
-def with_bodies(
-    case: Case,
-    equation: Equation,
-    grid: Grid,
-    boundaries: Boundaries,
-    scheme: Scheme,
-    meshes: Mapping[str, Triangles],
-) -> Scheme:
-    """Give `boundaries` the case's bodies, and fit the scheme."""
-    if not case.body:
-        return scheme
-    if any(patch.depth > 1 and not patch.condition.lets_out for patch in boundaries.patches()):
-        raise InputError("body: is not supported with a side that reads more than its last cell")
-    bodies = [Body(t, f"body[{n}]", equation, meshes) for n, t in enumerate(case.body)]
-    _require_probes_in_fluid(bodies, case.diagnostics.probes, grid)
-    boundaries.bodies, no_slip = bodies, any(body.no_slip for body in bodies)
-    return replace(scheme, sealed=True, bodies=True, no_slip_bodies=no_slip)
+def bodies_of(case: Case, equation: Equation, meshes: Mapping[str, Triangles]) -> list[Body]:
+    return [Body(table, f"body[{n}]", equation, meshes) for n, table in enumerate(case.body)]
 
 
 def read_meshes(
@@ -70,9 +53,12 @@ def read_meshes(
     return meshes, warnings
 
 
-def _require_probes_in_fluid(
-    bodies: Sequence[Body], probes: Sequence[Sequence[float]], grid: Grid
-) -> None:
+def check_bodies(boundaries: Boundaries, grid: Grid, probes: Sequence[Sequence[float]]) -> None:
+    """Raise an `InputError` for a side or a probe that could read a solid cell."""
+    if not (bodies := boundaries.bodies):
+        return
+    if any(patch.depth > 1 and not patch.condition.lets_out for patch in boundaries.patches()):
+        raise InputError("body: is not supported with a side that reads more than its last cell")
     for index, point in enumerate(probes):
         cells = [grid.cell_at(axis, x) for axis, x in enumerate(point)]
         centre = [grid.centres(axis, cell, cell + 1) for axis, cell in enumerate(cells)]

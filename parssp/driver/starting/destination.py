@@ -11,9 +11,8 @@ import numpy as np
 from mpi4py import MPI
 
 from parssp import io
-from parssp.case import Case
-from parssp.driver import stored
-from parssp.driver.starting import Start
+from parssp.case import Case, stored
+from parssp.driver.starting.start import Start
 from parssp.errors import InputError
 from parssp.io import migrate
 from parssp.output.folder import read_summary, require_no_inputs, require_no_results

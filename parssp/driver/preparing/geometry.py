@@ -1,6 +1,7 @@
 """The grid of a case: from its table, its node file or a checkpoint, and fitted to its sides."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -8,13 +9,11 @@ from pathlib import Path
 from mpi4py import MPI
 
 from parssp import io
-from parssp.boundaries.sides import Boundaries
-from parssp.case import Case, build_case
-from parssp.driver import stored
+from parssp.case import Case, build_case, stored
 from parssp.errors import InputError
 from parssp.grid.curved import CurvedGrid
 from parssp.grid.geometry import AXES, Grid
-from parssp.grid.halo import Copying
+from parssp.grid.halo import Copying, Ends
 from parssp.grid.locating import Claim, claims, layer_at
 from parssp.grid.stretching import EVEN
 from parssp.grid.survey import bounded, needs_sampling, share, surveyed
@@ -89,16 +88,16 @@ def kept_grid(
     return grid, [f"grid.file: {path} has changed; the run keeps the nodes in its checkpoint"]
 
 
-def fitted(grid: Grid, case: Case, boundaries: Boundaries, reach: int, comm: MPI.Comm) -> Grid:
+def fitted(grid: Grid, case: Case, ends: Sequence[Ends], reach: int, comm: MPI.Comm) -> Grid:
     """The grid, knowing what lies beyond its sides, with its cells checked. Collective.
 
     `reach` is the ghost width of the scheme.
     """
     with together(comm):
-        grid = grid.with_ends(boundaries.periodic)
+        grid = grid.with_ends([low is Copying.WRAP for low, _ in ends])
     if not isinstance(grid, CurvedGrid):
         return grid
-    walls = tuple((low is Copying.MIRROR, high is Copying.MIRROR) for low, high in boundaries.ends)
+    walls = tuple((low is Copying.MIRROR, high is Copying.MIRROR) for low, high in ends)
     grid = surveyed(replace(grid, walls=walls, reach=reach), comm)
     if grid.sampled:  # Finding the cells of probes and slices takes all of them.
         return grid

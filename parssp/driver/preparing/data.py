@@ -15,11 +15,9 @@ from mpi4py import MPI
 
 from parssp import io
 from parssp.backend.memory import Array
-from parssp.case import Case, build_case
-from parssp.driver import stored
-from parssp.driver.bodies import read_meshes
-from parssp.driver.changes import HOW_TO_BRANCH
-from parssp.driver.setup import Setup
+from parssp.case import Case, build_case, stored
+from parssp.driver.preparing.bodies import read_meshes
+from parssp.driver.preparing.setup import Setup
 from parssp.errors import InputError
 from parssp.expressions import Expr
 from parssp.expressions.callables import call_data
@@ -37,6 +35,8 @@ from parssp.io.hdf5 import own_dataset
 from parssp.io.sharing import require_same_file
 from parssp.physics.build import variable_names
 from parssp.runtime.parallel import on_root, together
+
+HOW_TO_BRANCH = "`parssp restart FOLDER --output NEW --set ...` branches a run with such a change"
 
 _BEYOND_GHOSTS = 3
 """The cells of a coefficient kept beyond the ghosts: two to find its jumps, one to interpolate."""

@@ -2,8 +2,7 @@
 
 import gc
 import os
-import weakref
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
@@ -13,27 +12,28 @@ from typing import Any
 from mpi4py import MPI
 
 from parssp import io
-from parssp.backend.library import load_all, need_compiling, postponed
-from parssp.case import Case, build_case
+from parssp.backend.memory import Array
+from parssp.case import Case, build_case, stored
 from parssp.case.settings import apply_settings, blaming
-from parssp.console.messages import say, warn
-from parssp.driver import settling, stored
-from parssp.driver.branching import load_branch, origin
-from parssp.driver.changes import accept_changes, differences
-from parssp.driver.data import CaseData, Earlier, require_one_file
-from parssp.driver.footprint import require_room
-from parssp.driver.geometry import kept_grid, with_grid
+from parssp.console.messages import warn
 from parssp.driver.integrator import Integrator
+from parssp.driver.preparing.check import checked_setup
+from parssp.driver.preparing.data import CaseData, Earlier, require_one_file
+from parssp.driver.preparing.geometry import kept_grid, with_grid
+from parssp.driver.preparing.header import Header
+from parssp.driver.preparing.memory import memory_needed, require_room
+from parssp.driver.preparing.setup import Setup
 from parssp.driver.schedule import has_ended, schedule_warnings
-from parssp.driver.setup import Setup
+from parssp.driver.starting import settling
+from parssp.driver.starting.changes import accept_changes, differences
 from parssp.errors import InputError
-from parssp.fields.exact import exact_solution
+from parssp.fields.lattice import take_from
 from parssp.io import migrate
+from parssp.io.hdf5 import opened, own_dataset
 from parssp.methods import load_method
-from parssp.output.formulas import Formulas
 from parssp.output.quantities import Quantities
 from parssp.runtime.memory import require_memory
-from parssp.runtime.parallel import on_root
+from parssp.runtime.parallel import on_root, together
 
 
 @dataclass(frozen=True)
@@ -64,51 +64,16 @@ class Start:
     settled: settling.Settled
     """The defaults that were chosen, which a later parssp must keep for this run."""
     warnings: list[str]
+    """Those given, after the header's and the schedule's."""
     checkpoint: "io.Checkpoint | None" = None
     same_case: bool = True
     is_new: bool = True
     """Whether no earlier run has had this state: it is the initial one, or that of a branch."""
     branched_from: dict[str, Any] | None = None
 
-
-def plan(case: Case, comm: MPI.Intracomm, ranks: int | None = None, *, aside: bool = True) -> Setup:
-    """Check all that needs no grid, for these ranks or for a number of `ranks`. Collective.
-
-    Word of compiling is `aside`, for commands whose output is a script or a table.
-    """
-    planning = ranks is not None
-    admit = partial(require_room, case, comm, planning=planning)
-    data = CaseData(*with_grid(case, comm, None, admit, planning=planning), comm)
-    setup, _ = _checked(data, comm, ranks, aside=aside)
-    weakref.finalize(setup, data.close)
-    return setup
-
-
-def _checked(
-    data: CaseData,
-    comm: MPI.Intracomm,
-    ranks: int | None = None,
-    *,
-    afresh: bool = True,
-    quiet: bool = False,
-    aside: bool = False,
-) -> tuple[Setup, Formulas]:
-    """The set-up with its kernels, which are compiled only once the input has passed."""
-    with postponed() as libraries:
-        setup = Setup(data.case, comm, ranks, data.grid, data.meshes)
-    exact_solution(data.case.exact, setup.equation)
-    formulas = Formulas(data.case, setup.equation, setup.fields)
-    setup.other_arrays = data.coefficient_count + 2 * len(formulas.means)
-    if on_root(comm, partial(need_compiling, libraries)):
-        # Otherwise a run finds all this as soon, and at no extra cost, when it loads its state.
-        if afresh:
-            on_root(comm, setup.check_start)
-        if ranks is None:
-            require_memory(*on_root(comm, setup.memory), comm)
-        if comm.rank == 0 and not quiet:
-            say("Please wait: compiling this case's kernels, which later runs reuse.", aside=aside)
-    load_all(libraries)
-    return setup, formulas
+    def __post_init__(self) -> None:
+        self.header = Header(self.setup, self.integrator.cfl_per_dt)
+        self.warnings[:0] = [*self.header.warnings, *schedule_warnings(self.setup.case)]
 
 
 def _allocate(
@@ -116,19 +81,14 @@ def _allocate(
 ) -> tuple[Setup, Integrator, Quantities, list[str]]:
     """The parts of a run, without a state, and a warning if memory may run short."""
     with closing(data):
-        setup, formulas = _checked(data, comm, afresh=afresh, quiet=request.quiet)
-        warnings = require_memory(*setup.memory(), comm)
+        setup, formulas = checked_setup(data, comm, afresh=afresh, quiet=request.quiet)
+        warnings = require_memory(*memory_needed(setup), comm)
         data.hold(setup)
         integrator = Integrator(setup)
     if solids := integrator.domain.solids:
         warnings = solids.warnings + warnings
     quantities = Quantities(setup.case, formulas, setup.equation, integrator)
     return setup, integrator, quantities, data.warnings + warnings
-
-
-def warnings_for(setup: Setup) -> list[str]:
-    """Call it once the set-up has seen a state: a fixed step's CFL number depends on that."""
-    return [*setup.warnings, *schedule_warnings(setup.case)]
 
 
 def start_afresh(request: Request, comm: MPI.Intracomm) -> Start:
@@ -144,7 +104,6 @@ def start_afresh(request: Request, comm: MPI.Intracomm) -> Start:
         integrator.load_initial()
     data.release_nodes()
     quantities.averages.update()
-    warnings = warnings_for(setup) + warnings
     return Start(case, setup, integrator, data, quantities, settling.settled_by(setup), warnings)
 
 
@@ -195,7 +154,7 @@ def _restore(checkpoint: "io.Checkpoint", request: Request, comm: MPI.Intracomm)
         data = CaseData(settling.pinned(case, settled) if keep else case, grid, comm, earlier)
         setup, integrator, quantities, warnings = _allocate(data, request, comm, afresh=False)
     if branched:
-        load_branch(integrator, setup, data, checkpoint, branched)
+        _load_branch(integrator, setup, data, checkpoint, branched)
         warnings += quantities.averages.too_late()
     else:
         # Other step settings get a chance of their own.
@@ -204,7 +163,7 @@ def _restore(checkpoint: "io.Checkpoint", request: Request, comm: MPI.Intracomm)
         warnings += quantities.averages.restore(checkpoint)
     data.release_nodes()
     quantities.averages.update()
-    source = origin(checkpoint, changed) if request.branching else record.get("branched_from")
+    source = _origin(checkpoint, changed) if request.branching else record.get("branched_from")
     if migrated or not keep:
         settled = settling.settled_by(setup) | settling.equation_defaults(case, settled)
     if migrated and not has_ended(case, checkpoint.time, checkpoint.step):
@@ -216,12 +175,60 @@ def _restore(checkpoint: "io.Checkpoint", request: Request, comm: MPI.Intracomm)
         data,
         quantities,
         settled=settled,
-        warnings=warnings_for(setup) + warnings + about_nodes + about_changes,
+        warnings=warnings + about_nodes + about_changes,
         checkpoint=checkpoint,
         same_case=stored.is_same_case(old, case) and not migrated,
         is_new=bool(branched),
         branched_from=source,
     )
+
+
+def _load_branch(
+    integrator: Integrator,
+    setup: Setup,
+    data: CaseData,
+    checkpoint: "io.Checkpoint",
+    changes: Mapping[str, str],
+) -> None:
+    """Keep the clock, the counts and the conserved variables, but no earlier steps. Collective."""
+    equation = setup.equation
+    other_velocities = equation.velocity_count > 1 and "equation.velocity" in map(
+        str.lower, changes
+    )
+    if other_velocities or checkpoint.shapes["state"][0] != equation.components:
+        raise InputError(
+            f"{', '.join(changes)}: a branch must have the unknowns that the checkpoint holds"
+        )
+
+    def regridded(name: str, view: Array) -> None:
+        # SciPy is slow to import, and few runs need it.
+        from parssp.fields.regridding import Regridding
+
+        checkpoint.verify()
+        grids = checkpoint.grid, setup.grid, setup.boundaries.periodic
+        with closing(data):
+            regridding = Regridding(*grids, equation, checkpoint.time, data.stored_coefficients())
+            with together(setup.comm), opened(checkpoint.path) as file:
+                regridding.fill(view, integrator.start, partial(take_from, own_dataset(file, name)))
+
+    # The sizes and ranges of another problem say nothing of this one, so they are measured again.
+    afresh = {"history": 0, "held_back": False, "sizes": None, "ranges": None}
+    record = checkpoint.record["integrator"] | afresh
+    same_grid = checkpoint.grid == setup.grid
+    integrator.restore(
+        record, partial(checkpoint.fill, start=integrator.start) if same_grid else regridded
+    )
+
+
+def _origin(checkpoint: "io.Checkpoint", changes: Mapping[str, str]) -> dict[str, Any]:
+    """Where a run in a new folder came from, and where that one did."""
+    return {
+        "checkpoint": str(checkpoint.path.absolute()),
+        "time": checkpoint.time,
+        "step": checkpoint.step,
+        "changes": dict(changes),
+        "branched_from": checkpoint.record.get("branched_from"),
+    }
 
 
 def _with_method_read(case: Case, old: Case | None, comm: MPI.Intracomm) -> Case:

@@ -10,7 +10,7 @@ from typing import Any
 
 from mpi4py import MPI
 
-from parssp.driver import stored
+from parssp.case import stored
 from parssp.errors import InputError
 from parssp.runtime.parallel import together
 from parssp.tables import shown

@@ -7,10 +7,9 @@ checkpoint's record holds them, as tables of a case.
 from collections.abc import Iterable
 from typing import Any
 
-from parssp.case import Case, build_case
+from parssp.case import Case, build_case, stored
 from parssp.case.time import FAMILY_KEYS
-from parssp.driver import stored
-from parssp.driver.setup import Setup
+from parssp.driver.preparing.setup import Setup
 from parssp.tables import find
 
 Settled = dict[str, dict[str, Any]]

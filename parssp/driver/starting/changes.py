@@ -6,14 +6,13 @@ from mpi4py import MPI
 
 from parssp.boundaries.bodies.placement import Placement
 from parssp.boundaries.bodies.solids import OTHER_BODIES
-from parssp.case import Case, build_case
-from parssp.driver.stored import as_tables, by_key
+from parssp.case import Case
+from parssp.case.stored import by_key, without_data
+from parssp.driver.preparing.data import HOW_TO_BRANCH
 from parssp.errors import InputError
-from parssp.fields.entries import FUNCTION, with_data_changed
+from parssp.fields.entries import FUNCTION
 from parssp.physics import build_equation
 from parssp.tables import shown
-
-HOW_TO_BRANCH = "`parssp restart FOLDER --output NEW --set ...` branches a run with such a change"
 
 _FIXED = (
     *("grid.lower", "grid.upper", "grid.map", "grid.file", "grid.symmetry"),
@@ -87,11 +86,6 @@ def _shapes(case: Case) -> list[object]:
         placement = Placement.of(body, len(case.grid.cells), f"body[{index}]")
         shapes.append(("".join(text.split()), [part.tolist() for part in astuple(placement)]))
     return shapes
-
-
-def without_data(case: Case) -> Case:
-    """The case with an expression of position in place of each of the equation's data."""
-    return build_case(with_data_changed(as_tables(case), lambda *_: "1 + x*x", "equation"))
 
 
 def _same_equation(old: Case, new: Case, comm: MPI.Comm) -> bool:

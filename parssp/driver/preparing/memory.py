@@ -1,4 +1,4 @@
-"""Refusing a grid that cannot fit in memory, from its cell counts alone."""
+"""The memory that a run needs: at least, from its cell counts, and closely, from its set-up."""
 
 import math
 from contextlib import suppress
@@ -6,15 +6,41 @@ from contextlib import suppress
 from mpi4py import MPI
 
 from parssp.backend.library import postponed
+from parssp.backend.memory import Layout
 from parssp.case import Case
-from parssp.driver.changes import without_data
-from parssp.driver.curvilinear import on_curved_grid
-from parssp.driver.setup import chosen_method
+from parssp.case.stored import without_data
+from parssp.driver.preparing.fitting import on_curved_grid
+from parssp.driver.preparing.problem import chosen_method
+from parssp.driver.preparing.setup import Setup
 from parssp.errors import InputError
+from parssp.grid.curved import CurvedGrid
+from parssp.grid.decomposition import largest_block
 from parssp.grid.mapped import MappedGrid
 from parssp.physics import build_equation
 from parssp.runtime.memory import require_memory
 from parssp.stepping.history import History
+
+
+def memory_needed(setup: Setup) -> tuple[int, int]:
+    """Bytes of arrays on the fullest rank: usually, and with the limiter or a fast source."""
+    layout = Layout(largest_block(setup.grid.cells, setup.processes), setup.scheme.ghost)
+    history, components = History(setup.method, None), setup.equation.components
+    fixed = 8 * layout.size(len(setup.code.given))
+    if setup.ranges:  # volumes, requests and the fields that sources read
+        count = 1 + len(setup.ranges.kept) + len(setup.ranges.code.given)
+        fixed += 8 * layout.size(count)
+    fixed += 8 * setup.other_arrays * math.prod(layout.cells)
+    if isinstance(setup.grid, CurvedGrid):
+        fixed += setup.grid.held_bytes(layout.cells)
+    for cells, parts in zip(layout.cells, setup.processes, strict=True):
+        if parts > 1:  # two messages in and two out
+            fixed += 32 * components * layout.ghost * math.prod(layout.cells) // cells
+    fixed += setup.solver.memory(layout.strides[-1]) if setup.solver else 0
+    usual, most = (8 * history.registers(c) * layout.size(components) for c in (False, True))
+    most += 8 * layout.size(setup.equation.velocity_count)
+    if setup.fast_sources:
+        most += setup.fast_sources.memory(layout, components)
+    return usual + fixed, (most if setup.scheme.limiter or setup.fast_sources else usual) + fixed
 
 
 def require_room(
@@ -22,7 +48,7 @@ def require_room(
 ) -> None:
     """Refuse a case whose grid of so many `cells` cannot fit on these ranks. Collective.
 
-    It reads and computes nothing for each cell, and so knows a little less than `Setup.memory`.
+    It reads and computes nothing for each cell, and so knows a little less than `memory_needed`.
     When `planning` for another machine, only what the plan itself holds must fit.
     """
     grid = None if case.grid.file else case.grid.build()

@@ -111,3 +111,8 @@ def require_no_functions(case: Case) -> None:
                 f"{key}: this run calls a Python function, and a checkpoint stores only data; "
                 "continue from your script, with Simulation(case, output, resume=True)"
             )
+
+
+def without_data(case: Case) -> Case:
+    """The case with an expression of position in place of each of the equation's data."""
+    return build_case(with_data_changed(as_tables(case), lambda *_: "1 + x*x", "equation"))

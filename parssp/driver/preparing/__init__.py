@@ -1,0 +1,1 @@
+"""From a case to a plan for its run, before any grid is allocated."""

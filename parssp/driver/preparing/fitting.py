@@ -1,0 +1,154 @@
+"""Fitting an equation to its grid and its sides, and checking its coefficients there."""
+
+from dataclasses import fields, is_dataclass, replace
+from functools import partial, reduce
+from typing import Any
+
+import numpy as np
+
+from parssp.boundaries.axis import Axis
+from parssp.boundaries.equilibrium import continues_bed, is_forced
+from parssp.boundaries.sides import Boundaries
+from parssp.boundaries.table import KINDS, Boundary
+from parssp.errors import InputError
+from parssp.expressions import ONE, ZERO, Expr, apply, derivative, evaluate, number, substitute
+from parssp.grid.geometry import Grid, place
+from parssp.physics.diffusion import flux_with_diffusion
+from parssp.physics.model import POSITION, Array, Equation, vanishes
+from parssp.physics.rotation import for_any_direction
+
+_SAMPLE = 2**16
+"""About how many cells the coefficients are checked in."""
+_IMBALANCE = 1e-2
+"""The share of a background's weight that its pressure may leave unbalanced, in the mean."""
+_LAYER = 0.4
+"""The change in the logarithm of the density, between two sampled cells, that makes a layer."""
+
+
+def on_curved_grid(equation: Equation) -> Equation:
+    """The equation, fit for faces of any direction."""
+    if equation.velocity_count > 1:  # It is refused.
+        return equation
+    return _with_diffusion_as_flux(for_any_direction(equation))
+
+
+def _with_diffusion_as_flux(equation: Equation) -> Equation:
+    """Only a viscous flux has the cross derivatives that a Laplacian needs on such a grid."""
+    if vanishes(equation.diffusion):
+        return equation
+    viscous = flux_with_diffusion(equation)
+    largest = reduce(partial(apply, "max"), equation.diffusion)
+    viscous = replace(viscous, diffusivity=viscous.diffusivity and viscous.diffusivity + largest)
+    return replace(equation, diffusion=(ZERO,) * len(equation.variables), viscous=viscous)
+
+
+def with_bed_continued(equation: Equation, table: Boundary, grid: Grid) -> Equation:
+    """The equation with a bed that goes straight on from the last two cells where `continues_bed`.
+
+    The case's own bed may be undefined out there, or level as data are beyond their ends.
+    """
+    if not (is_forced(equation) and equation.balance) or grid.curvilinear:
+        return equation
+    bed = equation.balance.field
+    for axis, pair in enumerate(table.sides(grid.dimensions, required=True)):
+        x, count = POSITION[axis], grid.cells[axis]
+        for end, side in enumerate(pair):
+            if not continues_bed([KINDS[part.kind] for part in side.parts()], equation, axis):
+                continue
+            cells = (count - 1, max(count - 2, 0)) if end else (0, min(1, count - 1))
+            last, before = (float(grid.centres(axis, n, n + 1)[0]) for n in cells)
+            at_last, at_before = (substitute([bed], {x: number(at)})[0] for at in (last, before))
+            line = at_last + (at_last - at_before) * ((x - last) / ((last - before) or 1))
+            bed = apply("where", apply("lt", *((last, x) if end else (x, last))), line, bed)
+    continued: Equation = _substituted(equation, {equation.balance.field: bed})
+    return continued
+
+
+def _substituted(value: Any, replacements: dict[Expr, Expr]) -> Any:
+    """A part of an equation, with `substitute` applied to all its graphs."""
+    if isinstance(value, Expr):
+        return substitute([value], replacements)[0]
+    if isinstance(value, tuple):
+        return tuple(_substituted(entry, replacements) for entry in value)
+    if isinstance(value, dict):
+        return {key: _substituted(entry, replacements) for key, entry in value.items()}
+    if is_dataclass(value) and not isinstance(value, type):
+        parts = {f.name: getattr(value, f.name) for f in fields(value) if f.compare}
+        return replace(value, **_substituted(parts, replacements))
+    return value
+
+
+def with_axis(equation: Equation, grid: Grid) -> Equation:
+    """A scalar law with a mirror image behind the axis of symmetry; any other as it is."""
+    if equation.components > 1 or not grid.radial_power or grid.lower[0] > 0:
+        return equation
+    return replace(equation, wall=(equation.wall[0] or (1,), *equation.wall[1:]))
+
+
+def check_axis(grid: Grid, boundaries: Boundaries) -> None:
+    """Raise an `InputError` unless just the sides on the axis of symmetry have the kind "axis"."""
+    on_axis = bool(grid.radial_power) and grid.lower[0] == 0
+    for condition, _ in boundaries.patches():
+        face = condition.face
+        here = on_axis and (face.axis, face.side) == (0, 0)
+        if here and not isinstance(condition, Axis):
+            raise InputError(f'{face.key}: the radius starts at 0, so that side must be "axis"')
+        if isinstance(condition, Axis) and not here:
+            raise InputError(
+                f'{face.key}: "axis" is the lower side of x, with grid.symmetry and a radius that '
+                "starts at 0"
+            )
+    if grid.radial_power and boundaries.periodic[0]:
+        raise InputError("boundary.x: with grid.symmetry, x is the radius and cannot be periodic")
+
+
+def _sample(grid: Grid) -> list[Array]:
+    side = round(_SAMPLE ** (1 / grid.dimensions))
+    return grid.position([range(0, count, -(-count // side)) for count in grid.cells])
+
+
+def with_layers(equation: Equation, grid: Grid) -> Equation:
+    """Where a background's density jumps, interpolate the density itself and not its departure.
+
+    The background's own interpolant would put a heavy face beside a light cell, which is unstable.
+    A jump in density at rest is a contact, which the default flux keeps anyway.
+    """
+    gas, balance = equation.gas, equation.balance
+    if not (gas and gas.background and gas.energy and balance and balance.offsets):
+        return equation
+    (density,) = evaluate(gas.background[:1], equation.scope(_sample(grid), 0.0))
+    steps = (abs(np.diff(np.log(density), axis=axis)) for axis in range(grid.dimensions))
+    if all((step < _LAYER).all() for step in steps):
+        return equation
+    return replace(equation, balance=replace(balance, offsets=(ZERO, *balance.offsets[1:])))
+
+
+def check_coefficients(equation: Equation, grid: Grid, time: float) -> None:
+    """Raise an `InputError` if, in a sample of the cells, a material or a background is wrong."""
+    background = equation.gas.background if equation.gas else None
+    if not (background or equation.positive_fields):
+        return
+    position = _sample(grid)
+    scope, positive = equation.scope(position, time), dict(equation.positive_fields)
+    positive |= {"background.rho": background[0]} if background else {}
+    for key, values in zip(positive, evaluate(list(positive.values()), scope), strict=True):
+        if not (values > 0).all():
+            cell = tuple(np.argwhere(~(values > 0))[0])
+            raise InputError(
+                f"equation.{key}: is {values[cell]:.6g} at {place(position, cell)}, but must be "
+                "positive"
+            )
+    if not (equation.gas and background):
+        return
+    density, pressure = background
+    slopes = [derivative([pressure], {axis: ONE})[0] for axis in POSITION[: grid.dimensions]]
+    slope = np.array(evaluate(slopes, scope))
+    weight = np.array(evaluate([density * g for g in equation.gas.gravity], scope))
+    imbalance = abs(slope - weight)
+    if not imbalance.mean() <= _IMBALANCE * abs(weight).mean():
+        at = tuple(map(int, np.unravel_index(np.argmax(imbalance), imbalance.shape)))
+        name = POSITION[at[0]].name
+        raise InputError(
+            f"equation.background: is not hydrostatic: at {place(position, at[1:])}, "
+            f"dp/d{name} is {slope[at]:.6g} and rho*gravity is {weight[at]:.6g}"
+        )

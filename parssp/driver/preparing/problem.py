@@ -1,0 +1,143 @@
+"""What a case asks to be solved, and how: derived in one pass, and never changed."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from mpi4py import MPI
+
+from parssp.boundaries.bodies.triangles import Triangles
+from parssp.boundaries.diffuse import require_upwinding
+from parssp.boundaries.sides import Boundaries, ends_of
+from parssp.boundaries.sponge import with_sponges
+from parssp.case import Case
+from parssp.driver.preparing import fitting
+from parssp.driver.preparing.bodies import bodies_of, check_bodies
+from parssp.driver.preparing.geometry import fitted
+from parssp.errors import InputError
+from parssp.fields.initial import InitialData
+from parssp.grid.geometry import Grid
+from parssp.grid.halo import Copying
+from parssp.methods import Method, MethodKind, SspCondition, get_method, load_method
+from parssp.physics import build_equation
+from parssp.physics.model import Equation, Flow
+from parssp.runtime.parallel import on_root
+from parssp.spatial.capabilities import Combination, require_supported
+from parssp.spatial.parts import explicit_part
+from parssp.spatial.scheme import Scheme
+from parssp.spatial.speeds import Speeds, cfl_per_dt, splits_globally
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """An equation on a grid, with its sides and bodies, its scheme and its method.
+
+    It is the same on all ranks, and holds no kernel and nothing for each cell.
+    """
+
+    case: Case
+    equation: Equation
+    explicit_terms: Equation
+    """The terms of the equation that the main operator holds, and that set the step."""
+    grid: Grid
+    axes: tuple[int, ...]
+    """The axes that limit the step. Nothing varies along a periodic one that has a single cell."""
+    boundaries: Boundaries
+    scheme: Scheme
+    method: Method
+
+    def initial_data(self) -> InitialData:
+        case, solids = self.case, [body.shape.inside for body in self.boundaries.bodies]
+        return InitialData(case.initial, self.equation, self.grid, case.time.start, solids)
+
+    def cfl_of_unit_step(self, speeds: Speeds) -> float:
+        return cfl_per_dt(speeds, self.explicit_terms, self.scheme, self.grid, self.axes)
+
+
+def build_problem(
+    case: Case, grid: Grid, meshes: Mapping[str, Triangles], comm: MPI.Comm
+) -> Problem:
+    """The problem of a case on its `grid`, with its bodies' files in `meshes`. Collective."""
+    equation = build_equation(case.equation, grid.dimensions, comm)
+    if grid.curvilinear:
+        equation = fitting.on_curved_grid(equation)
+    method = chosen_method(case, equation, comm)
+    require_supported(Combination(case, equation, grid, method))
+    scheme = Scheme.choose(case.space, equation, _default_fdot(case, method), method.kind)
+
+    ends = ends_of(case.boundary, equation)
+    grid = fitted(grid, case, ends, scheme.ghost, comm)
+    every = tuple(range(grid.dimensions))
+    axes = tuple(a for a in every if grid.cells[a] > 1 or ends[a][0] is not Copying.WRAP) or every
+    equation = replace(
+        fitting.with_bed_continued(equation, case.boundary, grid),
+        flow=Flow(narrowest=grid.narrowest_along(axes)),
+    )
+
+    bodies = bodies_of(case, equation, meshes)
+    boundaries = Boundaries(case.boundary, equation, bodies, curved=grid.curvilinear)
+    fitting.check_axis(grid, boundaries)
+    check_bodies(boundaries, grid, case.diagnostics.probes)
+    upwind = scheme.dissipation == 1 and not scheme.global_splitting
+    require_upwinding((patch.condition for patch in boundaries.patches()), upwind=upwind)
+    on_root(comm, lambda: fitting.check_coefficients(equation, grid, case.time.start))
+
+    equation = fitting.with_layers(fitting.with_axis(equation, grid), grid)
+    equation = with_sponges(equation, boundaries, grid)
+    scheme = replace(
+        scheme,
+        sealed=boundaries.sealed or bool(bodies),
+        stretched=grid.stretched,
+        radial=bool(grid.radial_power),
+        curved=grid.curvilinear,
+        local_speeds=grid.curvilinear and not splits_globally(equation, scheme),
+        bodies=bool(bodies),
+        no_slip_bodies=any(body.no_slip for body in bodies),
+    )
+    explicit = explicit_part(equation) if method.kind is MethodKind.IMEX else equation
+    if case.time.dt is None:
+        _require_cfl_number(explicit)
+    return Problem(case, equation, explicit, grid, axes, boundaries, scheme, method)
+
+
+def chosen_method(case: Case, equation: Equation, comm: MPI.Comm) -> Method:
+    """The case's own method, or else the default for the equation. Collective."""
+    time = case.time
+
+    def choose() -> Method:
+        try:
+            if isinstance(time.method, Path | Mapping):
+                return load_method(time.method)
+            name = time.method or _default_method(case, equation)
+            return get_method(name, K=time.K, kappa=time.kappa, r=time.r)
+        except InputError as error:
+            raise InputError(f"time.method: {error}") from None
+
+    return time.method if isinstance(time.method, Method) else on_root(comm, choose)
+
+
+def _default_method(case: Case, equation: Equation) -> str:
+    """The cheapest method that is linearly stable with the scheme and does not ring at shocks."""
+    # With a body the default is explicit, and its split steps take a stiff source.
+    if replace(equation, viscous=None).is_stiff and not case.body:
+        return "imex-4s2p-opt" if case.space.scheme == "upwind" else "imex-7s3p-opt"
+    return "taylor" if case.space.scheme == "lax-wendroff" else "sd-2s3p"
+
+
+def _default_fdot(case: Case, method: Method) -> str:
+    """The form of Fdot that suits the method."""
+    # Implicit methods rely on Fdot being near the square of F. With WENO the centred one is,
+    # and Newton's method converges faster with it.
+    squares = method.condition is SspCondition.TAYLOR_SERIES or method.kind is MethodKind.IMPLICIT
+    return "upwind" if squares and case.space.scheme == "upwind" else "centred"
+
+
+def _require_cfl_number(terms: Equation) -> None:
+    """Refuse explicit terms from which no step follows."""
+    if not terms.couples_cells:
+        raise InputError("time.dt: missing; without a flux there is no CFL number to follow")
+    if terms.viscous and terms.viscous.diffusivity is None:
+        raise InputError(
+            "equation.diffusivity: missing; the viscous flux is not linear in its gradients, "
+            "so give a bound on its diffusivity, or time.dt"
+        )

@@ -1,0 +1,1 @@
+"""Where a run begins: from initial data or a checkpoint, and in which folder."""
