@@ -60,7 +60,7 @@ def _misspelling(typed: str, name: str) -> float:
 
 
 def _edit_distance(first: str, second: str) -> float:
-    """The Damerau-Levenshtein distance, in which the usual slips count half.
+    """The Damerau-Levenshtein distance, in which the usual typing errors count half.
 
     Those are swapped neighbours, a doubled letter or half of one, and one vowel for another. Any
     other wrong letter counts a little more than one, since it often makes another word.

@@ -51,7 +51,7 @@ def find(name: str, known: Iterable[str]) -> str | None:
 
 
 def match(name: str, known: Iterable[str], where: str) -> str:
-    """As `find`, but an unknown name is an `InputError` that offers the nearest valid one."""
+    """The known name that `name` means; otherwise an `InputError` that offers the nearest one."""
     options = list(known)
     found = find(name, options) if isinstance(name, str) else None
     if found is None:

@@ -3,6 +3,7 @@
 import datetime
 import re
 
+from parssp.errors import InputError
 from parssp.tables import shown, to_number
 
 _UNITS = {
@@ -25,6 +26,14 @@ def to_seconds(value: object) -> float:
     if seconds <= 0:
         raise ValueError(f"must be longer than zero, got {shown(value)}")
     return seconds
+
+
+def option_seconds(value: object, option: str) -> float:
+    """The seconds in the value of an option; otherwise an `InputError` that names the option."""
+    try:
+        return to_seconds(value)
+    except ValueError as error:
+        raise InputError(f"{option}: {error}") from None
 
 
 def _parse(text: str) -> float | None:

@@ -1,4 +1,4 @@
-"""The [output], [checkpoint] and [diagnostics] tables."""
+"""The [output], [checkpoint], [diagnostics] and [io] tables."""
 
 import re
 from collections.abc import Mapping
@@ -15,6 +15,7 @@ from parssp.tables import (
     Several,
     Table,
     listed,
+    scalars,
     shown,
 )
 
@@ -67,7 +68,7 @@ class Slice(Table):
 
     @property
     def even_cuts(self) -> dict[int, float]:
-        """As `cuts`, for those given in xi, eta and zeta: these follow the grid's lines."""
+        """The xi, eta or zeta on each axis that is cut along the grid's lines."""
         places = enumerate((self.xi, self.eta, self.zeta))
         return {axis: place for axis, place in places if place is not None}
 
@@ -75,8 +76,8 @@ class Slice(Table):
     def _check(self) -> Self:
         if not re.fullmatch(r"\w[\w.-]{0,59}", self.name):
             raise BadKey("name", "names a folder, so use up to 60 letters, digits, _, - and .")
-        for axis in self.cuts.keys() & self.even_cuts.keys():
-            raise BadKey("xyz"[axis], "that axis is cut twice")
+        if twice := self.cuts.keys() & self.even_cuts.keys():
+            raise BadKey("xyz"[min(twice)], "that axis is cut twice")
         if not (self.cuts or self.even_cuts):
             raise BadKey("x", "missing; give x, y or z, to say where the slice lies")
         return self
@@ -132,3 +133,20 @@ class Diagnostics(Table):
     steps: PositiveCount = 20
     probes: Several[Several[Number]] = ()
     integrals: dict[str, Any] = Field(default_factory=dict)
+
+
+class InputOutput(Table):
+    """How the ranks write a file."""
+
+    mode: Literal["mpi-io", "serial"] = "mpi-io"
+    hints: dict[str, str] = Field(default_factory=dict)
+
+    @field_validator("hints", mode="before")
+    @classmethod
+    def _as_text(cls, hints: Any) -> Any:
+        if not isinstance(hints, Mapping):
+            return hints
+        return {
+            key: str(value).lower() if isinstance(value, bool) else str(value)
+            for key, value in scalars(dict(hints)).items()
+        }

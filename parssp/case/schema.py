@@ -8,8 +8,7 @@ from pydantic import field_validator, model_validator
 from parssp.boundaries.bodies.table import BodyTable
 from parssp.boundaries.table import Boundary
 from parssp.case.grid import GridTable
-from parssp.case.io import InputOutput
-from parssp.case.output import Checkpoint, Diagnostics, Output
+from parssp.case.output import Checkpoint, Diagnostics, InputOutput, Output
 from parssp.case.solver import Solver
 from parssp.case.space import Space
 from parssp.case.time import Time

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from parssp.cli.options import CaseFile, Settings, Threads
-from parssp.errors import InputError, RunError
+from parssp.errors import RunError
 from parssp.runtime.launcher import STARTED
 
 STOPPED = 75
@@ -101,14 +101,11 @@ def restart(
 
 def _seconds_left(walltime: str | None) -> float | None:
     """The seconds of `--walltime` that remain after start-up, which a busy disk can make long."""
-    from parssp.case.durations import to_seconds
+    from parssp.case.durations import option_seconds
 
     if walltime is None:
         return None
-    try:
-        return max(to_seconds(walltime) - (time.monotonic() - STARTED), 1e-3)
-    except ValueError as error:
-        raise InputError(f"--walltime: {error}") from None
+    return max(option_seconds(walltime, "--walltime") - (time.monotonic() - STARTED), 1e-3)
 
 
 def _exit_for(summary: Mapping[str, Any]) -> None:

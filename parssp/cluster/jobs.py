@@ -10,7 +10,7 @@ from pathlib import Path
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from mpi4py import MPI
 
-from parssp.case.durations import to_seconds
+from parssp.case.durations import option_seconds, to_seconds
 from parssp.case.files import load_case
 from parssp.case.schema import Case, build_case
 from parssp.case.settings import blaming
@@ -47,11 +47,7 @@ class Job:
         for flag, name in (("--queue", self.queue), ("--account", self.account)):
             if name is not None and not re.fullmatch(r"\w[\w.,:@/+-]*", name, flags=re.ASCII):
                 raise InputError(f"{flag}: {name!r} may hold only letters, digits and _.,:@/+-")
-        try:
-            seconds = to_seconds(self.walltime)
-        except ValueError as error:
-            raise InputError(f"--walltime: {error}") from None
-        if not _SHORTEST <= seconds <= _LONGEST:
+        if not _SHORTEST <= option_seconds(self.walltime, "--walltime") <= _LONGEST:
             raise InputError(f"--walltime: must lie between {_SHORTEST} s and a year")
 
     @property

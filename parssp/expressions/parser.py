@@ -10,7 +10,7 @@ from typing import NoReturn
 from parssp.errors import InputError, suggestion
 from parssp.expressions.graph import ZERO, Expr, apply, number, symbol
 from parssp.expressions.operations import ARITY
-from parssp.expressions.tokens import Token, normalise, stray_advice, tokenise
+from parssp.expressions.tokens import Kind, Token, normalise, stray_advice, tokenise
 
 MAX_LENGTH = 20_000
 MAX_NESTING = 100
@@ -93,7 +93,7 @@ class _Parser:
         if len(self.tokens) == 1:
             raise InputError(f"{self.key}: the expression is empty")
         for token in reversed(self.tokens):
-            if token.kind == "stray":
+            if token.kind is Kind.STRAY:
                 self.fail(token, f"{token.text!r} is not allowed{stray_advice(token.text)}")
         result = self.expression(_OR)
         self.expect("")
@@ -121,11 +121,11 @@ class _Parser:
 
     def operand(self) -> Expr:
         token = self.tokens.pop()
-        if token.kind == "number":
+        if token.kind is Kind.NUMBER:
             if not math.isfinite(float(token.text)):
                 self.fail(token, "the number is too large")
             return number(float(token.text))
-        if token.kind == "name":
+        if token.kind is Kind.NAME:
             return self.call(token) if self.accept("(") else self.name(token)
         if token.text == "(":
             inner = self.expression(_OR)
@@ -211,7 +211,7 @@ class _Parser:
         token = self.tokens[-1]
         if self.accept(text):
             return
-        if token.kind == "end":
+        if token.kind is Kind.END:
             self.fail(token, "a closing bracket is missing")
         if token.text == "," and self.between_digits(token.start):
             self.fail(token, _DECIMAL_COMMA)
@@ -225,5 +225,6 @@ class _Parser:
 
     def fail(self, token: Token, cause: str) -> NoReturn:
         start, stop = max(token.start - 30, 0), token.start + 30
-        excerpt = "..." * (start > 0) + self.text[start:stop] + "..." * (stop < len(self.text))
+        before, after = "..." if start else "", "..." if stop < len(self.text) else ""
+        excerpt = before + self.text[start:stop] + after
         raise InputError(f"{self.key}: at character {token.start + 1} of {excerpt!r}: {cause}")

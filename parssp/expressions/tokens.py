@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from enum import Enum
 from typing import NamedTuple
 
 KEYWORDS = ("and", "or", "not")
@@ -19,10 +20,10 @@ _TYPESET = str.maketrans(
 )
 _NAME = r"[^\W\d][\w\u0300-\u036f]*"
 _TOKEN = re.compile(
-    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
-    rf"|(?P<name>{_NAME})"
-    r"|(?P<operator>\*\*|[<>=!]=|[-+*/%^<>(),])"
-    r"|(?P<stray>\S)"
+    r"(?P<NUMBER>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
+    rf"|(?P<NAME>{_NAME})"
+    r"|(?P<OPERATOR>\*\*|[<>=!]=|[-+*/%^<>(),])"
+    r"|(?P<STRAY>\S)"
 )
 _ADVICE = {
     "\u2018\u2019\u201c\u201d\u201e": "curly quotes come from a word processor; remove them",
@@ -38,13 +39,14 @@ _ADVICE = {
 }
 
 
+Kind = Enum("Kind", "NUMBER NAME OPERATOR STRAY END")
+"""What a token is. A stray one is a character outside the grammar."""
+
+
 class Token(NamedTuple):
-    """One lexical unit of an expression.
+    """One lexical unit of an expression, which begins at `start` in the normalised text."""
 
-    `kind` is number, name, operator, stray or end; `start` indexes the normalised text.
-    """
-
-    kind: str
+    kind: Kind
     text: str
     start: int
 
@@ -60,14 +62,14 @@ def is_name(text: str) -> bool:
 
 
 def tokenise(text: str) -> list[Token]:
-    """The tokens of normalised text, and a last one of kind `end`."""
+    """The tokens of normalised text, and a last one of the kind `END`."""
     tokens = []
     for found in _TOKEN.finditer(text):
-        kind, word = str(found.lastgroup), found.group()
+        kind, word = Kind[str(found.lastgroup)], found.group()
         if word.lower() in KEYWORDS:
-            kind, word = "operator", word.lower()
+            kind, word = Kind.OPERATOR, word.lower()
         tokens.append(Token(kind, "**" if word == "^" else word, found.start()))
-    return [*tokens, Token("end", "", len(text))]
+    return [*tokens, Token(Kind.END, "", len(text))]
 
 
 def stray_advice(character: str) -> str:

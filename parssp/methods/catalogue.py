@@ -28,7 +28,7 @@ def _tables() -> dict[str, Table]:
 
 
 def names() -> list[str]:
-    """The catalogue. `glm-3k2s2p` and `glm-4k2s2p` stand for their family: k = 3 to 100."""
+    """The built-in methods' names. `glm-3k2s2p` and `glm-4k2s2p` stand for k = 3 to 100."""
 
     def place(name: str) -> tuple[int, bool, list[int]]:
         group, searched = _GROUPS.index(name.split("-")[0]), "-opt" in name or "-ap-" in name

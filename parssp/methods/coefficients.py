@@ -59,7 +59,7 @@ class Form(_ReadOnly):
 
     @property
     def solved(self) -> NDArray[np.bool_]:
-        """Which rows are implicit."""
+        """Which rows are implicit: (n,)."""
         return np.asarray((self.d != 0) | (self.ddot != 0))
 
     @property
@@ -132,7 +132,7 @@ class FullyImplicit(Coupled):
 
     @property
     def solved(self) -> NDArray[np.bool_]:
-        """Which stages are unknown; the others are u."""
+        """Which stages are solved for: (s,). The others equal u."""
         return np.asarray(self.A.any(axis=1) | self.Adot.any(axis=1))
 
     def butcher(self) -> Butcher:

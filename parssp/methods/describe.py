@@ -58,7 +58,7 @@ def overview(methods: Iterable[Method]) -> str:
 
 
 def explanation(method: Method) -> str:
-    """All that is computed about one method."""
+    """A page of text with a method's order, SSP coefficients, stability and coefficients."""
     butcher = method.butcher
     residual = largest_residual(butcher, method.order)
     others = (

@@ -15,9 +15,8 @@ from parssp.errors import InputError, suggestion
 from parssp.methods import ssp, stability
 from parssp.methods.coefficients import Array, Butcher, Coupled, Form, FullyImplicit
 from parssp.methods.kinds import MethodKind, SspCondition
-from parssp.methods.order import first_failure, highest_order, largest_residual
+from parssp.methods.order import first_failure, highest_order, largest_residual, size
 from parssp.methods.reading import number, read_coefficients, require_known
-from parssp.methods.trees import size
 
 DEFAULT_K = math.sqrt(0.5)
 # The conditions that include the forward Euler condition on F, and have no stiff term.
@@ -28,6 +27,7 @@ _WITH_EULER = (
     SspCondition.DOWNWIND,
 )
 _CLAIMS = ("order", "stages", "steps", "ssp_coefficient")
+_CLAIM_TOLERANCE = 1e-4  # Tables give C to about four digits.
 _OTHER_KEYS = ("name", "citation", "K", "kappa", "analysis", *_CLAIMS)
 
 
@@ -90,18 +90,14 @@ class Method:
         vars(self)["order"] = size(failure.tree) - 1 if failure else highest_order(self.butcher)
         if self.order < max(claims.get("order", 1), 1):
             raise InputError(str(failure or f"order is only checked up to {self.order}"))
-        if (
-            self.kind is MethodKind.EXPLICIT
-            and self.steps > 1
-            and not stability.is_zero_stable(self.form)
-        ):
+        is_multistep = self.kind is MethodKind.EXPLICIT and self.steps > 1
+        if is_multistep and not stability.is_zero_stable(self.form):
             raise InputError("it is not zero-stable: errors grow at any step, however short")
         for key in ("stages", "steps"):
             if claims.get(key, getattr(self, key)) != getattr(self, key):
                 raise InputError(f"{key} = {given[key]}, but there are {getattr(self, key)}")
-        # Tables give C to about four digits.
         claim = claims.get("ssp_coefficient", 0)
-        if claim > 0 and claim > self.ssp_coefficient * (1 + 1e-4):
+        if claim > 0 and claim > self.ssp_coefficient * (1 + _CLAIM_TOLERANCE):
             raise InputError(
                 f"ssp_coefficient = {claim:g}, but under the {self.condition} condition it is "
                 f"{self.ssp_coefficient:.6g}: "
@@ -110,7 +106,7 @@ class Method:
 
     @property
     def form(self) -> Form:
-        """The Shu-Osher form, whose rows are computed in turn. Not for one that `is_coupled`."""
+        """The Shu-Osher form, whose rows are computed in turn, unless the method `is_coupled`."""
         if isinstance(self.coefficients, Coupled):
             raise AttributeError(f"{self.name} has coupled stages: use .coupled")
         return self.coefficients
@@ -183,7 +179,7 @@ class Method:
 
     @property
     def effective_ssp_coefficient(self) -> float:
-        """C per evaluation."""
+        """The SSP coefficient over the number of `evaluations`."""
         return self.ssp_coefficient / self.evaluations
 
     def ssp_coefficient_under(self, condition: str, constant: float | None = None) -> float:
@@ -224,7 +220,7 @@ class Method:
 
     @property
     def leaves_stiff_modes(self) -> bool:
-        """Whether it is implicit and far from L-stable: |R(z)| > 1/2 as z tends to -inf."""
+        """Whether the method is implicit and far from L-stable: |R(z)| > 1/2 as z tends to -inf."""
         return not self.kind.has_explicit_part and bool(abs(self.amplification(-1e6)) > 0.5)
 
     def amplification(

@@ -47,8 +47,9 @@ def optimize(
     stage_order_two: bool = False,
     share: Share = map,
 ) -> Method:
-    """The best method found under the second-derivative (K) or Taylor-series (kappa) condition.
+    """The best explicit method found under the second-derivative or Taylor-series condition.
 
+    Give the constant K of the first condition, or kappa of the second.
     Half of the starts are random; the rest, in two rounds, disturb the best methods so far.
     `share` works like `map`, and may spread the starts over processes. Each start depends only
     on the seed, its number and earlier rounds, so the result is the same however they are spread.
@@ -79,7 +80,8 @@ def optimize(
 
     edges = (0, starts - 2 * (starts // 4), starts - starts // 4, starts)
     for indices in map(range, edges, edges[1:]):
-        found = _best([*found, *filter(None, share(attempt, indices))])
+        results = [*found, *filter(None, share(attempt, indices))]
+        found = best_distinct(sorted(results, key=lambda each: each.method.evaluations), digits=7)
     if not found:
         raise RunError(
             f"no SSP method of order {order} with {stages} stages was found; "
@@ -129,16 +131,16 @@ def _spaces(general: SearchSpace, stage_order_two: bool) -> list[SearchSpace]:
     return spaces
 
 
-def _best(found: list[Found]) -> list[Found]:
-    """The three best distinct optima; among equals the cheapest, and then the earliest."""
+def best_distinct(found: Iterable[Found], digits: int) -> list[Found]:
+    """The three best optima. Of those whose merits agree to so many `digits`, the first counts."""
     distinct: dict[float, Found] = {}
-    for each in sorted(found, key=lambda each: each.method.evaluations):
-        distinct.setdefault(float(f"{each.method.ssp_coefficient:.7g}"), each)
+    for each in found:
+        distinct.setdefault(float(f"{each.merit:.{digits}g}"), each)
     return [distinct[key] for key in sorted(distinct, reverse=True)[:3]]
 
 
 def _climb(space: SearchSpace, x: Array) -> Array:
-    """From any point towards the order conditions, then along them to a local maximum of r."""
+    """A rough local maximum of r: x moves towards the order conditions, and then along them."""
     sums = space.row_sums
     low, high = np.zeros(len(x)), 1 / space.units
     low[-1], high[-1] = 0.01, 2 * space.stages * max(1, space.constant) / space.units[-1]

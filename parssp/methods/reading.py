@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Mapping
+from fractions import Fraction
 from numbers import Real
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from parssp.errors import InputError, suggestion
-from parssp.methods import tableaux
 from parssp.methods.coefficients import Array, Coupled, Form, FullyImplicit, stack
+from parssp.methods.order import TOLERANCE
 
 BUTCHER = ("A", "b", "Adot", "bdot")
 DOWNWIND = ("A", "b", "Atilde", "btilde")
@@ -17,10 +19,12 @@ SHU_OSHER = ("R", "P", "W", "r", "B", "Bdot", "D", "Ddot")
 MULTISTEP = ("alpha", "beta", "betadot")
 MULTISTAGE = ("theta", "D", *BUTCHER, "Ahat", "bhat", "Adothat", "bdothat")
 MOST_ROWS = 100
+_LEAST_DIAGONAL = 1e-3
+"""Stages are solved one by one only if no a_ii is smaller, since that form divides by them."""
 
 
 def read_coefficients(table: Mapping[str, Any]) -> Form | Coupled:
-    """The form that the table's keys describe. Letter case matters: b is not B."""
+    """A method's coefficients, in the form that the keys imply. Letter case matters: b is not B."""
     readers = (
         ("R" in table, SHU_OSHER, _shu_osher),
         ("alpha" in table, MULTISTEP, _linear_multistep),
@@ -69,9 +73,10 @@ def _butcher(table: Mapping[str, Any]) -> Form | Coupled:
     if not (np.triu(A).any() or np.triu(Adot).any()):
         zero = np.zeros(s + 1)
         return Form(np.ones((s + 1, 1)), np.diag(zero), stack(A, b), stack(Adot, bdot), zero, zero)
-    if np.triu(A, 1).any() or Adot.any() or bdot.any() or abs(np.diag(A)).min() < 1e-3:
+    least = abs(np.diag(A)).min()
+    if np.triu(A, 1).any() or Adot.any() or bdot.any() or least < _LEAST_DIAGONAL:
         return FullyImplicit.of(A, b, Adot, bdot)
-    weights, d = tableaux.diagonally_implicit(A, b)
+    weights, d = _diagonally_implicit(A, b)
     weights, none = _consistent_rows(weights), np.zeros((len(d), len(d)))
     return Form(weights[:, :1], weights[:, 1:], none, none, d, none[0])
 
@@ -87,7 +92,7 @@ def _linear_multistep(table: Mapping[str, Any]) -> Form:
     k = _length(table, "alpha", "step")
     alpha, beta, betadot = (_vector(table, key, k)[::-1] for key in MULTISTEP)
     old = np.array([np.eye(k)[-1], _consistent(alpha, "alpha")])
-    return tableaux.multistep(old, np.array([0 * beta, beta]), np.array([0 * beta, betadot]))
+    return _multistep_rows(old, np.array([0 * beta, beta]), np.array([0 * beta, betadot]))
 
 
 def _multistep_multistage(table: Mapping[str, Any]) -> Form:
@@ -102,7 +107,7 @@ def _multistep_multistage(table: Mapping[str, Any]) -> Form:
         _require_lower({A: inner}, "a method with theta is explicit")
         earlier = np.vstack([_matrix(table, f"{A}hat", s, k - 1), _vector(table, f"{b}hat", k - 1)])
         parts.append(np.hstack([earlier, np.vstack([inner, _vector(table, b, s)])]))
-    return tableaux.multistep(np.array(old), *parts)
+    return _multistep_rows(np.array(old), *parts)
 
 
 def _shu_osher(table: Mapping[str, Any]) -> Form:
@@ -132,8 +137,9 @@ def _consistent_rows(rows: Array) -> Array:
 
 
 def _consistent(row: Array, name: str) -> Array:
+    """A row of weights, checked to sum to 1 and then rounded so that it does so exactly."""
     total = math.fsum(row)
-    if abs(total - 1) > 1e-9:
+    if abs(total - 1) > TOLERANCE:
         raise InputError(f"the consistency condition fails: {name} sums to {total:.12g}, not 1")
     # Weights that sum to 1 - 1e-16 lose mass at every step, always in the same direction.
     # Multiples of the largest one's last bit add without rounding.
@@ -179,8 +185,41 @@ def _matrix(table: Mapping[str, Any], key: str, size: int, width: int | None = N
 
 def _require_lower(matrices: Mapping[str, Array], advice: str) -> None:
     for key, matrix in matrices.items():
-        for i, j in np.argwhere(np.triu(matrix))[:1]:
+        if np.triu(matrix).any():
+            i, j = np.argwhere(np.triu(matrix))[0]
             raise InputError(
                 f"{key} must be strictly lower triangular, but row {i + 1}, column {j + 1} is "
                 f"{matrix[i, j]:g}; {advice}"
             )
+
+
+def _diagonally_implicit(A: Array, b: Array) -> tuple[Array, Array]:
+    """The weights [R P], and d, of the Runge-Kutta method with a lower triangular, invertible A.
+
+    Each dt F(y_j) is written in terms of stages, from the equation that y_j solves, so F is
+    evaluated only inside the solves. The arithmetic is exact, to give the same bits everywhere.
+    """
+    rows = A if np.array_equal(A[-1], b) else np.vstack([A, b])
+    identity = np.eye(len(rows) + 1, dtype=int).astype(object)
+    weights, slopes = [], list[NDArray[np.object_]]()
+    for i, row in enumerate(rows):
+        known = identity[0] + sum(Fraction(row[j]) * slope for j, slope in enumerate(slopes))
+        weights.append(known)
+        if i < len(A):
+            slopes.append((identity[i + 1] - known) / Fraction(row[i]))
+    return np.array(weights, dtype=float), np.pad(np.diag(A), (0, len(rows) - len(A)))
+
+
+def _multistep_rows(old: Array, first: Array, second: Array) -> Form:
+    """The explicit method of k steps and s stages whose last row is the new step.
+
+    `old` is (s + 1, k), with the weights of the old steps, oldest first. `first` and `second` are
+    (s + 1, k - 1 + s), with those of dt F and dt^2 Fdot at the k - 1 oldest steps and then at the
+    stages. An old step whose F or Fdot is used becomes a row that copies it.
+    """
+    steps = old.shape[1]
+    used = (first.any(axis=0) | second.any(axis=0)) | (np.arange(first.shape[1]) >= steps - 1)
+    copies = np.eye(steps)[:-1][used[: steps - 1]]
+    B, Bdot = (np.pad(part[:, used], ((len(copies), 0), (0, 1))) for part in (first, second))
+    zero = np.zeros(len(B))
+    return Form(np.vstack([copies, old]), np.diag(zero), B, Bdot, zero, zero)

@@ -17,8 +17,8 @@ from numpy.typing import NDArray
 
 from parssp.methods.coefficients import Array
 from parssp.methods.kinds import SspCondition
+from parssp.methods.order import Tree, Weights, density, trees
 from parssp.methods.ssp import second_block
-from parssp.methods.trees import Tree, Weights, density, trees
 
 
 @dataclass(frozen=True)

@@ -29,6 +29,8 @@ from parssp.methods.kinds import SspCondition
 
 # What counts as zero, relative to the terms that cancelled. Published tables have 15 digits.
 ROUND_OFF = 5e-14
+_LEAST_R, _LARGEST_R = 1e-9, 1e9
+"""An SSP coefficient outside this range counts as 0, or as infinite."""
 
 
 class Decomposition(NamedTuple):
@@ -88,7 +90,7 @@ def coefficient(form: Form | Coupled, condition: SspCondition, constant: float =
         # no interval. Look also where a stage is one whole Taylor step.
         _, S, Sdot, _, _ = form.butcher()
         whole = constant * S[Sdot > 0] / (2 * Sdot[Sdot > 0])
-        start = max((float(r) for r in whole if r > 0 and convex(r)), default=1e-9)
+        start = max((float(r) for r in whole if r > 0 and convex(r)), default=_LEAST_R)
         return max(_largest(convex, start), coefficient(form, condition, 2.0))
     return _largest(convex)
 
@@ -118,13 +120,14 @@ def _analysed(form: Form | Coupled) -> Form | Coupled:
     return FullyImplicit.of(D[:stages], D[-1], 0 * D[:stages], 0 * D[-1])
 
 
-def _largest(convex: Callable[[float], bool], low: float = 1e-9) -> float:
+def _largest(convex: Callable[[float], bool], low: float = _LEAST_R) -> float:
+    """The largest r from `low` on that is `convex`, by bisection."""
     if not convex(low):
         return 0.0
     high = max(2.0, 2 * low)
     while convex(high):
         low, high = high, 2 * high
-        if high > 1e9:
+        if high > _LARGEST_R:
             return math.inf
     while high - low > 1e-14 * high:
         middle = (low + high) / 2

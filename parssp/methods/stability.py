@@ -47,7 +47,7 @@ def _sequential(form: Form, z: NDArray[Any], zdot: NDArray[Any]) -> Complex:
 
 
 def _coupled(form: Coupled, A2: Array, b2: Array, z: NDArray[Any], z2: NDArray[Any]) -> Complex:
-    """A2 and b2 weigh the second operator, Ftilde or Fdot, whose factor is z2."""
+    """The amplification of coupled stages. A2 and b2 weigh Ftilde or Fdot, whose factor is z2."""
     z, z2 = z[..., None, None], z2[..., None, None]
     matrix = np.eye(len(form.b)) - z * form.A - z2 * A2
     weights = z * form.b + z2 * b2
@@ -85,7 +85,7 @@ def stability_function(form: Form | Coupled) -> tuple[Array, Array]:
 
 
 def is_zero_stable(form: Form) -> bool:
-    """The root condition at dt = 0: no root outside the unit circle, and none double on it."""
+    """Whether at dt = 0 no root lies outside the unit circle, and none is double on it."""
     roots = np.roots([1, *-form.butcher().T[-1, ::-1]])
     rim = roots[abs(roots) > 1 - 1e-6]
     return bool((abs(rim) < 1 + 1e-6).all() and (abs(rim - rim[:, None]) < 1e-5).sum() == len(rim))

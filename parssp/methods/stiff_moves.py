@@ -3,6 +3,7 @@
 import numpy as np
 
 from parssp.errors import InputError
+from parssp.methods.kinds import MethodKind
 from parssp.methods.method import Method
 from parssp.methods.stiff_space import Candidate, Goal
 
@@ -12,7 +13,7 @@ Random = np.random.Generator
 def at_random(goal: Goal, random: Random) -> Candidate:
     """A convex method of no particular order, with extra weight on each row's predecessor."""
     n, power = goal.rows, random.uniform(1, 4)
-    count = 0 if goal.kind == "implicit" else goal.evaluations or int(random.integers(1, n))
+    count = 0 if goal.is_implicit else goal.evaluations or int(random.integers(1, n))
     evaluated = tuple(sorted(random.choice(max(n - 1, 1), count, replace=False).tolist()))
     R = 0.5 * random.random((n, goal.steps)) ** power
     P, W = np.tril(random.random((2, n, n)) ** power, -1) + random.random() * np.eye(n, k=-1)
@@ -24,11 +25,11 @@ def at_random(goal: Goal, random: Random) -> Candidate:
 
 def from_method(method: Method, goal: Goal) -> Candidate:
     """The coefficients of an SSP method of the goal's kind, with as many steps as the goal has."""
-    kind = "implicit" if goal.kind == "implicit" else "imex"
+    kind = MethodKind.IMPLICIT if goal.is_implicit else MethodKind.IMEX
     best = method.decomposition()
     unconditional = method.ssp_coefficient == np.inf
-    if method.kind != kind or best is None or unconditional != (kind == "implicit"):
-        wanted = "an unconditionally SSP implicit" if kind == "implicit" else "an SSP IMEX"
+    if method.kind is not kind or best is None or unconditional != goal.is_implicit:
+        wanted = "an unconditionally SSP implicit" if goal.is_implicit else "an SSP IMEX"
         raise InputError(f"the search can start only from {wanted} method, unlike {method.name}")
     if method.steps > goal.steps:
         raise InputError(f"{method.name} has more steps than the {goal.steps} that are asked for")
@@ -59,7 +60,7 @@ def fitted(candidate: Candidate, goal: Goal, random: Random, evaluations: int = 
         candidate = _with_a_stage(candidate, random)
     R, P, W, implicit, r, evaluated = candidate
     n, use = goal.rows, W.sum(axis=0)
-    count = goal.evaluations or max(evaluations, len(evaluated), int(goal.kind != "implicit"))
+    count = goal.evaluations or max(evaluations, len(evaluated), 0 if goal.is_implicit else 1)
     # The most used of those that have F, and then any others.
     ranked = np.argsort(-(use + 1e-3 * random.random(n))[:-1])
     evaluated = tuple(sorted(ranked[:count].tolist()))
@@ -103,6 +104,7 @@ def _with_a_stage(candidate: Candidate, random: Random) -> Candidate:
 
 
 def _convex(candidate: Candidate) -> Candidate:
+    """The candidate with each row of [R P W] scaled to sum to 1."""
     R, P, W = candidate[:3]
     sums = np.hstack([R, P, W]).sum(axis=1, keepdims=True)
     return candidate._replace(R=R / sums, P=P / sums, W=W / sums)

@@ -14,13 +14,12 @@ from parssp.methods import stiff_moves
 from parssp.methods.coefficients import Array
 from parssp.methods.kinds import MethodKind
 from parssp.methods.method import Method
-from parssp.methods.optimizer import Found, Share
+from parssp.methods.optimizer import Found, Share, best_distinct
 from parssp.methods.order import largest_residual
-from parssp.methods.stiff_space import Candidate, Goal, StiffSpace
+from parssp.methods.stiff_space import Candidate, Goal, StiffKind, StiffSpace
 
 Jets = Callable[[Array], Array]
 
-KINDS = ("imex", "glm", "implicit")
 DEFAULT_STARTS = 120
 MOST_STAGES = 40
 _ROUND = 12
@@ -67,10 +66,8 @@ def optimize_stiff(
             results = list(share(attempt, range(begin, min(begin + _ROUND, starts))))
         if not results:  # The time is up.
             break
-        distinct: dict[str, Found] = {}
-        for each in sorted([*found, *filter(None, results)], key=lambda each: -each.merit):
-            distinct.setdefault(f"{each.merit:.5g}", each)
-        found = list(distinct.values())[:3]
+        ranked = sorted([*found, *filter(None, results)], key=lambda each: -each.merit)
+        found = best_distinct(ranked, digits=5)
     if not found:
         raise RunError(
             f"no {goal.kind} method of order {goal.order} with {goal.stages} stages was found; "
@@ -80,14 +77,14 @@ def optimize_stiff(
 
 
 def _check(goal: Goal, starts: int, seed: int) -> None:
-    implicit, positive = goal.kind == "implicit", (goal.max_weight, goal.max_error or 1)
+    implicit, positive = goal.is_implicit, (goal.max_weight, goal.max_error or 1)
     highest = 6 if implicit else 4
     faults = {
-        f"kind must be explicit or one of {', '.join(KINDS)}": goal.kind not in KINDS,
+        f"kind must be explicit or one of {', '.join(StiffKind)}": goal.kind not in [*StiffKind],
         f"stages must be from 1 to {MOST_STAGES}": not 1 <= goal.stages <= MOST_STAGES,
         f"order must be from 1 to {highest} for this kind": not 1 <= goal.order <= highest,
         "steps must be from 1 to 10": not 1 <= goal.steps <= 10,
-        "only the kind glm has several steps": goal.steps > 1 and goal.kind != "glm",
+        "only the kind glm has several steps": goal.steps > 1 and goal.kind != StiffKind.GLM,
         "an implicit method has no evaluations to count": implicit and goal.evaluations is not None,
         "an IMEX method needs at least 2 stages": not implicit and goal.rows < 2,
         f"evaluations must be from 1 to {goal.rows - 1}, as the last row has none": (
@@ -105,7 +102,10 @@ def _check(goal: Goal, starts: int, seed: int) -> None:
 
 
 def _solve(space: StiffSpace, candidate: Candidate) -> Found | None:
-    """From any candidate to the order conditions, along them to an optimum, and to round-off."""
+    """The local optimum that a candidate leads to, if any.
+
+    It first meets the order conditions, then climbs along them, and is then made exact.
+    """
 
     def unmet(x: Array) -> Array:
         """The equalities, and by how much x breaks the linear bounds."""
@@ -150,7 +150,8 @@ def _least_squares(
     sizes = [float(np.linalg.norm(current[:, 0]))]
     while tolerance < sizes[-1] < (0.7 * sizes[-11] if len(sizes) > 10 else math.inf):
         slopes = 2 * z * current[:, 1:]
-        slopes[:, -1] *= not hold_last
+        if hold_last:
+            slopes[:, -1] *= 0
         normal = slopes @ slopes.T + (damping * sizes[-1] + 1e-14) * np.eye(len(slopes))
         inverse = np.linalg.solve(normal, slopes).T
         step = -inverse @ current[:, 0]
@@ -166,10 +167,10 @@ def _least_squares(
 
 def _climb(space: StiffSpace, x: Array) -> Array:
     """Sequential quadratic programming on the last unknown."""
-    slope = np.eye(len(x))[-1] * (0.3 if space.goal.kind == "implicit" else -0.3)
+    slope = np.eye(len(x))[-1] * (0.3 if space.goal.is_implicit else -0.3)
     # The conditions force some unknowns to be 0, and SLSQP goes astray if its bounds leave no room.
     lower = np.full(len(x), -1e-8)
-    lower[-1] = 0 if space.goal.kind == "implicit" else 0.01
+    lower[-1] = 0 if space.goal.is_implicit else 0.01
 
     # Some patterns of F make an order condition follow from the others, on which SLSQP fails.
     triangle, pivots = qr(space.equalities(x)[:, 1:].T, mode="r", pivoting=True)
@@ -205,9 +206,10 @@ def _verified(space: StiffSpace, x: Array) -> Found | None:
     """The method at x, if its own analysis, which shares no code with the search, agrees."""
     goal, candidate = space.goal, space.candidate(x)
     R, P, W, (d, minus_ddot), r, _ = candidate
-    shape = f"{goal.steps}k" * (goal.kind == "glm") + f"{goal.stages}s{goal.order}p"
-    name = f"glm-ap-{shape}" if goal.kind == "glm" and goal.floor else f"{goal.kind}-{shape}-opt"
-    claims = {} if goal.kind == "implicit" else {"W": W, "r": r, "ssp_coefficient": r}
+    is_glm = goal.kind == StiffKind.GLM
+    shape = (f"{goal.steps}k" if is_glm else "") + f"{goal.stages}s{goal.order}p"
+    name = f"glm-ap-{shape}" if is_glm and goal.floor else f"{goal.kind}-{shape}-opt"
+    claims = {} if goal.is_implicit else {"W": W, "r": r, "ssp_coefficient": r}
     table = {"R": R, "P": P, "D": d, "Ddot": 0 - minus_ddot, "order": goal.order} | claims
     try:
         method = Method(name, citation="parssp optimize", **table)
@@ -217,15 +219,11 @@ def _verified(space: StiffSpace, x: Array) -> Found | None:
     relaxes = (d + minus_ddot)[: goal.stages].min() * slack >= goal.floor
     bounded = error <= slack * (goal.max_error or math.inf) and (x <= slack * space.upper).all()
     if goal.symbol is not None:
-        low, top = (0.5, 500) if goal.kind == "implicit" else (r / 20, r / slack)
+        low, top = (0.5, 500) if goal.is_implicit else (r / 20, r / slack)
         modes = np.outer(np.geomspace(low, top), goal.symbol)
         bounded = bounded and abs(method.amplification(modes)).max() <= 1 + 1e-8
     exact = largest_residual(method.butcher, goal.order) < 1e-13
-    if not (
-        exact
-        and relaxes
-        and bounded
-        and (method.kind is MethodKind.IMPLICIT) == (goal.kind == "implicit")
-    ):
+    same_kind = (method.kind is MethodKind.IMPLICIT) == goal.is_implicit
+    if not (exact and relaxes and bounded and same_kind):
         return None
-    return Found(method, candidate, -error if goal.kind == "implicit" else r)
+    return Found(method, candidate, -error if goal.is_implicit else r)

@@ -13,6 +13,7 @@ derivatives by x.
 """
 
 from dataclasses import dataclass
+from enum import StrEnum
 from functools import cached_property
 from typing import NamedTuple
 
@@ -20,10 +21,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from parssp.methods.coefficients import Array
+from parssp.methods.order import Tree, density, size, trees
 from parssp.methods.stability import Complex
-from parssp.methods.trees import Tree, density, size, trees
 
 Indices = NDArray[np.intp]
+
+
+class StiffKind(StrEnum):
+    """What to search for: a one-step IMEX, a general linear (IMEX) or an implicit method."""
+
+    IMEX = "imex"
+    GLM = "glm"
+    IMPLICIT = "implicit"
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +46,7 @@ class Goal:
     """
 
     kind: str
+    """A `StiffKind`, or its name."""
     stages: int
     order: int
     steps: int = 1
@@ -47,9 +57,13 @@ class Goal:
     symbol: Complex | None = None
 
     @property
+    def is_implicit(self) -> bool:
+        return self.kind == StiffKind.IMPLICIT
+
+    @property
     def rows(self) -> int:
         """The stages, plus a last explicit row for a GLM that is not asymptotic preserving."""
-        return self.stages + (self.kind == "glm" and not self.floor)
+        return self.stages + 1 if self.kind == StiffKind.GLM and not self.floor else self.stages
 
 
 class Candidate(NamedTuple):
@@ -79,7 +93,7 @@ class StiffSpace:
         self._rows, self._columns = np.nonzero(np.hstack(free))
         self._weights = len(self._rows)
         self.size = self._weights + 2 * goal.stages + 1
-        self._colours = "G" if goal.kind == "implicit" else "FG"
+        self._colours = "G" if goal.is_implicit else "FG"
         # From order 3 the conditions imply sum_i b_i (cF_i - cG_i)^2 = 0, whose gradient vanishes
         # where it holds. So cF = cG is imposed instead, and the trees that it makes redundant go.
         self._same_abscissas = goal.order >= 3 and bool(evaluated)
@@ -122,9 +136,9 @@ class StiffSpace:
     def inequalities(self, x: Array) -> Array:
         """All jets that must not be negative: the margins, the error bound and stability."""
         goal, parts = self.goal, [self.margins(x)]
-        if goal.kind == "implicit" or goal.max_error:
+        if goal.is_implicit or goal.max_error:
             errors, last = self._residuals(x, goal.order + 1), np.eye(self.size)[-1:]
-            if goal.kind == "implicit":
+            if goal.is_implicit:
                 bound = _linear(last, x, 0)
             else:
                 bound = _linear(0 * last, x, goal.max_error or 0)
@@ -173,7 +187,7 @@ class StiffSpace:
         must be A-stable.
         """
         assert self.goal.symbol is not None
-        if self.goal.kind == "implicit":
+        if self.goal.is_implicit:
             return np.asarray(1j * np.geomspace(0.2, 200, 48), dtype=complex)
         return self.goal.symbol
 
@@ -185,7 +199,7 @@ class StiffSpace:
         """
         R, P, W, (d, minus_ddot), _, _ = self.candidate(x)
         (n, k), z = R.shape, self._modes[:, None]
-        whole = z * (self.goal.kind == "implicit")  # dt G
+        whole = z if self.goal.is_implicit else 0 * z  # dt G
         diagonal = 1 - whole * d + whole**2 * minus_ddot
         inverse = np.linalg.inv(diagonal[:, None] * np.eye(n) - P - (1 + z[..., None]) * W)
         stages = inverse @ R
@@ -200,13 +214,13 @@ class StiffSpace:
         by_d = (adjoint * y * whole)[:, : self.goal.stages]
         changes = np.hstack([by_weights, by_d, -whole * by_d, 0 * z])
         jets = np.hstack([1 - abs(g) ** 2, -2 * (g.conj() * changes).real])
-        if self.goal.kind == "implicit":  # A margin for the modes in between.
+        if self.goal.is_implicit:  # A margin for the modes in between.
             jets[:, :1] -= 1e-3 * np.minimum(abs(z), 1) ** (2 + self.goal.order // 2 * 2)
         return np.asarray(jets / np.clip(abs(z) ** 2, 1e-2, 1))
 
 
 class _Series:
-    """The elementary weights of a candidate's rows as jets; `trees.Weights` has the recurrence."""
+    """The elementary weights of a candidate's rows as jets; `order.Weights` has the recurrence."""
 
     def __init__(self, candidate: Candidate, rows: Indices, columns: Indices, stages: int) -> None:
         self._candidate, self._columns = candidate, columns

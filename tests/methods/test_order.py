@@ -6,7 +6,7 @@ import pytest
 
 from parssp import Method, get_method
 from parssp.methods import names
-from parssp.methods.trees import trees
+from parssp.methods.order import trees
 
 
 def test_tree_counts():
