@@ -8,8 +8,7 @@ from parssp import __version__
 from parssp.cli.cases import check, new, schema
 from parssp.cli.cluster import doctor, job, scaling
 from parssp.cli.converge import converge
-from parssp.cli.methods import methods, tvd
-from parssp.cli.optimize import optimize
+from parssp.cli.methods import methods, optimize, tvd
 from parssp.cli.plot import plot
 from parssp.cli.run import restart, run
 

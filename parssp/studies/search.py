@@ -4,7 +4,7 @@ import itertools
 import json
 import math
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from time import monotonic
 from typing import Any
@@ -13,15 +13,15 @@ import numpy as np
 from mpi4py import MPI
 
 from parssp.analysis.stability import upwind_symbol
-from parssp.case.durations import to_seconds
+from parssp.case.durations import option_seconds
 from parssp.console.messages import say
 from parssp.errors import InputError, suggestion
-from parssp.methods import Method, get_method
+from parssp.methods import Method, MethodKind, get_method
 from parssp.methods.describe import record
 from parssp.methods.optimizer import Found, default_starts, optimize
 from parssp.methods.stability import Complex
 from parssp.methods.stiff_optimizer import DEFAULT_STARTS, optimize_stiff
-from parssp.methods.stiff_space import Goal
+from parssp.methods.stiff_space import Goal, StiffKind
 from parssp.runtime.parallel import on_root
 from parssp.spatial.scheme import GHOSTS
 
@@ -65,45 +65,42 @@ class SharedStarts:
         best = self._best
         state = f"best C = {best:.6f}" if best > 0 else f"least error constant {-best:.4g}"
         state = "no method yet" if math.isinf(best) else state
-        say(f"start {done} of {self._total}: {state}" + "; time is up" * self._late, aside=True)
+        ending = "; time is up" if self._late else ""
+        say(f"start {done} of {self._total}: {state}{ending}", aside=True)
 
 
-def explicit_search(
-    comm: MPI.Comm,
-    stages: int,
-    order: int,
-    *,
-    K: float | None,
-    kappa: float | None,
-    starts: int | None,
-    seed: int,
-    time_limit: str | None,
-) -> Method:
-    """`optimize` on all ranks. Collective."""
-    starts = default_starts(stages) if starts is None else starts
-    share = SharedStarts(comm, starts, _seconds(time_limit))
-    return optimize(stages, order, K=K, kappa=kappa, starts=starts, seed=seed, share=share)
-
-
-def stiff_search(
+def search(
     comm: MPI.Comm,
     kind: str,
     stages: int,
     order: int,
+    demands: Mapping[str, Any],
     *,
-    stable_with: str | None = None,
-    origin: str | None = None,
     starts: int | None,
     seed: int,
     time_limit: str | None,
-    **demands: Any,
 ) -> Method:
-    """`optimize_stiff` on all ranks; `demands` are further fields of the `Goal`. Collective."""
-    demands = {"steps": 2 if kind == "glm" else 1} | demands
-    goal = Goal(kind, stages, order, symbol=_symbol(stable_with), **demands)
-    first = on_root(comm, lambda: get_method(origin)) if origin is not None else None
-    starts = DEFAULT_STARTS if starts is None else starts
-    share = SharedStarts(comm, starts, _seconds(time_limit))
+    """The best method of a kind that is found on all ranks. Collective.
+
+    `demands` are K or kappa for an explicit method. For a stiff one they are fields of its `Goal`,
+    the scheme that it must be `stable_with`, and the `origin` of the search.
+    """
+    constants = {key: demands[key] for key in demands.keys() & {"K", "kappa"}}
+    is_explicit = kind == MethodKind.EXPLICIT
+    if is_explicit and len(constants) < len(demands):
+        raise InputError("the options of the stiff kinds need --kind imex, glm or implicit")
+    if constants and not is_explicit:
+        raise InputError("--K and --kappa belong to --kind explicit")
+    if starts is None:
+        starts = default_starts(stages) if is_explicit else DEFAULT_STARTS
+    seconds = math.inf if time_limit is None else option_seconds(time_limit, "--time-limit")
+    share = SharedStarts(comm, starts, seconds)
+    if is_explicit:
+        return optimize(stages, order, starts=starts, seed=seed, share=share, **constants)
+    fields = {"steps": 2 if kind == StiffKind.GLM else 1, **demands}
+    scheme, origin = fields.pop("stable_with", None), fields.pop("origin", None)
+    goal = Goal(kind, stages, order, symbol=_symbol(scheme), **fields)
+    first = None if origin is None else on_root(comm, lambda: get_method(origin))
     return optimize_stiff(goal, origin=first, starts=starts, seed=seed, share=share)
 
 
@@ -114,13 +111,6 @@ def _symbol(scheme: str | None) -> Complex | None:
         advice = suggestion(scheme, _UPWIND_SCHEMES)
         raise InputError(f"--stable-with: unknown scheme {scheme!r}; {advice}")
     return upwind_symbol(GHOSTS[scheme], np.linspace(0, np.pi, _WAVENUMBERS + 1)[1:])
-
-
-def _seconds(time_limit: str | None) -> float:
-    try:
-        return math.inf if time_limit is None else to_seconds(time_limit)
-    except ValueError as error:
-        raise InputError(f"--time-limit: {error}") from None
 
 
 def require_writable(path: Path) -> None:

@@ -37,7 +37,7 @@ def flattened(file: NodeFile, axis: int, comm: MPI.Comm, *, sampled: bool) -> No
     spread, change = largest = np.zeros((2, 3))
 
     def planes(nodes: Sequence[Index]) -> Array:
-        """With the axes (coordinate, plane, node)."""
+        """The points of these nodes in each plane: (coordinate, plane, node)."""
         points = file.points([*nodes[:axis], layers, *nodes[axis:]])
         return np.moveaxis(points, -1 - axis, 1).reshape(3, len(layers), -1)
 

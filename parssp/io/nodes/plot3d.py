@@ -34,8 +34,10 @@ MOST_PADDING = LONGEST // _DIGITS
 
 
 def declared_blocks(path: Path, head: bytes) -> list[tuple[tuple[int, ...], int]]:
-    """Each way to read a file's first bytes, the smallest first: its node counts, and the most
-    bytes that a file of those has, unless its numbers are padded."""
+    """Each block that a file's first bytes may declare, the smallest first.
+
+    It is given as its node counts, and the most bytes that its file has without padding.
+    """
     if is_text(head):
         whole_words = re.sub(rb"(?<![^\s,])[^\s,]+\Z", b"", head)
         numbers = Numbers(Stream(path, partial(io.BytesIO, whole_words)), MPI.COMM_SELF)
@@ -52,6 +54,7 @@ def _words(head: bytes, order: str) -> list[int]:
 
 
 def text_nodes(numbers: Numbers) -> NodeFile:
+    """The nodes of a formatted Plot3D file."""
     head = numbers.take(np.arange(min(len(numbers), _HEAD))).tolist()
     for first, counts in _headers(head):
         start, size = first + len(counts), math.prod(counts)
@@ -80,6 +83,7 @@ def _taken(
 
 
 def binary_nodes(stream: Stream) -> NodeFile:
+    """The nodes of a binary Plot3D file, with or without Fortran's records."""
     with stream.open() as file:
         file.seek(0)
         path, head, length = stream.path, file.read(HEAD_BYTES), file.seek(0, 2)
@@ -89,7 +93,7 @@ def binary_nodes(stream: Stream) -> NodeFile:
             axes, size = len(counts), math.prod(counts)
             for real, blanks, apart in product((8, 4), (False, True), {0, 2 * marker}):
                 # One record holds all the arrays, or each has its own.
-                steps = [size * real + apart] * axes + [size * 4 + apart] * blanks
+                steps = [size * real + apart] * axes + ([size * 4 + apart] if blanks else [])
                 record = sum(words[start // 4 : (start + marker) // 4])
                 framed = not marker or record == (size * real if apart else sum(steps))
                 if framed and length == start + sum(steps) + 2 * marker - apart:
@@ -113,7 +117,7 @@ def _mapped(
     array: int,
     nodes: Sequence[Index],
 ) -> Array:
-    """Mapping the file anew for each read keeps its pages out of memory."""
+    """One array at these nodes. Mapping the file for each read keeps its pages out of memory."""
     with stream.open() as file:
         values = np.memmap(file, types[array], "r", offsets[array], counts[::-1])
     return np.array(values[np.ix_(*nodes[::-1])], np.float64)
@@ -146,7 +150,7 @@ def _binary_headers(words: list[int], marker: int) -> Iterator[tuple[int, tuple[
 
 
 def _record(words: list[int], marker: int) -> list[int]:
-    """The words of the record that these begin with; none if they begin with no record."""
+    """The contents of the Fortran record at the start of `words`; empty if there is none."""
     stop = marker + sum(words[:marker]) // 4
     return words[marker:stop] if words[:marker] == words[stop : stop + marker] else []
 
@@ -161,9 +165,11 @@ def _in_blocks(head: Sequence[float], axes: int) -> int:
 
 
 def _require_one_block(path: Path, words: list[int], marker: int, length: int) -> None:
-    if marker and len(blocks := _record(words, marker)) == 1 and blocks[0] > 1:
-        _refuse_blocks(path, blocks[0])
-    for axes, real, blanks in () if marker else product((3, 2), (8, 4), (0, 4)):
+    if marker:
+        if len(blocks := _record(words, marker)) == 1 and blocks[0] > 1:
+            _refuse_blocks(path, blocks[0])
+        return
+    for axes, real, blanks in product((3, 2), (8, 4), (0, 4)):
         nodes = _in_blocks(words, axes)
         if nodes and length == 4 * (1 + words[0] * axes) + nodes * (axes * real + blanks):
             _refuse_blocks(path, words[0])

@@ -61,7 +61,7 @@ class Numbers:
         return values
 
     def _some(self, file: BinaryIO, page: int, wanted: Index) -> Array:
-        """The `wanted` numbers of a page. Converting takes most of the time, so others are not."""
+        """The `wanted` numbers of a page. Only they are converted, since that is slow."""
         words, _, data = self._words(file, page)
         if b"*" not in data:
             with suppress(ValueError):
