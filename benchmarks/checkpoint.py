@@ -17,7 +17,7 @@ import numpy as np
 from mpi4py import MPI
 
 from parssp import io
-from parssp.grid.geometry import Grid
+from parssp.grid.rectilinear import RectilinearMesh
 
 GHOSTS = 3
 
@@ -35,7 +35,7 @@ def measure(
     writes a contiguous copy of its block to a file of its own, and syncs it.
     """
     comm = MPI.COMM_WORLD
-    grid = Grid(cells, (0.0,) * len(cells), (1.0,) * len(cells))
+    grid = RectilinearMesh(cells, (0.0,) * len(cells), (1.0,) * len(cells))
     counts = MPI.Compute_dims(comm.size, len(cells))
     axes = list(zip(grid.shape, np.unravel_index(comm.rank, counts), counts, strict=True))
     start = [int(length * index // count) for length, index, count in axes]

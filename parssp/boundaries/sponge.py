@@ -16,7 +16,6 @@ from parssp.expressions import Expr, apply, number, substitute, symbol, symbols,
 from parssp.expressions.operations import Opaque
 from parssp.grid.curved import CurvedGrid
 from parssp.grid.geometry import AXES, Array, Grid
-from parssp.grid.lines import distances
 from parssp.physics.model import POSITION, TIME, Equation, state
 
 _STRENGTH = 4.0
@@ -82,7 +81,7 @@ def layer_fields(
     padded = np.ix_(*(line - line[0] for line in nearest[::-1]))
     values: dict[Expr, Array] = {}
     for side, thickness in thickest.items():
-        distance = distances(grid, inside, *side, thickness)
+        distance = grid.distances(inside, *side, thickness)
         fields = np.broadcast_arrays(distance, *grid.on_side(inside, *side))
         for name, field in zip([_DISTANCES[side], *_FEET[side]], fields, strict=False):
             values[name] = field[padded]
@@ -125,9 +124,9 @@ def _curved(patch: Patch, grid: CurvedGrid) -> _Layer:
     side = axis, condition.face.side
     lines = [range(0, count, math.ceil(count / _LINES)) for count in grid.cells]
     lines[axis] = range(grid.cells[axis])
-    from_side = distances(grid, lines, *side, math.inf)
+    from_side = grid.distances(lines, *side, math.inf)
     # Each line's two ends lie half a cell beyond its outer centres.
-    lengths = from_side + distances(grid, lines, axis, 1 - side[1], math.inf)
+    lengths = from_side + grid.distances(lines, axis, 1 - side[1], math.inf)
     _check_thickness(condition, 2 * from_side.min(), lengths.max() * (1 + 1e-9))
     (where,) = substitute([patch.where], dict(zip(POSITION, _FEET[side], strict=True)))
     per_width = SHARES[axis] * grid.face_per_volume[axis]

@@ -1,5 +1,6 @@
 """The [grid] table."""
 
+import json
 import math
 from collections.abc import Mapping
 from typing import Any, Literal, Self
@@ -7,9 +8,10 @@ from typing import Any, Literal, Self
 from pydantic import model_validator
 
 from parssp.errors import InputError
-from parssp.grid.geometry import AXES, Grid
-from parssp.grid.mapped import MappedGrid
-from parssp.grid.mapping import CoupledMap
+from parssp.grid.curved import CurvilinearMesh
+from parssp.grid.geometry import AXES, Mesh
+from parssp.grid.points import CoupledMap
+from parssp.grid.rectilinear import RectilinearMesh
 from parssp.grid.stretching import Stretching
 from parssp.tables import (
     BadKey,
@@ -44,23 +46,23 @@ class GridTable(Table):
     symmetry: Literal["cylindrical", "spherical"] | None = None
 
     @property
-    def box(self) -> Grid:
+    def box(self) -> RectilinearMesh:
         """The uniform grid of xi, eta and zeta."""
-        return Grid(self.cells, self.lower, self.upper)
+        return RectilinearMesh(self.cells, self.lower, self.upper)
 
-    def build(self) -> Grid:
+    def build(self) -> Mesh:
         """The grid that the table describes, unless that is in a file."""
-        box, texts = self.box, dict(self.map or Map())
-        mapping = CoupledMap(box, tuple(texts[name] for name in AXES[: box.dimensions]))
-        if self.map and mapping.couples_axes:
-            return mapping.grid()
+        texts = tuple(dict(self.map or Map())[name] for name in AXES[: len(self.cells)])
+        source, box = CoupledMap(self.box, texts), (self.cells, self.lower, self.upper)
+        if self.map and source.couples_axes:
+            label = json.dumps({"map": texts})
+            return CurvilinearMesh(*box, symmetry=self.symmetry, source=source, label=label)
         maps = [
-            None if texts[name] is None else Stretching(axis, texts[name], low, high, count)
-            for axis, (name, count, low, high) in enumerate(
-                zip(AXES, self.cells, self.lower, self.upper, strict=False)
-            )
+            Stretching(axis, text, self.lower[axis], self.upper[axis], self.cells[axis])
+            for axis, text in enumerate(texts)
+            if text is not None
         ]
-        return MappedGrid.of(box, maps, self.symmetry) if any(maps) or self.symmetry else box
+        return self.box.mapped(maps, self.symmetry)
 
     @model_validator(mode="before")
     @classmethod

@@ -68,7 +68,7 @@ class _Values:
                 return np.asarray(table[np.ix_(*places)])
         if self.source is None:
             raise LookupError("a coefficient was asked for outside this rank's block")
-        centres = [self._grid.centres_of(axis, part) for axis, part in enumerate(indices[::-1])]
+        centres = [self._grid.points(axis, part) for axis, part in enumerate(indices[::-1])]
         return self.source(broadcasting(centres))
 
 

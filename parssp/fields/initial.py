@@ -171,7 +171,7 @@ class InitialData:
 
         def near(name: str) -> tuple[Array, Array]:
             lattice, grid = lattices[str(find(name, lattices))], self._grid
-            by_cell = isinstance(grid, CurvedGrid) and lattice.by_cell and grid.box
+            by_cell = isinstance(grid, CurvedGrid) and lattice.by_cell and grid.reference
             return lattice.range_near(by_cell.position(cells) if by_cell else position, _REACH)
 
         if not find(name, lattices):
@@ -186,7 +186,7 @@ class InitialData:
         """Data as an entry of the table. Those without coordinates follow the `cells` at hand."""
         grid = self._grid
         if isinstance(grid, CurvedGrid) and lattice.by_cell:
-            return lambda *_: lattice.at(grid.box.position(cells))
+            return lambda *_: lattice.at(grid.reference.position(cells))
         return _expression(lattice)
 
 

@@ -169,7 +169,7 @@ def _axis(name: str, length: int, line: Any, variable: Variable, grid: Grid, wha
             raise InputError(
                 f"{what} has {length} points along {name}, and no coordinates to place them by"
             )
-        return Cells(grid.box if isinstance(grid, CurvedGrid) else grid, AXES.index(name))
+        return Cells(grid.reference if isinstance(grid, CurvedGrid) else grid, AXES.index(name))
     if line.dtype.kind not in "fiu" or not np.isfinite(line).all():
         raise InputError(f"{what}: its {name} must be finite real numbers")
     precision = float(np.finfo(line.dtype if line.dtype.kind == "f" else np.float64).eps)

@@ -29,7 +29,7 @@ class Remap:
         self, old: Grid, new: Grid, periodic: Sequence[bool], cells: Sequence[Index]
     ) -> None:
         self._counts, self._cells = list(zip(old.cells, new.cells, strict=True)), cells
-        self._centres = [new.centres_of(axis, part) for axis, part in enumerate(cells)]
+        self._centres = [new.points(axis, part) for axis, part in enumerate(cells)]
         self._spans: list[Index] = []
         self.sources: list[Index] = []
         for (m, n), wanted, repeats in zip(self._counts, cells, periodic, strict=True):
@@ -38,7 +38,7 @@ class Remap:
             self.sources.append(span % m if repeats else span.clip(0, m - 1))
         self.position = broadcasting(self._centres)
         self.old_position = broadcasting(
-            [old.centres_of(a, part) for a, part in enumerate(self.sources)]
+            [old.points(a, part) for a, part in enumerate(self.sources)]
         )
 
     def __call__(

@@ -7,72 +7,51 @@ uniform flow stays uniform. In 3D the area vectors have the symmetric conservati
 
 import json
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Protocol
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from parssp.grid.geometry import Array, Grid
+from parssp.grid.geometry import BESIDE_AXIS, Array, Cells, LeastWidths, Mesh, Walls, along, length
+from parssp.grid.locating import layer_at
+from parssp.grid.points import Derived, PointSource
+from parssp.grid.rectilinear import RectilinearMesh
 from parssp.grid.slabs import by_tiles
 from parssp.grid.stencils import (
-    DERIVATIVES,
     Field,
     Index,
+    at_faces,
     continued,
     cross,
     differenced,
     dot,
     interpolated,
+    mirrored,
     normals,
     part,
     repeated,
-    total,
 )
 
-Cells = Sequence[Sequence[int]]
-"""Along each axis, x first, a range of cells or any other sequence of them."""
+if TYPE_CHECKING:
+    from mpi4py import MPI
 
-
-class Points(Protocol):
-    """Where a grid's points come from: a `Field` within the grid."""
-
-    @property
-    def key(self) -> str:
-        """The key of the case that gave them."""
-
-    @property
-    def has_centres(self) -> bool:
-        """Whether it knows the points between nodes too."""
-
-    def keep(self, cells: Sequence[range], margin: int) -> None:
-        """Have the points of these cells at hand, and those of a margin around them."""
-
-    def release(self) -> None:
-        """Let go of the file: from now on, only the points that were kept are asked for."""
-
-    def __call__(self, places: Sequence[Index]) -> Array: ...
-
-
-class Derived:
-    """The base of `Points` that know their centres, and have no file to keep anything from."""
-
-    key = "grid.map"
-    has_centres = True
-
-    def keep(self, cells: Sequence[range], margin: int) -> None:
-        """There is nothing to keep: any point can be computed."""
-
-    def release(self) -> None:
-        """There is no file to let go of."""
+SEAM = 1e-3
+"""How far the ends of a periodic axis may miss each other, or a side the axis, in cell widths."""
+MARGIN = 16
+"""The cells around a block whose nodes the area vectors of its ghosts can depend on."""
+_SAMPLE = 16
+"""The centres along each axis by which two grids are compared."""
+_CHUNK = 32
+"""So many cells of each line are looked at together, to measure along it."""
 
 
 @dataclass(frozen=True)
 class _Thinned(Derived):
     """The points of the `kept` cells of a grid. With a stride, each reaches halfway to the next."""
 
-    whole: "CurvedGrid"
+    whole: "CurvilinearMesh"
     kept: Sequence[range]
 
     def __call__(self, places: Sequence[Index]) -> Array:
@@ -88,7 +67,7 @@ class _Thinned(Derived):
 class _Kept:
     """A quantity on a box of cells, worked out when it is first asked for."""
 
-    def __init__(self, compute: Callable[[Sequence[range]], Array], cells: Sequence[range]) -> None:
+    def __init__(self, compute: Callable[[Cells], Array], cells: Sequence[range]) -> None:
         self._compute, self._cells = compute, cells
 
     @cached_property
@@ -111,79 +90,53 @@ class _Kept:
 
 
 @dataclass(frozen=True)
-class CurvedGrid(Grid):
-    """A single block of curved cells in 2D or 3D. `lower` and `upper` are those of xi, eta, zeta.
-
-    Methods take a range of cells along each axis, x first, which may include ghosts. The results
-    end in the axes (z, y, x). What `Grid` says of one axis alone has no meaning here, and fails.
+class CurvilinearMesh(Mesh):
+    """A grid of curved cells in 2D or 3D. `lower` and `upper` are those of xi, eta and zeta.
 
     Beyond a wall, each grid line is reflected through its end, so that the wall's faces keep their
-    true normals. Beyond another side it goes on smoothly.
+    true normals. Beyond the axis of symmetry lies the grid's mirror image. Beyond another side the
+    lines go on smoothly.
+
+    The collective methods import their modules late, since reading a file must not start MPI.
     """
 
-    source: Points = field(kw_only=True, compare=False)
-    identity: str = field(default="", kw_only=True)
+    source: PointSource = field(kw_only=True, compare=False)
+    label: str = field(default="{}", kw_only=True)
     """JSON that tells its points from those of other grids: the map, or a checksum of the nodes."""
-    bounds: tuple[tuple[float, ...], ...] = field(default=(), compare=False)
-    """For x, y and z, the least of any node and of any cell's middle, then the largest of each."""
-    found: Mapping[object, tuple[int, ...]] = field(default_factory=dict, compare=False)
-    """The cells of the case's probes, by point, and of its slices, by axis and coordinate."""
+    extremes: tuple[tuple[float, ...], ...] = field(default=(), compare=False)
+    """The `bounds`, once they are found."""
+    axis_sides: frozenset[tuple[int, int]] = field(default=frozenset(), compare=False)
+    """The sides `on_axis`, as (axis, side)."""
     shifts: tuple[tuple[float, ...] | None, ...] = field(default=(None,) * 3, compare=False)
     """For each periodic axis, the vector from its lower end to its upper end."""
-    walls: tuple[tuple[bool, bool], ...] = field(default=((False, False),) * 3, compare=False)
+    walls: Walls = field(default=((False, False),) * 3, compare=False)
     reach: int = field(default=3, compare=False)
     """Half the order of the differences, which must be that of the scheme's own."""
-    least_widths: tuple[float, ...] = field(default=(), compare=False)
-    """Per axis, the least V / |S| of any cell. `survey.surveyed` finds them."""
-    sampled: bool = field(default=False, compare=False)
-    """Whether only a sample of its cells is surveyed. Such a grid can be planned, but not run."""
+    narrowest: tuple[float, ...] = field(default=(), compare=False)
+    """Per axis, the least V / |S| of any cell, once the grid is `fitted`."""
 
     @property
     def curvilinear(self) -> bool:
         return True
 
     @property
-    def box(self) -> Grid:
-        """The uniform grid of xi, eta and zeta."""
-        return Grid(self.cells, self.lower, self.upper)
+    def identity(self) -> str:
+        symmetry = {"symmetry": self.symmetry} if self.symmetry else {}
+        return json.dumps(json.loads(self.label) | symmetry)
 
-    @property
-    def description(self) -> str:
-        checked = " (a sample is checked, and the run checks all)" * self.sampled
-        return f"{super().description}, curvilinear{checked}"
+    @cached_property
+    def reference(self) -> RectilinearMesh:
+        return RectilinearMesh(self.cells, self.lower, self.upper)
 
-    @property
-    def spacing(self) -> tuple[float, ...]:
-        raise TypeError("the cells of a curvilinear grid have no common spacing")
-
-    @property
-    def face_per_volume(self) -> tuple[float, ...]:
-        return tuple(1 / width for width in self.least_widths)
-
-    def crossings(self, speeds: Sequence[float]) -> float:
-        return sum(speed / width for speed, width in zip(speeds, self.least_widths, strict=False))
-
-    def diffusion_rate(self, axes: Sequence[int]) -> float:
-        return sum(self.least_widths[axis] ** -2 for axis in axes)
-
-    def narrowest_along(self, axes: Sequence[int]) -> float:
-        return min(self.least_widths[axis] for axis in axes)
-
-    def with_ends(self, periodic: Sequence[bool]) -> "CurvedGrid":
-        axes = range(self.dimensions)
-        return replace(self, shifts=tuple(self._shift(a) if periodic[a] else None for a in axes))
-
-    def position(self, cells: Cells) -> list[Array]:
-        if self._kept and (kept := self._kept["centres"].within(cells)) is not None:
-            return list(kept)
-        if isinstance(cells[-1], range) and cells[-1].step > 1 and not self.source.has_centres:
-            # Each centre takes six nodes along each axis, which is much for a sample of a file.
-            layers = [self._position([*cells[:-1], [layer]]) for layer in cells[-1]]
-            return list(np.concatenate(layers, axis=1))
-        return list(self._position(cells))
-
-    def coordinates(self, cells: Sequence[range]) -> tuple[Array, ...]:
-        return tuple(self.position(cells))
+    def thinned(self, cells: Sequence[range]) -> "CurvilinearMesh":
+        if tuple(map(len, cells)) == self.cells:
+            return self
+        box, kept = self.reference.thinned(cells), [[span.start, span.step] for span in cells]
+        label = json.dumps(json.loads(self.label) | {"of": self.cells, "kept": kept})
+        corners, source = (box.lower, box.upper), _Thinned(self, cells)
+        return CurvilinearMesh(
+            box.cells, *corners, symmetry=self.symmetry, source=source, label=label
+        )
 
     def centred_at(self, position: Callable[[Sequence[range]], Sequence[Array]]) -> bool:
         """Whether another `position` gives a sample of these centres, to its own precision."""
@@ -194,43 +147,47 @@ class CurvedGrid(Grid):
                 return False
         return True
 
-    def cell_of(self, point: Sequence[float]) -> tuple[int, ...]:
-        return self.found[tuple(point)]
+    # Setting it up
 
-    def cell_at(self, axis: int, coordinate: float) -> int:
-        return self.found["layer", axis, coordinate][0]
+    def bounded(self, comm: "MPI.Comm", *, planning: bool = False) -> Self:
+        from parssp.grid import survey
 
-    def thinned(self, cells: Sequence[range]) -> "CurvedGrid":
-        counts = tuple(map(len, cells))
-        if counts == self.cells:
-            return self
-        box, kept = self.box.thinned(cells), [[span.start, span.step] for span in cells]
-        identity = json.dumps(json.loads(self.identity) | {"of": self.cells, "kept": kept})
-        source = _Thinned(self, cells)
-        return CurvedGrid(counts, box.lower, box.upper, source=source, identity=identity)
+        sampled = self.sampled or (planning and survey.needs_sampling(self.cells))
+        grid = replace(self, sampled=sampled)
+        extremes = survey.extremes(grid, comm)
+        sides = survey.axis_sides(grid, comm) if self.symmetry else frozenset()
+        return replace(grid, extremes=extremes, axis_sides=sides)
 
-    def volumes(self) -> float:
-        return 1.0
+    def with_ends(self, periodic: Sequence[bool]) -> Self:
+        axes = range(self.dimensions)
+        return replace(self, shifts=tuple(self._shift(a) if periodic[a] else None for a in axes))
 
-    def face_areas(self, axis: int) -> float:
-        return 1.0
+    def fitted(
+        self,
+        periodic: Sequence[bool],
+        walls: Walls,
+        reach: int,
+        comm: "MPI.Comm",
+    ) -> Self:
+        from parssp.grid import survey
+        from parssp.runtime.parallel import together
 
-    def weighted(self, values: Array, first: Sequence[int], across: int | None = None) -> Array:
-        cells = [range(n, n + count) for n, count in zip(first, values.shape, strict=True)][::-1]
-        sizes = self._kept[across].within(cells) if self._kept else None
-        return values * (by_tiles(partial(self._sizes, across), cells) if sizes is None else sizes)
+        with together(comm):
+            grid = replace(self.with_ends(periodic), walls=walls, reach=reach)
+        return replace(grid, narrowest=survey.checked_widths(grid, comm))
 
     def hold(self, block: Sequence[range], stride: int = 1) -> None:
-        """Keep what output needs of a rank's block, which may write every `stride`-th cell."""
         _ = self.handedness  # It comes from the first cell, which may be far away.
         self.source.keep(block, MARGIN + stride)
         padded = [range(span.start - self.reach, span.stop + self.reach) for span in block]
-        self._kept["centres"] = _Kept(self._position, padded)
+        self._kept["centres"] = _Kept(lambda cells: self.at(_centres(cells)), padded)
         for across in (None, *range(self.dimensions)):
-            self._kept[across] = _Kept(partial(self._sizes, across), block)
+            self._kept[across] = _Kept(partial(super().measure, across=across), block)
+
+    def release(self) -> None:
+        self.source.release()
 
     def held_bytes(self, block: Sequence[int]) -> int:
-        """The most that `hold` and output keep for a block of so many cells along each axis."""
         padded = math.prod(count + 2 * self.reach for count in block)
         spans = zip(block, self.cells, strict=True)
         nodes = math.prod(min(count + 2 * MARGIN + 2, cells) + 1 for count, cells in spans)
@@ -241,57 +198,7 @@ class CurvedGrid(Grid):
     def _kept(self) -> dict[object, _Kept]:
         return {}
 
-    def _position(self, cells: Cells) -> Array:
-        return self.at(_centres(cells))
-
-    def _sizes(self, across: int | None, cells: Sequence[range]) -> Array:
-        if across is None:
-            return self.cell_volumes(cells)
-        vectors = self.face_vectors(cells, across)
-        return np.sqrt(dot(vectors, vectors))
-
-    def on_side(self, cells: Sequence[range], axis: int, side: int) -> list[Array]:
-        places = _centres(cells)
-        places[axis] = np.array([2 * side * self.cells[axis]])
-        return list(self.at(places))
-
-    def nodes(self, nodes: Sequence[range]) -> Array:
-        """The corners of cells, with axes (component, ...). Node i is the lower one of cell i."""
-        return self.at([half - 1 for half in _centres(nodes)])
-
-    def tangents(self, cells: Cells) -> Array:
-        """The derivatives of position by the cell's index, with axes (axis, component, ...)."""
-        places = _centres(cells)
-        return np.stack(
-            [self._differenced(self.at, axis)(places) for axis in range(self.dimensions)]
-        )
-
-    def cell_volumes(self, cells: Cells) -> Array:
-        """V, which is positive in the grid. Far beyond a curved side it need not be."""
-        tangents = list(self.tangents(cells))
-        return self.handedness * dot(tangents[0], normals(tangents)[0])
-
-    def cell_vectors(self, cells: Cells) -> Array:
-        """The area vectors S, towards growing index, with axes (axis, component, ...)."""
-        return np.stack([self._vectors(cells, axis) for axis in range(self.dimensions)])
-
-    def face_vectors(self, cells: Sequence[range], axis: int) -> Array:
-        """The area vectors of the cells' upper faces across an axis: (component, ...)."""
-        reach, span, wider = self.reach, cells[axis], list(cells)
-        wider[axis] = range(span.start - reach + 1, span.stop + reach)
-        vectors, terms = self._vectors(wider, axis), []
-        for n in range(reach):
-            below, above = (
-                vectors[part(axis, slice(k, k + len(span)))] for k in (reach - 1 - n, reach + n)
-            )
-            terms.append(sum(DERIVATIVES[reach][n:]) * (below + above))
-        return total(terms)
-
-    @cached_property
-    def handedness(self) -> float:
-        """1 if the axes, in their order, are right-handed, and otherwise -1."""
-        tangents = list(self.tangents([range(1)] * self.dimensions))
-        return -1.0 if dot(tangents[0], normals(tangents)[0]).item() < 0 else 1.0
+    # Points
 
     @cached_property
     def at(self) -> Field:
@@ -304,11 +211,125 @@ class CurvedGrid(Grid):
                 nodes = points if shift else continued(points, axis, cells, (True, True))
                 points = interpolated(nodes, axis)
             if shift is None:
+                on_axis = [self.on_axis(axis, side) for side in (0, 1)]
                 points = continued(points, axis, cells, [not wall for wall in self.walls[axis]])
+                points = mirrored(points, axis, cells, on_axis) if any(on_axis) else points
         return points
 
-    def _vectors(self, cells: Cells, axis: int) -> Array:
-        places = _centres(cells)
+    def position(self, cells: Cells) -> list[Array]:
+        if self._kept and (kept := self._kept["centres"].within(cells)) is not None:
+            return list(kept)
+        if isinstance(cells[-1], range) and cells[-1].step > 1 and not self.source.has_centres:
+            # Each centre takes six nodes along each axis, which is much for a sample of a file.
+            layers = [self.at(_centres([*cells[:-1], [layer]])) for layer in cells[-1]]
+            return list(np.concatenate(layers, axis=1))
+        return list(self.at(_centres(cells)))
+
+    def face_centres(self, cells: Cells, axis: int) -> list[Array]:
+        return list(self.at([half + (n == axis) for n, half in enumerate(_centres(cells))]))
+
+    def nodes(self, cells: Cells) -> list[Array]:
+        return list(self.at([half - 1 for half in _centres(cells)]))
+
+    @property
+    def bounds(self) -> tuple[tuple[float, ...], ...]:
+        return self.extremes
+
+    def on_axis(self, axis: int, side: int) -> bool:
+        return (axis, side) in self.axis_sides
+
+    def locate(
+        self, points: Sequence[Sequence[float]], comm: "MPI.Comm"
+    ) -> list[tuple[int, ...] | None]:
+        from parssp.grid.survey import cells_holding
+
+        if new := [tuple(point) for point in points if tuple(point) not in self._cells_found]:
+            self._cells_found.update(zip(new, cells_holding(self, new, comm), strict=True))
+        return [self._cells_found[tuple(point)] for point in points]
+
+    def layer(self, axis: int, coordinate: float, comm: "MPI.Comm") -> int | None:
+        from parssp.runtime.parallel import on_root
+
+        plane = axis, coordinate
+        if plane not in self._layers_found:
+            self._layers_found[plane] = on_root(comm, partial(layer_at, self, *plane))
+        return self._layers_found[plane]
+
+    @cached_property
+    def _cells_found(self) -> dict[tuple[float, ...], tuple[int, ...] | None]:
+        return {}
+
+    @cached_property
+    def _layers_found(self) -> dict[tuple[int, float], int | None]:
+        return {}
+
+    # The metric
+
+    def tangents(self, cells: Cells) -> list[Array]:
+        return [self._differenced(self.at, a)(_centres(cells)) for a in range(self.dimensions)]
+
+    def cell_volumes(self, cells: Cells) -> Array:
+        tangents = self.tangents(cells)
+        return self.handedness * dot(tangents[0], normals(tangents)[0])
+
+    def cell_vectors(self, cells: Cells) -> list[Array]:
+        return [self._vectors(axis, _centres(cells)) for axis in range(self.dimensions)]
+
+    def face_vectors(self, cells: Cells, axis: int) -> Array:
+        return at_faces(partial(self._vectors, axis), axis, self.reach)(_centres(cells))
+
+    def cell_widths(self, cells: Cells, axis: int) -> Array:
+        return self.cell_volumes(cells) / length(self._vectors(axis, _centres(cells)))
+
+    def conductances(self, cells: Cells, axis: int) -> Array:
+        above = along(cells, axis, [cell + 1 for cell in cells[axis]])
+        gaps = self.at(_centres(above)) - self.at(_centres(cells))
+        vectors = self.face_vectors(cells, axis)
+        return self.weights(cells, axis) * dot(vectors, vectors) / dot(vectors, gaps)
+
+    def distances(self, cells: Sequence[range], axis: int, side: int, most: float) -> Array:
+        # The path joins the centres of a grid line. It is summed from the side, so a cell gets the
+        # same bits in any box.
+        count, dimension = self.cells[axis], len(cells) - 1 - axis
+        depths = np.array([count - 1 - n if side else n for n in cells[axis]])
+        points, deepest = np.array(self.on_side(cells, axis, side)), int(depths.max())
+        walked = [np.zeros(points.shape[1:])]
+        for first in range(0, deepest + 1, _CHUNK):
+            steps = range(first, min(first + _CHUNK, deepest + 1))
+            line = [count - 1 - n if side else n for n in steps]
+            centres = np.array(self.position(along(cells, axis, line)))
+            chords = length(np.diff(centres, axis=1 + dimension, prepend=points))
+            lengths = np.concatenate([walked[-1].take([-1], dimension), chords], dimension)
+            walked.append(np.cumsum(lengths, dimension)[part(axis, slice(1, None))])
+            points = centres[part(axis, slice(-1, None))]
+            if walked[-1].take(-1, dimension).min() >= most:
+                break
+        found = np.concatenate(walked[1:], dimension).take(depths, dimension, mode="clip")
+        return np.asarray(np.minimum(found, most))
+
+    def measure(self, cells: Cells, across: int | None = None) -> Array:
+        kept = self._kept[across].within(cells) if self._kept else None
+        return by_tiles(partial(super().measure, across=across), cells) if kept is None else kept
+
+    @property
+    def least_widths(self) -> list[LeastWidths]:
+        widths = []
+        for axis, width in enumerate(self.narrowest):
+            share = BESIDE_AXIS if self.on_axis(axis, 0) or self.on_axis(axis, 1) else 1.0
+            widths.append(LeastWidths(width, share * width, math.sqrt(share) * width))
+        return widths
+
+    @property
+    def face_per_volume(self) -> tuple[float, ...]:
+        return tuple(1 / width for width in self.narrowest)
+
+    @cached_property
+    def handedness(self) -> float:
+        """1 if the axes, in their order, are right-handed, and otherwise -1."""
+        tangents = self.tangents([range(1)] * self.dimensions)
+        return -1.0 if dot(tangents[0], normals(tangents)[0]).item() < 0 else 1.0
+
+    def _vectors(self, axis: int, places: Sequence[Index]) -> Array:
         if self.dimensions == 2:
             dx, dy = self._differenced(self.at, 1 - axis)(places)
             return np.asarray((1 - 2 * axis) * self.handedness * np.stack([dy, -dx]))
@@ -343,11 +364,7 @@ class CurvedGrid(Grid):
             return tuple(((last - first) * (not closed)).tolist())
 
 
-SEAM = 1e-3
-"""How far the ends of a periodic axis may miss each other, in cell widths."""
-_SAMPLE = 16
-MARGIN = 16
-"""The cells around a block whose nodes the area vectors of its ghosts can depend on."""
+CurvedGrid = CurvilinearMesh
 
 
 def _centres(cells: Cells) -> list[Index]:

@@ -1,30 +1,69 @@
-"""The geometry of the whole grid: coordinates, volumes and face areas.
+"""What every kind of grid tells of its geometry: positions, volumes, area vectors and widths.
 
-The rest of parssp asks `Grid` for these, and reads no spacing itself. mapped.py and curved.py have
-the grids that are not uniform.
+The rest of parssp asks `Mesh` for these. rectilinear.py and curved.py implement it.
 """
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
+from functools import reduce
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
+
+if TYPE_CHECKING:
+    from mpi4py import MPI
+
+    from parssp.grid.rectilinear import RectilinearMesh
 
 AXES = "xyz"
 
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
+Cells = Sequence[Sequence[int]]
+"""Along each axis, x first, a range or list of indices in the whole grid. Ghosts may be in it."""
+Box = tuple[slice, ...]
+"""A part of an array of cells, in array order: (z, y, x)."""
+Walls = Sequence[Sequence[bool]]
+"""For each axis and side, whether its ghosts mirror the cells."""
+
+_POWERS = {None: 0, "cylindrical": 1, "spherical": 2}
+_SOLID_ANGLES = (1.0, 2 * math.pi, 4 * math.pi)
+BESIDE_AXIS = 11 / 12
+"""The share of its radius that a cell beside a cylinder's axis counts with. A flux of high order
+is not zero on the axis, but h^2/24 times u_t there. With that moved into the cell's volume,
+nothing crosses the axis."""
+
+
+class LeastWidths(NamedTuple):
+    """Along one axis, the least width of any cell, and those that limit the step."""
+
+    cell: float
+    waves: float
+    """The least volume of a cell over the mean area of its two faces."""
+    diffusion: float
+    """The spacing of a uniform grid on which diffusion is as stiff."""
 
 
 @dataclass(frozen=True)
-class Grid:
-    """A uniform box of cells in 1 to 3 dimensions. Tuples run x first, except `shape`."""
+class Mesh(ABC):
+    """One structured grid in 1 to 3 dimensions. Tuples run x first, except `shape`.
+
+    Methods work out any `Cells` on demand, with the same bits whichever others are asked for with
+    them. Their results broadcast over the axes (z, y, x); a vector has its components before those.
+    Volumes and area vectors are planar: symmetry multiplies them by `weights`. Only the methods
+    that take a communicator are collective.
+    """
 
     cells: tuple[int, ...]
     lower: tuple[float, ...]
     upper: tuple[float, ...]
+    """The corners of the `reference` grid."""
+    symmetry: str | None = field(default=None, kw_only=True)
+    sampled: bool = field(default=False, kw_only=True, compare=False)
+    """Whether only a sample of its cells is checked. Such a grid can be planned, but not run."""
 
     @property
     def dimensions(self) -> int:
@@ -39,16 +78,14 @@ class Grid:
     def size(self) -> int:
         return math.prod(self.cells)
 
-    @cached_property
-    def spacing(self) -> tuple[float, ...]:
-        return tuple(
-            (high - low) / count
-            for low, high, count in zip(self.lower, self.upper, self.cells, strict=True)
-        )
+    @property
+    def radial_power(self) -> int:
+        """1 if x is the radius of a cylinder, 2 if of a sphere, and otherwise 0."""
+        return _POWERS[self.symmetry]
 
     @property
     def stretched(self) -> tuple[int, ...]:
-        """The axes along which cells differ in width."""
+        """The axes of a rectilinear grid along which cells differ in width."""
         return ()
 
     @property
@@ -57,122 +94,260 @@ class Grid:
         return False
 
     @property
-    def radial_power(self) -> int:
-        """1 if x is the radius of a cylinder, 2 if of a sphere, and otherwise 0."""
-        return 0
+    def is_uniform(self) -> bool:
+        """Whether it is a plain box, whose cells all have the same shape and volume."""
+        return not (self.stretched or self.curvilinear or self.symmetry)
 
     @property
     def description(self) -> str:
-        return " x ".join(map(str, self.cells)) + " cells"
+        axes = " and ".join(AXES[axis] for axis in self.stretched)
+        parts = [
+            " x ".join(map(str, self.cells)) + " cells",
+            f"stretched along {axes}" if axes else None,
+            "curvilinear" if self.curvilinear else None,
+            self.symmetry,
+        ]
+        note = " (a sample is checked, and the run checks all)" if self.sampled else ""
+        return ", ".join(filter(None, parts)) + note
 
-    def with_ends(self, periodic: Sequence[bool]) -> "Grid":
-        """The same grid, knowing which axes repeat: that sets the widths of their end cells."""
+    @property
+    @abstractmethod
+    def identity(self) -> str:
+        """JSON that tells it from other grids with its cells and corners; empty for a plain box."""
+
+    @property
+    @abstractmethod
+    def reference(self) -> "RectilinearMesh":
+        """The grid in coordinates that each follow one index: x, y and z, or xi, eta and zeta."""
+
+    @abstractmethod
+    def thinned(self, cells: Sequence[range]) -> "Mesh":
+        """The grid whose centres are those of the chosen `cells`."""
+
+    # Setting it up
+
+    def bounded(self, comm: "MPI.Comm", *, planning: bool = False) -> Self:
+        """The grid, knowing its `bounds` and the sides `on_axis`.
+
+        When `planning` for another machine, a large grid may be `sampled`.
+        """
         return self
 
-    def thinned(self, cells: Sequence[range]) -> "Grid":
-        """The grid whose centres are those of the chosen `cells` along each axis."""
-        lower, upper = list(self.lower), list(self.upper)
-        for axis, kept in enumerate(cells):
-            if len(kept) < self.cells[axis]:
-                lower[axis] = float(self.points(axis, kept[0], kept[0] + 1, -kept.step / 2)[0])
-                upper[axis] = float(self.points(axis, kept[-1], kept[-1] + 1, kept.step / 2)[0])
-        return Grid(tuple(map(len, cells)), tuple(lower), tuple(upper))
+    @abstractmethod
+    def with_ends(self, periodic: Sequence[bool]) -> Self:
+        """The grid, continued past the ends of the `periodic` axes by its own other end."""
 
-    def centres(self, axis: int, start: int = 0, stop: int | None = None, step: int = 1) -> Array:
-        """Centres of cells `start` to `stop` along an axis (0 is x); ghosts may be included.
+    @abstractmethod
+    def fitted(
+        self,
+        periodic: Sequence[bool],
+        walls: Walls,
+        reach: int,
+        comm: "MPI.Comm",
+    ) -> Self:
+        """The grid, continued past its sides, with every cell checked.
 
-        They come from global indices, so every decomposition sees the same bits, and are measured
-        from the middle of the box, so a box centred on 0 is exactly symmetric.
+        `reach` is the ghost width of the scheme.
         """
-        count = self.cells[axis]
-        index = np.arange(start, count if stop is None else stop, step, dtype=np.float64)
-        middle = 0.5 * (self.lower[axis] + self.upper[axis])
-        return middle + (index - 0.5 * (count - 1)) * self.spacing[axis]
 
-    def centres_of(self, axis: int, cells: NDArray[np.intp]) -> Array:
-        """The centres of any cells along an axis, at a cost that follows their number."""
-        distinct, order = np.unique(cells, return_inverse=True)
-        runs = np.split(distinct, np.flatnonzero(np.diff(distinct) > 1) + 1)
-        return np.concatenate([self.centres(axis, int(r[0]), int(r[-1]) + 1) for r in runs])[order]
+    def hold(self, block: Sequence[range], stride: int = 1) -> None:  # noqa: B027
+        """Keep what a rank needs of its block, of which it may write every `stride`-th cell."""
 
-    def position(self, cells: Sequence[range]) -> list[Array]:
-        """x, y and z of the centres, which broadcast over a box of cells; it may include ghosts."""
-        spans = enumerate(cells)
-        return broadcasting([self.centres(axis, c.start, c.stop, c.step) for axis, c in spans])
+    def release(self) -> None:  # noqa: B027
+        """Let go of any node file. From now on, only what is held may be asked for."""
 
-    def coordinates(self, cells: Sequence[range]) -> tuple[Array, ...]:
-        """As `position`, but one-dimensional unless the grid is curvilinear."""
-        return tuple(line.ravel() for line in self.position(cells))
+    def held_bytes(self, block: Sequence[int]) -> int:
+        """The most that `hold` and output keep for a block of so many cells along each axis."""
+        return 0
 
-    def on_side(self, cells: Sequence[range], axis: int, side: int) -> list[Array]:
-        """As `position`, where the cells' lines along an axis meet its lower (0) or upper side."""
-        position = self.position([*cells[:axis], range(1), *cells[axis + 1 :]])
-        position[axis] = np.full_like(position[axis], (self.lower, self.upper)[side][axis])
-        return position
+    @property
+    def table_bytes(self) -> int:
+        """The peak memory of the tables of whole axes, which every rank works out."""
+        return 0
 
-    def points(self, axis: int, start: int, stop: int, shift: float) -> Array:
-        """The points `shift` cells past those centres: with -0.5, the cells' lower faces."""
-        return self.centres(axis, start, stop) + shift * self.spacing[axis]
+    # Points
 
-    def in_cells(self, axis: int, coordinate: Array | float) -> Array:
-        """The distance from the lower boundary, in cells: cell i spans i to i + 1."""
-        return np.asarray((coordinate - self.lower[axis]) / self.spacing[axis])
+    @abstractmethod
+    def position(self, cells: Cells) -> list[Array]:
+        """x, y and z of the cells' centres."""
 
-    def cell_at(self, axis: int, coordinate: float) -> int:
-        """The cell that holds a coordinate of the box; on a face, the upper of the two."""
-        return min(int(self.in_cells(axis, coordinate) + 1e-9), self.cells[axis] - 1)
+    @abstractmethod
+    def face_centres(self, cells: Cells, axis: int) -> list[Array]:
+        """x, y and z of the middles of the cells' upper faces across an axis."""
 
-    def cell_of(self, point: Sequence[float]) -> tuple[int, ...]:
-        """The cell that holds a point, x first."""
-        return tuple(self.cell_at(axis, x) for axis, x in enumerate(point))
+    @abstractmethod
+    def nodes(self, cells: Cells) -> list[Array]:
+        """x, y and z of the cells' lower corners."""
 
-    def widths(self, axis: int, start: int, stop: int) -> Array:
-        """The widths of cells `start` to `stop`, by which their flux differences are divided."""
-        return np.full(stop - start, self.spacing[axis])
+    def on_side(self, cells: Cells, axis: int, side: int) -> list[Array]:
+        """x, y and z where the cells' lines along an axis meet its lower (0) or upper side."""
+        return self.face_centres(along(cells, axis, [side * self.cells[axis] - 1]), axis)
 
-    def gaps(self, axis: int, start: int, stop: int) -> Array:
-        """The distances from their centres to the next ones."""
-        return np.full(stop - start, self.spacing[axis])
+    def coordinates(self, cells: Cells) -> tuple[Array, ...]:
+        """The centres as users get them: one-dimensional unless the grid is curvilinear."""
+        return tuple(x if self.curvilinear else x.ravel() for x in self.position(cells))
+
+    @property
+    @abstractmethod
+    def bounds(self) -> tuple[tuple[float, ...], ...]:
+        """For x, y and z: the least node, least centre, largest centre and largest node."""
+
+    @abstractmethod
+    def on_axis(self, axis: int, side: int) -> bool:
+        """Whether a side lies on the axis or at the centre of symmetry."""
+
+    def rotation(self, axis: int) -> Array | None:
+        """The matrix that turns vectors at a periodic axis's lower end into those at its upper end.
+
+        None if the ends do not differ by a rotation.
+        """
+        return None
+
+    @abstractmethod
+    def locate(
+        self, points: Sequence[Sequence[float]], comm: "MPI.Comm"
+    ) -> list[tuple[int, ...] | None]:
+        """The cell that holds each point, or None; on a face, the upper of the two.
+
+        The answers are remembered, so ask once before `release`.
+        """
+
+    @abstractmethod
+    def layer(self, axis: int, coordinate: float, comm: "MPI.Comm") -> int | None:
+        """The layer of cells across an axis that holds the whole plane at a coordinate, or None.
+
+        The answer is remembered, so ask once before `release`.
+        """
+
+    # The metric
+
+    @abstractmethod
+    def tangents(self, cells: Cells) -> list[Array]:
+        """Per axis, the derivative of the position by the cell's index."""
+
+    @abstractmethod
+    def cell_volumes(self, cells: Cells) -> Array:
+        """V, which is positive in the grid. Far beyond a curved side it need not be."""
+
+    @abstractmethod
+    def cell_vectors(self, cells: Cells) -> list[Array]:
+        """Per axis, the area vector S at the cells' centres. It points to growing index."""
+
+    @abstractmethod
+    def face_vectors(self, cells: Cells, axis: int) -> Array:
+        """The area vectors of the cells' upper faces across an axis. They close every cell."""
+
+    @abstractmethod
+    def cell_widths(self, cells: Cells, axis: int) -> Array:
+        """V / |S|: the cells' extents across an axis."""
+
+    def gradient_weights(self, cells: Cells) -> list[Array]:
+        """Per axis, S / V. A gradient is their sum, each times the derivative by that index."""
+        volumes = self.cell_volumes(cells)
+        return [vector / volumes for vector in self.cell_vectors(cells)]
+
+    @abstractmethod
+    def conductances(self, cells: Cells, axis: int) -> Array:
+        """The upper faces' weighted areas, over the normal distance between their two centres."""
+
+    @abstractmethod
+    def distances(self, cells: Sequence[range], axis: int, side: int, most: float) -> Array:
+        """From a side to the centres of cells in the grid, along its lines, and at most `most`."""
+
+    def weights(self, cells: Cells, across: int | None = None) -> Array:
+        """The power of the radius that symmetry multiplies the cells' volumes by, or the areas of
+        their upper faces `across` an axis. Behind a cylinder's axis it is negative."""
+        if not self.symmetry:
+            return np.ones((1,) * self.dimensions)
+        points = self.position(cells) if across is None else self.face_centres(cells, across)
+        weights = points[0] ** self.radial_power
+        for axis, side in np.ndindex(self.dimensions, 2):
+            if self.on_axis(axis, side):
+                index, count = indices(cells[axis]).reshape(-1, *[1] * axis), self.cells[axis]
+                if across == axis:
+                    weights = np.where(index == side * count - 1, 0.0, weights)
+                elif self.radial_power == 1:
+                    weights = np.where(index == side * (count - 1), BESIDE_AXIS, 1.0) * weights
+        return weights
+
+    def measure(self, cells: Cells, across: int | None = None) -> Array:
+        """The true volumes of the cells, or areas of their upper faces `across` an axis.
+
+        Under symmetry they are those of whole rings or shells.
+        """
+        if across is None:
+            planar = self.cell_volumes(cells)
+        else:
+            planar = length(self.face_vectors(cells, across))
+        return _SOLID_ANGLES[self.radial_power] * self.weights(cells, across) * planar
 
     def weighted(self, values: Array, first: Sequence[int], across: int | None = None) -> Array:
-        """A box of values from the cell `first`, in array order, times the cells' volumes in units
-        of `volumes`; or times their upper faces `across` an axis, in units of `face_areas`."""
-        return values
+        """A box of values from the cell `first`, in array order, times their `measure`."""
+        return values * self.measure(cells_from(first, values.shape), across)
+
+    def integral(self, values: Array, first: Sequence[int], across: int | None = None) -> float:
+        """The sum of the `weighted` values."""
+        measure = self.measure(cells_from(first, values.shape), across)
+        if measure.size == 1:
+            return float(values.sum() * measure.item())
+        return float((values * measure).sum())
 
     def volumes(self) -> float:
-        """The volume of each cell of a uniform box."""
-        return math.prod(self.spacing)
+        return 1.0
 
-    def face_areas(self, axis: int) -> float:
-        """The area of each of its faces that is normal to an axis."""
-        return self.volumes() / self.spacing[axis]
+    # The step
 
     @property
+    @abstractmethod
+    def least_widths(self) -> Sequence[LeastWidths]:
+        """Per axis, the widths of the worst cells. The grid must have been `fitted`."""
+
+    @property
+    @abstractmethod
     def face_per_volume(self) -> tuple[float, ...]:
-        """Per axis, a face's area over a cell's volume, which multiplies a flux difference."""
-        return tuple(1 / width for width in self.spacing)
-
-    @property
-    def widest_cell(self) -> float:
-        """The largest `spacing` of any axis."""
-        return max(self.spacing)
+        """Per axis, one over the width in whose units the kernels count a cell's own."""
 
     def crossings(self, speeds: Sequence[float]) -> float:
         """The sum over axes of speed / h: the cells that a wave crosses in unit time."""
-        return sum(speed / width for speed, width in zip(speeds, self.spacing, strict=False))
+        return sum(speed / h.waves for speed, h in zip(speeds, self.least_widths, strict=False))
 
     def diffusion_rate(self, axes: Sequence[int]) -> float:
         """The sum over these axes of 1 / h^2."""
-        return sum(self.spacing[axis] ** -2 for axis in axes)
+        return sum(self.least_widths[axis].diffusion ** -2 for axis in axes)
 
     def narrowest_along(self, axes: Sequence[int]) -> float:
         """The least width of any cell along these axes."""
-        return min(self.spacing[axis] for axis in axes)
+        return min(self.least_widths[axis].cell for axis in axes)
+
+
+Grid = Mesh
+
+
+def along(cells: Cells, axis: int, line: Sequence[int]) -> list[Sequence[int]]:
+    """The cells, with the indices `line` in place of their own along an axis."""
+    return [*cells[:axis], line, *cells[axis + 1 :]]
+
+
+def cells_from(first: Sequence[int], shape: Sequence[int]) -> list[range]:
+    """The cells, x first, of an array whose `first` cell and `shape` are in array order."""
+    return [range(n, n + count) for n, count in zip(first, shape, strict=True)][::-1]
+
+
+def indices(cells: ArrayLike) -> Array:
+    """Indices as an array. NumPy would go through a range one Python number at a time."""
+    if isinstance(cells, range):
+        return np.arange(cells.start, cells.stop, cells.step, dtype=np.float64)
+    return np.asarray(cells, np.float64)
 
 
 def broadcasting(coordinates: Sequence[Array]) -> list[Array]:
     """One-dimensional coordinates, x first, shaped to broadcast in array order."""
     return list(np.meshgrid(*coordinates[::-1], indexing="ij", sparse=True))[::-1]
+
+
+def length(vectors: Array) -> Array:
+    """The lengths of vectors whose components run along the first axis."""
+    return np.asarray(np.sqrt(reduce(np.add, vectors * vectors)))
 
 
 def place(position: Sequence[Array], cell: tuple[int, ...]) -> str:

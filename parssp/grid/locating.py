@@ -3,13 +3,16 @@
 from collections.abc import Sequence
 from functools import reduce
 from itertools import product
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from parssp.grid.curved import CurvedGrid
 from parssp.grid.geometry import Array
 from parssp.grid.slabs import tiles
 from parssp.grid.stencils import halves
+
+if TYPE_CHECKING:
+    from parssp.grid.curved import CurvilinearMesh
 
 _ON_FACE = 1e-9
 _ON_SIDE = 0.05
@@ -20,10 +23,10 @@ Claim = tuple[float, tuple[int, ...]]
 """Minus the distance of a point from a cell, and that cell in array order. The largest wins."""
 
 
-def claims(grid: CurvedGrid, cells: Sequence[range], point: Sequence[float]) -> list[Claim]:
+def claims(grid: "CurvilinearMesh", cells: Sequence[range], point: Sequence[float]) -> list[Claim]:
     """The best claim to a point among these cells, if any: on a face, that of the upper cell."""
     axes, target = range(grid.dimensions), np.reshape(point, (-1, *[1] * grid.dimensions))
-    low = high = grid.nodes([range(c.start, c.stop + 1) for c in cells]) - target
+    low = high = np.array(grid.nodes([range(c.start, c.stop + 1) for c in cells])) - target
     for axis in axes:
         low, high = np.minimum(*halves(low, axis)), np.maximum(*halves(high, axis))
     bulge = 0.25 * (high - low).max(axis=0)
@@ -60,7 +63,7 @@ def _root(patches: Array) -> Array:
     return np.where(np.abs(change).max(axis=0) < 1e-6, local, np.inf)
 
 
-def layer_at(grid: CurvedGrid, axis: int, coordinate: float) -> int | None:
+def layer_at(grid: "CurvilinearMesh", axis: int, coordinate: float) -> int | None:
     """The layer of cells across an axis that holds the whole plane at a coordinate, if one does."""
     nodes = [range(1)] * grid.dimensions
     nodes[axis] = range(grid.cells[axis] + 1)

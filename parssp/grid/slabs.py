@@ -6,12 +6,12 @@ from itertools import product
 
 import numpy as np
 
-from parssp.grid.geometry import Array
+from parssp.grid.geometry import Array, Box, Cells
 
 _SLAB = 1 << 16
 
 
-def slabs(shape: Sequence[int], components: int = 1) -> Iterator[tuple[slice, ...]]:
+def slabs(shape: Sequence[int], components: int = 1) -> Iterator[Box]:
     """Boxes that cover an array of cells in memory order, small enough for NumPy temporaries."""
     inner = components * math.prod(shape[1:])
     if inner > _SLAB and len(shape) > 1:
@@ -35,7 +35,7 @@ def tiles(cells: Sequence[range]) -> Iterator[tuple[range, ...]]:
     return (tile[::-1] for tile in product(*runs[::-1]))
 
 
-def by_tiles(compute: Callable[[Sequence[range]], Array], cells: Sequence[range]) -> Array:
+def by_tiles(compute: Callable[[Cells], Array], cells: Cells) -> Array:
     """What `compute` gives for a box of cells, x first, without its temporaries at that size."""
     whole = None
     for tile in tiles([range(len(span)) for span in cells]):

@@ -45,6 +45,18 @@ def differenced(field: Field, axis: int, reach: int) -> Field:
     return derivative
 
 
+def at_faces(field: Field, axis: int, reach: int) -> Field:
+    """The values at the cells' upper faces whose differences are the `differenced` field."""
+
+    def face_values(places: Sequence[Index]) -> Array:
+        here = places[axis]
+        at = _sampled(field, places, axis, [here + 2 * n for n in range(1 - reach, reach + 1)])
+        pairs = [at(here - 2 * n) + at(here + 2 * n + 2) for n in range(reach)]
+        return total([sum(DERIVATIVES[reach][n:]) * pair for n, pair in enumerate(pairs)])
+
+    return face_values
+
+
 def interpolated(nodes: Field, axis: int) -> Field:
     """A field that is known at the nodes of an axis, at its centres too."""
 
@@ -69,6 +81,22 @@ def repeated(field: Field, axis: int, cells: int, shift: Sequence[float]) -> Fie
         values = _sampled(field, places, axis, [within])(within)
         if turns.any() and any(shift):
             values += np.reshape(shift, (-1, *[1] * len(places))) * _along(turns, axis)
+        return values
+
+    return anywhere
+
+
+def mirrored(points: Field, axis: int, cells: int, ends: Sequence[bool]) -> Field:
+    """Positions beyond those `ends` of an axis that lie on x = 0: the grid's mirror image."""
+    last = 2 * cells
+
+    def anywhere(places: Sequence[Index]) -> Array:
+        here, sign = places[axis], np.ones(len(places[axis]))
+        while (beyond := (ends[0] & (here < 0)) | (ends[1] & (here > last))).any():
+            here = np.where(beyond, np.where(here < 0, -here, 2 * last - here), here)
+            sign[beyond] *= -1
+        values = _sampled(points, places, axis, [here])(here)
+        values[0] *= _along(sign, axis)
         return values
 
     return anywhere

@@ -1,16 +1,16 @@
-"""Looking at every cell of a curvilinear grid once, to refuse one that cannot carry a flow."""
+"""Looking at every cell of a curvilinear grid, with the ranks sharing the work."""
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from itertools import islice, product
 
 import numpy as np
 from mpi4py import MPI
 
 from parssp.errors import InputError
-from parssp.grid.curved import SEAM, CurvedGrid
-from parssp.grid.geometry import AXES, Array, Mask, place
+from parssp.grid.curved import SEAM, CurvilinearMesh
+from parssp.grid.geometry import AXES, Array, Mask, length, place
+from parssp.grid.locating import Claim, claims
 from parssp.grid.slabs import tiles
 from parssp.grid.stencils import dot, halves, normals
 from parssp.runtime.parallel import together
@@ -46,8 +46,8 @@ def _samples(count: int) -> list[range]:
     return [range(count)[start:][:_SAMPLE_SIDE] for start in sorted({0, last // 2, last})]
 
 
-def bounded(grid: CurvedGrid, comm: MPI.Comm) -> CurvedGrid:
-    """The grid with its `bounds`. Collective."""
+def extremes(grid: CurvilinearMesh, comm: MPI.Comm) -> tuple[tuple[float, ...], ...]:
+    """The grid's `bounds`, with the mean of a cell's corners as its centre. Collective."""
     lows = np.full((grid.dimensions, 4), np.inf)
     with together(comm), np.errstate(all="ignore"):
         for cells in share(grid.cells, comm, sampled=grid.sampled):
@@ -58,11 +58,49 @@ def bounded(grid: CurvedGrid, comm: MPI.Comm) -> CurvedGrid:
                 least = points.reshape(grid.dimensions, -1).min(axis=1)
                 lows[:, column] = np.fmin(lows[:, column], least)
     comm.Allreduce(MPI.IN_PLACE, lows, op=MPI.MIN)
-    return replace(grid, bounds=tuple(map(tuple, (lows * [1, 1, -1, -1]).tolist())))
+    return tuple(map(tuple, (lows * [1, 1, -1, -1]).tolist()))
 
 
-def surveyed(grid: CurvedGrid, comm: MPI.Comm) -> CurvedGrid:
-    """The grid with its `least_widths`. Collective: the ranks share the cells.
+def axis_sides(grid: CurvilinearMesh, comm: MPI.Comm) -> frozenset[tuple[int, int]]:
+    """The sides, as (axis, side), that lie on x = 0. No node may lie beyond it. Collective."""
+    least = 0.0
+    touching = np.zeros((grid.dimensions, 2, 2), np.intp)  # Faces on the axis, and off it.
+    with together(comm), np.errstate(all="ignore"):
+        for cells in share(grid.cells, comm, sampled=grid.sampled):
+            x = grid.source([2 * np.arange(c.start, c.stop + 1) for c in cells])[0]
+            slack = SEAM * np.hypot(*np.gradient(x)[:2])
+            least = min(least, x.min(initial=0, where=x < -slack))
+            for axis, side in np.ndindex(grid.dimensions, 2):
+                if side * (grid.cells[axis] - 1) in cells[axis]:
+                    near = (np.abs(x) <= slack).take(-side, -1 - axis)
+                    on = near[1:] & near[:-1]
+                    touching[axis, side] += on.sum(), (~on).sum()
+    comm.Allreduce(MPI.IN_PLACE, touching)
+    if (least := comm.allreduce(least, op=MPI.MIN)) < 0:
+        raise InputError(f"grid.symmetry: x is the radius, and cannot reach {least:g}")
+    for axis, side in np.argwhere(touching.all(axis=2)).tolist():
+        raise InputError(
+            f"grid.symmetry: only a part of the {('lower', 'upper')[side]} side of {AXES[axis]} "
+            "lies on the axis; a side must lie on it everywhere, or nowhere"
+        )
+    return frozenset((axis, side) for axis, side in np.argwhere(touching[..., 0]).tolist())
+
+
+def cells_holding(
+    grid: CurvilinearMesh, points: Sequence[Sequence[float]], comm: MPI.Comm
+) -> list[tuple[int, ...] | None]:
+    """The cell, x first, that holds each point, or None. Collective."""
+    best: list[list[Claim]] = [[] for _ in points]
+    with together(comm):
+        for cells in share(grid.cells, comm):
+            grid.source.keep(cells, 3)
+            for own, point in zip(best, points, strict=True):
+                own += claims(grid, cells, point)
+    return [max(every)[1][::-1] if every else None for every in map(comm.allreduce, best)]
+
+
+def checked_widths(grid: CurvilinearMesh, comm: MPI.Comm) -> tuple[float, ...]:
+    """Per axis, the least width of any cell, if all are sound. Collective.
 
     The first cell that is at fault is named, whichever rank finds it.
     """
@@ -72,11 +110,11 @@ def surveyed(grid: CurvedGrid, comm: MPI.Comm) -> CurvedGrid:
         for cells in share(grid.cells, comm, sampled=grid.sampled):
             grid.source.keep(cells, 2 * grid.reach + 3)
             nodes = grid.source([2 * np.arange(c.start, c.stop + 1) for c in cells])
-            tangents = list(grid.tangents(cells))
+            tangents = grid.tangents(cells)
             volume, (spans, size) = dot(tangents[0], normals(tangents)[0]), _spans(nodes)
             balance += int((volume > 0).sum()) - int((volume < 0).sum())
             vectors = grid.cell_vectors(cells)
-            least = np.fmin(least, [np.abs(volume / _length(area)).min() for area in vectors])
+            least = np.fmin(least, [np.abs(volume / length(area)).min() for area in vectors])
             common = [(0, ~np.isfinite(size), "has a corner that is not finite")]
             common += [(1, mask, text) for mask, text in _seams(grid, cells)]
             for sign, found in faults.items():
@@ -94,7 +132,7 @@ def surveyed(grid: CurvedGrid, comm: MPI.Comm) -> CurvedGrid:
     if first := comm.allreduce(own, op=lambda a, b: sorted(a + b)[:1]):
         raise InputError(f"{grid.source.key}: {first[0][2]}")
     comm.Allreduce(MPI.IN_PLACE, least, op=MPI.MIN)
-    return replace(grid, least_widths=tuple(least.tolist()))
+    return tuple(least.tolist())
 
 
 _ABRUPT = "is folded for the scheme's differences: the grid changes too abruptly there; smooth it"
@@ -105,10 +143,6 @@ def _fault(kind: int, mask: Mask, text: str, cells: Sequence[range], nodes: Arra
     cell = tuple(span[n] for span, n in zip(cells[::-1], local, strict=True))
     near = f", from {place(list(nodes), local)}," if kind else ""
     return kind, cell, f"cell {cell[::-1]}{near} {text}"
-
-
-def _length(vector: Array) -> Array:
-    return np.sqrt(dot(vector, vector))
 
 
 def _spans(nodes: Array) -> tuple[Array, Array]:
@@ -125,10 +159,10 @@ def _spans(nodes: Array) -> tuple[Array, Array]:
 
     faces = [[edge(along, axis, side) for along in axes] for axis in axes for side in (0, 1)]
     spans = np.stack([dot(edges[0], normals(edges)[0]) for edges in faces])
-    return spans, np.asarray(math.prod(_length(edge(along)) for along in axes))
+    return spans, np.asarray(math.prod(length(edge(along)) for along in axes))
 
 
-def _seams(grid: CurvedGrid, cells: Sequence[range]) -> Iterator[tuple[Mask, str]]:
+def _seams(grid: CurvilinearMesh, cells: Sequence[range]) -> Iterator[tuple[Mask, str]]:
     """The first cells along periodic axes whose lower faces do not fit the other end."""
     for axis, shift in enumerate(grid.shifts):
         if shift is None or cells[axis].start:
@@ -137,7 +171,7 @@ def _seams(grid: CurvedGrid, cells: Sequence[range]) -> Iterator[tuple[Mask, str
         places[axis] = np.array([0, 2, 2 * grid.cells[axis]])
         first, second, last = np.split(grid.source(places), 3, axis=-1 - axis)
         gap = last - first - np.reshape(shift, (-1, *[1] * grid.dimensions))
-        misses = _length(gap) - SEAM * _length(second - first)
+        misses = length(gap) - SEAM * length(second - first)
         for other in range(grid.dimensions):
             if other != axis:
                 misses = np.maximum(*halves(misses, other))

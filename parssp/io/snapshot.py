@@ -33,7 +33,7 @@ class _Positions:
 
     def __getitem__(self, box: Box, /) -> Array:
         start, stop = self.first + box[0].start, self.first + box[0].stop
-        return self.grid.points(self.axis, start, stop, self.shift)
+        return self.grid.points(self.axis, range(start, stop), self.shift)
 
 
 def write_snapshot(

@@ -13,22 +13,18 @@ import h5py
 import numpy as np
 
 from parssp.errors import InputError
-from parssp.grid.curved import CurvedGrid, Derived, Points
-from parssp.grid.geometry import AXES, Array, Grid
-from parssp.grid.held import HeldNodes
-from parssp.grid.mapped import MappedGrid
-from parssp.grid.mapping import CoupledMap
+from parssp.grid.curved import CurvilinearMesh
+from parssp.grid.geometry import AXES, Array, Mesh
+from parssp.grid.points import CoupledMap, Derived, HeldNodes, PointSource
+from parssp.grid.rectilinear import RectilinearMesh
 from parssp.grid.stencils import Index
+from parssp.grid.stretching import Stretching
 from parssp.io.hdf5 import FORMAT_VERSION, NODES, edges_name, own_dataset, read_points, text
 
 
-def common_attributes(grid: Grid, time: float, step: int) -> dict[str, Any]:
+def common_attributes(grid: Mesh, time: float, step: int) -> dict[str, Any]:
     """The root attributes of every file. Those of the grid run x first."""
-    geometry: dict[str, Any] = (
-        {"geometry": np.bytes_(grid.to_json())} if isinstance(grid, MappedGrid) else {}
-    )
-    if isinstance(grid, CurvedGrid):
-        geometry["geometry"] = np.bytes_(grid.identity)
+    geometry = {"geometry": np.bytes_(grid.identity)} if grid.identity else {}
     return geometry | {
         "format_version": np.int64(FORMAT_VERSION),
         "time": np.float64(time),
@@ -39,22 +35,24 @@ def common_attributes(grid: Grid, time: float, step: int) -> dict[str, Any]:
     }
 
 
-def stored_grid(file: h5py.File) -> Grid:
+def stored_grid(file: h5py.File) -> Mesh:
     """The grid of a snapshot or a checkpoint. Call it in `opened`."""
-    box = Grid(*(tuple(file.attrs[key].tolist()) for key in ("cells", "lower", "upper")))
+    cells, lower, upper = (tuple(file.attrs[key].tolist()) for key in ("cells", "lower", "upper"))
+    box = RectilinearMesh(cells, lower, upper)
     if "geometry" not in file.attrs:
         return box
     try:
-        geometry = text(file.attrs["geometry"])
-        if "maps" in json.loads(geometry):
-            return MappedGrid.from_json(box, geometry)
-        source = _stored_points(file, box, json.loads(geometry))
-        return CurvedGrid(box.cells, box.lower, box.upper, source=source, identity=geometry)
+        geometry = dict(json.loads(text(file.attrs["geometry"])))
+        symmetry = geometry.pop("symmetry", None)
+        if "maps" in geometry:
+            return box.mapped([Stretching(**line) for line in geometry["maps"] if line], symmetry)
+        source, label = _stored_points(file, box, geometry), json.dumps(geometry)
+        return CurvilinearMesh(cells, lower, upper, symmetry=symmetry, source=source, label=label)
     except (InputError, IndexError) as error:
         raise ValueError(f"its geometry is unsound ({error})") from None
 
 
-def _stored_points(file: h5py.File, box: Grid, geometry: dict[str, Any]) -> Points:
+def _stored_points(file: h5py.File, box: Mesh, geometry: dict[str, Any]) -> PointSource:
     path, nodes = Path(os.fsdecode(file.filename)), tuple(count + 1 for count in box.shape)
     if text(file.attrs["format"]) == "parssp snapshot":
         for axis in AXES[: box.dimensions]:
@@ -91,7 +89,7 @@ class _SnapshotPoints(Derived):
         return np.asarray(np.mean(corners, axis=0))
 
 
-def index_names(grid: Grid, variables: Collection[str]) -> list[str]:
+def index_names(grid: Mesh, variables: Collection[str]) -> list[str]:
     """A curvilinear grid's dimensions in array order, (k, j, i), named unlike any variable."""
     names = list("ijk"[: grid.dimensions][::-1])
     while any(name in variables for name in names):

@@ -20,21 +20,22 @@ def measure(
     comm: MPI.Comm,
 ) -> dict[str, float]:
     """A row of diagnostics by column name. `own_sums` are of the user's integrands. Collective."""
-    volume, block = grid.volumes(), tuple(map(slice, solution.shape))
+    block = tuple(map(slice, solution.shape))
     sums: dict[str, float] = {}
     largest: dict[str, float] = {}
     solids = solution.domain.solids
     with solution.fields() as fields, np.errstate(over="ignore", invalid="ignore"):
         for name, density in solution.integrands().items():
             density = np.where(solids.mask, 0.0, density) if solids else density
-            sums[f"integral_{name}"] = volume * float(grid.weighted(density, solution.start).sum())
-        sums |= {f"integral_{name}": volume * total for name, total in own_sums.items()}
+            sums[f"integral_{name}"] = grid.integral(density, solution.start)
+        sums |= {f"integral_{name}": total for name, total in own_sums.items()}
         for name, field in fields.items():
             low, high, variation = _scan(field, solution.start, grid, has_solids=bool(solids))
             largest[f"min_{name}"], largest[f"max_{name}"] = -low, high
             sums[f"tv_{name}"] = variation
-        for point in probes:
-            cell = np.subtract(grid.cell_of(point)[::-1], solution.start)
+        for point, found in zip(probes, grid.locate(probes, comm), strict=True):
+            assert found is not None
+            cell = np.subtract(found[::-1], solution.start)
             mine = ((cell >= 0) & (cell < solution.shape)).all()
             for name, field in fields.items():
                 value = field[block][tuple(cell)] if mine else -math.inf
@@ -67,8 +68,8 @@ def _scan(
             above = list(box)
             above[axis] = slice(box[axis].start + 1, box[axis].stop + 1)
             jumps = field[tuple(above)] - values
-            across = field.ndim - 1 - axis
-            jumps = grid.weighted(np.abs(jumps, out=jumps), first, across)
-            total = np.nansum(jumps) if has_solids else jumps.sum()
-            variation += float(total) * grid.face_areas(across)
+            jumps = np.abs(jumps, out=jumps)
+            if has_solids:
+                jumps[np.isnan(jumps)] = 0
+            variation += grid.integral(jumps, first, across=field.ndim - 1 - axis)
     return low, high, variation

@@ -73,7 +73,7 @@ class Quantities:
                 found = in_box(exprs, box)
                 if solids := solution.domain.solids:
                     found = tuple(np.where(solids.mask[box], 0.0, values) for values in found)
-                totals += [grid.weighted(values, first).sum() for values in found]
+                totals += [grid.integral(values, first) for values in found]
         return dict(zip(integrals, totals.tolist(), strict=True))
 
 

@@ -26,7 +26,8 @@ class Slices(Observer):
             cells = list(map(range, run.grid.cells))
             for cuts, grid in ((part.cuts, run.grid), (part.even_cuts, run.case.grid.box)):
                 for axis, place in cuts.items():
-                    cells[axis] = cells[axis][grid.cell_at(axis, place) :][:1]
+                    layer = grid.layer(axis, place, run.solution.domain.comm)
+                    cells[axis] = cells[axis][layer:][:1]
             names = run.quantities.formulas.slices[part.name]
             series = Series(run, run.folder / SLICES / part.name, cells, names)
             series.count, series.last_step = self._before.get(part.name, (0, None))

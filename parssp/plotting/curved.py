@@ -34,7 +34,7 @@ def any_section(grid: Grid, slices: Sequence[str] = ()) -> Section:
         names = [*AXES[: grid.dimensions], *EVEN[: grid.dimensions]]
         name = match(typed.strip(), names, "--slice")
         if name in EVEN or not equals:
-            cuts.append((text, *cut_at(grid.box, text, EVEN if name in EVEN else AXES)))
+            cuts.append((text, *cut_at(grid.reference, text, EVEN if name in EVEN else AXES)))
             continue
         axis, place = AXES.index(name), _number(value, text)
         if (layer := layer_at(grid, axis, place)) is None:
@@ -49,7 +49,7 @@ def any_section(grid: Grid, slices: Sequence[str] = ()) -> Section:
             f"--slice {text}: no layer of this curvilinear grid's cells holds that plane; "
             f"cut it along the grid, as in --slice {EVEN[axis]}"
         )
-    whole = CurvedSection(grid, with_cuts(grid.box, cuts).index)
+    whole = CurvedSection(grid, with_cuts(grid.reference, cuts).index)
     return StraightCut(grid, whole.index, *straight[0][1:]) if straight else whole
 
 
@@ -75,7 +75,9 @@ class CurvedSection(Section):
     @property
     def place(self) -> list[str]:
         cuts = ((axis, part) for axis, part in enumerate(self.index) if isinstance(part, int))
-        return [f"{EVEN[axis]} = {centre_in_words(self.grid.box, axis, n)}" for axis, n in cuts]
+        return [
+            f"{EVEN[axis]} = {centre_in_words(self.grid.reference, axis, n)}" for axis, n in cuts
+        ]
 
     @property
     def is_even(self) -> bool:
@@ -85,7 +87,7 @@ class CurvedSection(Section):
         """The centres along an axis: for a line in the picture, for a plane in xi, eta or zeta."""
         if len(self.axes) == 1:
             return self.centres()[0]
-        return Section(self.grid.box, self.index).positions(axis)
+        return Section(self.grid.reference, self.index).positions(axis)
 
     def label(self, axis: int) -> str:
         return self._view[0][self.axes.index(axis)]
@@ -130,7 +132,9 @@ class CurvedSection(Section):
     def on(self, grid: Grid) -> "CurvedSection":
         if not isinstance(grid, CurvedGrid) or replace(grid, cells=self.grid.cells) != self.grid:
             raise InputError("--compare: on a curvilinear grid, both runs must have the same map")
-        return replace(self, grid=grid, index=Section(self.grid.box, self.index).on(grid.box).index)
+        return replace(
+            self, grid=grid, index=Section(self.grid.reference, self.index).on(grid.reference).index
+        )
 
     @cached_property
     def points(self) -> Array:
@@ -174,7 +178,7 @@ class CurvedSection(Section):
         if len(self.axes) == 1:
             length = np.r_[0, np.linalg.norm(np.diff(corners), axis=0).cumsum()]
             return ["distance along the line"], [0.5 * np.add(*halves(length, 0))], [length]
-        even = Section(self.grid.box, self.index)
+        even = Section(self.grid.reference, self.index)
         meshes = (list(np.meshgrid(*lines)) for lines in (even.centres(), even.corners()))
         return [EVEN[axis] for axis in self.axes], next(meshes), next(meshes)
 

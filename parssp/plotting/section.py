@@ -63,7 +63,7 @@ class Section:
         """As `centres`, for the lower faces of the cells that are shown and the upper end."""
         lines = []
         for axis in self.axes:
-            faces = self.grid.points(axis, 0, self.grid.cells[axis], -0.5)[self.index[axis]]
+            faces = self.grid.points(axis, range(self.grid.cells[axis])[self.index[axis]], -0.5)
             lines.append(np.array([self.ends(axis)[0], *faces[1:], self.ends(axis)[1]]))
         return lines
 

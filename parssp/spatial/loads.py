@@ -57,7 +57,7 @@ class Loads:
         fluxes, block = np.zeros((cells.shape[1], equation.components)), domain.block
         if equation.gas and equation.gas.background:
             position = [
-                domain.grid.points(n, block.start[n], block.stop[n], step / 2 * (n == axis))[index]
+                domain.grid.points(n, block.start[n] + index, step / 2 * (n == axis))
                 for n, index in enumerate(cells)
             ]
             (pressure,) = evaluate([equation.gas.background[1]], equation.scope(position, 0.0))

@@ -1,15 +1,12 @@
 """Values of a distributed field at a bounded set of points, for comparing two grids."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 
-from parssp.grid.curved import CurvedGrid
-from parssp.grid.geometry import Array, Grid, broadcasting
-from parssp.grid.mapped import MappedGrid
+from parssp.grid.geometry import Array, Grid
 
 MOST_POINTS = 2**18
 STENCIL = 8
@@ -25,28 +22,16 @@ def lattice(grid: Grid) -> list[Array]:
     stride = 1
     while np.prod([-(-cells // stride) for cells in grid.cells], dtype=float) > MOST_POINTS:
         stride += 1
-    return [_lines(grid).centres(axis, step=stride) for axis in range(grid.dimensions)]
-
-
-def _lines(grid: Grid) -> Grid:
-    """The grid in whose coordinates the lattice is given."""
-    return grid.box if isinstance(grid, CurvedGrid) else grid
+    return [grid.reference.centres(axis, step=stride) for axis in range(grid.dimensions)]
 
 
 def volumes(grid: Grid, points: Sequence[Array]) -> Array | None:
     """The volumes of the cells at the lattice `points`; None if they are all alike."""
-    if isinstance(grid, CurvedGrid):
-        cells = [
-            grid.box.in_cells(axis, line).astype(int).tolist() for axis, line in enumerate(points)
-        ]
-        return grid.cell_volumes(cells)
-    if not isinstance(grid, MappedGrid):
+    if grid.is_uniform:
         return None
-    factors = []
-    for axis, centres in enumerate(points):
-        metric = grid.metric(axis, 0, grid.cells[axis])
-        factors.append((metric.width * metric.mean_area)[grid.in_cells(axis, centres).astype(int)])
-    return np.asarray(math.prod(broadcasting(factors)))
+    cells = [grid.reference.in_cells(axis, line).astype(int) for axis, line in enumerate(points)]
+    volumes = grid.measure([line.tolist() for line in cells])
+    return np.broadcast_to(volumes, [len(line) for line in cells[::-1]])
 
 
 def sample(
@@ -75,7 +60,7 @@ def _weighted_sums(
     """Interpolation is linear in the data, so each rank adds the terms that its own cells give."""
     for axis, targets in enumerate(points):
         dimension = grid.dimensions - 1 - axis
-        position = _lines(grid).in_cells(axis, targets) - 0.5
+        position = grid.reference.in_cells(axis, targets) - 0.5
         cells, weights = _lagrange(position, grid.cells[axis])
         local = cells - start[dimension]
         weights = np.where((local >= 0) & (local < block.shape[dimension]), of_weight(weights), 0.0)

@@ -5,7 +5,7 @@ import pytest
 from mpi4py import MPI
 
 from parssp import InputError, Simulation
-from parssp.grid.geometry import Grid
+from parssp.grid.rectilinear import RectilinearMesh
 from parssp.studies.converge import Study
 from parssp.studies.sampling import lattice, sample
 from tests.support.cases import WAVE, options, write_case
@@ -66,7 +66,7 @@ def test_refusals(tmp_path, setting, message):
 @pytest.mark.mpi
 def test_sampling_is_exact_for_a_polynomial_across_blocks():
     comm = MPI.COMM_WORLD
-    fine, coarse = (Grid(cells, (0, 1), (2, 2)) for cells in ((22, 14), (11, 7)))
+    fine, coarse = (RectilinearMesh(cells, (0, 1), (2, 2)) for cells in ((22, 14), (11, 7)))
     first, last = (14 * rank // comm.size for rank in (comm.rank, comm.rank + 1))
     y, x = np.ix_(fine.centres(1, first, last), fine.centres(0))
     values = sample(x**7 * y**2 - y**7, (first, 0), fine, lattice(coarse), comm)

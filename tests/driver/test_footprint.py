@@ -132,7 +132,7 @@ def test_a_plan_for_a_cluster_checks_a_sample_of_a_large_grid(one_gib):
 
     setup = planned()
     assert "a sample is checked" in Header(setup).rows["grid"]
-    assert setup.grid.least_widths == pytest.approx([2e-5 / np.hypot(1, 0.1), 2e-5])
+    assert setup.grid.narrowest == pytest.approx([2e-5 / np.hypot(1, 0.1), 2e-5])
     with pytest.raises(InputError, match="is folded"):
         planned(y="eta*(1.5 - eta)")
     with pytest.raises(InputError, match="every rank holds whole axes"):

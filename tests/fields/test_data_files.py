@@ -11,10 +11,11 @@ from scipy.io import savemat
 from parssp.errors import InputError
 from parssp.fields import lattice
 from parssp.fields.sources import Sources
-from parssp.grid.geometry import Grid, broadcasting
+from parssp.grid.geometry import broadcasting
+from parssp.grid.rectilinear import RectilinearMesh
 from tests.support import files
 
-SQUARE, LINE = files.box(6, 6), Grid((8,), (0.0,), (2.0,))
+SQUARE, LINE = files.box(6, 6), RectilinearMesh((8,), (0.0,), (2.0,))
 X, Y = np.linspace(-1, 1.5, 9), np.array([1.9, 2.1, 2.15, 2.3, 2.5, 2.6, 2.8, 2.9, 3.2])
 
 
@@ -118,12 +119,12 @@ def test_values_at_the_centres_keep_their_bits_though_their_coordinates_were_rou
 
 def test_a_snapshot_is_placed_by_its_coordinates_or_refused(tmp_path):
     path = files.snapshot(tmp_path, files.box(9, 7))
-    inside = Grid((9, 7), (0.0, 2.2), (1.0, 2.8))
+    inside = RectilinearMesh((9, 7), (0.0, 2.2), (1.0, 2.8))
     assert sampled(path, inside) == pytest.approx(files.ramp(inside))
     finer = files.box(18, 14)
     assert sampled(path, finer)[1:-1, 1:-1] == pytest.approx(files.ramp(finer)[1:-1, 1:-1])
     with pytest.raises(InputError, match=r"covers x from -1 to 1\.5, but the grid runs from -5 to"):
-        sampled(path, Grid((9, 7), (-5.0, 2.0), (20.0, 3.0)))
+        sampled(path, RectilinearMesh((9, 7), (-5.0, 2.0), (20.0, 3.0)))
     with pytest.raises(InputError, match="is a checkpoint"):
         sampled(files.checkpoint(tmp_path))
 
@@ -220,7 +221,7 @@ def test_a_stack_must_hold_every_variable_and_no_objects(tmp_path):
 
 @pytest.mark.parametrize("name", ["large.h5", "large.nc"])
 def test_only_the_block_is_read(tmp_path, name):
-    axis, grid = np.linspace(0, 1, 1000), Grid((500, 500), (0.0, 0.0), (1.0, 1.0))
+    axis, grid = np.linspace(0, 1, 1000), RectilinearMesh((500, 500), (0.0, 0.0), (1.0, 1.0))
     values = truth(axis, axis[:, None])
     if name == "large.h5":
         hdf5(tmp_path / name, {"q": values, "x": axis, "y": axis})

@@ -13,7 +13,7 @@ from scipy.io import savemat
 import parssp
 from parssp.errors import InputError
 from parssp.fields.entries import is_file
-from parssp.grid.geometry import Grid
+from parssp.grid.rectilinear import RectilinearMesh
 from tests.fields.test_data_files import LABELLED, LINE, sampled, truth
 from tests.fields.test_text_tables import over_time
 from tests.support import files
@@ -22,7 +22,7 @@ ENGINES = ["h5netcdf", "scipy"]
 # Three columns of 10 from x = 100, and two rows of 10 from y = 50. The northern row comes first.
 ROWS = "1 2 3\n4 5 6\n"
 HEADER = "ncols 3\nnrows 2\nxllcorner 100\nyllcorner 50\ncellsize 10\n"
-TERRAIN = Grid((3, 2), (100.0, 50.0), (130.0, 70.0))
+TERRAIN = RectilinearMesh((3, 2), (100.0, 50.0), (130.0, 70.0))
 
 
 @pytest.mark.parametrize(
@@ -38,17 +38,17 @@ def test_an_esri_grid_is_placed_by_its_header(tmp_path, text, name):
     (tmp_path / name).write_text(text)
     assert is_file(name)
     assert sampled(tmp_path / name, TERRAIN).tolist() == [[4, 5, 6], [1, 2, 3]]
-    between = Grid((1, 1), (115.0, 55.0), (125.0, 60.0))
+    between = RectilinearMesh((1, 1), (115.0, 55.0), (125.0, 60.0))
     assert sampled(tmp_path / name, between) == pytest.approx(5.5 - 3 * 0.25)
 
 
 def test_esri_cells_need_not_be_square_and_holes_count_only_where_used(tmp_path):
     text = HEADER.replace("cellsize 10", "dx 10\ndy 4") + "nodata_value -3.4028235e38\n"
     (tmp_path / "a.asc").write_text(text + "-3.40282346639e38 2 3\n4 5 6\n")
-    east = Grid((2, 2), (110.0, 50.0), (130.0, 58.0))
+    east = RectilinearMesh((2, 2), (110.0, 50.0), (130.0, 58.0))
     assert sampled(tmp_path / "a.asc", east).tolist() == [[5, 6], [2, 3]]
     with pytest.raises(InputError, match=r"a\.asc has a hole .* x = 105, y = 56"):
-        sampled(tmp_path / "a.asc", Grid((3, 2), (100.0, 50.0), (130.0, 58.0)))
+        sampled(tmp_path / "a.asc", RectilinearMesh((3, 2), (100.0, 50.0), (130.0, 58.0)))
 
 
 @pytest.mark.parametrize(
@@ -159,7 +159,7 @@ def test_netcdf_holes_are_those_of_its_conventions(tmp_path, engine, dtype, odd,
     array = xarray.DataArray(stored, {"x": LINE.centres(0)}, name="q", attrs=attributes)
     unfilled = {} if "_FillValue" in attributes else {"q": {"_FillValue": None}}
     array.to_netcdf(path := tmp_path / "a.nc", engine=engine, encoding=unfilled)
-    assert sampled(path, Grid((4,), (1.0,), (2.0,)))[0] == (
+    assert sampled(path, RectilinearMesh((4,), (1.0,), (2.0,)))[0] == (
         101 if "add_offset" in attributes else 2
     )
     entries = [path]
@@ -235,7 +235,7 @@ def test_a_snapshot_saved_again_by_xarray_is_placed_by_its_coordinates(tmp_path,
         tmp_path, grid, fields={"q": truth(grid.centres(0), grid.centres(1)[:, None])}
     )
     edit(xarray.load_dataset(path, engine="h5netcdf")).to_netcdf(tmp_path / "a.nc", engine=engine)
-    inside = Grid((5, 4), (0.0, 2.2), (1.0, 2.8))
+    inside = RectilinearMesh((5, 4), (0.0, 2.2), (1.0, 2.8))
     expected = truth(inside.centres(0) - shift, inside.centres(1)[:, None])
     assert sampled(tmp_path / "a.nc", inside) == pytest.approx(expected, rel=1e-14)
 

@@ -8,7 +8,7 @@ import pytest
 from parssp.errors import InputError
 from parssp.fields.sources import Sources
 from parssp.fields.time_table import TimeTable
-from parssp.grid.geometry import Grid
+from parssp.grid.rectilinear import RectilinearMesh
 from parssp.physics.build import variable_names
 from tests.fields.test_data_files import LINE, sampled
 
@@ -77,7 +77,7 @@ def test_a_doubtful_row_is_named_and_never_dropped(tmp_path, text, cause):
 @pytest.mark.parametrize("marks", [(",", ".", "e"), (";", ",", "e"), (" ", ".", "D")])
 def test_every_bit_of_a_number_is_kept(tmp_path, marks):
     separator, point, exponent = marks
-    generator, grid = np.random.default_rng(0), Grid((2000,), (0.0,), (1.0,))
+    generator, grid = np.random.default_rng(0), RectilinearMesh((2000,), (0.0,), (1.0,))
     values = generator.normal(size=2000) * 10.0 ** generator.integers(-200, 200, 2000)
     rows = "".join(f"0{separator}{value!r}\n" for value in values.tolist())
     text = f"q{separator}other\n" + rows.replace(".", point).replace("e", exponent)
@@ -143,7 +143,10 @@ def test_an_ambiguous_time_is_refused(tmp_path, text, cause):
     ],
 )
 def test_a_variable_of_the_equation_is_no_axis(tmp_path, equation, header, axes):
-    path, grid = saved(tmp_path, f"{header}\n0,3,5\n1,4,6\n"), Grid((4, 4), (0.0, 0.0), (1.0, 1.0))
+    path, grid = (
+        saved(tmp_path, f"{header}\n0,3,5\n1,4,6\n"),
+        RectilinearMesh((4, 4), (0.0, 0.0), (1.0, 1.0)),
+    )
     with ExitStack() as opened:
         sources = Sources(grid, opened, timed=True, variables=variable_names(equation, 2))
         found = sources.several(path, (), "key")

@@ -8,8 +8,9 @@ from mpi4py import MPI
 
 from parssp.case.grid import GridTable
 from parssp.errors import InputError
-from parssp.grid.curved import CurvedGrid, Derived
-from parssp.grid.survey import surveyed
+from parssp.grid.curved import CurvedGrid
+from parssp.grid.points import Derived
+from parssp.grid.survey import checked_widths
 
 RING = {"x": "(1 + eta^2 + eta)*cos(2*pi*xi)", "y": "(1 + eta^2 + eta)*sin(2*pi*xi)"}
 TWISTED = {
@@ -30,13 +31,17 @@ class Nodes(Derived):
         return self.values[:, *np.ix_(*[half // 2 for half in places[::-1]])]
 
 
+def surveyed(grid, comm):
+    return replace(grid, narrowest=checked_widths(grid, comm))
+
+
 def mapped(cells, texts, periodic=(False,) * 3, walls=False):
     grid = GridTable(cells=cells, map=texts).build().with_ends(periodic)
     return replace(grid, walls=tuple((walls and not p,) * 2 for p in periodic[: len(cells)]))
 
 
 def from_nodes(grid, values=None):
-    values = grid.nodes([range(n + 1) for n in grid.cells]) if values is None else values
+    values = np.array(grid.nodes([range(n + 1) for n in grid.cells])) if values is None else values
     return replace(grid, source=Nodes(values))
 
 
@@ -70,7 +75,7 @@ def test_the_faces_of_every_cell_close_it(name, reach):
         cells = whole(grid)
         cells[axis] = range(-1, grid.cells[axis])
         closure += np.diff(grid.face_vectors(cells, axis), axis=-1 - axis)
-    vectors = grid.cell_vectors(whole(grid))
+    vectors = np.array(grid.cell_vectors(whole(grid)))
     assert np.abs(closure).max() < 1e-14 * np.abs(vectors).max()
     assert grid.cell_volumes(whole(grid)).min() > 0
     assert (vectors * grid.tangents(whole(grid))).sum(axis=1).min() > 0

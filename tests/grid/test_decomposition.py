@@ -8,7 +8,7 @@ from mpi4py import MPI
 
 from parssp.errors import InputError
 from parssp.grid.decomposition import Decomposition, largest_block, node_brick, placed, process_grid
-from parssp.grid.geometry import Grid
+from parssp.grid.rectilinear import RectilinearMesh
 from tests.support.nodes import on_nodes
 from tests.support.solving import case, set_up
 
@@ -42,7 +42,7 @@ def test_blocks_are_compact_and_rows_stay_long():
 @pytest.mark.mpi(sizes=[3, 4])
 @pytest.mark.parametrize("cells", [(23,), (11, 13), (7, 5, 9)])
 def test_blocks_cover_the_grid_once_with_its_coordinates(cells):
-    comm, grid = MPI.COMM_WORLD, Grid(cells, (-0.3,) * len(cells), (1.7,) * len(cells))
+    comm, grid = MPI.COMM_WORLD, RectilinearMesh(cells, (-0.3,) * len(cells), (1.7,) * len(cells))
     parts = process_grid(cells, comm.size, 2)
     block = Decomposition(grid, parts, [False] * len(cells), comm)
     covered = np.zeros(cells)
@@ -76,5 +76,5 @@ def test_most_neighbours_share_a_node(ranks, per_node):
 @pytest.mark.mpi(min_size=4)
 def test_ranks_that_are_dealt_out_in_turn_still_get_neighbouring_blocks():
     with on_nodes(lambda rank: rank % 2) as comm:
-        block = Decomposition(Grid((40,), (0.0,), (1.0,)), [4], [False], comm)
+        block = Decomposition(RectilinearMesh((40,), (0.0,), (1.0,)), [4], [False], comm)
         assert comm.allgather(block.start[0]) == [0, 20, 10, 30]

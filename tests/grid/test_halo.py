@@ -7,8 +7,8 @@ import pytest
 
 from parssp.backend.memory import Layout, Register
 from parssp.grid.decomposition import Decomposition
-from parssp.grid.geometry import Grid
 from parssp.grid.halo import Copying, Halo
+from parssp.grid.rectilinear import RectilinearMesh
 from tests.support.nodes import on_nodes
 
 WRAP, MIRRORED, REPEAT = Copying
@@ -41,7 +41,7 @@ def comm(request):
 @pytest.mark.parametrize("cells", [(19,), (17, 18), (17, 19, 18)])
 def test_ghosts_of_every_split_and_mix_of_boundaries(comm, cells, width, corners):
     axes = len(cells)
-    grid = Grid(cells, (0.0,) * axes, (1.0,) * axes)
+    grid = RectilinearMesh(cells, (0.0,) * axes, (1.0,) * axes)
     whole = np.random.default_rng(0).random((3, *grid.shape))
     splits = [p for p in itertools.product(range(1, 5), repeat=axes) if np.prod(p) == comm.size]
     for parts, turn in itertools.product(splits, range(3)):

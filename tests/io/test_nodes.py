@@ -13,7 +13,7 @@ from scipy.io import FortranFile
 
 from parssp.errors import InputError
 from parssp.grid import slabs
-from parssp.grid.survey import surveyed
+from parssp.grid.survey import checked_widths
 from parssp.io.nodes import read_grid, text
 from tests.support.geometry import ring_nodes, write_plot3d
 from tests.support.nodes import on_nodes
@@ -23,7 +23,7 @@ FORMS = ("text", "stream", "records", "long records", "a record each")
 
 def nodes_in(path, comm=MPI.COMM_SELF):
     grid = read_grid(path, comm)
-    return grid.nodes([range(count + 1) for count in grid.cells])
+    return np.array(grid.nodes([range(count + 1) for count in grid.cells]))
 
 
 def random_nodes(*shape):
@@ -198,7 +198,8 @@ def test_the_same_grid_and_faults_on_any_ranks(tmp_path, monkeypatch):
         write_plot3d(path, nodes)
         write_plot3d(path.with_name("folded"), folded)
     comm.Barrier()
-    shared, alone = (surveyed(read_grid(path, ranks), ranks) for ranks in (comm, MPI.COMM_SELF))
-    assert (shared, shared.least_widths) == (alone, alone.least_widths)
+    shared, alone = (read_grid(path, ranks) for ranks in (comm, MPI.COMM_SELF))
+    assert shared == alone
+    assert checked_widths(shared, comm) == checked_widths(alone, MPI.COMM_SELF)
     with pytest.raises(InputError, match=r"^grid.file: cell \(29, 3\), from x = .* is folded"):
-        surveyed(read_grid(path.with_name("folded"), comm), comm)
+        checked_widths(read_grid(path.with_name("folded"), comm), comm)

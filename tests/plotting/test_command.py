@@ -7,7 +7,7 @@ from typer.testing import CliRunner
 
 from parssp.cli.app import app
 from parssp.errors import InputError
-from parssp.grid.geometry import Grid
+from parssp.grid.rectilinear import RectilinearMesh
 from tests.support import files, launch
 
 
@@ -56,7 +56,7 @@ def test_each_picture_goes_where_it_says(words, name, signature):
 
 
 def test_neighbouring_slices_far_from_the_origin_get_two_files():
-    files.snapshot(Path(), Grid((3, 40), (0.0, 5846000.0), (1.0, 5848000.0)))
+    files.snapshot(Path(), RectilinearMesh((3, 40), (0.0, 5846000.0), (1.0, 5848000.0)))
     names = [plot(".", "--slice", f"y={y}") for y in (5846625, 5847075, 5847025)]
     assert len(set(names)) == 3
 

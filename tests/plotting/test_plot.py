@@ -7,11 +7,12 @@ import numpy as np
 import pytest
 
 import parssp
-from parssp.grid.geometry import Grid, broadcasting
+from parssp.grid.geometry import broadcasting
+from parssp.grid.rectilinear import RectilinearMesh
 from tests.support import files
 from tests.support.cases import GAS
 
-GRID = Grid((40, 30), (-1.0, -1.0), (1.0, 1.0))
+GRID = RectilinearMesh((40, 30), (-1.0, -1.0), (1.0, 1.0))
 X, Y = np.broadcast_arrays(*broadcasting([GRID.centres(0), GRID.centres(1)]))
 
 

@@ -4,12 +4,12 @@ import numpy as np
 from mpi4py import MPI
 
 from parssp import io
-from parssp.grid.geometry import Grid
+from parssp.grid.rectilinear import RectilinearMesh
 
 
 def box(*cells):
     """A grid whose spacing and origin differ on every axis."""
-    return Grid(cells, (-1.0, 2.0, 0.5)[: len(cells)], (1.5, 3.0, 8.0)[: len(cells)])
+    return RectilinearMesh(cells, (-1.0, 2.0, 0.5)[: len(cells)], (1.5, 3.0, 8.0)[: len(cells)])
 
 
 def ramp(grid):

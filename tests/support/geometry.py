@@ -17,7 +17,7 @@ def symmetric(tables, symmetry):
 def totals(run):
     """The integral of each conserved variable, on one rank."""
     grid = run.domain.grid
-    return grid.volumes() * np.array([grid.weighted(q, run.start).sum() for q in run.state])
+    return np.array([grid.integral(q, run.start) for q in run.state])
 
 
 RING = {"x": "eta*cos(-xi)", "y": "eta*sin(-xi)"}

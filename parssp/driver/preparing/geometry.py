@@ -11,15 +11,12 @@ from mpi4py import MPI
 from parssp import io
 from parssp.case import Case, build_case, stored
 from parssp.errors import InputError
-from parssp.grid.curved import CurvedGrid
 from parssp.grid.geometry import AXES, Grid
 from parssp.grid.halo import Copying, Ends
-from parssp.grid.locating import Claim, claims, layer_at
 from parssp.grid.stretching import EVEN
-from parssp.grid.survey import bounded, needs_sampling, share, surveyed
 from parssp.io.hdf5 import NODES
 from parssp.io.nodes import Admit, read_grid
-from parssp.runtime.parallel import on_root, together
+from parssp.runtime.parallel import on_root
 
 
 def with_grid(
@@ -41,8 +38,6 @@ def with_grid(
     elif grid is None:
         admit(table.cells)
         grid = table.build()
-        if isinstance(grid, CurvedGrid):
-            grid = replace(grid, sampled=planning and needs_sampling(grid.cells))
     if table.cells != grid.cells:
         if table.cells:
             raise InputError(
@@ -51,7 +46,7 @@ def with_grid(
             )
         filled = {"grid": {"file": table.file, "cells": grid.cells}}
         case = build_case(stored.as_tables(case) | filled)
-    return case, bounded(grid, comm) if isinstance(grid, CurvedGrid) else grid
+    return case, replace(grid, symmetry=table.symmetry).bounded(comm, planning=planning)
 
 
 def _is_3d(case: Case) -> bool:
@@ -75,7 +70,8 @@ def kept_grid(
     if not (on_root(comm, partial(os.path.exists, path)) if retyped else moved):
         return grid, []
     try:
-        if read_grid(Path(path), comm, admit, keep_3d=_is_3d(old)) == grid:
+        read = read_grid(Path(path), comm, admit, keep_3d=_is_3d(old))
+        if replace(read, symmetry=grid.symmetry) == grid:
             return grid, []
     except InputError:
         if moved:
@@ -93,44 +89,21 @@ def fitted(grid: Grid, case: Case, ends: Sequence[Ends], reach: int, comm: MPI.C
 
     `reach` is the ghost width of the scheme.
     """
-    with together(comm):
-        grid = grid.with_ends([low is Copying.WRAP for low, _ in ends])
-    if not isinstance(grid, CurvedGrid):
-        return grid
-    walls = tuple((low is Copying.MIRROR, high is Copying.MIRROR) for low, high in ends)
-    grid = surveyed(replace(grid, walls=walls, reach=reach), comm)
+    walls = [[end is Copying.MIRROR for end in pair] for pair in ends]
+    grid = grid.fitted([low is Copying.WRAP for low, _ in ends], walls, reach, comm)
     if grid.sampled:  # Finding the cells of probes and slices takes all of them.
         return grid
-    return replace(
-        grid, found=_probes(grid, case, comm) | on_root(comm, partial(_layers, grid, case))
-    )
-
-
-def _probes(grid: CurvedGrid, case: Case, comm: MPI.Comm) -> dict[object, tuple[int, ...]]:
     points = case.diagnostics.probes
-    best: list[list[Claim]] = [[] for _ in points]
-    with together(comm):
-        for cells in share(grid.cells, comm) if points else ():
-            grid.source.keep(cells, 3)
-            for own, point in zip(best, points, strict=True):
-                own += claims(grid, cells, point)
-    found: dict[object, tuple[int, ...]] = {}
-    for index, (own, point) in enumerate(zip(best, points, strict=True)):
-        if not (every := comm.allreduce(own)):
-            raise InputError(f"diagnostics.probes[{index}]: {list(point)} lies outside the grid")
-        found[tuple(point)] = max(every)[1][::-1]
-    return found
-
-
-def _layers(grid: CurvedGrid, case: Case) -> dict[object, tuple[int, ...]]:
-    found: dict[object, tuple[int, ...]] = {}
+    for index, cell in enumerate(grid.locate(points, comm)):
+        if cell is None:
+            point = list(points[index])
+            raise InputError(f"diagnostics.probes[{index}]: {point} lies outside the grid")
     for index, part in enumerate(case.output.slices):
         for axis, place in part.cuts.items():
-            if (layer := layer_at(grid, axis, place)) is None:
+            if grid.layer(axis, place, comm) is None:
                 raise InputError(
                     f"output.slices[{index}].{AXES[axis]}: no layer of this curvilinear grid's "
                     f"cells holds the plane {AXES[axis]} = {place:g}, and a slice across layers "
                     f"is not supported; give {EVEN[axis]} instead"
                 )
-            found["layer", axis, place] = (layer,)
-    return found
+    return grid

@@ -109,10 +109,10 @@ def _require_filters(dataset: h5py.Dataset) -> None:
 def _box_of(grid: CurvedGrid, wanted: Grid, path: str) -> Grid:
     """A snapshot's cells in the xi, eta and zeta of the wanted grid."""
     if replace(grid, cells=wanted.cells) == wanted:
-        return grid.box
+        return grid.reference
     same_cells = wanted.cells == grid.cells
     if same_cells and isinstance(wanted, CurvedGrid) and wanted.centred_at(grid.position):
-        return wanted.box
+        return wanted.reference
     raise InputError(
         f"{path} is on a curvilinear grid, and moving it to one with another map or other nodes "
         "is not supported"

@@ -13,7 +13,7 @@ from mpi4py import MPI
 
 from parssp.errors import InputError
 from parssp.grid.curved import CurvedGrid
-from parssp.grid.held import HeldNodes
+from parssp.grid.points import HeldNodes
 from parssp.grid.survey import needs_sampling, share
 from parssp.io.checksum import MODULUS, checksum
 from parssp.io.datafiles.contents import reading
@@ -72,9 +72,9 @@ def read_grid(
         if thin_axes(file.counts, planes):
             admit_nodes(file.counts, planes=1)
         cells = tuple(count - 1 for count in file.counts)
-        identity = json.dumps({"nodes": _checksum(file, cells, comm, sampled=sampled)})
+        label = json.dumps({"nodes": _checksum(file, cells, comm, sampled=sampled)})
     corners, source = ((0.0,) * len(cells), (1.0,) * len(cells)), HeldNodes(cells, file.points)
-    return CurvedGrid(cells, *corners, source=source, identity=identity, sampled=sampled)
+    return CurvedGrid(cells, *corners, source=source, label=label, sampled=sampled)
 
 
 @contextmanager

@@ -1,19 +1,26 @@
 """A grid of molecular velocities."""
 
+import math
+
 import numpy as np
 from mpi4py import MPI
 
 from parssp.backend.kinetic import VelocityKernels
 from parssp.expressions import symbol
-from parssp.grid.geometry import Grid
+from parssp.grid.rectilinear import RectilinearMesh
 from parssp.physics.model import Array
 
 NAMES = ("vx", "vy", "vz")
 VELOCITY = tuple(map(symbol, NAMES))
 
 
-class VelocityGrid(Grid):
+class VelocityGrid(RectilinearMesh):
     """A grid in velocity space. Tuples run vx first, and vx varies fastest."""
+
+    @property
+    def widest_cell(self) -> float:
+        """The largest spacing of any axis."""
+        return max(self.spacing)
 
     def velocities(self) -> list[Array]:
         """Per axis, that component of every velocity."""
@@ -23,4 +30,4 @@ class VelocityGrid(Grid):
     def kernels(self, comm: MPI.Comm) -> VelocityKernels:
         """The compiled sums over this grid. Collective."""
         nodes = [self.centres(axis) for axis in range(self.dimensions)]
-        return VelocityKernels(nodes, self.widest_cell, float(self.volumes()), comm)
+        return VelocityKernels(nodes, self.widest_cell, math.prod(self.spacing), comm)

@@ -1,0 +1,122 @@
+"""Where the points of a curvilinear grid come from: a map that couples axes, or a file's nodes."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from parssp.errors import InputError
+from parssp.expressions import Expr, evaluate, parse, symbol, symbols
+from parssp.grid.geometry import AXES, Array, Mesh, broadcasting
+from parssp.grid.stencils import Index
+from parssp.grid.stretching import EVEN
+
+Reader = Callable[[Sequence[Index]], Array]
+"""From ascending node numbers along each axis, x first, to values (component, z, y, x)."""
+
+
+class PointSource(Protocol):
+    """A `Field` of a grid's positions, at places within the grid."""
+
+    @property
+    def key(self) -> str:
+        """The key of the case that gave them."""
+
+    @property
+    def has_centres(self) -> bool:
+        """Whether it knows the points between nodes too."""
+
+    def keep(self, cells: Sequence[range], margin: int) -> None:
+        """Have the points of these cells at hand, and those of a margin around them."""
+
+    def release(self) -> None:
+        """Let go of the file: from now on, only the points that were kept are asked for."""
+
+    def __call__(self, places: Sequence[Index]) -> Array: ...
+
+
+class Derived:
+    """The base of a `PointSource` that knows its centres, and has no file to keep anything from."""
+
+    key = "grid.map"
+    has_centres = True
+
+    def keep(self, cells: Sequence[range], margin: int) -> None:
+        """There is nothing to keep: any point can be computed."""
+
+    def release(self) -> None:
+        """There is no file to let go of."""
+
+
+@dataclass(frozen=True)
+class CoupledMap(Derived):
+    """x, y and z as the expressions `texts` in xi, eta and zeta, which are even over the `box`."""
+
+    box: Mesh
+    texts: tuple[str | None, ...]
+
+    @cached_property
+    def _graphs(self) -> list[Expr]:
+        graphs = []
+        for name, own, text in zip(AXES, EVEN, self.texts, strict=False):
+            key = f"{self.key}.{name}"
+            graph = parse(own if text is None else text, {e: symbol(e) for e in EVEN}, key)
+            for absent in EVEN[len(self.texts) :]:
+                if symbol(absent) in symbols([graph]):
+                    raise InputError(f"{key}: uses {absent}, but the grid is {len(self.texts)}D")
+            graphs.append(graph)
+        return graphs
+
+    @property
+    def couples_axes(self) -> bool:
+        own = zip(self._graphs, EVEN, strict=False)
+        return any(symbols([graph]) - {symbol(name)} for graph, name in own)
+
+    def __call__(self, places: Sequence[Index]) -> Array:
+        even = []
+        for half, cells, low, high in zip(
+            places, self.box.cells, self.box.lower, self.box.upper, strict=True
+        ):
+            # Measured from the middle, so a box that is centred on 0 is exactly symmetric.
+            line = 0.5 * (low + high) + (half - cells) * (0.5 * (high - low) / cells)
+            even.append(np.select([half == 0, half == 2 * cells], [low, high], line))
+        values = dict(zip(map(symbol, EVEN), broadcasting(even), strict=False))
+        return np.stack(evaluate(self._graphs, values))
+
+
+class HeldNodes:
+    """A grid's points, from the nodes that are kept or else from `read`."""
+
+    key = "grid.file"
+    has_centres = False
+
+    def __init__(self, cells: Sequence[int], read: Reader) -> None:
+        self._cells = cells
+        self._read: Reader | None = read
+        self._known: list[Index] = [np.empty(0, np.intp)] * len(cells)
+        self._values: Array = np.empty(0)
+
+    def keep(self, cells: Sequence[range], margin: int) -> None:
+        """Keep the nodes of these cells and of a `margin`, which wraps round the grid's ends."""
+        known = []
+        for span, count in zip(cells, self._cells, strict=True):
+            wanted = np.arange(span.start - margin, span.stop + margin + 1)
+            known.append(np.union1d(wanted % count, wanted[wanted == count]))
+        self._values, self._known = self([2 * nodes for nodes in known]), known
+
+    def release(self) -> None:
+        """Read no more: the file may change while the run goes on."""
+        self._read = None
+
+    def __call__(self, places: Sequence[Index]) -> Array:
+        nodes = [half // 2 for half in places]
+        known, values = self._known, self._values
+        if not all(np.isin(want, have).all() for want, have in zip(nodes, known, strict=True)):
+            if self._read is None:
+                raise LookupError("a rank holds only the nodes around its own block")
+            known = [np.unique(want) for want in nodes]
+            values = self._read(known)
+        found = [np.searchsorted(have, want) for have, want in zip(known, nodes, strict=True)]
+        return np.stack([component[np.ix_(*found[::-1])] for component in values])
