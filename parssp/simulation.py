@@ -17,9 +17,9 @@ from parssp.case.durations import to_seconds
 from parssp.case.files import load_case
 from parssp.case.settings import apply_settings
 from parssp.case.stored import to_json
-from parssp.driver import stopping
-from parssp.driver.interrupts import deferred_interrupt
-from parssp.driver.loop import CALLED, INTERRUPTED, Loop
+from parssp.driver.running import stopping
+from parssp.driver.running.loop import Loop
+from parssp.driver.running.stopping import Vote
 from parssp.driver.starting.agreement import require_same, require_same_case
 from parssp.driver.starting.destination import Destination, checkpoints_at, is_checkpoint_of
 from parssp.driver.starting.start import Request, start_afresh, start_from
@@ -91,7 +91,8 @@ class Simulation:
         start = self._start
         keeps_none = resume and not start.checkpoint and not start.case.checkpoint.enabled
         if destination and keeps_none and (summary := destination.finished_before(start.case)):
-            self._loop.leave_finished(summary)
+            self._loop.reporter.nothing_to_do(summary)
+            self._loop.close()
             self._has_state = False
 
     def _load(self, path: PathLike, settings: tuple[str, ...]) -> dict[str, Any]:
@@ -190,7 +191,7 @@ class Simulation:
             self._walltime, self._began, scheduler=self._has_folder
         )
         self._loop: Loop = Loop(
-            start, destination, self.comm, began=self._began, deadline=deadline, quiet=self._quiet
+            start, destination, began=self._began, deadline=deadline, quiet=self._quiet
         )
 
     def run(self) -> dict[str, Any]:
@@ -199,7 +200,7 @@ class Simulation:
         signals = noting_signals() if self._has_folder else self._deferred_interrupt()
         with exits_reaching_all_ranks(), signals, watching(self.comm, self._deadline):
             self._loop.advance(once=False)
-        return self._loop.summary
+        return self._loop.reporter.summary
 
     def step(self) -> bool:
         """Take one step, with its hooks and output. False once the run has finished or stopped."""
@@ -209,9 +210,9 @@ class Simulation:
             return self._loop.advance(once=True)
 
     def _deferred_interrupt(self) -> AbstractContextManager[None]:
-        if self._loop.wish == INTERRUPTED:  # It came during the last step, and was raised.
-            self._loop.wish = 0
-        return deferred_interrupt(partial(setattr, self._loop, "wish", INTERRUPTED))
+        if self._loop.requested == Vote.SIGINT:  # It came during the last step, and was raised.
+            self._loop.requested = Vote.CARRY_ON
+        return stopping.deferred_interrupt(partial(setattr, self._loop, "requested", Vote.SIGINT))
 
     def stop(self) -> None:
         """Stop in good order, with a checkpoint and a summary. `run` goes on from there.
@@ -219,8 +220,8 @@ class Simulation:
         From a hook or another thread, one rank's call is enough, and the step is finished first.
         """
         if self._loop.busy:
-            self._loop.wish = CALLED
-        elif self._loop.is_open or self._loop.summary.get("status") != "stopped":
+            self._loop.requested = Vote.CALLED
+        elif self._loop.is_open or self._loop.status != "stopped":
             self._halted = True
             self._loop.stop()
 
@@ -239,7 +240,7 @@ class Simulation:
 
     def __repr__(self) -> str:
         cells = " x ".join(map(str, self.grid.cells))
-        status = self._loop.summary.get("status", "ready")
+        status = self._loop.status or "ready"
         status = "paused" if status == "running" and not self._loop.busy else status
         folder = f", in {self._folder}" if self._folder else ""
         return (
@@ -271,17 +272,21 @@ class Simulation:
 
     @property
     def time(self) -> float:
-        return self._integrator.time if self._has_state else float(self._loop.summary["time"])
+        return (
+            self._integrator.time if self._has_state else float(self._loop.reporter.summary["time"])
+        )
 
     @property
     def steps(self) -> int:
         """Steps since the start of the first run."""
-        return self._integrator.steps if self._has_state else int(self._loop.summary["steps"])
+        return (
+            self._integrator.steps if self._has_state else int(self._loop.reporter.summary["steps"])
+        )
 
     @property
     def dt(self) -> float:
         """The size of the last step."""
-        return self._integrator.dt if self._has_state else float(self._loop.summary["dt"])
+        return self._integrator.dt if self._has_state else float(self._loop.reporter.summary["dt"])
 
     @property
     def coordinates(self) -> tuple[Array, ...]:

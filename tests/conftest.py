@@ -48,4 +48,6 @@ def _own_signal_handlers():
 @pytest.fixture
 def without_split_steps(monkeypatch):
     """A source is then the simplest way to make a step fail."""
-    monkeypatch.setattr("parssp.driver.fast_sources.FastSourcePlan.is_needed", lambda *_: False)
+    monkeypatch.setattr(
+        "parssp.driver.control.fast_sources.FastSourcePlan.is_needed", lambda *_: False
+    )

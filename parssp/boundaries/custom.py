@@ -18,9 +18,8 @@ from parssp.expressions import (
     substitute,
     symbol,
     symbols,
-    walk,
 )
-from parssp.expressions.calculus import STEPWISE
+from parssp.expressions.jumps import discontinuities
 from parssp.grid.halo import Copying
 from parssp.physics.model import POSITION, TIME, Array
 from parssp.physics.rotation import dot
@@ -91,7 +90,7 @@ class Custom(Condition):
             return apply("where", test, a, b) if a and b and symbols([test]) <= known else None
         (ghost,) = substitute([ghost], {cells[IMAGE]: own})
         (slope,), (rest,) = derivative([ghost], {own: ONE}), substitute([ghost], {own: ZERO})
-        switches = any(node.op in STEPWISE and own in symbols([node]) for node in walk([ghost]))
+        switches = discontinuities([ghost], {own})
         if switches or slope.op != "number" or slope.value > 0 or not symbols([rest]) <= known:
             return None
         return rest / (1 - slope.value)

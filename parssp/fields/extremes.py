@@ -56,6 +56,12 @@ def allowance(padded: Array) -> Array:
     return total / 4  # Twice what a parabola needs.
 
 
+def largest_samples(padded: Array) -> list[float]:
+    """The largest sample that is not NaN inside a `MARGIN`, without and with the `allowance`."""
+    own = padded[(slice(MARGIN, -MARGIN),) * padded.ndim]
+    return [float(np.fmax.reduce(v, axis=None)) for v in (own, own + allowance(padded))]
+
+
 def with_margin(values: Array, own: Sequence[slice]) -> Array:
     """The values at a box's `own` points and `MARGIN` more, mirrored where the lattice ends.
 
@@ -106,35 +112,32 @@ def _merged(
 def _search(expr: Expr, box: Samples, known: float, candidates: int) -> tuple[float, _Found]:
     """The largest sample, and the best value near each that may hide one above `known`."""
     scope = {name: box.scope[name] for name in symbols([expr])}
-    values = _finite(evaluate([expr], scope)[0])
-    values = values.reshape(values.shape or [1] * len(box.own))
-    padded = with_margin(values, box.own)
-    own = padded[(slice(MARGIN, -MARGIN),) * padded.ndim]
-    starts = [part.start * (count > 1) for part, count in zip(box.own, values.shape, strict=True)]
-    rise = allowance(padded)
-    for axis, count in enumerate(values.shape):  # Data may go on rising past the last sample.
-        for end, inner in ((0, 1), (count - 1, count - 2)):
-            if count > 1 and 0 <= end - starts[axis] < own.shape[axis]:
-                at = [slice(MARGIN, -MARGIN)] * own.ndim
-                lines = (
-                    padded[*at[:axis], MARGIN + n - starts[axis], *at[axis + 1 :]]
-                    for n in (end, inner)
-                )
-                rise[*[slice(None)] * axis, end - starts[axis]] += np.fmax(np.subtract(*lines), 0)
+    (values,) = evaluate([expr], scope)
+    values = np.where(np.isfinite(values), values, np.nan).reshape(
+        values.shape or [1] * len(box.own)
+    )
+    parts = [
+        p if count > 1 else slice(0, 1) for p, count in zip(box.own, values.shape, strict=True)
+    ]
+    rise = np.zeros(values.shape)
+    rise[*parts] = allowance(with_margin(values, box.own))
+    for axis in np.flatnonzero(
+        np.array(values.shape) > 1
+    ):  # Data may rise on past the last sample.
+        line = values.swapaxes(0, axis)
+        rise.swapaxes(0, axis)[[0, -1]] += np.fmax(line[[0, -1]] - line[[1, -2]], 0)
+    own, rise = values[*parts], rise[*parts]
     if box.live is not None:
         flat = tuple(axis for axis, count in enumerate(values.shape) if count == 1)
         own = np.where(box.live.any(axis=flat, keepdims=True), own, np.nan)
     estimates = (own + rise).ravel()
     hopeful = np.flatnonzero((rise.ravel() > 0) & (estimates > known))
     hopeful = hopeful[np.argsort(-estimates[hopeful], kind="stable")[:candidates]]
-    cells = np.transpose(np.unravel_index(hopeful, own.shape)) + starts
+    cells = np.transpose(np.unravel_index(hopeful, own.shape)) + [part.start for part in parts]
     origin = np.where(np.array(values.shape) > 1, box.first, 0)
-    ranks = [
-        (-e, *index)
-        for e, index in zip(estimates[hopeful].tolist(), (cells + origin).tolist(), strict=True)
-    ]
+    ranks = map(tuple, np.column_stack([-estimates[hopeful], cells + origin]).tolist())
     most = float(np.fmax.reduce(own, axis=None, initial=-math.inf))
-    if not ranks:
+    if not hopeful.size:
         return most, {}
     return most, dict(zip(ranks, _zoomed(expr, scope, values.shape, cells), strict=True))
 
@@ -147,29 +150,19 @@ def _zoomed(
     line = np.linspace(-1, 1, _POINTS[len(axes)])
     stencil = np.array(np.meshgrid(*[line] * len(axes))).reshape(len(axes), 1, -1)
     index = cells.T.astype(int)[:, :, None]
-    at_start, at_end = index[axes] == 0, index[axes] == np.array(shape)[axes, None, None] - 1
-    reach = np.where(at_start, -0.5, -1.0), np.where(at_end, 0.5, 1.0)
+    last = np.array(shape)[:, None, None] - 1
+    reach = np.where(index == 0, -0.5, -1.0)[axes], np.where(index == last, 0.5, 1.0)[axes]
+    units = np.eye(len(shape), dtype=int)[axes, :, None, None]
 
-    def linear(array: Array) -> tuple[Array, Array, Array]:
-        """A symbol's values in the cells, and its slopes below and above them along each axis."""
-        whole = np.broadcast_to(array, shape)
-        steps = np.eye(len(shape), dtype=int)[axes, :, None, None]
-        here = whole[*index]
-        below, above = (
-            np.array(
-                [
-                    whole[*np.clip((index + sign * step).T, 0, np.array(shape) - 1).T]
-                    for step in steps
-                ]
-            )
-            for sign in (-1, 1)
-        )
-        down, up = here - below, above - here
-        return here, np.where(at_start, up, down), np.where(at_end, down, up)
+    def slopes(whole: Array, back: int) -> Array:
+        """Along each axis, a symbol's change from `back` cells before each cell to the next."""
+        starts = [(np.clip(index - back * unit, 0, last - unit), unit) for unit in units]
+        return np.array([whole[*(start + unit)] - whole[*start] for start, unit in starts])
 
-    varying = {name: linear(array) for name, array in scope.items() if array.size > 1}
+    wholes = {name: np.broadcast_to(a, shape) for name, a in scope.items() if a.size > 1}
+    varying = {name: (a[*index], slopes(a, 1), slopes(a, 0)) for name, a in wholes.items()}
     fixed = {name: array.reshape(()) for name, array in scope.items() if array.size == 1}
-    centre, radius = np.zeros(at_start.shape), 1.0
+    centre, radius = np.zeros(reach[0].shape), 1.0
     best, each = np.full(len(cells), -math.inf), np.arange(len(cells))
     while radius > _RESOLUTION:
         offsets = np.clip(centre + radius * stencil, *reach)
@@ -183,7 +176,3 @@ def _zoomed(
         best, centre = np.maximum(best, values[each, chosen]), offsets[:, each, chosen, None]
         radius *= min(3 / (len(line) - 1), 0.5)
     return list(best.tolist())
-
-
-def _finite(values: Array) -> Array:
-    return np.where(np.isfinite(values), values, np.nan)

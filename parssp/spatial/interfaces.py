@@ -6,16 +6,13 @@ kernels/pointwise/stages/materials.hpp has what is done there.
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from parssp.boundaries.filler import GhostFiller
-from parssp.expressions import Expr, evaluate, symbols
+from parssp.expressions import Expr, symbols
+from parssp.expressions.jumps import standing_jumps
 from parssp.expressions.parts import largest_parts
 from parssp.grid.geometry import broadcasting
 from parssp.physics.model import POSITION, TIME, Array, Equation, parameter
-
-_STEEP = 0.2
-"""A change of a coefficient's logarithm over one face that is a jump, unless it is smooth."""
 
 
 def coefficients(equation: Equation, axis: int) -> list[Expr]:
@@ -38,34 +35,7 @@ def marks(
     part = box[-1 - axis]
     lines[axis] = filler.centres(axis, ghost + 2)[part.start + 1 : part.stop + 4]
     position = broadcasting(lines)
-
-    def any_jump(exprs: Sequence[Expr], time: float = 0.0) -> NDArray[np.bool_]:
-        found = np.zeros([part.stop - part.start for part in box], dtype=bool)
-        for value in evaluate(exprs, equation.scope(position, time)):
-            found |= np.moveaxis(jumps(np.moveaxis(value, -1 - axis, 0)), 0, -1 - axis)
-        return found
-
-    found = any_jump([])
-    for whole in coefficients(equation, axis):
-        steady = any_jump(largest_parts([whole], {TIME}))
-        if TIME in symbols([whole]):  # x jumps at a periodic end, but cos(x + t) does not.
-            steady &= any_jump([whole], 0.37) | any_jump([whole], 137.0)
-        found |= steady
+    scope, found = equation.scope(position, 0.0), np.zeros([p.stop - p.start for p in box], bool)
+    for coefficient in coefficients(equation, axis):
+        found |= standing_jumps(coefficient, scope, TIME, -1 - axis)
     return found.astype(float)
-
-
-def jumps(c: Array) -> NDArray[np.bool_]:
-    """Whether `c` jumps between entries 1 and 2, 2 and 3, and so on to the last but one.
-
-    A jump of any size stands out from the differences beside it. A change by a large factor also
-    counts if it is spread over a few cells, unless it is smooth, as near a zero.
-    """
-    with np.errstate(all="ignore"):
-        steps = np.diff(c, axis=0)
-        before, step, after = abs(steps[:-2]), abs(steps[1:-1]), abs(steps[2:])
-        kink = abs(np.diff(steps, 2, axis=0)) / (before + step + after)
-        lower, upper = c[1:-2], c[2:-1]
-        abrupt = (kink > 0.75) & (2 * step > np.maximum(before, after))
-        abrupt &= step > 1e-9 * (abs(lower) + abs(upper))
-        steep = (abs(np.log(upper / lower)) > _STEEP) & (lower * upper > 0) & (kink > 0.1)
-    return np.asarray(abrupt | steep)

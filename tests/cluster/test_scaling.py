@@ -122,7 +122,7 @@ def test_the_summary_shows_uneven_work():
     comm = simulation.comm
     simulation.on_step(lambda _: time.sleep(0.1 * comm.rank))
     summary = simulation.run()
-    own = np.array(comm.allgather(simulation._loop._account.seconds["hooks"]))
+    own = np.array(comm.allgather(simulation._loop.reporter.seconds["hooks"]))
     expected = {"least": own.min(), "mean": own.mean(), "largest": own.max()}
     assert summary["seconds_over_ranks"]["hooks"] == pytest.approx(expected)
     assert expected["largest"] >= 0.1 * (comm.size - 1)

@@ -180,7 +180,7 @@ def test_a_long_run_checkpoints_each_half_hour_unless_told(tmp_path, monkeypatch
     plain = Simulation(case)
     plain.run()
     for module in ("loop", "stopping"):
-        monkeypatch.setattr(f"parssp.driver.{module}.time", clock)
+        monkeypatch.setattr(f"parssp.driver.running.{module}.time", clock)
     run = Simulation(case, tmp_path, settings=["checkpoint.keep=9", *settings])
     run.on_step(clock.tick)
     run.run()

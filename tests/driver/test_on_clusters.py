@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from parssp import InputError, Simulation, io
-from parssp.driver import stopping
+from parssp.driver.running import stopping
 from parssp.io import sharing
 from tests.support import launch
 from tests.support.cases import WAVE, summary_of, write_case

@@ -6,7 +6,7 @@ import pytest
 from parssp import Simulation
 from parssp.case import build_case
 from parssp.case.settings import apply_settings
-from parssp.driver.schedule import next_landing
+from parssp.driver.running.stopping import next_landing
 from tests.support.cases import WAVE, snapshots_of, summary_of
 
 

@@ -97,7 +97,7 @@ def test_on_any_ranks_and_across_a_change_of_ranks(name, cuts, monkeypatch):
 def test_hasty_and_careful_steps(name, monkeypatch):
     careful = started(CASES[name][0])
     careful.stage_hooks.append(lambda *_: None)
-    monkeypatch.setattr("parssp.driver.integrator._PER_STAGE_STEPS", 0)
+    monkeypatch.setattr("parssp.driver.control.retries._PER_STAGE_STEPS", 0)
     assert_same(solved(CASES[name][0]), advance(careful, steps=STEPS))
 
 

@@ -8,7 +8,7 @@ import pytest
 from mpi4py import MPI
 
 from parssp import InputError, Simulation
-from parssp.driver import stopping
+from parssp.driver.running import stopping
 from tests.support.cases import (
     WAVE,
     assert_refused,
@@ -104,12 +104,12 @@ def test_a_stop_without_a_checkpoint_does_not_ask_to_be_resumed(tmp_path):
 def test_the_deadline_allows_for_slow_steps_and_checkpoints():
     now = time.monotonic()
     voter = stopping.StopRequest(True, None, now + 3600, None)
-    assert voter.vote(now + 3300) == stopping.CARRY_ON
+    assert voter.vote(now + 3300) == stopping.Vote.CARRY_ON
     voter.stepped(100)
     voter.wrote({"checkpoints": 150})
-    assert voter.vote(now + 2900) == stopping.CARRY_ON
+    assert voter.vote(now + 2900) == stopping.Vote.CARRY_ON
     # Going on would mean this step, the next one and a checkpoint: 350 s.
-    assert stopping.REASONS[voter.vote(now + 3600 - 351)] == "wall time"
+    assert voter.vote(now + 3600 - 351).reason == "wall time"
 
 
 @pytest.mark.mpi

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from parssp import InputError
-from parssp.spatial.interfaces import jumps
 from tests.support.figures import figure
 from tests.support.solving import case, fields, orders, set_up, solved, started
 
@@ -126,15 +125,6 @@ def test_traffic_at_a_change_of_speed_limit(limit, ahead):
     gained = 0.4 * (ahead * (1 - ahead) - passing)
     assert q[:400].mean() - ahead == pytest.approx(gained, abs=1.5e-3)
     assert q.min() > 0 and q.max() < 1
-
-
-def test_which_faces_are_marked():
-    x = (np.arange(40) - 19.7) / 20
-    for smooth in (x, x * x, np.sin(np.pi * x), np.sin(np.pi * x) ** 2, abs(x) + 1, np.exp(6 * x)):
-        assert not jumps(smooth).any()
-    assert np.flatnonzero(jumps(1 + 1e-4 * (x > 0))).tolist() == [18]
-    assert np.flatnonzero(jumps(1 + 0.1 * (abs(x) < 0.03))).tolist() == [18, 19]
-    assert jumps(500 + 499 * np.tanh(40 * x))[17:20].all()
 
 
 @pytest.mark.parametrize(

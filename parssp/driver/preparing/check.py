@@ -15,6 +15,7 @@ from parssp.case.files import load_case
 from parssp.case.settings import blaming
 from parssp.console import texts
 from parssp.console.messages import say, warn
+from parssp.driver.control.wave_speeds import check_speeds
 from parssp.driver.preparing.bodies import survey_whole_grid
 from parssp.driver.preparing.data import CaseData
 from parssp.driver.preparing.geometry import with_grid
@@ -22,7 +23,7 @@ from parssp.driver.preparing.header import Header
 from parssp.driver.preparing.memory import memory_needed, require_room
 from parssp.driver.preparing.problem import build_problem
 from parssp.driver.preparing.setup import Setup, plan_run
-from parssp.driver.schedule import schedule_warnings
+from parssp.driver.running.stopping import schedule_warnings
 from parssp.fields.exact import exact_solution
 from parssp.grid.decomposition import largest_block
 from parssp.output.formulas import Formulas
@@ -118,7 +119,7 @@ def _check_sample(setup: Setup) -> tuple[float, list[str]]:
     setup.boundaries.check_sample(setup.grid, start)
     if not q.size:  # The sample lies wholly in a body.
         return 0.0, thin
-    setup.speed_check.check_sample(q, position, start)
+    check_speeds(setup.equation, q, position, start)
     if setup.solver:
         setup.solver.check(position)
     terms, diffusivity = setup.explicit_terms, 0.0

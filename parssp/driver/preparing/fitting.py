@@ -12,6 +12,7 @@ from parssp.boundaries.sides import Boundaries
 from parssp.boundaries.table import KINDS, Boundary
 from parssp.errors import InputError
 from parssp.expressions import ONE, ZERO, Expr, apply, derivative, evaluate, number, substitute
+from parssp.expressions.jumps import contrast
 from parssp.grid.geometry import Grid, place
 from parssp.physics.diffusion import flux_with_diffusion
 from parssp.physics.model import POSITION, Array, Equation, vanishes
@@ -117,8 +118,7 @@ def with_layers(equation: Equation, grid: Grid) -> Equation:
     if not (gas and gas.background and gas.energy and balance and balance.offsets):
         return equation
     (density,) = evaluate(gas.background[:1], equation.scope(_sample(grid), 0.0))
-    steps = (abs(np.diff(np.log(density), axis=axis)) for axis in range(grid.dimensions))
-    if all((step < _LAYER).all() for step in steps):
+    if not any((contrast(density.swapaxes(0, n)) >= _LAYER).any() for n in range(density.ndim)):
         return equation
     return replace(equation, balance=replace(balance, offsets=(ZERO, *balance.offsets[1:])))
 

@@ -11,10 +11,12 @@ from parssp.runtime.nodes import nodes_of
 
 class Header:
     """A set-up in words. A fixed step's CFL number follows from `cfl_per_dt`, that of a unit step
-    from the first state."""
+    from the first state. `flux_jumps` says that the grid has shown a jump in a scalar's flux."""
 
-    def __init__(self, setup: Setup, cfl_per_dt: float | None = None) -> None:
-        self._setup, dt = setup, setup.case.time.dt
+    def __init__(
+        self, setup: Setup, cfl_per_dt: float | None = None, flux_jumps: bool = False
+    ) -> None:
+        self._setup, self._flux_jumps, dt = setup, flux_jumps, setup.case.time.dt
         self._cfl = setup.cfl if dt is None or cfl_per_dt is None else dt * cfl_per_dt
         self._nodes = nodes_of(setup.comm).count
 
@@ -57,7 +59,7 @@ class Header:
             limited = setup.scheme.limiter and setup.method.kind.has_explicit_part
             clauses.append(", ".join(declared if limited else [*declared, "by retries alone"]))
         if setup.ranges and setup.keeps_ranges_at(self._cfl or 0.0):
-            clauses += setup.ranges.clauses()
+            clauses += setup.ranges.clauses(self._flux_jumps)
         return "; ".join(clauses) or "none"
 
     @property

@@ -7,11 +7,10 @@ from mpi4py import MPI
 from parssp.analysis.guarantee import Guarantee
 from parssp.backend.formula import formula_library
 from parssp.backend.program import program_library
-from parssp.driver.fast_sources import FastSourcePlan
-from parssp.driver.forcing import Forcing
+from parssp.driver.control.fast_sources import FastSourcePlan
+from parssp.driver.control.forcing import Forcing
+from parssp.driver.control.ranges import RangePlan
 from parssp.driver.preparing.problem import Problem
-from parssp.driver.range_plan import RangePlan
-from parssp.driver.speed_check import SpeedCheck
 from parssp.grid.decomposition import process_grid
 from parssp.implicit.base import SolverPlan
 from parssp.implicit.choice import plan_solver
@@ -38,7 +37,6 @@ class Setup(Problem):
     """The weights of a cell's speeds in its own CFL number; none if that is not used."""
     forcing: Forcing | None
     """True if there are data that depend on time, which the step must resolve."""
-    speed_check: SpeedCheck
     other_arrays: int
     """How many arrays of one value per cell the run keeps for data and for means."""
 
@@ -60,11 +58,9 @@ def plan_run(
 
     solver = plan_solver(equation, method, scheme, case.solver, comm)
     code = operator_code(problem.explicit_terms, scheme, comm)
-    fast_sources = ranges = None
-    if FastSourcePlan.is_needed(equation, case, method, solver):
-        fast_sources = FastSourcePlan(equation, case, scheme, method, solver, comm)
-    if RangePlan.is_needed(equation, scheme, limiter=case.space.limiter):
-        ranges = RangePlan(equation, grid, boundaries, comm, limiter=case.space.limiter)
+    may_be_fast = FastSourcePlan.is_needed(problem, solver)
+    fast_sources = FastSourcePlan(problem, solver, comm) if may_be_fast else None
+    ranges = RangePlan(problem, comm) if RangePlan.is_needed(problem) else None
     program_library(comm)
     if not boundaries.copy_only:
         formula_library(comm)
@@ -82,8 +78,7 @@ def plan_run(
         ssp_analysis=analysis,
         cfl=cfl,
         per_speed=per_speed(grid, problem.axes) if _cfl_is_per_cell(problem, analysis) else [],
-        forcing=Forcing(equation, boundaries, grid, method, case.time, comm) if cfl else None,
-        speed_check=SpeedCheck(case, equation),
+        forcing=Forcing(problem, comm) if cfl else None,
         other_arrays=other_arrays,
     )
 

@@ -23,7 +23,7 @@ from parssp.driver.preparing.geometry import kept_grid, with_grid
 from parssp.driver.preparing.header import Header
 from parssp.driver.preparing.memory import memory_needed, require_room
 from parssp.driver.preparing.setup import Setup
-from parssp.driver.schedule import has_ended, schedule_warnings
+from parssp.driver.running.stopping import has_ended, schedule_warnings
 from parssp.driver.starting import settling
 from parssp.driver.starting.changes import accept_changes, differences
 from parssp.errors import InputError
@@ -72,7 +72,7 @@ class Start:
     branched_from: dict[str, Any] | None = None
 
     def __post_init__(self) -> None:
-        self.header = Header(self.setup, self.integrator.cfl_per_dt)
+        self.header = Header(self.setup, self.integrator.cfl_per_dt, self.integrator.flux_jumps)
         self.warnings[:0] = [*self.header.warnings, *schedule_warnings(self.setup.case)]
 
 

@@ -8,7 +8,7 @@ same motion is a stiff equilibrium.
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from parssp.expressions import ONE, ZERO, Expr, apply, number, symbols, walk
+from parssp.expressions import ONE, ZERO, Expr, apply, jumps, number, symbols, walk
 from parssp.expressions.parts import dependents
 from parssp.physics.model import Vector, state
 from parssp.physics.sources.domain import is_finite, vanishes_with
@@ -40,8 +40,9 @@ def switches(source: Vector) -> list[Switch]:
             continue
         first, last = node.args[0], node.args[-1]
         if node.op in ("lt", "le"):
-            level = last - first if node.op == "lt" else first - last
-            found.append(Switch(node, level, None, apply("abs", first) + apply("abs", last)))
+            found.append(
+                Switch(node, jumps.level(node), None, apply("abs", first) + apply("abs", last))
+            )
         elif node.op == "sign":
             found.append(Switch(node, first, None, _size(first)))
         elif node.op in ("tanh", "erf", "atan"):
@@ -55,7 +56,7 @@ def switches(source: Vector) -> list[Switch]:
 
 def kinks(source: Vector) -> list[Expr]:
     """For each `min` and `max` in a source, what changes sign where it changes branch."""
-    return [node.args[0] - node.args[1] for node in walk(source) if node.op in ("min", "max")]
+    return [jumps.level(node) for node in walk(source) if node.op in ("min", "max")]
 
 
 def _size(level: Expr) -> Expr:

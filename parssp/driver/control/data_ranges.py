@@ -1,7 +1,7 @@
-"""The extremes of a case's initial and boundary data, for the quantities that keep a range.
+"""What a case's initial and boundary data show of the quantities that keep a range.
 
-All results are lists of signed bounds, numbered as in `physics.ranges`: first those of the
-quantities, and then those of their sums. All calls are collective.
+Extremes are signed bounds, numbered as in `physics.ranges`: first those of the quantities, and then
+those of their sums. All calls are collective.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -11,23 +11,32 @@ import numpy as np
 from parssp.backend.memory import Array, Register
 from parssp.boundaries.face import CENTRE
 from parssp.boundaries.sides import Patch
+from parssp.driver.control.cells import fetch
 from parssp.errors import ParsspError
 from parssp.expressions import ZERO, Expr, apply, evaluate, substitute, symbol, symbols, walk
 from parssp.expressions.operations import Opaque
-from parssp.fields.extremes import MARGIN, Samples, allowance, largest_values, with_margin
+from parssp.fields.extremes import MARGIN, Samples, largest_samples, largest_values, with_margin
 from parssp.fields.lattice import Lattice
 from parssp.grid.geometry import Grid, Mask
 from parssp.grid.slabs import tiles
 from parssp.physics.model import POSITION, TIME
 from parssp.physics.ranges import NO_BOUND, SIGNS, RangedQuantities
-from parssp.runtime.parallel import largest
+from parssp.runtime.parallel import largest, on_root
 from parssp.spatial.domain import Domain
 
 _START, _END = symbol("first time"), symbol("last time")
 _CANDIDATES, _STEP_CANDIDATES = 8, 2
 """How many peaks are searched in data; and in those of a single step, which is done often."""
-_MOST_SAMPLES = 1 << 20
-_LONGEST_WAIT = 256
+_MOST_SAMPLES, _LONGEST_WAIT = 1 << 20, 256
+"""The most samples in one look at a side's data, and the most steps that it covers."""
+_AT_LEVEL = 1e-14
+"""A sample that is no further past 0 or 1 than this lies on it but for rounding."""
+_LINK_SAMPLE = 4096
+"""About how many cells are searched for a relation between tracers."""
+_UNIFORM = 1e-12
+"""A tracer that varies by less than this share of its size is uniform."""
+_UNEXPLAINED = 1e-3
+"""A tracer is free if the others fail to explain this share of its variation."""
 
 
 def groups_of(quantities: RangedQuantities) -> list[tuple[int, ...]]:
@@ -38,31 +47,27 @@ def groups_of(quantities: RangedQuantities) -> list[tuple[int, ...]]:
 def state_extremes(
     quantities: RangedQuantities, domain: Domain, state: Register
 ) -> tuple[list[float], list[float]]:
-    """Those of the cells; and with an allowance for smooth peaks, which never crosses 0 or 1.
+    """The extremes of a state's cells; and the extremes with an allowance for smooth peaks.
 
     The state's ghosts must be copies.
     """
     groups, ghost = groups_of(quantities), domain.layout.ghost
-    margin = MARGIN * (ghost >= MARGIN)
-    found = np.full((2, len(groups), 2), -NO_BOUND)
+    margin = min(ghost, MARGIN)
+    found = np.full((2 * len(groups), 2), -NO_BOUND)
     for tile in tiles([range(count) for count in domain.layout.cells]):
         box = [slice(p.start + ghost - margin, p.stop + ghost + margin) for p in tile[::-1]]
         values = quantities.values(state.padded[:, *box])
-        for n, group in enumerate(groups):
-            total = values[list(group)].sum(axis=0)
-            own = total[(slice(margin, -margin or None),) * total.ndim]
-            for side, sign in enumerate(SIGNS):
-                rise = allowance(sign * total) if margin else 0
-                for row, entries in zip(found, (sign * own, sign * own + rise), strict=True):
-                    row[n, side] = np.fmax.reduce(entries, axis=None, initial=row[n, side])
+        totals = (values[list(group)].sum(axis=0) for group in groups)
+        padded = (np.pad(total, MARGIN - margin, constant_values=np.nan) for total in totals)
+        np.fmax(found, [largest_samples(sign * p) for p in padded for sign in SIGNS], out=found)
     both = largest(domain.comm, found.ravel().tolist())
-    cells, smooth = both[: len(both) // 2], both[len(both) // 2 :]
-    return cells, [_not_across(b, *pair) for b, pair in enumerate(zip(cells, smooth, strict=True))]
+    return both[::2], [*map(_not_across, range(len(found)), both[::2], both[1::2])]
 
 
 def _not_across(bound: int, sampled: float, estimate: float) -> float:
-    natural = (level * SIGNS[bound % 2] for level in (0, 1))
-    return min([estimate, *(max(level, sampled) for level in natural if sampled <= level + 1e-14)])
+    """An `estimate` of a bound, held at 0 or 1 unless the `sampled` extreme is past that level."""
+    levels = (level * SIGNS[bound % 2] for level in (0, 1))
+    return min([estimate, *(max(a, sampled) for a in levels if sampled <= a + _AT_LEVEL)])
 
 
 def initial_extremes(
@@ -71,9 +76,10 @@ def initial_extremes(
     state: Register,
     exprs: Mapping[int, Expr],
     time: float,
-) -> list[float]:
-    """Those of the initial `state`, where `exprs` has the primitives that are expressions."""
-    cells, found = state_extremes(quantities, domain, state)
+    cells: Sequence[float],
+) -> dict[int, float]:
+    """The extremes, by number, that follow from `exprs`: the initial primitives that are
+    expressions. `cells` are the extremes of the cells of the initial `state`."""
     grid, start = domain.grid, domain.block.start
     given = {k: exprs[m] for k, m in enumerate(quantities.variables) if m in exprs}
     signed = {
@@ -94,28 +100,25 @@ def initial_extremes(
 
     known = [cells[b] for b in signed]
     searched = largest_values(list(signed.values()), boxes(), known, domain.comm, _CANDIDATES)
-    for bound, value in zip(signed, searched, strict=True):
-        found[bound] = value
-    return found
+    return dict(zip(signed, searched, strict=True))
 
 
 class SideExtremes:
     """The extremes of what one part of a side brings in, from its face to its last ghosts.
 
-    `patience` is how many steps may pass between two looks; None if its data are steady.
+    `look_every` is how many steps may pass between two looks; None if its data are steady.
     """
 
     def __init__(self, quantities: RangedQuantities, domain: Domain, patch: Patch) -> None:
         face, grid, block = patch.condition.face, domain.grid, domain.block
         self._comm, self._signed = domain.comm, dict[int, Expr]()
+        within_the_times = {TIME: apply("min", apply("max", TIME, _START), _END)}
         for n, group in enumerate(groups_of(quantities)):
-            if (value := brought_in(quantities, patch, group)) is not None:
-                value = _on_grid(value, grid) + apply(
-                    "where", _on_grid(patch.where, grid), 0, apply("log", -1)
-                )
-                (value,) = substitute(
-                    [value], {TIME: apply("min", apply("max", TIME, _START), _END)}
-                )
+            if (value := _brought_in(quantities, patch, group)) is not None:
+                elsewhere = apply(
+                    "where", patch.where, 0, apply("log", -1)
+                )  # NaN, which never wins.
+                (value,) = substitute([_on_grid(value + elsewhere, grid)], within_the_times)
                 self._signed |= {2 * n + side: sign * value for side, sign in enumerate(SIGNS)}
         nodes = walk(list(self._signed.values()))
         self._calls_python = any(
@@ -127,7 +130,7 @@ class SideExtremes:
         layers = range(domain.layout.ghost)
         points = 2 * len(layers) * grid.size // grid.cells[face.axis]
         wait = 1 if self._calls_python else min(max(_MOST_SAMPLES // points, 1), _LONGEST_WAIT)
-        self.patience = wait if TIME in nodes else None
+        self.look_every = wait if TIME in nodes else None
         self._box: Samples | None = None
         if self._signed and block.neighbour(face.axis, face.side) is None:
             own, whole = list(map(range, block.start, block.stop)), list(map(range, grid.cells))
@@ -137,10 +140,7 @@ class SideExtremes:
             scope = face.equation.scope(grid.on_side(wide, face.axis, face.side), 0.0)
             centres = zip(face.point(CENTRE), grid.position(wide), strict=True)
             scope |= {name: values for name, values in centres if name not in POSITION}
-            arrays = {
-                name: np.asarray(v)[None] if np.ndim(v) else np.asarray(v)
-                for name, v in scope.items()
-            }
+            arrays = {name: np.asarray([v] if np.ndim(v) else v) for name, v in scope.items()}
             self._box = Samples(arrays, (0, *corner), (slice(0), *inner))
 
     def widened(self, known: Sequence[float], start: float, end: float, steps: int) -> list[float]:
@@ -152,7 +152,7 @@ class SideExtremes:
         boxes = [self._at(self._box, times)] if self._box else []
         if self._calls_python:
             mine = [_sampled(expr, boxes[0]) if boxes else [-NO_BOUND] * 2 for expr in exprs]
-            both = largest(self._comm, [value for pair in mine for value in pair])
+            both = largest(self._comm, np.fmax(mine, -NO_BOUND).ravel().tolist())
             values = [*map(_not_across, self._signed, both[::2], both[1::2])]
         else:
             count = _STEP_CANDIDATES if steps == 1 else _CANDIDATES
@@ -169,7 +169,7 @@ class SideExtremes:
         return box._replace(scope={**box.scope, **timed}, own=(slice(0, len(times)), *box.own[1:]))
 
 
-def brought_in(quantities: RangedQuantities, patch: Patch, group: Sequence[int]) -> Expr | None:
+def _brought_in(quantities: RangedQuantities, patch: Patch, group: Sequence[int]) -> Expr | None:
     """The sum of some quantities in a side's data; None unless it gives them all."""
     values = [patch.condition.entering.get(quantities.variables[k]) for k in group]
     known = [
@@ -181,20 +181,14 @@ def brought_in(quantities: RangedQuantities, patch: Patch, group: Sequence[int])
 
 
 def _sampled(expr: Expr, box: Samples) -> list[float]:
-    """The largest sample of a Python function, which takes one time in each call; and with an
-    allowance."""
+    """The `largest_samples` of a Python function, which takes one time in each call."""
     scope = {name: box.scope[name] for name in symbols([expr])}
     scope = {name: values[0] if values.ndim else values for name, values in scope.items()}
     try:
         rows = [evaluate([expr], scope | {TIME: time})[0] for time in box.scope[TIME].ravel()]
     except ParsspError:  # It works on the points of the ghosts alone.
         return [NO_BOUND] * 2
-    padded = with_margin(np.array(rows), box.own)
-    own = padded[(slice(MARGIN, -MARGIN),) * padded.ndim]
-    return [
-        float(np.fmax.reduce(entries, axis=None, initial=-NO_BOUND))
-        for entries in (own, own + allowance(padded))
-    ]
+    return largest_samples(with_margin(np.array(rows), box.own))
 
 
 def _on_grid(expr: Expr, grid: Grid) -> Expr:
@@ -215,3 +209,32 @@ def _widened(
     ]
     own = [slice(p.start - w.start, p.stop - w.start) for p, w in zip(cells, wide, strict=True)]
     return wide, tuple(part.start for part in wide[::-1]), tuple(own[::-1])
+
+
+def linked_tracers(quantities: RangedQuantities, domain: Domain, state: Register) -> list[bool]:
+    """For each tracer, whether a linear relation may tie it to others, such as a sum of 1.
+
+    A relation that fails in a sample of the state cannot hold throughout a run.
+    """
+    if len(quantities.variables) < 2:
+        return [True] * len(quantities.variables)
+    shape, side = domain.grid.shape, round(_LINK_SAMPLE ** (1 / domain.grid.dimensions))
+    lines = np.ix_(*(np.arange(0, count, -(-count // side)) for count in shape))
+    cells, _ = fetch(domain, state.values, np.ravel_multi_index(lines, shape).ravel())
+    sample = quantities.values(cells)
+    return on_root(domain.comm, lambda: _linked(sample[:, ~np.isnan(sample[0])]))
+
+
+def _linked(sample: Array) -> list[bool]:
+    """Which fractions, (tracer, cell), the others explain. A uniform one may be in any relation."""
+    linked = [True] * len(sample)
+    if not sample.size:
+        return linked
+    widths = np.ptp(sample, axis=1)
+    varying = np.flatnonzero(widths > _UNIFORM * abs(sample).max(axis=1))
+    columns = (sample[varying] - sample[varying].mean(axis=1, keepdims=True)).T / widths[varying]
+    for n, k in enumerate(varying):
+        others, own = np.delete(columns, n, axis=1), columns[:, n]
+        rest = own - others @ np.linalg.lstsq(others, own, rcond=None)[0]
+        linked[k] = bool(abs(rest).max() < _UNEXPLAINED)
+    return linked

@@ -1,21 +1,70 @@
-"""When to stop or checkpoint. Each rank votes; the largest vote rides on the step's reduction."""
+"""When a run pauses for output, writes a checkpoint, stops or ends.
+
+Each rank votes for what is to follow a step, and the largest vote rides on the step's reduction.
+"""
 
 import math
 import os
+import signal
+import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from enum import IntEnum
 from pathlib import Path
 
+from parssp.case import Case
 from parssp.io import disk
 from parssp.io.lock import STOP_FILE
+from parssp.output.cadence import SAME_TIME, Cadence, average_start, snapshot_cadence
 from parssp.runtime import signals
 
-CARRY_ON, CHECKPOINT = 0, 1
-REASONS = {2: "wall time", 3: "SIGUSR1", 4: "SIGTERM", 5: "SIGINT", 6: "stop file"}
-_VOTES = {reason: vote for vote, reason in REASONS.items()}
-
 _POLL_SECONDS = 0.25
+"""How often rank 0 looks for the stop file."""
 _ASSUMED_BYTES_PER_SECOND = 20e6
+"""The speed at which a rank is taken to write a checkpoint, until one has been timed."""
+
+
+class Vote(IntEnum):
+    """What a rank asks for after a step. All above `CHECKPOINT` stop the run."""
+
+    CARRY_ON, CHECKPOINT, WALL_TIME, SIGUSR1, SIGTERM, SIGINT, STOP_FILE, CALLED = range(8)
+
+    @property
+    def reason(self) -> str:
+        """The words for a stop in the summary."""
+        words = {Vote.WALL_TIME: "wall time", Vote.STOP_FILE: "stop file", Vote.CALLED: "stop()"}
+        return words.get(self, self.name)
+
+
+def next_landing(case: Case, now: float) -> float:
+    """The first time after `now` that output needs, or else the end time, or else infinity."""
+    end = math.inf if case.time.end is None else case.time.end
+    cadences = [snapshot_cadence(case), *(Cadence(part.every) for part in case.output.slices)]
+    if case.output.average:
+        cadences.append(Cadence(None, (average_start(case),)))
+    first = min(cadence.after(now) for cadence in cadences)
+    return end if first >= end * (1 - SAME_TIME) else first
+
+
+def has_ended(case: Case, time: float, steps: int) -> bool:
+    limits = case.time
+    return (limits.end is not None and time >= limits.end) or (
+        limits.steps is not None and steps >= limits.steps
+    )
+
+
+def schedule_warnings(case: Case) -> list[str]:
+    end, average = case.time.end, case.output.average
+    if end is None:
+        return []
+    keys = {"times": case.output.times, "average.start": [average_start(case)] if average else []}
+    late = {key: [t for t in times if t > end * (1 + SAME_TIME)] for key, times in keys.items()}
+    return [
+        f"output.{key}: {min(times):g} is after time.end = {end:g} and will not be reached"
+        for key, times in late.items()
+        if times
+    ]
 
 
 def deadline(walltime: float | None, started: float, *, scheduler: bool) -> float:
@@ -47,19 +96,19 @@ class StopRequest:
         self._recalled: dict[str, float] = {}
         self._guessed_checkpoint = self._checkpoint_per_snapshot = 0.0
 
-    def vote(self, now: float) -> int:
-        """The wish for the end of the step that starts `now`."""
+    def vote(self, now: float) -> Vote:
+        """This rank's vote on the step that starts `now`."""
         if signals.received:
-            return _VOTES[next(iter(signals.received))]
+            return Vote[next(iter(signals.received))]
         if not self._first:
-            return CARRY_ON
+            return Vote.CARRY_ON
         if self._stop_file and now >= self._next_poll:
             self._next_poll = now + _POLL_SECONDS
             if os.path.exists(self._stop_file):
-                return _VOTES["stop file"]
+                return Vote.STOP_FILE
         if self._end < math.inf and now + self.reserve() >= self._end:
-            return _VOTES["wall time"]
-        return CHECKPOINT if now >= self._next_checkpoint else CARRY_ON
+            return Vote.WALL_TIME
+        return Vote.CHECKPOINT if now >= self._next_checkpoint else Vote.CARRY_ON
 
     @property
     def slowest_writes(self) -> dict[str, float]:
@@ -105,3 +154,30 @@ class StopRequest:
         signals.received.clear()
         if self._stop_file:
             disk.discard(self._stop_file)
+
+
+@contextmanager
+def deferred_interrupt(request_stop: Callable[[], None]) -> Iterator[None]:
+    """On Ctrl-C call `request_stop`, and raise `KeyboardInterrupt` once the block has ended.
+
+    A second Ctrl-C raises at once. A handler that the script has set is left alone.
+    """
+    usual = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if not usual or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    arrivals: list[float] = []
+
+    def note(*_: object) -> None:
+        arrivals.append(time.monotonic())
+        if arrivals[-1] - arrivals[0] > signals.ECHO_SECONDS:
+            raise KeyboardInterrupt
+        request_stop()
+
+    signal.signal(signal.SIGINT, note)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+    if arrivals:
+        raise KeyboardInterrupt

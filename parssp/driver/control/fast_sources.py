@@ -6,10 +6,9 @@ source themselves. Implicit stages are stable at any rate, and give way only whe
 would go wrong.
 """
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from mpi4py import MPI
@@ -17,23 +16,26 @@ from mpi4py import MPI
 from parssp.analysis.guarantee import Guarantee
 from parssp.backend.memory import Layout, Register
 from parssp.backend.split_source import SplitSourceKernels
-from parssp.case import Case
+from parssp.driver.control import Controller, Record
+from parssp.driver.preparing.problem import Problem
+from parssp.driver.solution import Solution, Step
 from parssp.driver.split_system import SplitSystem
 from parssp.driver.system import GridSystem
 from parssp.expressions import ZERO, Expr
 from parssp.implicit.base import SolverPlan
 from parssp.implicit.choice import plan_solver
 from parssp.implicit.source_code import Watch, reads_ghosts, source_code
-from parssp.methods import Method, get_method
+from parssp.methods import MethodKind, get_method
 from parssp.methods.stability import stable_extent
-from parssp.physics.model import Equation, vanishes
+from parssp.physics.model import vanishes
 from parssp.physics.sources.pace import damping_rate, driven, is_fast, squared_frequency
 from parssp.runtime.parallel import largest
-from parssp.spatial.parts import explicit_part
-from parssp.spatial.scheme import Scheme
 from parssp.stepping.history import starter
 from parssp.stepping.stepper import Stepper
-from parssp.stepping.system import Stage, StageTime
+from parssp.stepping.system import FastSource, Stage, StageError, StageTime
+
+if TYPE_CHECKING:
+    from parssp.driver.preparing.setup import Setup
 
 _RESOLVED = 0.3
 """The largest rate times dt that an explicit step takes. Third order errs by 0.1% an e-fold."""
@@ -49,48 +51,47 @@ _LONGEST_SPELL = 64
 class FastSourcePlan:
     """The method, solver and kernels of a case's split steps. Creating it is collective."""
 
-    def __init__(
-        self,
-        equation: Equation,
-        case: Case,
-        scheme: Scheme,
-        method: Method,
-        solver: SolverPlan | None,
-        comm: MPI.Comm,
-    ) -> None:
-        self._terms = explicit_part(equation) if method.kind == "imex" else equation
-        self.watches = method.kind in ("explicit", "imex")
+    def __init__(self, problem: Problem, solver: SolverPlan | None, comm: MPI.Comm) -> None:
+        case, equation, scheme, method = (
+            problem.case,
+            problem.equation,
+            problem.scheme,
+            problem.method,
+        )
+        self._terms = problem.explicit_terms
+        self.watches = method.kind.has_explicit_part
         """Whether the case's method takes a source explicitly."""
         resolved = self.watches and equation.flux
         frequency2 = squared_frequency(self._terms.local_source) if resolved else ZERO
         self.may_oscillate = frequency2 is not ZERO
-        damping = _damping(equation, case, method)
+        damping = _damping(problem)
         watch = Watch(frequency2, damping, leaps=case.time.dt is None)
         self.code = source_code(equation, watch, scheme, comm)
         self.rows = driven(equation.local_source)
         self.method = get_method("ssprk-3s3p" if method.order <= 3 else "ssprk-10s4p")
         self.solver: SolverPlan | None = None
         """For the diffusion of an IMEX method, unless the case's own solver has nothing else."""
-        if method.kind == "imex" and equation.has_diffusion:
+        if method.kind is MethodKind.IMEX and equation.has_diffusion:
             self.method = method if method.steps == 1 else starter(method)
             if not vanishes(equation.stiff_source):
                 diffusion = replace(equation, stiff_source=(ZERO,) * len(equation.variables))
                 self.solver = plan_solver(diffusion, self.method, scheme, case.solver, comm)
-        implicit = equation.stiff_source if method.kind == "imex" else equation.local_source
+        implicit = (
+            equation.stiff_source if method.kind is MethodKind.IMEX else equation.local_source
+        )
         may_escape = bool(solver and not solver.relaxation and not vanishes(implicit))
         self.probes = may_escape or damping is not ZERO
         """Whether each step must first ask if its implicit stages would go wrong."""
         self._scheme, self._own, self._fixed = scheme, method, case.time.dt is not None
 
     @staticmethod
-    def is_needed(
-        equation: Equation, case: Case, method: Method, solver: SolverPlan | None
-    ) -> bool:
+    def is_needed(problem: Problem, solver: SolverPlan | None) -> bool:
         """Whether the equation has a source that could outrun the method, or break a bound."""
-        if _damping(equation, case, method) is not ZERO:
+        equation, method = problem.equation, problem.method
+        if _damping(problem) is not ZERO:
             return True
         relaxes = solver is not None and solver.relaxation
-        if relaxes and (method.kind != "imex" or vanishes(equation.cell_source)):
+        if relaxes and (method.kind is not MethodKind.IMEX or vanishes(equation.cell_source)):
             return False
         source = equation.local_source
         return not vanishes(source) and bool(equation.bounds or is_fast(source) is not ZERO)
@@ -109,7 +110,7 @@ class FastSourcePlan:
         """
         if not self._fixed:
             return _RESOLVED
-        explicit = self._own.kind == "explicit"
+        explicit = self._own.kind is MethodKind.EXPLICIT
         return max(stable_extent(self._own.form, -1), _RESOLVED) if explicit else _DAMPED
 
     def memory(self, layout: Layout, components: int) -> int:
@@ -122,92 +123,103 @@ class FastSourcePlan:
         )
 
 
-def _damping(equation: Equation, case: Case, method: Method) -> Expr:
+def _damping(problem: Problem) -> Expr:
     """The rate of the drags and decays in the implicit stages of an IMEX method under CFL control.
 
     Those stages find a fast term's equilibrium, and not the departure that the flux keeps up.
     """
-    applies = method.kind == "imex" and equation.flux and case.time.dt is None
+    equation, imex = problem.equation, problem.method.kind is MethodKind.IMEX
+    applies = imex and equation.flux and problem.case.time.dt is None
     return damping_rate(equation.stiff_source, equation.vectors) if applies else ZERO
 
 
-class FastSources:
-    """Says which steps are split, and takes them. All calls but `is_split` are collective.
+class FastSourceControl(Controller):
+    """Takes a split step in place of one that the case's method fails.
 
-    Once the case's method has given way, a spell of split steps follows. It doubles each time that
-    the method gives way again at once, so a source that stays fast wastes few attempts.
+    A spell of split steps follows. It doubles each time that the method fails again at once, so a
+    source that stays fast wastes few attempts.
     """
 
-    def __init__(self, plan: FastSourcePlan, system: GridSystem) -> None:
-        self.plan, self._system, self._domain = plan, system, system.operator.domain
-        self._block = system.operator.kernels.arguments.block
-        self._stepper, self._fastest = Stepper(plan.method), 0.0
-        self.until = self.spell = self.steps = 0
-        """The step at which the present spell ends, its length, and the split steps so far."""
-        self._reads_ghosts = reads_ghosts(plan.code.equation)
+    def __init__(self, setup: "Setup", solution: Solution) -> None:
+        super().__init__(setup, solution)
+        assert setup.fast_sources is not None
+        self._plan, self._system = setup.fast_sources, solution.system
+        self._block = solution.operator.kernels.arguments.block
+        self._stepper = Stepper(self._plan.method)
+        self._reads_ghosts = reads_ghosts(self._plan.code.equation)
+        self._until = self._spell = 0
+        """The step at which the present spell ends, and its length."""
+        self.counters["split_steps"] = 0
+
+    @staticmethod
+    def applies(setup: "Setup") -> bool:
+        return setup.fast_sources is not None
 
     @cached_property
     def _kernels(self) -> SplitSourceKernels:
-        code = self.plan.code
-        return SplitSourceKernels(code.library, code.arguments(self._domain), len(self.plan.rows))
+        code, domain = self._plan.code, self._system.operator.domain
+        return SplitSourceKernels(code.library, code.arguments(domain), len(self._plan.rows))
 
     @cached_property
     def _split(self) -> SplitSystem:
         system = implicit = self._system
-        if self.plan.solver:
-            implicit = GridSystem(system.operator, self.plan.solver.bind(system.operator))
+        if self._plan.solver:
+            implicit = GridSystem(system.operator, self._plan.solver.bind(system.operator))
         return SplitSystem(system, implicit, self._kernels)
 
-    def set_fastest(self, speed: float) -> None:
-        """Give the largest wave speed on the grid at the start of the step. Not collective."""
-        self._fastest = speed
+    def start(self, solution: Solution, record: Record | None) -> None:
+        if record:
+            self._until, self._spell = record["split"]
 
-    def is_split(self, step: int) -> bool:
-        return step < self.until
+    def record(self) -> dict[str, Any]:
+        return {"split": [self._until, self._spell]}
 
-    def give_way(self, step: int) -> None:
-        """Begin a spell of split steps with this one."""
-        self.spell = min(2 * self.spell, _LONGEST_SPELL) if step == self.until and self.spell else 1
-        self.until = step + self.spell
+    def plan(self, solution: Solution, step: Step) -> None:
+        if solution.steps >= self._until:
+            step.advance = self._watched_step
+            return
+        step.advance, step.split = self._split_step, True
+        per_dt = solution.cfl_per_dt / self._plan.cfl
+        if self._plan.may_oscillate:
+            found = [self._kernels.largest_frequency(solution.current, solution.time)]
+            per_dt = max(per_dt, largest(solution.domain.comm, found)[0] / _TURN)
+        if per_dt:
+            step.limit = min(step.limit, 1 / per_dt)
 
-    def watch(self, dt: float) -> None:
-        """Have the sweeps report a source that is fast for a step of `dt`."""
-        self._block.step, self._block.rate_limit = dt * self.plan.watches, self.plan.most_rate / dt
-
-    def escapes(self, state: Register, time: float, dt: float) -> bool:
-        """Whether the implicit stages of a step from `state` would go wrong."""
-        if not self.plan.probes:
+    def retry(self, solution: Solution, step: Step, cause: Exception) -> bool:
+        if step.split or not isinstance(cause, StageError):
             return False
-        if self._reads_ghosts:
-            self._domain.fill(Stage(state, StageTime.exact(time)))
-        self._kernels.begin(state, time, dt, self.plan.most_rate / dt, self._fastest)
-        return bool(largest(self._domain.comm, [self._kernels.escapes_implicit_stages()])[0])
+        solution.operator.evaluations = step.evaluations
+        at_once = solution.steps == self._until and self._spell
+        self._spell = min(2 * self._spell, _LONGEST_SPELL) if at_once else 1
+        self._until = solution.steps + self._spell
+        self.plan(solution, step)
+        return True
 
-    def longest_step(self, state: Register, time: float, cfl_per_dt: float) -> float:
-        """The longest split step from `state`, given the CFL number of a unit step."""
-        per_dt = cfl_per_dt / self.plan.cfl
-        if self.plan.may_oscillate:
-            found = [self._kernels.largest_frequency(state, time)]
-            per_dt = max(per_dt, largest(self._domain.comm, found)[0] / _TURN)
-        return 1 / per_dt if per_dt else np.inf
+    def accept(self, solution: Solution, step: Step) -> None:
+        self.counters["split_steps"] += step.split
 
-    def advance(
-        self, state: Register, start: float, dt: float, end: float, species: Sequence[int]
-    ) -> Register:
-        """A new register with a split step from `state`.
+    def _watched_step(self, solution: Solution, step: Step) -> Register:
+        """A step by the case's method. It raises `FastSource` if the source outruns it."""
+        plan, rate_limit = self._plan, self._plan.most_rate / step.dt
+        self._block.step, self._block.rate_limit = step.dt if plan.watches else 0.0, rate_limit
+        if plan.probes:
+            state, time = solution.current, solution.time
+            if self._reads_ghosts:
+                solution.domain.fill(Stage(state, StageTime.exact(time)))
+            self._kernels.begin(state, time, step.dt, rate_limit, solution.fastest)
+            if largest(solution.domain.comm, [self._kernels.escapes_implicit_stages()])[0]:
+                raise FastSource
+        return solution.advance(step)
 
-        `species` lists the tracers that only the errors of transport make negative.
-        """
-        self._kernels.floors[:] = [0.0 if m in species else -np.inf for m in self.plan.rows]
-        self._kernels.begin(state, start, dt, _RESOLVED / dt, self._fastest)
+    def _split_step(self, solution: Solution, step: Step) -> Register:
+        """A step whose stages integrate the local source cell by cell."""
+        state, start, dt, species = solution.current, step.start, step.dt, solution.species()
+        self._kernels.floors[:] = [0.0 if m in species else -np.inf for m in self._plan.rows]
+        self._kernels.begin(state, start, dt, _RESOLVED / dt, solution.fastest)
         self._split.begin()
-        with self._without_local_source():
-            return self._stepper.step(self._split, [state], start, dt, end, per_stage=True)
-
-    @contextmanager
-    def _without_local_source(self) -> Iterator[None]:
         self._block.without_local_source = True
         try:
-            yield
+            return self._stepper.step(self._split, [state], start, dt, step.end, per_stage=True)
         finally:
             self._block.without_local_source = False

@@ -6,8 +6,8 @@ import numpy as np
 
 from parssp.backend.formula import Formula
 from parssp.backend.library import Library
-from parssp.driver.forcing.events import MISFIT
-from parssp.driver.forcing.signals import Signals
+from parssp.driver.control.forcing.events import MISFIT
+from parssp.driver.control.forcing.signals import Signals
 from parssp.errors import ParsspError
 from parssp.expressions import apply, symbol, walk
 from parssp.expressions.operations import Opaque

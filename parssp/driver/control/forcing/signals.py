@@ -8,12 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from parssp.boundaries.face import CENTRE, DEEPEST, LAYER
-from parssp.boundaries.sides import Boundaries
 from parssp.boundaries.sponge import LAYER_GEOMETRY
-from parssp.driver.forcing.boxes import Line
-from parssp.driver.forcing.events import Events, Window
-from parssp.driver.forcing.rows import Rows
-from parssp.driver.forcing.search import Search
+from parssp.driver.control.forcing.events import Events, TableRows, Window
+from parssp.driver.control.forcing.search import Line, Search
+from parssp.driver.preparing.problem import Problem
 from parssp.expressions import Expr, evaluate, symbols, walk
 from parssp.expressions.operations import Opaque
 from parssp.expressions.parts import largest_parts
@@ -58,11 +56,12 @@ class Signals(NamedTuple):
         lines = self.lines() if symbols(parts) & places else []
         constants = {name: (values.flat[0],) * 2 for name, values in self.scope.items()}
         searches = [Search(part, lines, constants) for part in parts]
-        return [*searches, *(Rows(table) for table in tables if "t" in table.points)]
+        return [*searches, *(TableRows(table) for table in tables if "t" in table.points)]
 
 
-def signals_of(equation: Equation, boundaries: Boundaries, grid: Grid) -> list[Signals]:
+def signals_of(problem: Problem) -> list[Signals]:
     """The signals of the equation's terms, and of each side that has any."""
+    equation, grid = problem.equation, problem.grid
     terms = list(equation.total_source)
     for flux in (*equation.flux, *(equation.viscous.flux if equation.viscous else ())):
         terms += flux
@@ -74,7 +73,7 @@ def signals_of(equation: Equation, boundaries: Boundaries, grid: Grid) -> list[S
         scope = {name: np.asarray(v) for name, v in equation.scope(position, 0.0).items()}
         inside = partial(_inside, equation, parts, position)
         found.append(Signals(parts, scope, inside, partial(_cells, grid), on_side=False))
-    for axis, end, side in boundaries.timed:
+    for axis, end, side in problem.boundaries.timed:
         position = _points(grid, _SAMPLED, axis, end)
         ghosts = partial(_ghosts, grid, axis, end, side.scope)
         at = partial(side, position)

@@ -2,23 +2,37 @@
 
 import math
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from operator import add, gt, sub
-from typing import Any, NamedTuple
+from time import perf_counter
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from parssp.backend.block import BlockArguments
-from parssp.backend.memory import Array, Register
-from parssp.driver.data_extremes import SideExtremes, groups_of, initial_extremes, state_extremes
-from parssp.driver.linked_tracers import linked_tracers
-from parssp.driver.range_plan import RangePlan
-from parssp.expressions import Expr, symbols
+from mpi4py import MPI
+
+from parssp.backend.memory import Register
+from parssp.driver.control import Controller, Record
+from parssp.driver.control.data_ranges import (
+    SideExtremes,
+    groups_of,
+    initial_extremes,
+    linked_tracers,
+    state_extremes,
+)
+from parssp.driver.preparing.problem import Problem
+from parssp.driver.solution import Solution, Step
+from parssp.expressions import symbols
+from parssp.expressions.jumps import discontinuities
+from parssp.expressions.operations import Opaque
 from parssp.grid.slabs import slabs
-from parssp.physics.model import state, vanishes
-from parssp.physics.ranges import NO_BOUND, SIGNS
+from parssp.physics.model import POSITION, TIME, state, vanishes
+from parssp.physics.ranges import NO_BOUND, SIGNS, RangedQuantities, ranged_variables
 from parssp.runtime.parallel import largest
-from parssp.spatial.domain import Domain
 from parssp.spatial.interfaces import coefficients, marks
-from parssp.spatial.range_limiter import RangeLimiter
+from parssp.spatial.range_limiter import RangeLimiter, range_code
+from parssp.stepping.system import Check
+
+if TYPE_CHECKING:
+    from parssp.driver.preparing.setup import Setup
 
 _ROUNDING = 4e-15
 """How far rounding may take a quantity past a bound, as a share of that bound."""
@@ -29,9 +43,63 @@ _WIDEST_SCALE = 1e3
 """The largest range against which a fraction's ripples count as noise. Evaporation can leave a film
 with any fraction."""
 _RETOUCHES = 3
-_PREVIEWED_STEPS = 128
+"""How often fractions are limited again, after mixing has rounded their sum away."""
+_PREVIEWED_STEPS, _AS_PREVIEWED = 128, 0.6
+"""The most steps in a `_Preview`, and the least share of their length for which it holds."""
+_SEARCH_ERROR = 1e-11
+"""The share by which two searches of the same data may differ."""
 _SUSPECT = 0.2
 """A stable step takes a scalar out of its range by less than this share of its size."""
+
+
+class RangePlan:
+    """The quantities whose ranges a run follows, and their kernels. Creating it is collective.
+
+    `kept` says for each quantity whether the limiter holds it in its range. `hides_jumps` says that
+    a scalar's flux may jump in space where neither its derivative nor its first values show it: at
+    a wall, in data, or at a place that moves. Only `still_levels` bound a scalar whose flux jumps.
+    """
+
+    def __init__(self, problem: Problem, comm: MPI.Comm) -> None:
+        equation, boundaries = problem.equation, problem.boundaries
+        self.quantities = quantities = RangedQuantities(equation, problem.grid.radial_power)
+        self.code = range_code(quantities, comm)
+        sides = [patch.condition.entering for patch in boundaries.patches()]
+        untold = {m for imposed in sides for m, value in imposed.items() if value is None}
+        self.kept = [problem.case.space.limiter and m not in untold for m in quantities.variables]
+        self.hides_jumps = not quantities.carried and bool(equation.flux)
+        self.hides_jumps &= boundaries.sealed or any(
+            isinstance(node.op, Opaque) or symbols([node]) & {TIME, state(0)}
+            for flux, x in zip(equation.flux, POSITION, strict=False)
+            for node in discontinuities(flux, {x})
+        )
+
+    @staticmethod
+    def is_needed(problem: Problem) -> bool:
+        """Tracers always need their ranges, as scales. The schemes below WENO are left as the
+        textbooks have them, so that they show what a method does by itself."""
+        limited = problem.case.space.limiter and problem.scheme.is_weno
+        return problem.equation.tracers > 0 or bool(limited and ranged_variables(problem.equation))
+
+    def clauses(self, flux_jumps: bool) -> list[str]:
+        """What is kept, in words; `flux_jumps` says that the grid has shown a jump in the flux."""
+        quantities, sources = self.quantities, self.quantities.equation.total_source
+        if flux_jumps or self.hides_jumps:
+            levels = " or ".join(f"{level:g}" for level in quantities.still_levels)
+            unless = "" if vanishes(sources) else " but by its source"
+            clause = f"{quantities.names[0]} does not cross {levels}{unless}"
+            return [clause] if levels and self.kept[0] else []
+        by_cause: dict[str, list[str]] = {}
+        for k, m in enumerate(quantities.variables):
+            fed = not vanishes([sources[m], sources[0]])
+            cause = "sources" if fed else "a converging or diverging flux"
+            widened = "" if vanishes([quantities.pushes[k]]) else f", widened only by {cause}"
+            if self.kept[k]:
+                by_cause.setdefault(widened, []).append(quantities.names[k])
+        return [
+            f"{', '.join(names)} within the range of the data{widened}"
+            for widened, names in by_cause.items()
+        ]
 
 
 class _Preview(NamedTuple):
@@ -47,7 +115,7 @@ class _Preview(NamedTuple):
 
     def covers(self, start: float, end: float) -> bool:
         """Whether a step needs no look. A short one may resolve a pulse that the samples missed."""
-        usual = (end - start) * self.steps > 0.6 * (self.end - self.start)
+        usual = (end - start) * self.steps > _AS_PREVIEWED * (self.end - self.start)
         return self.quiet and end <= self.end and usual
 
 
@@ -60,36 +128,43 @@ class _Range(NamedTuple):
     preview: _Preview | None = None
 
 
-class Ranges:
-    """Follows the ranges from step to step, and limits each step to them.
+class RangeControl(Controller):
+    """Follows the ranges from step to step, and limits each step's result to them.
 
-    It tells the flux's arguments, `of_flux`, their widths and which tracers are linked. All calls
-    but `record` and `fingerprint` are collective.
+    It also tells the numerical flux the ranges' widths, and which tracers are linked.
     """
 
-    def __init__(self, plan: RangePlan, domain: Domain, of_flux: BlockArguments) -> None:
-        self._plan, self._domain, self._of_flux = plan, domain, of_flux
+    def __init__(self, setup: "Setup", solution: Solution) -> None:
+        super().__init__(setup, solution)
+        plan, domain = setup.ranges, solution.domain
+        assert plan is not None
+        self._domain, self._of_flux = domain, solution.operator.kernels.arguments
         self._quantities = quantities = plan.quantities
         self._count = count = 2 * len(quantities.variables)
         self._limiter = RangeLimiter(plan.code, quantities, domain)
         self._kernels = self._limiter.kernels
         self._pushed = not vanishes(quantities.pushes)
-        plan.has_jumps |= self._finds_jumps()
+        self._flux_jumps = solution.flux_jumps = plan.hides_jumps or self._finds_jumps()
+        solution.species = self._species
         self._sides = [SideExtremes(quantities, domain, p) for p in domain.boundaries.patches()]
-        self._timed = [side for side in self._sides if side.patience]
-        self._patience = min((side.patience or 0 for side in self._timed), default=math.inf)
+        self._timed = [side for side in self._sides if side.look_every]
+        self._look_every = min((side.look_every or 0 for side in self._timed), default=math.inf)
         self._kept = [plan.kept[b // 2] for b in range(count)]
         equation = quantities.equation
         measured = [*equation.wave_speed]
         if equation.viscous and equation.viscous.diffusivity:
             measured.append(equation.viscous.diffusivity)
-        self.sets_speeds = not symbols(measured).isdisjoint(map(state, quantities.variables))
+        self._sets_speeds = not symbols(measured).isdisjoint(map(state, quantities.variables))
         """Whether limiting can change what bounds the step."""
         self._range = self._next = _Range([], 0.0, 0)
         self._alarms: list[float] = []
         self._suspect = self._mixed = False
-        self.mixed_steps = 0
-        """How many steps the limiter has changed."""
+        self._unedited: int | None = None
+        self.counters["mixed_steps"] = 0
+
+    @staticmethod
+    def applies(setup: "Setup") -> bool:
+        return setup.ranges is not None
 
     def _finds_jumps(self) -> bool:
         equation, domain = self._quantities.equation, self._domain
@@ -105,24 +180,22 @@ class Ranges:
 
     def record(self) -> dict[str, Any]:
         preview, linked = self._range.preview, self._kernels.linked.tolist()
-        return self._range._asdict() | {"preview": preview and list(preview), "linked": linked}
+        kept = self._range._asdict() | {"preview": preview and list(preview), "linked": linked}
+        return {"ranges": kept}
 
-    @property
-    def species(self) -> list[int]:
+    def _species(self) -> list[int]:
         """The variables of the tracers that neither their data nor their sources make negative."""
         lower = dict(zip(self._quantities.variables, self._range.bounds[::2], strict=False))
         return [m for m in self._quantities.species if lower[m] <= 0]
 
-    def fingerprint(self, values: Array) -> int:
-        """A checksum of this block's ranged variables and their carrier."""
-        checksum = 0
-        for m in sorted({0, *self._quantities.variables}):
-            for box in slabs(values.shape[1:]):
-                checksum = zlib.crc32(values[m, *box].tobytes(), checksum)
-        return checksum
+    def start(self, solution: Solution, record: Record | None) -> None:
+        if record and record["ranges"]:
+            self._restore(record["ranges"])
+        else:
+            self._measure(solution, initial=record is None)
 
-    def restore(self, record: Mapping[str, Any]) -> None:
-        """Take up a `record`. The sides may have been changed since."""
+    def _restore(self, record: Record) -> None:
+        """Take up the ranges of a checkpoint. The sides may have been changed since."""
         bounds, sums = record["bounds"], 2 * len(self._quantities.sums)
         if len(bounds) != self._count + sums:  # A sponge has come or gone.
             bounds = [*bounds[: self._count], *[NO_BOUND] * sums]
@@ -131,26 +204,39 @@ class Ranges:
         if record["preview"]:
             preview = _Preview(*record["preview"])
             again = self._previewed(self._range.bounds, *preview[:3]) if preview.quiet else preview
-            self._range = self._next = self._range._replace(preview=again)
+            self._range = self._range._replace(preview=again)
 
-    def start(self, values: Register, exprs: Mapping[int, Expr], time: float) -> None:
-        """Measure the initial data; `exprs` has those primitives that are expressions."""
-        self._limiter.fill(values)
-        self._kernels.linked[:] = linked_tracers(self._quantities, self._domain, values)
-        self._begin(initial_extremes(self._quantities, self._domain, values, exprs, time), time, 0)
-
-    def measure(self, values: Register, time: float, step: int) -> None:
-        """Measure a state that is known only in its cells.
-
-        A bound that still holds does not widen, or many small edits would let it creep.
-        """
-        self._limiter.fill(values)
-        self._kernels.linked[:] = linked_tracers(self._quantities, self._domain, values)
-        cells, bounds = state_extremes(self._quantities, self._domain, values)
+    def _measure(self, solution: Solution, *, initial: bool = False) -> None:
+        """Find the ranges of the initial data, or of a state that is known only in its cells."""
+        data = self._quantities, self._domain, solution.current
+        self._limiter.fill(solution.current)
+        self._kernels.linked[:] = linked_tracers(*data)
+        cells, bounds = state_extremes(*data)
+        if initial:
+            exprs = self.setup.initial_data().expressions()
+            for b, value in initial_extremes(*data, exprs, solution.time, cells).items():
+                bounds[b] = value
+        # A bound that still holds does not widen, or many small edits would let it creep.
         for b, old in enumerate(self._range.bounds):
             if cells[b] <= old + _ROUNDING * abs(old):
                 bounds[b] = min(bounds[b], old)
-        self._begin(bounds, time, step)
+        self._begin(bounds, solution.time, solution.steps)
+
+    def before_edit(self, solution: Solution) -> None:
+        self._unedited = self._checksum(solution)
+
+    def after_edit(self, solution: Solution) -> None:
+        """If the ranged variables and their carrier are as they were, so are the ranges."""
+        before, self._unedited = self._unedited, None
+        if largest(self._domain.comm, [float(self._checksum(solution) != before)])[0]:
+            self._measure(solution)
+
+    def _checksum(self, solution: Solution) -> int:
+        checksum = 0
+        for m in sorted({0, *self._quantities.variables}):
+            for box in slabs(solution.shape):
+                checksum = zlib.crc32(solution.state[m, *box].tobytes(), checksum)
+        return checksum
 
     def _begin(self, bounds: Sequence[float], time: float, step: int) -> None:
         found, quantities = list(bounds), self._quantities
@@ -163,10 +249,8 @@ class Ranges:
         if self._domain.solids and any(signs == (-1,) for signs in quantities.equation.wall):
             found = [max(bound, 0.0) for bound in found]  # A body's image of it changes sign.
         # Timed data enter with the steps, so that a restart sees just what the run would have.
-        steady = [side for side in self._sides if not (side.patience and step)]
-        self._next = _Range(self._with_sides(steady, found, time, time, 0), time, step)
-        self._mixed = False
-        self.accept()
+        steady = [side for side in self._sides if not (side.look_every and step)]
+        self._adopt(_Range(self._with_sides(steady, found, time, time, 0), time, step))
 
     def _with_sides(
         self, sides: list[SideExtremes], bounds: list[float], start: float, end: float, steps: int
@@ -188,69 +272,59 @@ class Ranges:
         if step - look > 1:
             bounds = self._with_sides(self._timed, bounds, looked, start, step - look - 1)
         bounds = self._with_sides(self._timed, bounds, start, end, 1)
-        steps = int(min(_PREVIEWED_STEPS, self._patience))
+        steps = int(min(_PREVIEWED_STEPS, self._look_every))
         if steps > 1 and _adds_nothing(bounds, known) and not (preview and end <= preview.end):
             preview = self._previewed(bounds, end, end + steps * (end - start), steps)
         return _Range(bounds, end, step, preview)
 
     def _previewed(self, bounds: list[float], start: float, end: float, steps: int) -> _Preview:
         found = self._with_sides(self._timed, bounds, start, end, steps)
-        return _Preview(start, end, steps, self._patience > 1 and _adds_nothing(found, bounds))
+        return _Preview(start, end, steps, self._look_every > 1 and _adds_nothing(found, bounds))
 
-    def accept(self) -> None:
-        """Adopt the ranges of the last step that was limited."""
-        self.mixed_steps, self._mixed = self.mixed_steps + self._mixed, False
-        if self._next is self._range:
-            return
-        self._range = self._next
-        bounds = self._range.bounds[: self._count]
+    def accept(self, solution: Solution, step: Step) -> None:
+        self.counters["mixed_steps"] += self._mixed
+        if self._next is not self._range:
+            self._adopt(self._next)
+
+    def _adopt(self, ranges: _Range) -> None:
+        self._range, bounds, spans = ranges, ranges.bounds[: self._count], self._of_flux.spans
         widest = _WIDEST_SCALE if self._quantities.carried else math.inf
-        self._of_flux.spans[:] = [min(w, widest) for w in _widths(bounds)][
-            : len(self._of_flux.spans)
-        ]
+        spans[:] = [min(width, widest) for width in _widths(bounds)][: len(spans)]
         self._of_flux.linked[:] = self._kernels.linked
         self._alarms = self._with_rounding(bounds)
 
-    def limit(
-        self,
-        before: Register,
-        after: Register,
-        times: tuple[float, float],
-        step: int,
-        *,
-        failed: float,
-        keep: bool,
-        stiff: bool,
-    ) -> bool:
-        """Bring the result of step number `step` into its ranges; gives whether that changed it.
+    def correct(self, solution: Solution, step: Step) -> None:
+        began, self._next = perf_counter(), self._range
+        self._mixed = self._limit_step(solution, step)
+        if self._mixed and self._sets_speeds:
+            solution.operator.inspect(step.result, Check.SPEEDS, step.end)
+        self._domain.seconds["limiter"] += perf_counter() - began
 
-        Nothing is done if it has `failed` on any rank. Without `keep`, the ranges give way.
-        `stiff` says that the step may not resolve the sources.
-        """
-        self._kernels.take_step(before, after, times)
-        seen, size, failed = self._survey(failed)
-        self._next = bounds, _, look, _ = self._range
-        self._mixed, count = False, self._count
-        outside, due = any(map(gt, seen, self._alarms)), step - look >= self._patience
+    def _limit_step(self, solution: Solution, step: Step) -> bool:
+        """Find the next ranges, and bring the result into them; gives whether that changed it."""
+        self._kernels.take_step(solution.current, step.result, (step.start, step.end))
+        seen, size, failed = self._survey(solution.operator.report.failed)
+        (bounds, _, look, _), count, number = self._range, self._count, solution.steps + 1
+        outside, due = any(map(gt, seen, self._alarms)), number - look >= self._look_every
         if failed or not (outside or due or self._pushed):
             return False
         if self._timed and (outside or due):
-            self._next = self._with_timed_sides(*times, step)
+            self._next = self._with_timed_sides(step.start, step.end, number)
             bounds = self._next.bounds
         # On a dry start, the ranges begin with the first water.
         bounds = [seen[b] if b < count and a == -NO_BOUND else a for b, a in enumerate(bounds)]
         if self._pushed and bounds[0] > -NO_BOUND:
-            bounds = self._moved(bounds, seen, stiff=stiff)
+            bounds = self._moved(bounds, seen, stiff=step.split or bool(solution.solver))
+        keep = self.setup.keeps_ranges_at(step.cfl)
         limits = [
             self._limit(b, bound) if keep and self._kept[b] else NO_BOUND
             for b, bound in enumerate(bounds[:count])
         ]
         bounds[:count] = map(max, bounds, map(min, seen, limits))
         self._next = self._next._replace(bounds=bounds)
-        self._mixed = any(map(gt, seen, self._with_rounding(limits)))
-        if self._mixed:
-            self._mix(after, bounds[:count], limits, seen, size)
-        return self._mixed
+        if mixed := any(map(gt, seen, self._with_rounding(limits))):
+            self._mix(step.result, bounds[:count], limits, seen, size)
+        return mixed
 
     def _survey(self, failed: float) -> tuple[list[float], float, float]:
         """Over all ranks, the step's signed extremes, the size of its masses, and `failed`.
@@ -297,17 +371,20 @@ class Ranges:
 
     def _with_rounding(self, bounds: Sequence[float]) -> list[float]:
         """A fraction is a quotient, which cannot be put exactly on a bound."""
-        slack = _ROUNDING * self._quantities.carried
+        slack = _ROUNDING if self._quantities.carried else 0.0
         return [bound + slack * abs(bound) for bound in bounds]
 
     def _limit(self, b: int, bound: float) -> float:
-        if not self._plan.has_jumps:
+        if not self._flux_jumps:
             return bound
         levels = (SIGNS[b % 2] * level for level in self._quantities.still_levels)
         return min((level for level in levels if level >= bound), default=NO_BOUND)
 
     def _moved(self, bounds: list[float], seen: list[float], *, stiff: bool) -> list[float]:
-        """The bounds as the sources have moved them in the step that the kernels have taken up."""
+        """The bounds as the sources have moved them in the step that the kernels have taken up.
+
+        `stiff` says that the step may not resolve the sources.
+        """
         kernels, count, quantities = self._kernels, self._count, self._quantities
         kernels.limits[:] = moved = bounds[:count]
         # A source that acts only in places would otherwise widen a range without end.
@@ -327,7 +404,7 @@ class Ranges:
         drained = quantities.carried and not vanishes(quantities.equation.local_source[:1])
         for k, m in enumerate(quantities.variables):
             if stiff and (quantities.feeders[k][1:] or drained):
-                lowest = min(seen[2 * k], 0.0) if m in self.species else seen[2 * k]
+                lowest = min(seen[2 * k], 0.0) if m in self._species() else seen[2 * k]
                 moved[2 * k] = max(bounds[2 * k], lowest)
                 moved[2 * k + 1] = max(bounds[2 * k + 1], seen[2 * k + 1])
         sums = bounds[count:]
@@ -340,7 +417,7 @@ class Ranges:
                 moved[2 * k + 1] = min(moved[2 * k + 1], max(ceiling, bounds[2 * k + 1]))
         return moved + sums
 
-    def concerns(self) -> list[str]:
+    def concerns(self, solution: Solution) -> list[str]:
         """A warning if the limiter may be hiding an instability."""
         if not self._suspect:
             return []
@@ -353,7 +430,7 @@ class Ranges:
 
 def _adds_nothing(found: Sequence[float], known: Sequence[float]) -> bool:
     """Whether bounds are no wider than those `known`, to the precision of a search."""
-    return all(new <= old + 1e-11 * abs(old) for new, old in zip(found, known, strict=True))
+    return all(new <= old + _SEARCH_ERROR * abs(old) for new, old in zip(found, known, strict=True))
 
 
 def _widths(bounds: Sequence[float]) -> list[float]:

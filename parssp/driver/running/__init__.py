@@ -1,0 +1,1 @@
+"""The time loop: what happens between the steps of a run, and when it stops."""
