@@ -13,7 +13,7 @@ from parssp.boundaries.values import as_graph, by_name
 from parssp.errors import InputError
 from parssp.expressions import ZERO, apply
 from parssp.expressions.operations import Opaque
-from parssp.physics.kinetic.velocities import NAMES, VELOCITY
+from parssp.physics.kinetic import NAMES, VELOCITY
 from parssp.physics.model import Array
 
 _ROUGH = 0.5

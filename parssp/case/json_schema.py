@@ -16,7 +16,7 @@ from parssp.case.grid import GridTable
 from parssp.case.output import Average
 from parssp.case.schema import Case
 from parssp.physics.catalogue import CATALOGUE
-from parssp.physics.kinetic.bgk import BgkTable
+from parssp.physics.kinetic import BgkTable
 from parssp.physics.schema import EquationTable, PerAxis
 from parssp.tables import Table
 

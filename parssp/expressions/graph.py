@@ -64,6 +64,9 @@ class Expr:
     def __neg__(self) -> Expr:
         return apply("neg", self)
 
+    def __abs__(self) -> Expr:
+        return apply("abs", self)
+
     def __reduce__(self) -> tuple[Callable[..., Expr], tuple[object, ...]]:
         # A copy must be interned too, or it would differ from its original.
         return _node, (self.op, self.args, self.value, self.name)

@@ -11,7 +11,7 @@ from parssp.expressions import ZERO, Expr, apply, derivative, parse, substitute,
 from parssp.grid.geometry import AXES
 from parssp.physics.catalogue import built_in, built_in_name
 from parssp.physics.consistency import check_consistency
-from parssp.physics.kinetic.bgk import build_bgk
+from parssp.physics.kinetic import build_bgk
 from parssp.physics.model import (
     POSITION,
     Balance,
@@ -24,14 +24,12 @@ from parssp.physics.model import (
     primitive,
 )
 from parssp.physics.schema import BalanceTable, EquationTable, by_axis
-from parssp.physics.scope import Scope
+from parssp.physics.scope import Scope, resolved
 from parssp.physics.sources.domain import with_meaningful_sources
 from parssp.physics.viscous import viscous_flux
 from parssp.physics.wave_speed import wave_speeds
 from parssp.tables import match, validate
 
-_OWN_BUILDERS = {"bgk": build_bgk}
-"""Models that have too many components to be spelled out as a table."""
 _SLACK = 5e-13
 """How far rounding may take a quantity past a declared limit, as a share of that limit."""
 
@@ -45,12 +43,17 @@ def variable_names(table: Mapping[str, Any], dimensions: int) -> tuple[str, ...]
     return *given.variables, *(given.primitives or ()), *(given.define if model else ())
 
 
-def build_equation(table: Mapping[str, Any], dimensions: int, comm: MPI.Comm) -> Equation:
-    """The equation that a table names or spells out. Collective."""
-    if builder := _OWN_BUILDERS.get(built_in_name(table) or ""):
-        return builder(table, dimensions, comm)
+def build_equation(
+    table: Mapping[str, Any], dimensions: int, comm: MPI.Comm, *, swirl: bool = False
+) -> Equation:
+    """The equation that a table names or spells out. Collective.
+
+    With `swirl`, a built-in equation has all the components of its velocity, on any grid.
+    """
+    if built_in_name(table) == "bgk":
+        return build_bgk(table, dimensions, comm)
     if model := built_in(table, dimensions):
-        table = model.table(dimensions)
+        table = model.table(dimensions, swirl=swirl)
     given = validate(EquationTable, table, "equation")
     scope = Scope(given, dimensions)
     if model:
@@ -69,7 +72,8 @@ def build_equation(table: Mapping[str, Any], dimensions: int, comm: MPI.Comm) ->
         stiff_source=scope.vector(given.stiff_source, "equation.stiff_source"),
         diffusion=_diffusion(given, scope),
         bounds=_bounds(given, scope),
-        vectors=vectors,
+        vectors=tuple(vector[:dimensions] for vector in vectors),
+        transverse=tuple(vector[dimensions:] for vector in vectors),
         wall=_wall(given, vectors, dimensions),
         primitives=primitives,
         conserved=conserved,
@@ -143,7 +147,7 @@ def _vectors(given: EquationTable, dimensions: int) -> tuple[tuple[int, ...], ..
             if name in taken:
                 raise InputError(f"{key}: {name} is a component already")
             taken.add(name)
-        vectors.append(tuple(map(given.variables.index, names[:dimensions])))
+        vectors.append(tuple(map(given.variables.index, names)))
     return tuple(vectors)
 
 
@@ -157,7 +161,7 @@ def _wall(
         return tuple(-1 if name in flipped else 1 for name in given.variables)
 
     if given.wall is None and vectors:
-        normals = zip(*vectors, strict=True)
+        normals = ([vector[axis] for vector in vectors] for axis in range(dimensions))
         return tuple(signs("", [given.variables[m] for m in odd]) for odd in normals)
     axes = by_axis(given.wall, dimensions, "equation.wall")
     return tuple(None if odd is None else signs(key, odd) for key, odd in axes)
@@ -213,7 +217,7 @@ def _matrix(rows: Sequence[object], scope: Scope, key: str) -> Vector:
             terms = zip(scope.vector(row, where), components.values(), strict=True)
             result.append(sum((entry * component for entry, component in terms), ZERO))
             continue
-        product = parse(row, scope.names | components, where)
+        product = resolved(row, scope.names | components, where)
         slope = derivative([product], dict.fromkeys(origin, scope.states[0]))
         if substitute([product], origin) != (ZERO,) or not symbols(slope).isdisjoint(origin):
             raise InputError(f"{where}: expected a list, or an expression linear in d(1), d(2) ...")
@@ -222,7 +226,7 @@ def _matrix(rows: Sequence[object], scope: Scope, key: str) -> Vector:
 
 
 def _balance(given: BalanceTable, scope: Scope, dimensions: int) -> Balance:
-    field = parse(given.field, scope.names, "equation.balance.field")
+    field = resolved(given.field, scope.names, "equation.balance.field")
     offsets = scope.vector(given.offsets, "equation.balance.offsets") if given.offsets else None
     for key, exprs in (("field", [field]), ("offsets", offsets or ())):
         if not symbols(exprs) <= {*POSITION, *scope.values()}:

@@ -9,6 +9,7 @@ reaches generated code.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from enum import StrEnum
 from functools import cached_property
 from typing import Any, Protocol
 
@@ -103,6 +104,13 @@ class ViscousFlux:
     """The dynamic viscosity, if the flux is the stress of a Newtonian gas."""
 
 
+class RiemannSolver(StrEnum):
+    """A Riemann solver that is written for one equation."""
+
+    HLLC = "hllc"
+    HLLD = "hlld"
+
+
 @dataclass(frozen=True)
 class Waves:
     """What a Riemann solver may know of an equation's waves, beyond its conserved eigenvectors."""
@@ -111,7 +119,7 @@ class Waves:
     """Per axis, for changes of the primitives."""
     eigenvalues: tuple[Vector, ...] = ()
     """Per axis, in the order of the eigenvectors; empty if they are to be derived."""
-    solvers: tuple[str, ...] = ()
+    solvers: tuple[RiemannSolver, ...] = ()
     """The Riemann solvers that are written for this equation, the best first."""
     signal: tuple[tuple[Expr, Expr], ...] = ()
     """Per axis, the flow's velocity and the speed of its fastest waves relative to it."""
@@ -270,6 +278,8 @@ class Equation:
     viscous: ViscousFlux | None = None
     vectors: tuple[tuple[int, ...], ...] = ()
     """For each vector among the variables, the indices of its components along the grid's axes."""
+    transverse: tuple[tuple[int, ...], ...] = ()
+    """For each vector, the indices of its other components, along which nothing varies."""
     isotropic: bool = False
     """Whether it is known to look the same in any rotated frame: see `rotation`."""
     waves: Waves = Waves()
@@ -284,6 +294,11 @@ class Equation:
     def components(self) -> int:
         """Unknowns per cell: the variables of the first copy, then of the second, and so on."""
         return self.velocity_count * len(self.variables)
+
+    @property
+    def vector_length(self) -> int:
+        """The components of its first vector, the transverse ones included; 0 if it has none."""
+        return len(self.vectors[0] + self.transverse[0]) if self.vectors else 0
 
     @cached_property
     def source(self) -> Vector:

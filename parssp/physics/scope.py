@@ -1,7 +1,6 @@
 """The names that an equation's expressions may use, and what each stands for."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
 
 from parssp.errors import InputError
@@ -9,13 +8,15 @@ from parssp.expressions import (
     WITHHELD,
     ZERO,
     Expr,
+    apply,
     evaluate,
     parse,
-    substitute,
     symbol,
     symbols,
     walk,
 )
+from parssp.expressions.operations import Opaque
+from parssp.expressions.parser import Functions
 from parssp.expressions.tokens import is_name, normalise
 from parssp.physics.model import Vector, coordinates, parameter, state
 from parssp.physics.schema import EquationTable
@@ -23,21 +24,39 @@ from parssp.tables import match, shown
 
 # Keys with another meaning in the tables where variables are keys: [initial] and an inflow.
 _RESERVED = ("file", "kind", "where", "otherwise")
+_SLOPES: dict[str, str] = {Opaque(name, NotImplemented): name for name in ("dx", "dy", "dz")}
+"""Operations that stand for these functions in a graph, until `resolved` calls them."""
 
 
-@dataclass(frozen=True)
-class Deferred:
-    """An entry of a built-in table that is a graph, whose symbols stand for other entries."""
-
-    expr: Expr
-    parts: Mapping[Expr, object]
+def named(name: str) -> Expr:
+    """What stands in a graph for the variable, parameter or definition of this name."""
+    return symbol(f"<{name}>")
 
 
-def _parse(entry: object, names: Mapping[str, Expr], key: str) -> Expr:
-    if not isinstance(entry, Deferred):
-        return parse(entry, names, key)
-    parts = {mark: _parse(part, names, key) for mark, part in entry.parts.items()}
-    return substitute([entry.expr], parts)[0]
+def name_of(entry: Expr) -> str:
+    """The inverse of `named`."""
+    return entry.name[1:-1]
+
+
+def slope(axis: int, value: Expr) -> Expr:
+    """What stands in a graph for dx(value), dy(value) or dz(value)."""
+    return apply(list(_SLOPES)[axis], value)
+
+
+def resolved(
+    entry: object, names: Mapping[str, Expr], key: str, functions: Functions | None = None
+) -> Expr:
+    """A table's entry, whether a number, text or a graph, with each name replaced by its value."""
+    if not isinstance(entry, Expr):
+        return parse(entry, names, key, functions)
+    new = {named(name): value for name, value in names.items()}
+    for node in walk([entry]):
+        args = [new[arg] for arg in node.args]
+        if functions and node.op in _SLOPES:
+            new[node] = functions[_SLOPES[node.op]][1](*args)
+        else:
+            new.setdefault(node, apply(node.op, *args) if args else node)
+    return new[entry]
 
 
 class Scope:
@@ -88,7 +107,7 @@ class Scope:
             return (ZERO,) * len(self.states)
         self.require_one_each(entries, key)
         return tuple(
-            _parse(entry, names or self.names, f"{key}[{index}]")
+            resolved(entry, names or self.names, f"{key}[{index}]")
             for index, entry in enumerate(entries)
         )
 
@@ -102,12 +121,12 @@ class Scope:
 
     def _add(self, entries: Mapping[str, object], key: str, *, at_run_time: bool) -> None:
         """Add named expressions that may refer to each other."""
-        marks = {symbol(f"<{name}>"): name for name in entries}
+        marks = {named(name): name for name in entries}
         # Every name stays visible on both passes, so that letter case resolves alike on each.
         self.names |= {name: mark for mark, name in marks.items()}
         needs = {}
         for name in sorted(entries):  # A table's order must not renumber the parameters.
-            nodes = walk([_parse(entries[name], self.names, f"{key}.{name}")])
+            nodes = walk([resolved(entries[name], self.names, f"{key}.{name}")])
             needs[name] = [marks[node] for node in nodes if node in marks]
         try:
             order = list(TopologicalSorter(needs).static_order())
@@ -115,7 +134,7 @@ class Scope:
             cycle = error.args[1][::-1]
             raise InputError(f"{key}.{cycle[0]}: depends on itself: {' -> '.join(cycle)}") from None
         for name in order:
-            value = _parse(entries[name], self.names, f"{key}.{name}")
+            value = resolved(entries[name], self.names, f"{key}.{name}")
             if at_run_time and self.is_constant([value]):
                 value = self.parameter(name, self.constant(value, f"{key}.{name}"))
             self.names[name] = value

@@ -1,10 +1,10 @@
 """Viscous fluxes: reading them, and the diffusivity that limits their step."""
 
 from parssp.errors import InputError
-from parssp.expressions import ZERO, Expr, Gradients, apply, derivative, jacobian, parse, symbols
+from parssp.expressions import ZERO, Expr, Gradients, apply, derivative, jacobian, symbols
 from parssp.physics.model import Vector, ViscousFlux, vanishes
 from parssp.physics.schema import EquationTable, by_axis
-from parssp.physics.scope import Scope
+from parssp.physics.scope import Scope, resolved
 
 Matrix = tuple[Vector, ...]
 
@@ -20,7 +20,7 @@ def viscous_flux(given: EquationTable, scope: Scope, dimensions: int) -> Viscous
         scope.require_one_each(entries or (), key)
         fluxes.append(
             tuple(
-                parse(entry, scope.names, f"{key}[{index}]", gradients.functions)
+                resolved(entry, scope.names, f"{key}[{index}]", gradients.functions)
                 for index, entry in enumerate(entries or ())
             )
         )
@@ -34,7 +34,7 @@ def viscous_flux(given: EquationTable, scope: Scope, dimensions: int) -> Viscous
     if all(map(vanishes, fluxes)):
         return None
     if given.diffusivity is not None:
-        diffusivity = parse(given.diffusivity, scope.names, "equation.diffusivity")
+        diffusivity = resolved(given.diffusivity, scope.names, "equation.diffusivity")
         return ViscousFlux(tuple(fluxes), gradients.taken, diffusivity)
     viscous = ViscousFlux(tuple(fluxes), gradients.taken, None)
     return ViscousFlux(viscous.flux, viscous.gradients, _diffusivity(viscous, scope.states))

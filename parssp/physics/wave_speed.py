@@ -16,7 +16,7 @@ from parssp.errors import InputError
 from parssp.expressions import ZERO, Expr, apply, evaluate, jacobian, parse, walk
 from parssp.physics.model import Vector
 from parssp.physics.schema import EquationTable, by_axis
-from parssp.physics.scope import Scope
+from parssp.physics.scope import Scope, resolved
 from parssp.runtime.parallel import on_root
 from parssp.runtime.resources import cache_home
 
@@ -39,7 +39,7 @@ def wave_speeds(
         if text is None:
             speeds.append(_derive(jacobian(along, scope.states), scope, key, comm))
         else:
-            speeds.append(_magnitude(parse(text, scope.names, key)))
+            speeds.append(_magnitude(resolved(text, scope.names, key)))
     return tuple(speeds)
 
 
@@ -113,9 +113,9 @@ def _bounds(request: str, key: str) -> list[str]:
             check=True,
         ).stdout
     except (OSError, subprocess.SubprocessError) as error:
-        late = isinstance(error, subprocess.TimeoutExpired)
+        late = f" in {SECONDS} s" if isinstance(error, subprocess.TimeoutExpired) else ""
         raise InputError(
-            f"{key}: could not be derived from the flux{f' in {SECONDS} s' * late}; give it, "
+            f"{key}: could not be derived from the flux{late}; give it, "
             'as a bound on the speed of all waves such as "abs(u) + c"'
         ) from None
     with suppress(OSError):

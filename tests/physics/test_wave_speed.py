@@ -29,7 +29,7 @@ def bound_and_radius(equation):
 
 
 def test_euler_derives_to_the_exact_speed_at_about_the_cost_of_the_written_one():
-    derived = build(**built_in({"name": "euler"}, 1).spelled_out(1) | {"wave_speed": None})
+    derived = build(**built_in({"name": "euler"}, 1).table(1) | {"wave_speed": None})
     np.testing.assert_allclose(*bound_and_radius(derived), rtol=1e-9)
     assert len(walk(derived.wave_speed)) < 1.5 * len(walk(build(name="euler").wave_speed))
 

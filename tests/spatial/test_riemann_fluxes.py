@@ -13,7 +13,7 @@ from tests.support.solving import case, derivatives, fields, gas, orders, set_up
 
 def own_euler(dimensions):
     """Euler as a user would write it, with conserved eigenvectors and no eigenvalues."""
-    table = built_in({"name": "euler"}, dimensions).spelled_out(dimensions)
+    table = built_in({"name": "euler"}, dimensions).table(dimensions)
     return table | {"primitive_eigenvectors": None, "eigenvalues": None}
 
 

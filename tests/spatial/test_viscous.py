@@ -132,7 +132,7 @@ def test_f_and_fdot_converge_to_fourier_derivatives(dimensions):
 @pytest.mark.parametrize(("method", "order"), [("sd-2s3p", 3), ("sd-2s4p", 4)])
 def test_order_in_time_with_a_viscosity_that_follows_the_temperature(method, order):
     """The viscous terms alone, since the centred Fdot of the others is exact only as h -> 0."""
-    table = built_in(HOT | {"viscosity": "5*T^0.76"}, 1).spelled_out(1)
+    table = built_in(HOT | {"viscosity": "5*T^0.76"}, 1).table(1)
     inviscid = ("flux", "wave_speed", "eigenvectors", "primitive_eigenvectors", "eigenvalues")
     equation = table | dict.fromkeys(inviscid)
     initial = gas(1, u="0.3*sin(2*pi*x)", p="2 + cos(2*pi*x)")

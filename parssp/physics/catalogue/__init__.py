@@ -27,7 +27,7 @@ CATALOGUE: dict[str, type[BuiltIn]] = {
     "broadwell": Broadwell,
 }
 NAMES = (*CATALOGUE, "bgk")
-"""The BGK model has too many components to be spelled out, and is built in kinetic/bgk.py."""
+"""The BGK model has too many components to be spelled out, and is built in `physics.kinetic`."""
 
 
 def built_in_name(table: Mapping[str, Any]) -> str | None:

@@ -6,11 +6,22 @@ from typing import Any
 
 from parssp.errors import InputError
 from parssp.expressions import Expr
-from parssp.grid.geometry import AXES
-from parssp.physics.catalogue.builtin import VELOCITIES, BuiltIn, Terms, require_steady
+from parssp.physics.catalogue.builtin import (
+    VELOCITY,
+    BuiltIn,
+    Terms,
+    along_axes,
+    d,
+    definitions,
+    names_of,
+    per_axis,
+    require_steady,
+)
 from parssp.physics.model import Equation
+from parssp.physics.scope import named
 
 _MEDIUM = ("density", "sound_speed")
+rho, c, Z, p, compression = map(named, (*_MEDIUM, "impedance", "p", "compression"))
 
 
 class Acoustics(BuiltIn):
@@ -36,38 +47,33 @@ class Acoustics(BuiltIn):
             uniform &= value.op == "number"
         return uniform
 
-    def spelled_out(self, dimensions: int) -> Terms:
-        velocity = dict(zip(AXES[:dimensions], VELOCITIES, strict=False))
-        waves = {AXES[n]: _eigenvectors(n, dimensions) for n in range(dimensions)}
+    def spelled_out(self, dimensions: int, components: int) -> Terms:
+        u, m, axes = VELOCITY[:components], along_axes("momentum_")[:components], range(dimensions)
+        waves = per_axis(_eigenvectors(n, components) for n in axes)
+
+        def normal(n: int, value: Expr) -> list[Expr | int]:
+            return [value if k == n else 0 for k in range(components)]
+
         terms: Terms = {
             "parameters": {"density": self.density, "sound_speed": self.sound_speed},
-            "define": {"impedance": "density*sound_speed"},
-            "wave_speed": dict.fromkeys(velocity, "sound_speed"),
-            "eigenvalues": {
-                axis: ["-sound_speed", *("sound_speed" if a == axis else 0 for a in velocity)]
-                for axis in velocity
-            },
+            "define": {"impedance": rho * c},
+            "wave_speed": per_axis(c for _ in axes),
+            "eigenvalues": per_axis([-c, *normal(n, c)] for n in axes),
         }
         if self._is_uniform(dimensions):
             return terms | {
-                "variables": ["p", *velocity.values()],
-                "flux": {axis: _flux(axis, velocity) for axis in velocity},
-                "vectors": [list(velocity.values())],
+                "variables": names_of(p, *u),
+                "flux": per_axis([Z * c * u[n], *normal(n, p / rho)] for n in axes),
+                "vectors": [names_of(*u)],
                 "eigenvectors": waves,
             }
-        terms["define"] |= {u: f"momentum_{axis}/density" for axis, u in velocity.items()}
-        terms["define"]["p"] = "impedance*sound_speed*compression"
+        terms["define"] |= definitions(u, (m_k / rho for m_k in m)) | {"p": Z * c * compression}
         return terms | {
-            "variables": ["compression", *(f"momentum_{axis}" for axis in velocity)],
-            "flux": {
-                a: [u, *("p" if b == a else 0 for b in velocity)] for a, u in velocity.items()
-            },
-            "vectors": [[f"momentum_{axis}" for axis in velocity]],
-            "primitives": ["p", *velocity.values()],
-            "conserved": [
-                "p/(impedance*sound_speed)",
-                *(f"density*{u}" for u in velocity.values()),
-            ],
+            "variables": names_of(compression, *m),
+            "flux": per_axis([u[n], *normal(n, p)] for n in axes),
+            "vectors": [names_of(*m)],
+            "primitives": names_of(p, *u),
+            "conserved": [p / (Z * c), *(rho * u_k for u_k in u)],
             "primitive_eigenvectors": waves,
         }
 
@@ -76,29 +82,19 @@ class Acoustics(BuiltIn):
             require_steady(names[key], key)
 
     def completed(self, equation: Equation, names: Mapping[str, Expr]) -> Equation:
-        medium = {key: names[key] for key in _MEDIUM}
-        return replace(equation, positive_fields=medium, only_pressure=True)
+        return replace(
+            equation, positive_fields={key: names[key] for key in _MEDIUM}, only_pressure=True
+        )
 
 
-def _flux(axis: str, velocity: Mapping[str, str]) -> list[str | int]:
-    """The flux along `axis`; `velocity` names the velocity component along each axis."""
-    of_pressure = f"impedance*sound_speed*{velocity[axis]}"
-    of_velocity: dict[str, str | int] = dict.fromkeys(velocity, 0)
-    of_velocity[axis] = "p/density"
-    return [of_pressure, *of_velocity.values()]
+def _eigenvectors(n: int, components: int) -> Terms:
+    """The maps to (`left`) and from (`right`) characteristic variables along the axis n.
 
-
-def _eigenvectors(normal: int, dimensions: int) -> Terms:
-    """The maps to (`left`) and from (`right`) characteristic variables along the axis `normal`.
-
-    Both act on a vector whose k-th component is written d(k). The sound waves p - Z u_n and
-    p + Z u_n take the places of p and of the normal velocity u_n; other components are unchanged.
+    The sound waves p - Z u_n and p + Z u_n take the places of p and of the normal velocity u_n;
+    other components are unchanged.
     """
-    unchanged = [f"d({k + 1})" for k in range(dimensions + 1)]
-    left, right = list(unchanged), list(unchanged)
-    p, u_n = backward, forward = unchanged[0], unchanged[normal + 1]
-    left[0] = f"{p} - impedance*{u_n}"
-    left[normal + 1] = f"{p} + impedance*{u_n}"
-    right[0] = f"0.5*({forward} + {backward})"
-    right[normal + 1] = f"0.5/impedance*({forward} - {backward})"
+    left, right = list(d[: 1 + components]), list(d[: 1 + components])
+    dp, du_n = backward, forward = d[0], d[1 + n]
+    left[0], left[1 + n] = dp - Z * du_n, dp + Z * du_n
+    right[0], right[1 + n] = 0.5 * (forward + backward), 0.5 / Z * (forward - backward)
     return {"left": left, "right": right}

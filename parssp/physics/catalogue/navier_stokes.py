@@ -5,12 +5,14 @@ from dataclasses import replace
 from typing import Any
 
 from parssp.errors import InputError
-from parssp.expressions import Expr
-from parssp.grid.geometry import AXES
-from parssp.physics.catalogue.builtin import VELOCITIES, Terms, total
-from parssp.physics.catalogue.euler import Euler
+from parssp.expressions import ZERO, Expr
+from parssp.physics.catalogue.builtin import VELOCITY, Terms, larger, per_axis, total
+from parssp.physics.catalogue.euler import Euler, gamma, p, rho
 from parssp.physics.model import Equation, datum
+from parssp.physics.scope import named, slope
 from parssp.tables import Positive
+
+mu, T, R, Pr = map(named, ("viscosity", "T", "gas_constant", "prandtl"))
 
 
 class NavierStokes(Euler):
@@ -30,21 +32,20 @@ class NavierStokes(Euler):
     def constants(self) -> dict[str, Any]:
         return super().constants() | {"prandtl": self.prandtl, "gas_constant": self.gas_constant}
 
-    def spelled_out(self, dimensions: int) -> Terms:
-        terms = super().spelled_out(dimensions)
+    def spelled_out(self, dimensions: int, components: int) -> Terms:
+        terms = super().spelled_out(dimensions, components)
         known = ("T", "rho", "p", *self.constants())
         viscosity = self.in_space(self.viscosity, dimensions, "viscosity", *known)
         if viscosity.op == "number" and viscosity.value < 0:
             raise InputError("equation.viscosity: must not be negative")
         # As a parameter, another value needs no other kernel.
         terms["parameters" if viscosity.op == "number" else "define"]["viscosity"] = self.viscosity
-        terms["define"]["T"] = "p/rho/gas_constant"
+        terms["define"]["T"] = p / rho / R
         count = len(terms["variables"])
-        terms["viscous_flux"] = {
-            AXES[n]: _viscous_flux(n, dimensions)[:count] for n in range(dimensions)
-        }
+        fluxes = (_viscous_flux(n, dimensions, components) for n in range(dimensions))
+        terms["viscous_flux"] = per_axis(flux[:count] for flux in fluxes)
         if self.pressure is None:
-            terms["diffusivity"] = "max(4/3, gamma/prandtl)*viscosity/rho"
+            terms["diffusivity"] = larger(4 / 3, gamma / Pr) * mu / rho
         return terms
 
     def completed(self, equation: Equation, names: Mapping[str, Expr]) -> Equation:
@@ -58,14 +59,14 @@ class NavierStokes(Euler):
         return replace(equation, viscous=viscous, reported=reported, fallbacks=fallbacks)
 
 
-def _viscous_flux(normal: int, dimensions: int) -> list[str | int]:
-    """The stress on a face that is normal to an axis, and its work and the heat flux there."""
-    n, u_n = AXES[normal], VELOCITIES[normal]
-    tangents = [(AXES[k], VELOCITIES[k]) for k in range(dimensions) if k != normal]
-    stress = {u: f"viscosity*(d{n}({u}) + d{t}({u_n}))" for t, u in tangents}
-    shear_work = total(f"{u}*({tau})" for u, tau in stress.items())
-    spreading = total(f"d{t}({u})" for t, u in tangents)
-    stress[u_n] = f"viscosity*(4/3*d{n}({u_n}) - 2/3*{spreading})"
-    heat = f"viscosity*(gamma*gas_constant/((gamma - 1)*prandtl)*d{n}(T))"
-    energy = f"{u_n}*({stress[u_n]}) + {shear_work} + {heat}"
-    return [0, *(stress[u] for u in VELOCITIES[:dimensions]), energy]
+def _viscous_flux(n: int, dimensions: int, components: int) -> list[Expr]:
+    """The stress on a face that is normal to the axis n, and its work and the heat flux there."""
+    u, tangents = VELOCITY[:components], [t for t in range(components) if t != n]
+
+    def D(k: int, value: Expr) -> Expr:
+        return slope(k, value) if k < dimensions else ZERO
+
+    tau = [mu * (D(n, u_k) + D(k, u[n])) for k, u_k in enumerate(u)]
+    tau[n] = mu * (4 / 3 * D(n, u[n]) - 2 / 3 * total(D(t, u[t]) for t in tangents))
+    heat = mu * (gamma * R / ((gamma - 1) * Pr) * D(n, T))
+    return [ZERO, *tau, u[n] * tau[n] + total(u[t] * tau[t] for t in tangents) + heat]

@@ -1,9 +1,12 @@
 """Scalar conservation laws for one variable, q."""
 
-from parssp.grid.geometry import AXES
-from parssp.physics.catalogue.builtin import BuiltIn, Terms
+from parssp.expressions import apply
+from parssp.physics.catalogue.builtin import BuiltIn, Terms, along_axes, per_axis
 from parssp.physics.schema import Entries
+from parssp.physics.scope import named
 from parssp.tables import NonNegative, Positive
+
+q = named("q")
 
 
 class Advection(BuiltIn):
@@ -16,12 +19,12 @@ class Advection(BuiltIn):
     velocity: Entries | None = None
     nonnegative: bool = False
 
-    def spelled_out(self, dimensions: int) -> Terms:
+    def spelled_out(self, dimensions: int, components: int) -> Terms:
         velocity = (1,) * dimensions if self.velocity is None else self.velocity
         return {
             "variables": ["q"],
-            "parameters": self.components(velocity, dimensions, "velocity"),
-            "flux": {axis: [f"velocity_{axis}*q"] for axis in AXES[:dimensions]},
+            "parameters": self.vector_option(velocity, dimensions, "velocity"),
+            "flux": per_axis([u * q] for u in along_axes("velocity_")[:dimensions]),
             "nonnegative": ["q"] if self.nonnegative else [],
         }
 
@@ -31,16 +34,17 @@ class Burgers(BuiltIn):
 
     viscosity: NonNegative = 0
 
-    def spelled_out(self, dimensions: int) -> Terms:
+    def spelled_out(self, dimensions: int, components: int) -> Terms:
         terms: Terms = {
             "variables": ["q"],
-            "flux": {axis: ["0.5*(q*q)"] for axis in AXES[:dimensions]},
-            "wave_speed": dict.fromkeys(AXES[:dimensions], "abs(q)"),
+            "flux": per_axis([[0.5 * (q * q)]] * dimensions),
+            "wave_speed": per_axis([abs(q)] * dimensions),
         }
         if dimensions == 1:  # With more axes, the mirror image of a solution is not one.
             terms["wall"] = {"x": ["q"]}
         if self.viscosity:
-            terms |= {"parameters": {"viscosity": self.viscosity}, "diffusion": ["viscosity"]}
+            terms["parameters"] = {"viscosity": self.viscosity}
+            terms["diffusion"] = [named("viscosity")]
         return terms
 
 
@@ -54,20 +58,17 @@ class BuckleyLeverett(BuiltIn):
 
     viscosity_ratio: Positive = 1 / 3
 
-    def spelled_out(self, dimensions: int) -> Terms:
+    def spelled_out(self, dimensions: int, components: int) -> Terms:
+        a, s, fastest = map(named, ("viscosity_ratio", "steepest", "fastest"))
         return {
             "variables": ["q"],
             "parameters": {
                 "viscosity_ratio": self.viscosity_ratio,
                 # f' vanishes at 0 and 1, so values in cells miss the waves between them. The
                 # speed is the largest f' of all, at the root of the cubic f'' = 0.
-                "steepest": "0.5 - sin(asin((1 - viscosity_ratio)/(1 + viscosity_ratio))/3)",
-                "fastest": "2*viscosity_ratio*steepest*(1 - steepest)"
-                "/(steepest^2 + viscosity_ratio*(1 - steepest)^2)^2",
+                "steepest": 0.5 - apply("sin", apply("asin", (1 - a) / (1 + a)) / 3),
+                "fastest": 2 * a * s * (1 - s) / (s**2 + a * (1 - s) ** 2) ** 2,
             },
-            "flux": {
-                axis: ["q*q/(q*q + viscosity_ratio*((1 - q)*(1 - q)))"]
-                for axis in AXES[:dimensions]
-            },
-            "wave_speed": dict.fromkeys(AXES[:dimensions], "fastest"),
+            "flux": per_axis([[q * q / (q * q + a * ((1 - q) * (1 - q)))]] * dimensions),
+            "wave_speed": per_axis([fastest] * dimensions),
         }

@@ -6,10 +6,26 @@ from typing import Any, ClassVar
 
 from parssp.errors import InputError
 from parssp.expressions import ZERO, Expr
-from parssp.grid.geometry import AXES
-from parssp.physics.catalogue.builtin import VELOCITIES, BuiltIn, Terms, require_steady, total
-from parssp.physics.model import DRY, Equation
+from parssp.physics.catalogue.builtin import (
+    VELOCITY,
+    BuiltIn,
+    Terms,
+    along_axes,
+    d,
+    definitions,
+    names_of,
+    per_axis,
+    per_carrier,
+    require_steady,
+    sqrt,
+    total,
+)
+from parssp.physics.model import Equation, Vector
+from parssp.physics.scope import name_of, named
 from parssp.tables import Positive
+
+h, g, b, c, manning, f = map(named, ("h", "g", "bed", "c", "manning", "coriolis"))
+_DISCHARGE = along_axes("discharge_")
 
 
 class ShallowWater(BuiltIn):
@@ -27,7 +43,7 @@ class ShallowWater(BuiltIn):
     """
 
     most_dimensions: ClassVar[int] = 2
-    carrier: ClassVar[str | None] = "h"
+    has_carrier: ClassVar[bool] = True
 
     g: Positive = 9.81
     bed: Any = 0
@@ -35,63 +51,61 @@ class ShallowWater(BuiltIn):
     coriolis: Any = 0
 
     def _coefficients(self, dimensions: int) -> Terms:
-        """Those of `manning` and `coriolis` that are not zero."""
+        """Those of the options `manning` and `coriolis` that are not zero."""
         given = {"manning": self.manning, "coriolis": self.coriolis}
         parsed = {key: self.in_space(value, dimensions, key) for key, value in given.items()}
         if parsed["manning"].value < 0:
             raise InputError("equation.manning: must not be negative")
-        if parsed["coriolis"] is not ZERO and dimensions == 1:
-            raise InputError(
-                "equation.coriolis: turns the flow from x to y, so it needs a 2D grid; for a flow "
-                "that varies along x alone, give y one periodic cell"
-            )
         return {key: given[key] for key, value in parsed.items() if value is not ZERO}
 
-    def forces(self, dimensions: int) -> Terms:
-        given = self._coefficients(dimensions)
-        speed = "abs(u)" if dimensions == 1 else "sqrt(u*u + v*v)"
-        turned = {"x": "coriolis*discharge_y", "y": "-coriolis*discharge_x"}
-        terms = {}
-        for axis, u in zip(AXES[:dimensions], VELOCITIES, strict=False):
-            parts = {"manning": f"-g*manning^2*{speed}*h^(-1/3)*{u}", "coriolis": turned[axis]}
-            terms[f"discharge_{axis}"] = total(parts[key] for key in given)
-        return terms
+    def forces(self, components: int) -> dict[str, Expr]:
+        u, m = VELOCITY[:components], _DISCHARGE
+        speed = abs(u[0]) if components == 1 else sqrt(total(u_k * u_k for u_k in u))
+        parts = {
+            "manning": [-g * manning**2 * speed * h ** (-1 / 3) * u_k for u_k in u],
+            "coriolis": [f * m[1], -f * m[0]],
+        }
+        acting = [parts[key] for key in self._coefficients(components)]
+        return {name_of(m[k]): total(part[k] for part in acting) for k in range(components)}
 
-    def spelled_out(self, dimensions: int) -> Terms:
+    def spelled_out(self, dimensions: int, components: int) -> Terms:
+        u, m, axes = VELOCITY[:components], _DISCHARGE[:components], range(dimensions)
         sloping = self.in_space(self.bed, dimensions, "bed").op != "number"
-        velocity = dict(zip(AXES[:dimensions], VELOCITIES, strict=False))
-        # Taking g bed^2/2 out of the flux leaves a source in h + bed, which is uniform at rest.
-        pressure = "0.5*g*((h - bed)*(h + bed))" if sloping else "0.5*g*(h*h)"
-        discharges = [f"discharge_{axis}" for axis in velocity]
-        speeds = {u: f"where(h > {DRY}, discharge_{axis}/h, 0)" for axis, u in velocity.items()}
+        coefficients = self._coefficients(dimensions)
+        if "coriolis" in coefficients and components == 1:
+            raise InputError(
+                "equation.coriolis: turns the flow from x to y, so it needs a 2D grid or "
+                "grid.swirl; for a flow that varies along x alone, give y one periodic cell"
+            )
+        # Taking g b^2/2 out of the flux leaves a source in h + b, which is uniform at rest.
+        pressure = 0.5 * g * ((h - b) * (h + b) if sloping else h * h)
+
+        def normal(n: int, value: Expr) -> Vector:
+            return tuple(value if k == n else ZERO for k in range(components))
+
+        def flux(n: int) -> list[Expr]:
+            return [m[n], *(m_k * u[n] + p for m_k, p in zip(m, normal(n, pressure), strict=True))]
+
         terms: Terms = {
-            "variables": ["h", *discharges],
-            "parameters": {"g": self.g, "bed": self.bed} | self._coefficients(dimensions),
-            "define": {"c": "sqrt(g*h)"} | speeds,
-            "flux": {axis: _flux(axis, velocity, pressure) for axis in velocity},
-            "wave_speed": {axis: f"abs({u}) + c" for axis, u in velocity.items()},
+            "variables": names_of(h, *m),
+            "parameters": {"g": self.g, "bed": self.bed} | coefficients,
+            "define": {"c": sqrt(g * h)} | definitions(u, (per_carrier(m_k, h) for m_k in m)),
+            "flux": per_axis(map(flux, axes)),
+            "wave_speed": per_axis(abs(u[n]) + c for n in axes),
             "nonnegative": ["h"],
-            "vectors": [discharges],
-            "primitives": ["h", *velocity.values()],
-            "conserved": ["h", *(f"h*{u}" for u in velocity.values())],
-            "eigenvectors": {AXES[n]: _eigenvectors(n, dimensions) for n in range(dimensions)},
-            "primitive_eigenvectors": {
-                AXES[n]: _primitive_eigenvectors(n, dimensions) for n in range(dimensions)
-            },
-            "eigenvalues": {
-                axis: [f"{u} - c", *[u] * (dimensions - 1), f"{u} + c"]
-                for axis, u in velocity.items()
-            },
+            "vectors": [names_of(*m)],
+            "primitives": names_of(h, *u),
+            "conserved": [h, *(h * u_k for u_k in u)],
+            "eigenvectors": per_axis(_eigenvectors(n, u) for n in axes),
+            "primitive_eigenvectors": per_axis(_primitive_eigenvectors(n, u) for n in axes),
+            "eigenvalues": per_axis([u[n] - c, *[u[n]] * (components - 1), u[n] + c] for n in axes),
         }
         if sloping:
             terms["balance"] = {
-                "field": "bed",
-                "level": ["h + bed", *discharges],
-                "source": {
-                    axis: [0, *("-g*(h + bed)" if a == axis else 0 for a in velocity)]
-                    for axis in velocity
-                },
-                "offsets": ["-bed", *[0] * dimensions],
+                "field": b,
+                "level": [h + b, *m],
+                "source": per_axis([0, *normal(n, -g * (h + b))] for n in axes),
+                "offsets": [-b, *[0] * components],
             }
         return terms
 
@@ -99,56 +113,47 @@ class ShallowWater(BuiltIn):
         require_steady(names["bed"], "bed")
 
     def completed(self, equation: Equation, names: Mapping[str, Expr]) -> Equation:
-        velocities, c = VELOCITIES[: equation.dimensions], names["c"]
+        dimensions, c = equation.dimensions, names["c"]
         waves = replace(
             equation.waves,
-            signal=tuple((names[u], c) for u in velocities),
-            sizes=(names["h"], *[c] * len(velocities)),
+            signal=tuple((names[u], c) for u in "uv"[:dimensions]),
+            sizes=(names["h"], *[c] * equation.vector_length),
             sound_pair=True,
-            carried=((2,), (1,))[: len(velocities)],
+            carried=((2,), (1,))[:dimensions],
         )
         return replace(
             equation, waves=waves, water_gravity=names["g"], only_pressure=True, depth_averaged=True
         )
 
 
-def _flux(axis: str, velocity: Mapping[str, str], pressure: str) -> list[str]:
-    """The flux along `axis`; `velocity` names the velocity component along each axis."""
-    u_n = velocity[axis]
-    mass = f"discharge_{axis}"
-    momentum = {a: f"discharge_{a}*{u_n}" for a in velocity}
-    momentum[axis] = f"discharge_{axis}*{u_n} + {pressure}"
-    return [mass, *momentum.values()]
-
-
-def _primitive_eigenvectors(normal: int, dimensions: int) -> Terms:
-    """The waves in a change (dh, du), in units of depth: (dh - c/g du_n)/2, the shear c/g du_t, and
-    (dh + c/g du_n)/2."""
-    along, last = f"c/g*d({normal + 2})", f"d({dimensions + 1})"
-    shear = [f"c/g*d({3 - normal})"] * (dimensions - 1)
-    velocity = [f"g/c*({last} - d(1))" if n == normal else "g/c*d(2)" for n in range(dimensions)]
+def _primitive_eigenvectors(n: int, u: Vector) -> Terms:
+    """The waves along the axis n in a change (dh, du), in units of depth: (dh - c/g du_n)/2, the
+    shear c/g du_t, and (dh + c/g du_n)/2."""
+    dh, du = d[0], d[1:]
+    shear = [c / g * du[t] for t in range(len(u)) if t != n]
+    backward, forward = d[0], d[len(u)]
+    velocity = [g / c * (forward - backward if k == n else d[1]) for k in range(len(u))]
     return {
-        "left": [f"0.5*(d(1) - {along})", *shear, f"0.5*(d(1) + {along})"],
-        "right": [f"{last} + d(1)", *velocity],
+        "left": [0.5 * (dh - c / g * du[n]), *shear, 0.5 * (dh + c / g * du[n])],
+        "right": [forward + backward, *velocity],
     }
 
 
-def _eigenvectors(normal: int, dimensions: int) -> Terms:
-    """The maps to (`left`) and from (`right`) characteristic variables along the axis `normal`.
+def _eigenvectors(n: int, u: Vector) -> Terms:
+    """The maps to (`left`) and from (`right`) characteristic variables along the axis n.
 
-    Both act on a vector whose k-th component is written d(k). With relative = d(h u) - u dh, n the
-    normal and t the tangential axis, the characteristic variables are
+    With relative = d(h u) - u dh, and t the tangential axis, the characteristic variables are
 
         gravity wave, u_n - c    c dh - relative_n    in the place of h
         gravity wave, u_n + c    c dh + relative_n    in that of the normal discharge
         shear wave               relative_t           in that of the tangential discharge
     """
-    slots = [f"d({index + 2})" for index in range(dimensions)]
-    relative = [f"({slot} - {u}*d(1))" for slot, u in zip(slots, VELOCITIES, strict=False)]
-    left = [f"c*d(1) - {relative[normal]}", *relative]
-    left[normal + 1] = f"c*d(1) + {relative[normal]}"
+    dh, dm = d[0], d[1:]
+    relative = [dm[k] - u_k * dh for k, u_k in enumerate(u)]
+    left = [c * dh - relative[n], *relative]
+    left[1 + n] = c * dh + relative[n]
 
-    depth = f"(0.5/c*({slots[normal]} + d(1)))"
-    slots[normal] = f"0.5*({slots[normal]} - d(1))"
-    right = [depth, *(f"{slot} + {u}*{depth}" for slot, u in zip(slots, VELOCITIES, strict=False))]
-    return {"left": left, "right": right}
+    backward, forward = d[0], d[1 + n]
+    dh = 0.5 / c * (forward + backward)
+    relative = [0.5 * (forward - backward) if k == n else d[1 + k] for k in range(len(u))]
+    return {"left": left, "right": [dh, *(relative[k] + u_k * dh for k, u_k in enumerate(u))]}

@@ -3,7 +3,10 @@
 from typing import Any, ClassVar
 
 from parssp.errors import InputError
-from parssp.physics.catalogue.builtin import BuiltIn, Terms
+from parssp.physics.catalogue.builtin import BuiltIn, Terms, d, names_of
+from parssp.physics.scope import named
+
+eps = named("eps")
 
 
 class _Relaxing(BuiltIn):
@@ -14,9 +17,9 @@ class _Relaxing(BuiltIn):
     eps: Any
 
     def coefficients(self) -> Terms:
-        eps = self.in_space(self.eps, 1, "eps")
-        if eps.op == "number" and eps.value <= 0:
-            raise InputError(f"equation.eps: must be greater than 0, got {eps.value:g}")
+        time = self.in_space(self.eps, 1, "eps")
+        if time.op == "number" and time.value <= 0:
+            raise InputError(f"equation.eps: must be greater than 0, got {time.value:g}")
         return {"eps": self.eps}
 
 
@@ -31,20 +34,21 @@ class Relaxation(_Relaxing):
 
     f: Any = "a*a/2"
 
-    def spelled_out(self, dimensions: int) -> Terms:
+    def spelled_out(self, dimensions: int, components: int) -> Terms:
         self.in_space(self.f, 1, "f", "a")
+        a, b, f = map(named, "abf")
         return {
             "variables": ["a", "b"],
             "parameters": self.coefficients(),
             "define": {"f": self.f},
-            "flux": {"x": ["b", "a"]},
-            "stiff_source": [0, "(f - b)/eps"],
+            "flux": {"x": [b, a]},
+            "stiff_source": [0, (f - b) / eps],
             "wave_speed": {"x": 1},
             "wall": {"x": ["b"]},
             "eigenvectors": {
                 "x": {
-                    "left": ["d(1) - d(2)", "d(1) + d(2)"],
-                    "right": ["0.5*(d(2) + d(1))", "0.5*(d(2) - d(1))"],
+                    "left": [d[0] - d[1], d[0] + d[1]],
+                    "right": [0.5 * (d[1] + d[0]), 0.5 * (d[1] - d[0])],
                 }
             },
         }
@@ -60,14 +64,15 @@ class Broadwell(_Relaxing):
     The variables are the densities of particles that move at velocity 1, 0 and -1.
     """
 
-    def spelled_out(self, dimensions: int) -> Terms:
-        variables = ["f_plus", "f_zero", "f_minus"]
+    def spelled_out(self, dimensions: int, components: int) -> Terms:
+        plus, zero, minus, Q = map(named, ("f_plus", "f_zero", "f_minus", "collisions"))
+        variables = names_of(plus, zero, minus)
         return {
             "variables": variables,
             "parameters": self.coefficients(),
-            "define": {"collisions": "(f_zero*f_zero - f_plus*f_minus)/eps"},
-            "flux": {"x": ["f_plus", 0, "-f_minus"]},
-            "stiff_source": ["collisions", "-collisions", "collisions"],
+            "define": {"collisions": (zero * zero - plus * minus) / eps},
+            "flux": {"x": [plus, 0, -minus]},
+            "stiff_source": [Q, -Q, Q],
             "wave_speed": {"x": 1},
             "nonnegative": variables,
         }

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from mpi4py import MPI
 
-from parssp.physics.kinetic.velocities import VelocityGrid
+from parssp.physics.kinetic import VelocityGrid
 from tests.support.kinetic import equilibrium, invariants, nodes
 
 GRIDS = [

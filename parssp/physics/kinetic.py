@@ -12,20 +12,123 @@ from pydantic import Field, model_validator
 
 from parssp.backend.kinetic import VelocityKernels
 from parssp.errors import InputError
-from parssp.expressions import ZERO, Expr, apply, parse
-from parssp.physics.catalogue.builtin import VELOCITIES
-from parssp.physics.kinetic.collisions import Collisions
-from parssp.physics.kinetic.distribution import DistributionData
-from parssp.physics.kinetic.velocities import NAMES, VELOCITY, VelocityGrid
-from parssp.physics.model import POSITION, Array, Bound, Equation, state
+from parssp.expressions import ZERO, Expr, apply, evaluate, parse, symbol, symbols
+from parssp.expressions.callables import call_data
+from parssp.grid.geometry import place
+from parssp.grid.rectilinear import RectilinearMesh
+from parssp.physics.model import POSITION, TIME, Array, Bound, Equation, state
 from parssp.tables import BadKey, Count, Number, Several, Table, find, validate
 
+NAMES = ("vx", "vy", "vz")
+VELOCITY = tuple(map(symbol, NAMES))
 MOST_VELOCITIES = 128**3
+_LEAST_EPS = 1e-300  # Keeps 1/eps finite; a far larger eps is already the fluid limit.
 
 # Past these, in thermal speeds sqrt(T), a sampled Maxwellian's temperature is over 1% out.
 _LEAST_REACH = 3.0
 _WIDEST_SPACING = 1.6
 _NOTICEABLE_MASS = 1e-3
+
+
+class VelocityGrid(RectilinearMesh):
+    """A grid in velocity space. Tuples run vx first, and vx varies fastest."""
+
+    @property
+    def widest_cell(self) -> float:
+        """The largest spacing of any axis."""
+        return max(self.spacing)
+
+    def velocities(self) -> list[Array]:
+        """Per axis, that component of every velocity."""
+        axes = [self.centres(axis) for axis in range(self.dimensions)]
+        return [part.ravel() for part in np.meshgrid(*axes[::-1], indexing="ij")][::-1]
+
+    def kernels(self, comm: MPI.Comm) -> VelocityKernels:
+        """The compiled sums over this grid. Collective."""
+        nodes = [self.centres(axis) for axis in range(self.dimensions)]
+        return VelocityKernels(nodes, self.widest_cell, math.prod(self.spacing), comm)
+
+
+class Collisions:
+    """The implicit stages of BGK, as an `OwnStiffTerm`.
+
+    A stage is a convex combination of f and its Maxwellian, so f stays non-negative.
+    """
+
+    failure = (
+        "no discrete Maxwellian has the moments of a cell; equation.velocity is too coarse or "
+        "too narrow for the gas"
+    )
+
+    def __init__(self, velocities: VelocityGrid, eps: Expr, kernels: VelocityKernels) -> None:
+        self._moments, self._eps, self._kernels = velocities.dimensions + 2, eps, kernels
+        counts = " x ".join(map(str, velocities.cells))
+        self.description = f"collisions of {counts} velocities in closed form"
+
+    def memory(self, cells: int) -> int:
+        """The bytes for the collision frequency, the moments and their temporaries."""
+        return 8 * (1 + 3 * self._moments) * cells + self._kernels.scratch.nbytes
+
+    def frequency(self, position: Sequence[Array]) -> Array:
+        """The collision frequency 1/eps at these points."""
+        (eps,) = evaluate([self._eps], dict(zip(POSITION, position, strict=False)))
+        if not (eps > 0).all():
+            cell = tuple(np.argwhere(~(eps > 0))[0])
+            raise InputError(
+                f"equation.eps: is {eps[cell]:.6g} at {place(position, cell)}, but must be positive"
+            )
+        return 1 / np.maximum(eps, _LEAST_EPS)
+
+    def relax(
+        self, known: Array, out: Array, frequency: Array, weight: float, weight_dot: float
+    ) -> bool:
+        """Solve a stage in closed form, from `known` into `out`; false if a cell fails."""
+        return self._kernels.collide(known, out, frequency, weight, weight_dot)
+
+
+class DistributionData:
+    """The entry `f` at `key`. A callable takes position, velocity, and then t if `timed`."""
+
+    def __init__(
+        self, entry: object, equation: Equation, velocities: VelocityGrid, key: str, *, timed: bool
+    ) -> None:
+        self._equation, self._key, self._timed = equation, key, timed
+        self._velocities = velocities
+        self._velocity = VELOCITY[: velocities.dimensions]
+        names = equation.data_names() | {v.name: v for v in self._velocity}
+        functions = {"maxwellian": (len(equation.fields), self._maxwellian)}
+        self._entry = entry if callable(entry) else parse(entry, names, key, functions)
+        self.steady = isinstance(self._entry, Expr) and TIME not in symbols([self._entry])
+
+    def _maxwellian(self, rho: Expr, *others: Expr) -> Expr:
+        *mean, temperature = others
+        squares = sum(((v - u) ** 2 for v, u in zip(self._velocity, mean, strict=True)), ZERO)
+        height = rho / (2 * math.pi * temperature) ** (len(mean) / 2)
+        return height * apply("exp", squares / (-2 * temperature))
+
+    def state(self, position: Sequence[Array], time: float) -> Array:
+        """The state, (velocities, *cells), at coordinates that broadcast to the cells' shape."""
+        column = (-1, *[1] * position[0].ndim)
+        velocity = [part.reshape(column) for part in self._velocities.velocities()]
+        if not isinstance(self._entry, Expr):
+            times = [time] if self._timed else []
+            return call_data(self._entry, [*position, *velocity], times, self._key)
+        scope = self._equation.scope(position, time) | dict(zip(VELOCITY, velocity, strict=False))
+        return evaluate([self._entry], scope)[0]
+
+    def checked(self, position: Sequence[Array], time: float) -> Array:
+        """As `state`, but an inadmissible one is an `InputError`."""
+        f = self.state(position, time)
+        bad = np.moveaxis(~(np.isfinite(f) & (f >= 0)), 0, -1)
+        if bad.any():
+            *cell, index = np.argwhere(bad)[0]
+            axes = zip(self._velocity, self._velocities.velocities(), strict=True)
+            velocity = ", ".join(f"{v.name} = {values[index]:.6g}" for v, values in axes)
+            raise InputError(
+                f"{self._key}: is {f[index, *cell]:.6g} at {place(position, tuple(cell))}, "
+                f"{velocity}, but must be finite and not negative"
+            )
+        return f
 
 
 class VelocityTable(Table):
@@ -118,7 +221,7 @@ class Bgk(Equation):
 
     @property
     def fields(self) -> tuple[str, ...]:
-        return "rho", *VELOCITIES[: self.velocities.dimensions], "T"
+        return "rho", *"uvw"[: self.velocities.dimensions], "T"
 
     def to_state(self, fields: Sequence[Array], position: Sequence[Array], time: float) -> Array:
         """The discrete Maxwellian."""

@@ -1,1 +1,0 @@
-"""The BGK equation: its velocity grid, collisions and data."""
