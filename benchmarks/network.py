@@ -2,13 +2,14 @@
 
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
 from unittest import mock
 
 from benchmarks.timing import Case, Stepping
 from parssp.grid.decomposition import node_brick, process_grid
+from parssp.grid.exchange import Exchange
 from parssp.spatial.domain import Domain
 
 # Assumed, not measured: a node of 128 ranks shares one link of 200 Gbit/s each way.
@@ -88,10 +89,9 @@ class Emulation:
     """One rank that steps as one of many does, with an exchange of ghosts for each sweep."""
 
     def __init__(self, case: Case, steps: int) -> None:
-        with mock.patch.object(Domain, "ghost_actions", lambda *_: None):
+        with mock.patch.object(Exchange, "actions", None):
             self.timer = Stepping(case, steps=steps)
-        self.domain = domain = domain_of(self.timer)
-        domain.ghost_actions = lambda *_: None
+        self.domain = domain_of(self.timer)
         self.exchanges: list[Messages] = []
         """Those of one step."""
         with self._network(lambda sent: self.exchanges.append(sent) or pair(math.inf)(sent)):
@@ -102,18 +102,23 @@ class Emulation:
         with self._network(network):
             return self.timer()
 
-    def _network(self, network: Network) -> Any:
+    @contextmanager
+    def _network(self, network: Network) -> Iterator[None]:
         domain, size = self.domain, 8 * len(self.timer.simulation.state)
-        of_state, of_rhs = (
-            Messages(
+        messages = {
+            id(halo.rounds): Messages(
                 [size * math.prod(map(len, halo.extent(axis, 0))) for axis in range(3)],
-                len(halo._rounds) > 1,
+                len(halo.rounds) > 1,
             )
             for halo in (domain.filler._halo, domain.filler._rhs_halo)
-        )
+        }
 
-        def start(stage: Any, rhs: Any = None) -> Delay:
-            Domain.start(domain, stage, rhs)
-            return network(of_rhs if rhs else of_state)
+        def start(exchange: Exchange) -> Delay:
+            Domain.start(domain, exchange)
+            return network(messages[id(exchange.rounds)])
 
-        return mock.patch.object(domain, "start", start)
+        with (
+            mock.patch.object(Exchange, "actions", None),
+            mock.patch.object(domain, "start", start),
+        ):
+            yield

@@ -5,6 +5,7 @@ import os
 import posixpath
 import re
 import tempfile
+from collections.abc import Callable, Sequence
 from functools import cache
 from hashlib import sha256
 from pathlib import Path
@@ -80,14 +81,21 @@ def is_cached(source: str) -> bool:
         return _usable(key, frozenset(toolchain.instruction_set())) is not None
 
 
-def fetch(source: str) -> bytes:
-    """The library for `source`, built now if the cache has no sound copy."""
+def fetch_all(sources: Sequence[str]) -> list[bytes]:
+    """A library for each source. Those that the cache lacks share one build, kept under each."""
+    missing = [source for source in sources if not is_cached(source)]
+    joint = cache(lambda: build("".join(missing)))
+    return [fetch(source, joint if source in missing else None) for source in sources]
+
+
+def fetch(source: str, make: Callable[[], bytes] | None = None) -> bytes:
+    """The library for `source`. If the cache has no sound copy, it is built, or `make` gives it."""
     key, needs = _key(source), toolchain.instruction_set()
     try:
         path = _path(key)
         if entry := _read(path):
             return entry.library
-        library = build(source)
+        library = make() if make else build(source)
     except InputError as error:
         # Compute nodes often have no compiler, or one without its headers.
         if other := _usable(key, frozenset(needs)):

@@ -1,6 +1,5 @@
 """Copies between boxes of a register and message buffers: the kernel of copy.cpp."""
 
-import ctypes
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -16,7 +15,7 @@ Mirror = tuple[NDArray[np.int64], Array]
 """For each component of a mirror image, the component that it shows, and its sign."""
 
 
-class Box(NamedTuple):
+class View(NamedTuple):
     """Values in `buffer`, or else in the register at hand. Strides count doubles.
 
     They run x first and end with that between components. A negative one mirrors, and a zero
@@ -31,8 +30,8 @@ class Box(NamedTuple):
 class Copy(NamedTuple):
     """A copy of `counts` values, along each axis and then of components."""
 
-    to: Box
-    origin: Box
+    to: View
+    origin: View
     counts: Sequence[int]
     mirror: Mirror | None = None
 
@@ -45,14 +44,11 @@ class CopyList:
 
     def __init__(self, library: Library, copies: Sequence[Copy]) -> None:
         self._kernel = library.copy_boxes
-        self.copies = copies  # They own the arrays that the table points to.
+        self._copies = copies  # They own the arrays that the table points to.
         self._table = (abi.Copy * len(copies))(*map(_struct, copies))
 
-    def __call__(self, register: Register) -> None:
-        self._kernel(ctypes.c_void_p(register.address), self._table, len(self._table))
-
     def on(self, register: Register) -> Call:
-        """The same, prepared."""
+        """The action that makes the copies on a register."""
         table = self._table
         return Call(self._kernel, register.address, table, len(table), owner=(self, register))
 

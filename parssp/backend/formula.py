@@ -1,94 +1,121 @@
-"""Expression graphs evaluated over small arrays in one call: the kernel of formula.cpp."""
+"""Expression graphs compiled to act on small arrays, such as the ghosts of one side.
+
+Only the operations on what varies are printed as C++. Numbers, and all that follows from fixed
+arrays, are the function's arguments. So formulas of the same form share one function in the cache,
+whatever their values and the shapes of their arrays. kernels/cpu/formula.hpp has the loop.
+"""
 
 import math
-from collections import Counter
-from collections.abc import Callable, Mapping, Sequence, Set
+from collections.abc import Callable, Iterable, Mapping, Sequence, Set
 from functools import partial
+from hashlib import sha256
 
 import numpy as np
 from mpi4py import MPI
 
-from parssp.backend.library import Library, load_library
+from parssp.backend.library import Library, load_functions
 from parssp.backend.memory import LINE, Array, workspace
+from parssp.backend.printer import Printer
 from parssp.backend.program import Call
-from parssp.backend.toolchain import SOURCES
-from parssp.expressions import ONE, Expr, evaluate, substitute, symbol, symbols, walk
-from parssp.expressions.operations import OPERATIONS, Opaque
+from parssp.expressions import Expr, apply, evaluate, number, symbol, symbols, walk
+from parssp.expressions.operations import Opaque
 from parssp.expressions.parts import dependents
 
-_CHUNK = 128
-_CODES = {name: code for code, name in enumerate(("load", "store", "store_where", *OPERATIONS))}
-
-
-def formula_library(comm: MPI.Comm) -> Library:
-    """The compiled kernel. Collective."""
-    codes = ", ".join(f"op_{name}" for name in _CODES)
-    header = f"constexpr long CHUNK = {_CHUNK};\nenum Op : long {{{codes}}};\n"
-    return load_library(header + (SOURCES / "cpu/formula.cpp").read_text(), comm)
+_EVERYWHERE = np.ones(())
+_SOURCE = """#include "cpu/formula.hpp"
+namespace parssp {{
+static void {name}_at_point(const V* in, V* out) {{
+{body}
+}}
+EXPORT_LOOP({name})
+}}
+"""
 
 
 class Formula:
-    """A call sets each of `outputs` to its expression, in the cells where `where` is true.
+    """Expressions as a pointwise function, in which the symbols `varying` change between calls.
 
-    Each symbol has an array in `inputs`, which every call reads afresh, or in `fixed`, whose
-    sub-expressions are computed once. All arrays broadcast against each other, over at most four
-    axes. An output that is repeated along an axis is written once for each index of it, so one
-    that is also an input can accumulate.
+    Each operation means what it does in NumPy. Pass it to `compile_formulas` before using it, or
+    else each rank fetches its function alone.
     """
 
-    def __init__(
+    def __init__(self, exprs: Sequence[Expr], varying: Set[Expr]) -> None:
+        self.exprs = tuple(exprs)
+        self._changing = dependents(walk(exprs), varying)
+        self.varies = bool(self._changing)
+        """Whether any result depends on the `varying` symbols."""
+        results, meanings = _with_arguments(exprs, self._changing)
+        computed = [result for result in dict.fromkeys(results) if result.args]
+        # A result that is an argument passes by the function, and so leaves its text as it is.
+        arguments = [node for node in walk([*computed, *results]) if not node.args]
+        self._arguments = [meanings[argument] for argument in arguments]
+        slots = {node: slot for slot, node in enumerate([*arguments, *computed])}
+        self._result_slots = [slots[result] for result in results]
+        inputs = {argument: f"in[{slots[argument]}]" for argument in arguments}
+        body = "\n".join(Printer(inputs, set(), set(), as_numpy=True).assignments(computed))
+        self._name = "formula_" + sha256(body.encode()).hexdigest()[:24]
+        self.source = _SOURCE.format(name=self._name, body=body)
+        self.library = Library([self.source], MPI.COMM_SELF)
+
+    def on(
         self,
-        library: Library,
-        fixed: Mapping[Expr, Array],
         inputs: Mapping[Expr, Array],
-        outputs: Sequence[tuple[Array, Expr]],
-        where: Expr = ONE,
-    ) -> None:
-        exprs = [*(expr for _, expr in outputs), where]
+        outputs: Iterable[Array],
+        fixed: dict[Expr, Array] | None = None,
+        where: Array = _EVERYWHERE,
+    ) -> list[Callable[[], None]]:
+        """Actions that set `outputs` to the expressions, in the cells in which `where` is not 0.
+
+        `inputs` has the arrays of the varying symbols, which each run reads afresh. `fixed` has
+        those of the others, and gains the parts computed from them, for later calls to share.
+        All arrays broadcast against each other, over at most four axes. An output that repeats
+        along an axis is written once for each index of it, so one that is an input accumulates.
+        """
+        outputs, fixed = list(outputs), {} if fixed is None else fixed
         values = {**fixed, **inputs}
-        self.actions: list[Callable[[], None]] = []
-        """What a call does."""
-        stand_ins: dict[Expr, Expr] = {}
-        for node in _off_the_tape(exprs, inputs.keys()):
-            used = {name: values[name] for name in symbols([node])}
-            stand_ins[node] = name = symbol(f"<{len(stand_ins)}>")
-            values[name] = np.zeros(shape_of([node], used))
-            if used.keys().isdisjoint(inputs):
-                values[name][...] = evaluate([node], used)[0]
+        actions: list[Callable[[], None]] = []
+        constants: list[tuple[Array, int]] = []
+        loads = [(where, 0)]
+        for slot, node in enumerate(self._arguments):
+            if node not in self._changing:
+                if node not in fixed:
+                    fixed[node] = np.array(_evaluated(node, fixed))
+                array = np.asarray(fixed[node], np.float64)
+            elif node.args:  # A Python function.
+                array = np.zeros(shape_of([node], values))
+                actions.append(partial(_evaluate_into, array, node, values))
             else:
-                self.actions.append(partial(_evaluate_into, values[name], node, used))
-        *results, where = substitute(exprs, stand_ins)
-        varying = {
-            name
-            for name in symbols([*results, where])
-            if values[name].size > 1
-            or any(np.may_share_memory(values[name], a) for a, _ in outputs)
-        }
-        tape = _Tape(values, varying, results, where)
-        arrays = [*(array for array, _ in outputs), *tape.loaded]
-        shape = np.broadcast_shapes((1, 1, 1, 1), *{array.shape for array in arrays})
-        views = [np.broadcast_to(array, shape) for array in arrays]
-        order = _loop_order(shape, views[: len(outputs)])
-        streams = np.array(
-            [[view.ctypes.data, *(view.strides[axis] // 8 for axis in order)] for view in views],
+                array = inputs[node]
+            accumulates = node in inputs and any(np.may_share_memory(array, a) for a in outputs)
+            (loads if array.size > 1 or accumulates else constants).append((array, slot))
+        stores = list(zip(outputs, self._result_slots, strict=True))
+        return [*actions, self._call(constants, loads, stores)]
+
+    def _call(self, *groups: Sequence[tuple[Array, int]]) -> Call:
+        """The loop's call, for the constants, the loads and the stores, each with its slot."""
+        streams = [stream for group in groups for stream in group]
+        shape = np.broadcast_shapes((1, 1, 1, 1), *{array.shape for array, _ in streams})
+        order = _loop_order(shape, [_strides(array) for array, _ in groups[-1]])
+        table = np.array(
+            [[a.ctypes.data, *map(_strides(a).__getitem__, order), slot] for a, slot in streams],
             np.int64,
         )
-        steps = np.array(tape.steps, np.int64)
-        slots = workspace(tape.slots * _CHUNK)
-        for slot, value in tape.constants.items():
-            slots[slot * _CHUNK : (slot + 1) * _CHUNK] = value
-        pointers = (table.ctypes.data for table in (steps, streams, slots))
-        call = np.array([*(shape[a] for a in order), tape.uniform, len(steps), *pointers], np.int64)
-        owner = arrays, streams, steps, slots, call
-        self.actions.append(Call(library.run_formula, call.ctypes.data, owner=owner))
-
-    def __call__(self) -> None:
-        for action in self.actions:
-            action()
+        slots = workspace(LINE * (len(self._arguments) + len(self.exprs)))
+        counts = [*(shape[axis] for axis in order), *map(len, groups), len(self._arguments)]
+        loop = np.array([*counts, table.ctypes.data, slots.ctypes.data], np.int64)
+        kernel = getattr(self.library, self._name)
+        return Call(kernel, loop.ctypes.data, owner=(streams, table, slots, loop))
 
 
-def _evaluate_into(out: Array, node: Expr, values: Mapping[Expr, Array]) -> None:
-    out[...] = evaluate([node], values)[0]
+def compile_formulas(formulas: Sequence[Formula], comm: MPI.Comm) -> None:
+    """Give the formulas their functions, with one build for all that the cache lacks.
+
+    Collective: each rank passes the same formulas, also those that it will not use.
+    """
+    if formulas:
+        library = load_functions(list(dict.fromkeys(f.source for f in formulas)), comm)
+        for formula in formulas:
+            formula.library = library
 
 
 def shape_of(exprs: Sequence[Expr], values: Mapping[Expr, Array]) -> tuple[int, ...]:
@@ -96,62 +123,51 @@ def shape_of(exprs: Sequence[Expr], values: Mapping[Expr, Array]) -> tuple[int, 
     return np.broadcast_shapes((), *{values[name].shape for name in symbols(exprs)})
 
 
-def _off_the_tape(exprs: Sequence[Expr], changing: Set[Expr]) -> list[Expr]:
-    """What NumPy computes: the largest parts that never change, and calls of Python functions."""
-    nodes, needed = walk(exprs), dict.fromkeys(exprs)
-    changes = dependents(nodes, changing)
-    for node in nodes:
-        if node in changes:
-            needed |= dict.fromkeys([node] if isinstance(node.op, Opaque) else node.args)
-    return [n for n in needed if n.args and (n not in changes or isinstance(n.op, Opaque))]
+def _with_arguments(
+    exprs: Sequence[Expr], changing: Set[Expr]
+) -> tuple[list[Expr], dict[Expr, Expr]]:
+    """The expressions with a new symbol for each part that C++ does not compute, and those parts.
+
+    Such parts are the symbols, all that is not `changing`, and calls of Python functions.
+    """
+    new: dict[Expr, Expr] = {}
+    meanings: dict[Expr, Expr] = {}
+
+    def operand(node: Expr) -> Expr:
+        # Each use of a number gets a symbol, so that it does not matter which numbers are equal.
+        if node not in new or node.op == "number":
+            new[node] = symbol(f"argument{len(meanings)}")
+            meanings[new[node]] = node
+        return new[node]
+
+    for node in walk(exprs):
+        if node.op == "pow" and node in changing and node.args[1] is number(2):
+            new[node] = operand(node.args[0]) * operand(node.args[0])
+        elif node.args and node in changing and not isinstance(node.op, Opaque):
+            new[node] = apply(node.op, *map(operand, node.args))
+    return [operand(expr) for expr in exprs], meanings
 
 
-def _loop_order(shape: Sequence[int], outputs: Sequence[Array]) -> list[int]:
-    """The axes, innermost first: the last one if it fills a vector, or else the longest."""
+def _evaluated(node: Expr, values: Mapping[Expr, Array]) -> Array:
+    return evaluate([node], {name: values[name] for name in symbols([node])})[0]
+
+
+def _evaluate_into(out: Array, node: Expr, values: Mapping[Expr, Array]) -> None:
+    out[...] = _evaluated(node, values)
+
+
+def _strides(array: Array) -> list[int]:
+    """An array's strides in doubles along four axes; 0 along those on which it repeats."""
+    axes = zip(array.shape, array.strides, strict=True)
+    return [0] * (4 - array.ndim) + [stride // 8 if count > 1 else 0 for count, stride in axes]
+
+
+def _loop_order(shape: Sequence[int], output_strides: Sequence[Sequence[int]]) -> list[int]:
+    """The axes, innermost first: the last one if it fills a vector, or else the longest.
+
+    Vectors cannot run along an axis on which an output accumulates.
+    """
     axes = [3, 2, 1, 0]
-    free = [a for a in axes if shape[a] == 1 or all(output.strides[a] for output in outputs)]
+    free = [a for a in axes if shape[a] == 1 or all(strides[a] for strides in output_strides)]
     inner = max(free, key=lambda a: math.inf if a == 3 and shape[a] >= LINE else shape[a])
     return [inner, *(axis for axis in axes if axis != inner)]
-
-
-class _Tape:
-    """Instructions (op, out, a, b, c). The outputs are the first streams, and `loaded` the rest.
-
-    `varying` has the symbols that must be loaded for each cell.
-    """
-
-    def __init__(
-        self, inputs: Mapping[Expr, Array], varying: set[Expr], results: Sequence[Expr], where: Expr
-    ) -> None:
-        self.steps: list[list[int]] = []
-        self.loaded: list[Array] = []
-        self.constants: dict[int, float] = {}
-        self.slots = 0
-        nodes = walk([*results, where])
-        varying = dependents(nodes, varying)
-        uses = Counter([*results, where, *(arg for node in nodes for arg in node.args)])
-        slot: dict[Expr, int] = {}
-        free: list[int] = []
-        self.uniform = sum(node not in varying and node.op != "number" for node in nodes)
-        for node in sorted(nodes, key=varying.__contains__):
-            for arg in node.args:
-                uses[arg] -= 1
-                if arg in varying and not uses[arg]:
-                    free.append(slot[arg])
-            slot[node] = free.pop() if free else self._new_slot()
-            if node.args:
-                self._add(node.op, slot[node], *(slot[arg] for arg in node.args))
-            elif node.name:
-                self._add("load", slot[node], len(results) + len(self.loaded))
-                self.loaded.append(inputs[node])
-            else:
-                self.constants[slot[node]] = node.value
-        for stream, result in enumerate(results):
-            self._add("store" if where is ONE else "store_where", stream, slot[result], slot[where])
-
-    def _new_slot(self) -> int:
-        self.slots += 1
-        return self.slots - 1
-
-    def _add(self, op: str, *operands: int) -> None:
-        self.steps.append([_CODES[op], *operands, *[0] * (4 - len(operands))])

@@ -3,7 +3,7 @@
 import ctypes
 import os
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
@@ -13,7 +13,7 @@ from typing import Any
 from mpi4py import MPI
 
 from parssp.backend.abi import layout_checks
-from parssp.backend.cache import fetch, is_cached
+from parssp.backend.cache import fetch_all, is_cached
 from parssp.backend.toolchain import instruction_set
 from parssp.errors import InputError, ParsspError
 from parssp.runtime.parallel import on_root, together
@@ -25,19 +25,20 @@ class Library:
     A rank that asks for a kernel before the library is loaded fetches it alone.
     """
 
-    def __init__(self, source: str, comm: MPI.Comm) -> None:
-        self._source, self._comm = layout_checks() + source, comm
-        self._loaded: ctypes.CDLL | None = None
+    def __init__(self, sources: Sequence[str], comm: MPI.Comm) -> None:
+        self._sources, self._comm = sources, comm
+        self._loaded: list[ctypes.CDLL] = []
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(name)
-        self._loaded = self._loaded or _load(self._source, MPI.COMM_SELF)
-        setattr(self, name, kernel := getattr(self._loaded, name))
+        self._loaded = self._loaded or _load(self._sources, MPI.COMM_SELF)
+        part = next((part for part in self._loaded if hasattr(part, name)), self._loaded[0])
+        setattr(self, name, kernel := getattr(part, name))
         return kernel
 
     def _load(self) -> None:
-        self._loaded = _load(self._source, self._comm)
+        self._loaded = _load(self._sources, self._comm)
 
 
 _WAITING: ContextVar[list[Library] | None] = ContextVar("waiting", default=None)
@@ -45,7 +46,12 @@ _WAITING: ContextVar[list[Library] | None] = ContextVar("waiting", default=None)
 
 def load_library(source: str, comm: MPI.Comm) -> Library:
     """Compile `source`, or find it in the cache, and load it, unless `postponed`. Collective."""
-    library, waiting = Library(source, comm), _WAITING.get()
+    return load_functions([layout_checks() + source], comm)
+
+
+def load_functions(sources: Sequence[str], comm: MPI.Comm) -> Library:
+    """Load several small sources, each cached on its own, unless `postponed`. Collective."""
+    library, waiting = Library(sources, comm), _WAITING.get()
     if waiting is None:
         library._load()
     else:
@@ -66,7 +72,7 @@ def postponed() -> Iterator[list[Library]]:
 
 def need_compiling(libraries: Iterable[Library]) -> bool:
     """Whether the cache lacks any of these for this rank's CPU. Not collective."""
-    return not all(is_cached(library._source) for library in libraries)
+    return not all(is_cached(source) for library in libraries for source in library._sources)
 
 
 def load_all(libraries: Iterable[Library]) -> None:
@@ -75,14 +81,14 @@ def load_all(libraries: Iterable[Library]) -> None:
         library._load()
 
 
-def _load(source: str, comm: MPI.Comm) -> ctypes.CDLL:
+def _load(sources: Sequence[str], comm: MPI.Comm) -> list[ctypes.CDLL]:
     """One rank per kind of CPU touches the cache; the others get the library or error from it."""
     with together(comm):
         kind = int.from_bytes(sha256(" ".join(instruction_set()).encode()).digest()[:3])
     alike = comm.Split(kind)
-    outcome: bytes | ParsspError
+    outcome: list[bytes] | ParsspError
     try:
-        outcome = on_root(alike, lambda: fetch(source))
+        outcome = on_root(alike, lambda: fetch_all(sources))
     except ParsspError as error:
         outcome = error
     finally:
@@ -90,8 +96,8 @@ def _load(source: str, comm: MPI.Comm) -> ctypes.CDLL:
     with together(comm):
         if isinstance(outcome, ParsspError):
             raise outcome
-        library = _open(outcome)
-    return library
+        parts = list(map(_open, outcome))
+    return parts
 
 
 @cache

@@ -27,7 +27,13 @@ _FORMS = {
     "not": "truth({} == 0)",
     "where": "{} != 0 ? {} : {}",
 }
+_NUMPY_FORMS = _FORMS | {  # These let a NaN through.
+    "sign": "{0} != {0} ? {0} : sign({0})",
+    "min": "({0} < {1}) | ({0} != {0}) ? {0} : {1}",
+    "max": "({0} > {1}) | ({0} != {0}) ? {0} : {1}",
+}
 _LARGEST_UNROLLED_POWER = 16
+"""Up to this, a power is printed as products. Beyond it their rounding errors would add up."""
 _THIRD = number(1 / 3)
 
 
@@ -37,16 +43,26 @@ class Printer:
     Work that does not change during a run is moved out of them: a sub-expression of parameters
     alone becomes one of `constants`, and one of position too becomes one of the `given` fields.
     `inputs` maps all other symbols to their C++ text; those in `uniform` are equal in all lanes.
+    With `as_numpy`, quotients and powers stay as they are written, and NaN spreads as in NumPy.
     """
 
-    def __init__(self, inputs: Mapping[Expr, str], position: Set[Expr], uniform: Set[Expr]) -> None:
+    def __init__(
+        self,
+        inputs: Mapping[Expr, str],
+        position: Set[Expr],
+        uniform: Set[Expr],
+        *,
+        as_numpy: bool = False,
+    ) -> None:
         self._inputs, self._position, self._uniform = inputs, position, uniform
+        self._as_numpy = as_numpy
         self.constants: list[Expr] = []
         self.given: list[Expr] = []
 
     def assignments(self, exprs: Sequence[Expr], out: str = "out") -> list[str]:
         """Statements that set `out[0]`, `out[1]`, ... and share common sub-expressions."""
-        exprs = self._lowered(exprs)
+        exprs = exprs if self._as_numpy else self._lowered(exprs)
+        forms = _NUMPY_FORMS if self._as_numpy else _FORMS
         nodes = walk(exprs)
         changing = dependents(nodes, self._inputs.keys())
         placed = dependents(nodes, self._position)
@@ -68,7 +84,8 @@ class Printer:
         for node in nodes:
             if node.args and node in changing:
                 op = "cube_root" if node.op == "pow" and node.args[1] is _THIRD else node.op
-                text = _operation(op, [name(arg) for arg in node.args], node in per_lane)
+                args = [name(arg) for arg in node.args]
+                text = forms[op].format(*args) if op in forms else _call(op, args, node in per_lane)
                 names[node] = f"v{len(lines)}"
                 lines.append(f"const V {names[node]} = {text};")
         return lines + [f"{out}[{index}] = {name(expr)};" for index, expr in enumerate(exprs)]
@@ -116,9 +133,8 @@ def _power(base: Expr, exponent: float) -> Expr:
     return half * half * _power(base, exponent % 2)
 
 
-def _operation(op: str, args: Sequence[str], per_lane: bool) -> str:
-    if op in _FORMS:
-        return _FORMS[op].format(*args)
+def _call(op: str, args: Sequence[str], per_lane: bool) -> str:
+    """A call of a scalar function: lane by lane, or once if all lanes are equal."""
     function = "modulo" if op == "mod" else op
     if not per_lane:
         return f"splat({function}({', '.join(f'{arg}[0]' for arg in args)}))"

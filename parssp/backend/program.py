@@ -6,6 +6,7 @@ On a small block, building a kernel's arguments in Python takes longer than the 
 import ctypes
 from collections.abc import Callable, Iterable, Sequence
 from itertools import groupby
+from struct import Struct
 from time import perf_counter
 from typing import Any, NamedTuple
 
@@ -17,20 +18,13 @@ from parssp.backend.memory import Array
 from parssp.backend.toolchain import SOURCES
 
 _ONE = np.ones(())
-_ACTION = np.dtype(
-    [
-        ("kernel", np.uint64),
-        ("arguments", np.uint64, 8),
-        ("seconds", np.uint64),
-        ("target", np.uint64),
-        ("number", np.uint64),
-        ("coefficient", np.float64),
-    ]
-)
+_MOST_ARGUMENTS = 8
+_ACTION = Struct(f"P{_MOST_ARGUMENTS}qPPPd")
+"""The layout of `Action` in program.cpp."""
 
 
 def program_library(comm: MPI.Comm) -> Library:
-    """The compiled kernel, with that of copy.cpp, which every run needs too. Collective."""
+    """The kernels of program.cpp and copy.cpp, which every run needs. Collective."""
     files = "copy.cpp", "program.cpp"
     return load_library("".join((SOURCES / "cpu" / file).read_text() for file in files), comm)
 
@@ -65,11 +59,11 @@ def field(struct: ctypes.Structure, name: str) -> Array:
 
 
 Action = Callable[[], None] | Setting
-"""A function may be a `Call`, or any other."""
+"""One entry of a program: a `Call`, a `Setting` or a Python function."""
 
 
 def is_compiled(action: Action) -> bool:
-    """Whether it runs without Python."""
+    """Whether an action runs without Python."""
     return isinstance(action, Call | Setting)
 
 
@@ -88,27 +82,19 @@ class Program:
         for entry in actions:
             timed = isinstance(entry, Timed)
             flat += [(a, timed) for a in (entry.actions if isinstance(entry, Timed) else [entry])]
-        self.parts: list[tuple[Any, bool]] = []
+        self._parts: list[tuple[Any, bool]] = []
         for compiled, group in groupby(flat, lambda pair: is_compiled(pair[0])):
             run = list(group)
-            self.parts += [(self._joined(library, run), False)] if compiled else run
-
-    def _joined(self, library: Library, actions: Sequence[tuple[Action, bool]]) -> Call:
-        table = np.zeros(len(actions) + 1, _ACTION)
-        for row, (action, timed) in zip(table, actions, strict=False):
-            if isinstance(action, Setting):
-                row["target"], row["number"] = action.target.ctypes.data, action.number.ctypes.data
-                row["coefficient"] = action.coefficient
-            elif isinstance(action, Call):
-                row["kernel"] = ctypes.cast(action.kernel, ctypes.c_void_p).value or 0
-                row["arguments"][: len(action.words)] = action.words
-                row["seconds"] = ctypes.addressof(self._seconds) * timed
-        return Call(library.run_actions, table.ctypes.data, owner=(table, actions))
+            if compiled and (len(run) > 1 or isinstance(run[0][0], Setting)):
+                seconds = ctypes.addressof(self._seconds)
+                table = _table([(action, seconds if timed else 0) for action, timed in run])
+                run = [(Call(library.run_actions, table, owner=run), False)]
+            self._parts += run
 
     def __call__(self) -> float:
         """Run the actions, and give the seconds that the `Timed` ones took."""
         self._seconds.value = seconds = 0.0
-        for action, timed in self.parts:
+        for action, timed in self._parts:
             if timed:
                 began = perf_counter()
                 action()
@@ -116,6 +102,22 @@ class Program:
             else:
                 action()
         return seconds + self._seconds.value
+
+
+def _table(actions: Sequence[tuple[Action, int]]) -> ctypes.Array[ctypes.c_char]:
+    """The `Action` structs of program.cpp, for compiled actions and the addresses of timers."""
+    rows = []
+    for action, seconds in actions:
+        if isinstance(action, Call):
+            words = [*action.words, *[0] * (_MOST_ARGUMENTS - len(action.words))]
+            kernel = ctypes.cast(action.kernel, ctypes.c_void_p).value
+            rows.append(_ACTION.pack(kernel, *words, seconds, 0, 0, 0.0))
+        elif isinstance(action, Setting):
+            target, number = action.target.ctypes.data, action.number.ctypes.data
+            rows.append(
+                _ACTION.pack(0, *[0] * _MOST_ARGUMENTS, 0, target, number, action.coefficient)
+            )
+    return ctypes.create_string_buffer(b"".join(rows) + bytes(_ACTION.size))
 
 
 class Memo:
@@ -127,18 +129,16 @@ class Memo:
 
     def unless_held(self, key: Sequence[Array | float], actions: Sequence[Action]) -> list[Action]:
         """Actions that run `actions`, unless the numbers in `key` are those of the last time."""
-        wanted, held, program = self._wanted, self._held, Program(self._library, actions)
+        wanted, held = self._wanted, self._held
         settings: list[Action] = [
             Setting(slot, 1.0, value) if isinstance(value, np.ndarray) else Setting(slot, value)
             for slot, value in zip(wanted[:, None], key, strict=True)
         ]
         if all(map(is_compiled, actions)):
-            ((joined, _),) = program.parts
-            arguments = joined.words[0], wanted.ctypes.data, held.ctypes.data, len(held)
-            return [
-                *settings,
-                Call(self._library.run_unless_held, *arguments, owner=(self, joined)),
-            ]
+            table = _table([(action, 0) for action in actions])
+            words = table, wanted.ctypes.data, held.ctypes.data, len(held)
+            return [*settings, Call(self._library.run_unless_held, *words, owner=(self, actions))]
+        program = Program(self._library, actions)
 
         def run() -> None:
             if wanted.tolist() != held.tolist():

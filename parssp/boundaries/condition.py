@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple
 
+from parssp.backend.copies import Mirror
 from parssp.boundaries.face import BoundaryFace
 from parssp.errors import InputError
 from parssp.expressions import Expr
@@ -69,6 +70,11 @@ class Condition:
     def __init__(self, values: Mapping[str, Any], face: BoundaryFace) -> None:
         """Check the side's other keys, `values`, against the equation."""
         self.face = face
+
+    @property
+    def mirror(self) -> Mirror | None:
+        """The components and signs of a cell's image, if the ghosts are mirrored."""
+        return self.face.equation.mirror(self.face.axis)
 
     @property
     def entering(self) -> Mapping[int, Expr | None]:

@@ -95,6 +95,12 @@ class BoundaryFace:
         indices = range(len(self.equation.variables))
         return Cell(tuple(symbol(f"inside{depth}_{m}") for m in indices), place_of(depth))
 
+    @property
+    def copied(self) -> Cell:
+        """The ghost itself, as the side's copying has just left it."""
+        indices = range(len(self.equation.variables))
+        return Cell(tuple(symbol(f"copied{m}") for m in indices), self.coefficients)
+
     def at(self, exprs: Sequence[Expr], cell: Cell) -> Vector:
         """Expressions of the equation, in a cell."""
         variables = {state(m): value for m, value in enumerate(cell.state)}

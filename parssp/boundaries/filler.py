@@ -1,16 +1,15 @@
 """Filling the ghost cells of one rank's block: copies first, then the boundaries' rules."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
-from parssp.backend.formula import formula_library
 from parssp.backend.memory import Array, Layout, Register
 from parssp.backend.program import Action
-from parssp.boundaries.condition import Condition
 from parssp.boundaries.curved import CurvedGhosts
+from parssp.boundaries.face import BoundaryFace
 from parssp.boundaries.ghosts import Ghosts
 from parssp.boundaries.rule import GhostRule
 from parssp.boundaries.sides import Boundaries
@@ -21,7 +20,7 @@ from parssp.grid.exchange import Exchange
 from parssp.grid.geometry import AXES, broadcasting
 from parssp.grid.halo import Halo, Reach, original
 from parssp.physics.model import Equation
-from parssp.stepping.system import Moment, StageTime
+from parssp.stepping.system import Moment, Stage
 
 _SETTLING = 10
 """A flow counts as settled after this many steps for each cell along an axis."""
@@ -44,23 +43,19 @@ class GhostFiller:
         self._block, self._ghost, self._boundaries = block, layout.ghost, boundaries
         self._local_speeds, axes = local_speeds, range(block.grid.dimensions)
         self._centres = [self.centres(axis, layout.ghost) for axis in axes]
-        mirrors = [equation.mirror(axis) for axis in axes]
-        halo = partial(Halo, block, layout, equation.components, boundaries.ends, mirrors)
+        sides = boundaries.sides
+        mirrors = {(axis, side): sides[axis][side].mirror for axis in axes for side in (0, 1)}
+        halo = partial(Halo, block, layout, equation.components, boundaries.ends, mirrors=mirrors)
         self._halo = halo(width=state.width, corners=state.corners)
         self._rhs_halo = self._halo if rhs == state else halo(width=rhs.width, corners=rhs.corners)
         self.library = self._halo.library
         self.rules: list[GhostRule] = []
         """The rules of the sides that this block touches."""
-        self._sealed: list[tuple[Ghosts, Expr, float]] = []
-        for condition, ghosts, where in () if boundaries.copy_only else self._patches():
-            if condition.ghost is not None:
-                self.rules.append(GhostRule(condition, ghosts, where, self.library))
-        # On a curvilinear grid, derivatives along a face look for walls in the corners too.
-        walls = self._patches(corners=block.grid.curvilinear) if boundaries.sealed else ()
-        for condition, ghosts, where in walls:
-            if condition.is_wall and boundaries.sides[ghosts.face.axis][ghosts.face.side].sealed:
-                self._sealed.append((ghosts, where, condition.seal))
-        self._along = [[rule for rule in self.rules if rule.axis == axis] for axis in axes]
+        for condition, where in boundaries.patches():
+            if condition.ghost is not None and (ghosts := self._ghosts(condition.face, where)):
+                formulas = boundaries.rule_formulas[condition]
+                self.rules.append(GhostRule(condition, formulas, ghosts, self.library))
+        self._once: dict[object, tuple[Exchange, Moment]] = {}
         self._with_speeds = [rule for rule in self.rules if rule.condition.speeds]
 
     def position(self, box: Sequence[slice]) -> list[Array]:
@@ -100,40 +95,47 @@ class GhostFiller:
         """
         solid = np.zeros([len(c[part]) for c, part in zip(self._centres[::-1], box, strict=True)])
         starts = [part.start or 0 for part in box]
-        for ghosts, where, seal in self._sealed:
+        for condition, where in self._boundaries.patches():
+            face = condition.face
+            if not (condition.is_wall and self._boundaries.sides[face.axis][face.side].sealed):
+                continue
+            # On a curvilinear grid, derivatives along a face look for walls in the corners too.
+            if not (ghosts := self._ghosts(face, where, corners=face.curved)):
+                continue
             shifts = [part.start - start for part, start in zip(ghosts.box, starts, strict=True)]
             points = np.argwhere(ghosts.holds(where)) + shifts
-            solid[*points[((points >= 0) & (points < solid.shape)).all(axis=1)].T] = seal
+            solid[*points[((points >= 0) & (points < solid.shape)).all(axis=1)].T] = condition.seal
         return solid
 
-    def start_state(self, state: Register, when: StageTime) -> Exchange:
-        """Begin to fill the ghosts of a state."""
-        return self._start(self._halo, state, lambda rule: rule.fill(state, None, when))
+    def exchange(self, state: Register, rhs: Register | None, moment: Moment) -> Exchange:
+        """What fills the ghosts of a state; or, once those are filled, of its u_t, `rhs`."""
 
-    def start_rhs(self, rhs: Register, state: Register, when: StageTime) -> Exchange:
-        """Begin to fill the ghosts of u_t, once those of its `state` are filled."""
-        return self._start(self._rhs_halo, rhs, lambda rule: rule.fill(state, rhs, when))
+        def rules(axis: int, side: int) -> list[Action]:
+            return [a for rule in self._on(axis, side) for a in rule.actions(state, rhs, moment)]
 
-    def actions(self, state: Register, rhs: Register | None, moment: Moment) -> list[Action] | None:
-        """`start_state`, or with `rhs` `start_rhs`, as prepared actions, unless it has messages."""
+        return (self._rhs_halo if rhs else self._halo).exchange(rhs or state, rules)
 
-        def imposed(axis: int) -> list[Action]:
-            return [a for rule in self._along[axis] for a in rule.actions(state, rhs, moment)]
+    def exchange_at(self, stage: Stage[Register], rhs: Register | None = None) -> Exchange:
+        """The `exchange` for a stage outside a prepared step, valid until the next call."""
+        key = stage.values, rhs, stage.when.series
+        if key not in self._once:
+            moment = Moment.of(stage.when)
+            self._once[key] = self.exchange(stage.values, rhs, moment), moment
+        exchange, moment = self._once[key]
+        moment.set(stage.when)
+        return exchange
 
-        return (self._rhs_halo if rhs else self._halo).actions(rhs or state, imposed)
+    def _on(self, axis: int, side: int) -> list[GhostRule]:
+        faces = ((rule, rule.condition.face) for rule in self.rules)
+        return [rule for rule, face in faces if (face.axis, face.side) == (axis, side)]
 
     def fill_dependence(self, labels: Register) -> None:
         """Give each ghost the label of the value that it follows, with its sign, or else 0."""
-        self._start(self._halo, labels, lambda rule: rule.fill_dependence(labels)).finish()
-
-    def _start(
-        self, halo: Halo, register: Register, apply: Callable[[GhostRule], None]
-    ) -> Exchange:
-        def impose(axis: int) -> None:
-            for rule in self._along[axis]:
-                apply(rule)
-
-        return halo.start(register, impose if self.rules else None)
+        exchange = self._halo.exchange(
+            labels, lambda *side: [partial(r.fill_dependence, labels) for r in self._on(*side)]
+        )
+        exchange.start()
+        exchange.finish()
 
     def speeds(self, state: Register, time: float, least: list[float]) -> list[float]:
         """Per axis, `least` or the largest speed that this block's sides bring in.
@@ -176,32 +178,28 @@ class GhostFiller:
         grid = self._block.grid
         return np.arange(start, stop, 1.0) if grid.curvilinear else grid.centres(axis, start, stop)
 
-    def _patches(self, *, corners: bool = False) -> Iterator[tuple[Condition, Ghosts, Expr]]:
-        """The conditions on this block's sides, and where each holds. Collective.
+    def _ghosts(self, face: BoundaryFace, where: Expr, *, corners: bool = False) -> Ghosts | None:
+        """The least box of this block's ghosts that has all in which a side's condition holds.
 
         With `corners`, a side has all of those, and not only the ones that it fills.
         """
-        block, width = self._block, self._ghost
-        library = formula_library(block.comm)
-        for condition, where in self._boundaries.patches():
-            axis, side = condition.face.axis, condition.face.side
-            if block.neighbour(axis, side) is not None:
-                continue
-            extent = self._halo.extent(axis, side)
-            if corners:
-                whole = [range(-width, count + width) for count in block.cells]
-                extent = [*whole[:axis], extent[axis], *whole[axis + 1 :]]
-            box = tuple(slice(cells.start + width, cells.stop + width) for cells in extent[::-1])
-            centres = list(self._centres)
-            span = block.start[axis] - width, block.stop[axis] + width
-            centres[axis] = self._line(axis, *span)
-            boundary = (block.grid.lower, block.grid.upper)[side][axis]
-            fields = condition.face, library, box, centres, boundary, width
-            ghosts = Ghosts(*fields)
-            if isinstance(block.grid, CurvedGrid):
-                ghosts = CurvedGhosts(*fields, block.grid, self._local_speeds)
-            if narrowed := ghosts.narrowed(where):
-                yield condition, *narrowed
+        block, width, axis, side = self._block, self._ghost, face.axis, face.side
+        if (block.start, block.stop)[side][axis] != side * block.grid.cells[axis]:
+            return None
+        extent = self._halo.extent(axis, side)
+        if corners:
+            whole = [range(-width, count + width) for count in block.cells]
+            extent = [*whole[:axis], extent[axis], *whole[axis + 1 :]]
+        box = tuple(slice(cells.start + width, cells.stop + width) for cells in extent[::-1])
+        centres = list(self._centres)
+        span = block.start[axis] - width, block.stop[axis] + width
+        centres[axis] = self._line(axis, *span)
+        boundary = (block.grid.lower, block.grid.upper)[side][axis]
+        fields = face, box, centres, boundary, width
+        ghosts = Ghosts(*fields)
+        if isinstance(block.grid, CurvedGrid):
+            ghosts = CurvedGhosts(*fields, block.grid, self._local_speeds)
+        return ghosts.narrowed(where)
 
 
 def _added(a: dict[str, float], b: dict[str, float]) -> dict[str, float]:

@@ -1,12 +1,10 @@
 """The ghost cells of one block beyond one side of the grid, and the cells that they read."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from parssp.backend.formula import Formula
-from parssp.backend.library import Library
 from parssp.boundaries.face import CENTRE, DEEPEST, IMAGE, LAYER, BoundaryFace, place_of
 from parssp.expressions import ONE, Expr, evaluate, symbol, symbols
 from parssp.physics.model import FASTEST, NARROWEST, POSITION, TIME, Array
@@ -20,7 +18,6 @@ class Ghosts:
     """A box of ghosts. Arrays over it have the axes (velocity, z, y, x), or broadcast to them."""
 
     face: BoundaryFace
-    library: Library
     box: tuple[slice, ...]
     """Their index in a padded array, in array order."""
     centres: Sequence[Array]
@@ -76,19 +73,11 @@ class Ghosts:
         return [padded[m::count, *box] for m in range(count)]
 
     def inside(self, padded: Array) -> dict[Expr, Array]:
-        """The values of the symbols of `BoundaryFace.inside`."""
-        return {
-            name: view
-            for depth in range(DEEPEST + 1)
-            for name, view in zip(
-                self.face.inside(depth).state, self.variables(padded, depth), strict=True
-            )
-        }
-
-    def formula(
-        self, inputs: Mapping[Expr, Array], outputs: Sequence[tuple[Array, Expr]], where: Expr = ONE
-    ) -> Formula:
-        return Formula(self.library, self.fixed(), inputs, outputs, where)
+        """Views of a padded array for the symbols of `BoundaryFace.inside` and `copied`."""
+        views = dict(zip(self.face.copied.state, self.variables(padded), strict=True))
+        for depth in range(DEEPEST + 1):
+            views |= zip(self.face.inside(depth).state, self.variables(padded, depth), strict=True)
+        return views
 
     def holds(self, where: Expr) -> Array:
         """The values of a condition that is the same at all times."""
@@ -96,14 +85,13 @@ class Ghosts:
         (values,) = evaluate([where], {name: fixed[name] for name in symbols([where])})
         return np.broadcast_to(values != 0, [part.stop - part.start for part in self.box])
 
-    def narrowed(self, where: Expr) -> "tuple[Ghosts, Expr] | None":
-        """The least box that has all ghosts where a condition holds, and what is left to test."""
+    def narrowed(self, where: Expr) -> "Ghosts | None":
+        """The least box that has all the ghosts in which a condition ever holds, if any."""
         if where is ONE or TIME in symbols([where]):
-            return self, where
+            return self
         points = np.nonzero(self.holds(where))
         if not len(points[0]):
             return None
         spans = zip(self.box, points, strict=True)
         box = tuple(slice(p.start + int(at.min()), p.start + int(at.max()) + 1) for p, at in spans)
-        ghosts = replace(self, box=box)
-        return ghosts, ONE if ghosts.holds(where).all() else where
+        return replace(self, box=box)

@@ -7,114 +7,141 @@ import numpy as np
 from parssp.backend.formula import Formula, shape_of
 from parssp.backend.library import Library
 from parssp.backend.memory import Register
-from parssp.backend.program import Action, Setting
+from parssp.backend.program import Action, Program, Setting
 from parssp.boundaries.condition import Condition, Symptom
-from parssp.boundaries.face import CENTRE, LAYER, all_of, given
+from parssp.boundaries.face import CENTRE, DEEPEST, LAYER, all_of, given
 from parssp.boundaries.ghosts import OWNED, Ghosts
-from parssp.boundaries.stage_data import StageData
+from parssp.boundaries.stage_data import StageData, data_formulas
 from parssp.errors import InputError
 from parssp.expressions import ONE, Expr, apply, derivative, evaluate, symbol, symbols
 from parssp.grid.geometry import place
 from parssp.physics.model import POSITION, TIME, Array
 from parssp.stepping.system import Moment, StageTime
 
+_ACTIVE = symbol("active")
+"""Not 0 in the ghosts in which a condition holds."""
+
+
+def _rate(name: Expr) -> Expr:
+    return symbol(f"rate of {name.name}")
+
+
+def rule_formulas(condition: Condition, where: Expr) -> dict[str, Formula]:
+    """The formulas that a `GhostRule` runs, by name. They are the same for every block."""
+    assert condition.ghost is not None
+    face, formulas = condition.face, data_formulas(condition)
+    cells = [face.copied, *map(face.inside, range(DEEPEST + 1))]
+    changing = [name for cell in cells for name in cell.state]
+    reads_cells = not symbols(condition.ghost).isdisjoint(changing)
+    if formulas["data"].varies:
+        changing += map(given, range(len(condition.data)))
+    rates = {name: _rate(name) for name in changing}
+    varying = {*changing, *rates.values(), TIME}
+    if TIME in symbols([where]):
+        varying.add(_ACTIVE)
+    # Speeds are measured while ghosts are stale, and those in the corners would read them.
+    counts = apply("and", _ACTIVE, OWNED) if reads_cells else _ACTIVE
+    graphs = {
+        "where": [where],
+        "ghost": condition.ghost,
+        "ghost's rate": derivative(condition.ghost, rates | {TIME: ONE}),
+        "speeds": [apply("where", counts, speed, 0) for speed in condition.speeds],
+        "counts": [counts],
+    }
+    return formulas | {name: Formula(exprs, varying) for name, exprs in graphs.items()}
+
 
 class GhostRule:
-    """Computes the ghosts of u and of u_t where `where` is true.
+    """Computes the ghosts of u, and of u_t as their derivative in time, where `where` is true.
 
-    A formula is tied to the memory of its registers, so there is one for each that it has met.
+    `formulas` are the `rule_formulas`, and `library` is the `program_library`.
     """
 
     def __init__(
-        self, condition: Condition, ghosts: Ghosts, where: Expr, programs: Library
+        self,
+        condition: Condition,
+        formulas: dict[str, Formula],
+        ghosts: Ghosts,
+        library: Library,
     ) -> None:
-        assert condition.ghost is not None
-        self.condition, self.axis = condition, condition.face.axis
-        self._ghosts, self._where, self._ghost = ghosts, where, condition.ghost
-        self._data = StageData(condition, ghosts, programs)
+        self.condition, self._formulas, self._ghosts = condition, formulas, ghosts
+        self._library, (self._where,) = library, formulas["where"].exprs
+        self._fixed = fixed = ghosts.fixed()
+        self._data = StageData(formulas, fixed, len(ghosts.box), library)
         self._time = np.zeros(())
-        self._given = {given(k): values for k, values in enumerate(self._data.values)}
-        own = ghosts.fixed().keys() | self._given.keys() | {TIME}
-        self._reads_inside = not symbols(condition.ghost) <= own
-        self._steady_speeds = self._data.steady and not (
-            self._reads_inside or TIME in symbols([where, *condition.speeds])
-        )
-        self._fills: dict[tuple[Register | None, Register | None], Formula] = {}
-        self._measures: dict[Register | None, tuple[Formula, Array]] = {}
-        self._speeds: list[float] | None = None
-
-    def _inputs(self, state: Register | None) -> dict[Expr, Array]:
-        inside = self._ghosts.inside(state.padded) if state else {}
-        return inside | self._given | {TIME: self._time}
-
-    def _formula(self, inputs: dict[Expr, Array], out: Register, exprs: Sequence[Expr]) -> Formula:
-        outputs = list(zip(self._ghosts.variables(out.padded), exprs, strict=True))
-        return self._ghosts.formula(inputs, outputs, self._where)
-
-    def fill(self, state: Register, rhs: Register | None, when: StageTime) -> None:
-        """Fill the ghosts of a state; or, once they are filled, those of its u_t, `rhs`."""
-        self._data.set_stage(when, rates=rhs is not None)
-        self._time[()] = when.time
-        self._fill(state, rhs)()
+        self._active = np.zeros(shape_of([self._where], fixed | {TIME: self._time}))
+        self._own = {TIME: self._time, _ACTIVE: self._active}
+        for k, (values, rates) in enumerate(zip(self._data.values, self._data.rates, strict=True)):
+            self._own |= {given(k): values, _rate(given(k)): rates}
+        self._locate = formulas["where"].on(self._own, [self._active], fixed)
+        if not formulas["where"].varies:
+            Program(library, self._locate)()
+            self._locate = []
+        # What is steady is fixed, so that its parts are computed once.
+        fixed |= self._own
+        self._now = Moment.of(StageTime.exact(0.0))
+        self._update = Program(library, self._updating(self._now, rates=False))
+        # Formulas are tied to the memory of their registers, and registers recur.
+        self._fills: dict[tuple[Register, Register | None], list[Action]] = {}
+        self._measures: dict[Register, tuple[Program, Array]] = {}
+        self._speeds: list[float] = []
 
     def actions(self, state: Register, rhs: Register | None, moment: Moment) -> list[Action]:
-        """`fill`, prepared for a moment of any step."""
-        data = self._data.actions(moment, rates=rhs is not None)
-        return [*data, Setting(self._time, 1.0, moment.time), *self._fill(state, rhs).actions]
+        """Actions that fill the ghosts of a state; or, once those are filled, of its u_t, `rhs`."""
+        if (state, rhs) not in self._fills:
+            self._fills[state, rhs] = self._bind_fill(state, rhs)
+        return [*self._updating(moment, rates=rhs is not None), *self._fills[state, rhs]]
 
-    def _fill(self, state: Register, rhs: Register | None) -> Formula:
-        key = state if self._reads_inside or not rhs else None, rhs
-        if key not in self._fills:
-            inputs = self._inputs(key[0])
-            self._fills[key] = (
-                self._rates(inputs, rhs) if rhs else self._formula(inputs, state, self._ghost)
-            )
-        return self._fills[key]
+    def _updating(self, moment: Moment, *, rates: bool) -> list[Action]:
+        """Actions that bring the time, the data and the condition's extent to a moment."""
+        now = Setting(self._time, 1.0, moment.time)
+        return [*self._data.actions(moment, rates=rates), now, *self._locate]
 
-    def _rates(self, inputs: dict[Expr, Array], rhs: Register) -> Formula:
-        """The ghosts of u_t are the derivative in time of those of u."""
-        rates = self._ghosts.inside(rhs.padded)
-        if not self._data.steady:
-            rates |= dict(zip(self._given, self._data.rates, strict=True))
-        seeds = {name: symbol(f"rate of {name.name}") for name in rates}
-        inputs = inputs | {seeds[name]: rates[name] for name in rates}
-        return self._formula(inputs, rhs, derivative(self._ghost, seeds | {TIME: ONE}))
+    def _set_time(self, time: float) -> None:
+        self._now.time[0] = time
+        self._update()
+
+    def _inputs(self, state: Register) -> dict[Expr, Array]:
+        return self._ghosts.inside(state.padded) | self._own
+
+    def _bind_fill(self, state: Register, rhs: Register | None) -> list[Action]:
+        inputs, formula = self._inputs(state), self._formulas["ghost's rate" if rhs else "ghost"]
+        if rhs:
+            inputs |= {_rate(name): v for name, v in self._ghosts.inside(rhs.padded).items()}
+        outputs = self._ghosts.variables((rhs or state).padded)
+        return [*formula.on(inputs, outputs, self._fixed, self._active)]
 
     def fill_dependence(self, labels: Register) -> None:
         """Give the ghosts the last cell's labels, times the condition's `dependence`."""
-        last = self.condition.face.inside(1).state
-        signs = self.condition.dependence or [1.0] * len(last)
-        self._time[()] = 0.0
-        exprs = [sign * label for sign, label in zip(signs, last, strict=True)]
-        self._formula(self._inputs(labels), labels, exprs)()
-
-    @property
-    def _counts(self) -> Expr:
-        """True in the ghosts that can be computed while the block's other ghosts are stale."""
-        return apply("and", self._where, OWNED) if self._reads_inside else self._where
+        self._set_time(0.0)
+        last, ghosts = (self._ghosts.variables(labels.padded, depth) for depth in (1, None))
+        for m, (label, ghost) in enumerate(zip(last, ghosts, strict=True)):
+            sign = self.condition.dependence[m] if self.condition.dependence else 1.0
+            np.copyto(ghost, sign * label, where=self._active != 0)
 
     def speeds(self, state: Register, time: float) -> list[float]:
         """Per axis, the largest of the condition's `speeds`. No ghosts need be filled."""
-        if self._speeds is not None and self._steady_speeds:
-            return self._speeds
-        key = state if self._reads_inside else None
-        if key not in self._measures:
-            inputs = self._inputs(key)
-            exprs = [apply("where", self._counts, speed, 0) for speed in self.condition.speeds]
-            out = np.zeros((len(exprs), 1, *shape_of(exprs, self._ghosts.fixed() | inputs)))
-            outputs = [(array[0, ...], expr) for array, expr in zip(out, exprs, strict=True)]
-            self._measures[key] = self._ghosts.formula(inputs, outputs), out.reshape(len(out), -1)
-        measure, out = self._measures[key]
-        self._data.set_time(time)
-        self._time[()] = time
-        measure()
-        self._speeds = speeds = np.fmax.reduce(out, axis=1).tolist()
-        return list(speeds)
+        if not self._speeds or self._formulas["speeds"].varies:
+            if state not in self._measures:
+                self._measures[state] = self._bind_speeds(state)
+            measure, out = self._measures[state]
+            self._now.time[0] = time
+            measure()
+            self._speeds = np.fmax.reduce(out, axis=1).tolist()
+        return self._speeds
+
+    def _bind_speeds(self, state: Register) -> tuple[Program, Array]:
+        formula, inputs = self._formulas["speeds"], self._inputs(state)
+        out = np.zeros((len(formula.exprs), 1, *shape_of(formula.exprs, self._fixed | inputs)))
+        measure = formula.on(inputs, (array[0, ...] for array in out), self._fixed)
+        actions = [*self._updating(self._now, rates=False), *measure]
+        return Program(self._library, actions), out.reshape(len(out), -1)
 
     def states(self, state: Register, time: float) -> Array:
         """The states that it would put in the ghosts, as (variable, point)."""
-        self._data.set_time(time)
-        return self._at_points(self._ghost, self._inputs(state), time, self._counts)
+        self._set_time(time)
+        formulas, inputs = self._formulas, self._inputs(state)
+        return self._at_points(formulas["ghost"].exprs, inputs, time, *formulas["counts"].exprs)
 
     def check(self, time: float) -> None:
         """Raise an `InputError` if the condition's data are inadmissible at this time."""
@@ -124,14 +151,16 @@ class GhostRule:
         for holds, message in self.condition.requirements:
             where = apply("and", self._where, OWNED)
             good, *points = self._at_points([holds, *position], {}, time, where)
-            for (point,) in np.argwhere(good == 0)[:1]:
-                raise InputError(f"{face.key}: at {place(points, (point,))}, {message}")
+            if not good.all():
+                raise InputError(
+                    f"{face.key}: at {place(points, (int(good.argmin()),))}, {message}"
+                )
 
     def symptoms(self, state: Register, time: float, *, settled: bool) -> list[Symptom]:
         """What the condition finds wrong with the flow next to it, or with its own data."""
         condition, found = self.condition, []
         if condition.watched:
-            self._data.set_time(time)
+            self._set_time(time)
             where = all_of([self._where, OWNED, apply("le", LAYER, condition.watched_layers)])
             watched = self._at_points(condition.watched, self._inputs(state), time, where)
             found += condition.symptoms(watched, settled=settled)

@@ -2,11 +2,14 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from operator import mul
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from parssp.backend.copies import Mirror
+from parssp.backend.formula import Formula
 from parssp.boundaries.axis import Axis
 from parssp.boundaries.condition import Condition
 from parssp.boundaries.equilibrium import continues_bed
@@ -21,6 +24,7 @@ from parssp.boundaries.face import (
     all_of,
     place_of,
 )
+from parssp.boundaries.rule import rule_formulas
 from parssp.boundaries.table import KINDS, Boundary, Side
 from parssp.errors import InputError
 from parssp.expressions import Expr, apply, evaluate, parse, symbols, walk
@@ -137,6 +141,12 @@ class SideConditions:
             self.patches.append(Patch(condition, where))
 
     @property
+    def mirror(self) -> Mirror | None:
+        """The components and signs of a cell's image, if its ghosts are mirrored."""
+        mirrored = (kind for kind, _ in self.patches if kind.copying is Copying.MIRROR)
+        return next((kind.mirror for kind in mirrored), None)
+
+    @property
     def sealed(self) -> bool:
         """Whether it has a wall whose ghosts are no exact mirror image, and so not tight.
 
@@ -176,6 +186,16 @@ class Boundaries:
 
     def patches(self) -> Iterator[Patch]:
         return (patch for pair in self.sides for side in pair for patch in side.patches)
+
+    @cached_property
+    def rule_formulas(self) -> dict[Condition, dict[str, Formula]]:
+        """For each condition whose ghosts are more than copies, the formulas of its rule."""
+        return {c: rule_formulas(c, where) for c, where in self.patches() if c.ghost is not None}
+
+    @property
+    def formulas(self) -> list[Formula]:
+        """All that the sides need compiled, whichever of them a rank touches."""
+        return [formula for named in self.rule_formulas.values() for formula in named.values()]
 
     def check_sample(self, grid: Grid, time: float) -> None:
         """Raise an `InputError` if a side's data are inadmissible at a sample of its points."""

@@ -10,171 +10,149 @@ import math
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import cache, partial, reduce
-from itertools import pairwise
 
 import numpy as np
 
-from parssp.backend.formula import shape_of
+from parssp.backend.formula import Formula, shape_of
 from parssp.backend.library import Library
 from parssp.backend.program import Action, Memo, Program, Setting, is_compiled
 from parssp.boundaries.condition import Condition
-from parssp.boundaries.face import all_of, given, within
-from parssp.boundaries.ghosts import Ghosts
-from parssp.expressions import ONE, ZERO, Expr, apply, substitute, symbol, symbols
+from parssp.boundaries.face import given, within
+from parssp.expressions import ZERO, Expr, apply, symbol, symbols
 from parssp.physics.model import TIME, Array
-from parssp.stepping.system import Moment, StageTime
+from parssp.stepping.system import Moment
 
 _HIGHEST_DEGREE = 6
-_SMOOTH, _USABLE, _START, _DT = map(symbol, ("smooth", "usable", "start", "dt"))
+"""Of the polynomial through the samples. Higher ones would magnify rounding for no gain."""
+_SMOOTH = 0.1
+"""Samples are smooth if their highest difference is at most this share of their range."""
+_ROUNDING = 1e-13
+"""The share of the data's size up to which that difference is rounding, and so smooth too."""
+
+_NODES = range(_HIGHEST_DEGREE + 1)
+_SAMPLES = [symbol(f"sample{n}") for n in _NODES]
+_WEIGHTS = [symbol(f"weight{n}") for n in _NODES]
+_START, _DT, _NODE, _DEGREE = map(symbol, ("start", "dt", "node", "degree"))
+_ROUGH, _UNUSABLE = symbol("rough"), symbol("unusable")
+
+
+def data_formulas(condition: Condition) -> dict[str, Formula]:
+    """The formulas that `StageData` runs, by name.
+
+    They serve every degree: a lower one repeats its first sample, which adds nothing to a rise.
+    """
+    formulas = {"data": Formula(condition.data, {TIME})}
+    if not formulas["data"].varies:
+        return formulas
+    first, *later = _SAMPLES
+    rise = sum((w * (sample - first) for w, sample in zip(_WEIGHTS[1:], later, strict=True)), ZERO)
+    high, low = (reduce(partial(apply, op), _SAMPLES) for op in ("max", "min"))
+    allowed = _SMOOTH * (high - low) + _ROUNDING * apply("abs", first)
+    smooth = apply("le", apply("abs", rise), allowed)  # With the weights of a difference.
+    graphs = {
+        "reset": [ZERO],
+        "time": [_START + _DT * _NODE / _DEGREE],
+        "roughness": [apply("or", _ROUGH, apply("not", smooth))],
+        "expansion": [rise + first, _ROUGH],
+        "rate": [apply("where", apply("or", _ROUGH, apply("eq", _DT, 0)), 0, rise / _DT)],
+        "bounds": [apply("or", _UNUSABLE, apply("not", within(condition.data_bounds)))],
+    }
+    varying = {*_SAMPLES, *_WEIGHTS, _START, _DT, _NODE, _DEGREE, _ROUGH, _UNUSABLE}
+    varying |= set(map(given, range(len(condition.data))))
+    return formulas | {name: Formula(exprs, varying) for name, exprs in graphs.items()}
 
 
 class StageData:
     """A condition's data on a box of ghosts, stored only along the axes on which they vary.
 
-    `values` and `rates` (their derivatives in time) have an array for each entry. `programs` is
-    the `program_library`.
+    `values` and `rates`, their derivatives in time, have the axes (datum, velocity, z, y, x).
+    `formulas` are the `data_formulas`, `fixed` the arrays of the symbols that never change,
+    `axes` the grid's dimensions, and `library` is the `program_library`.
     """
 
-    def __init__(self, condition: Condition, ghosts: Ghosts, programs: Library) -> None:
-        self.condition, self.ghosts, self.programs = condition, ghosts, programs
-        self.steady = TIME not in symbols(condition.data)
-        self.time = np.zeros(())
-        known = ghosts.fixed() | {TIME: self.time}
-        known |= {given(index): self.time for index in range(len(condition.data))}
-        shape = shape_of([*condition.data, within(condition.data_bounds)], known)
-        shape = np.broadcast_shapes(shape, (1,) * (len(ghosts.box) + 1))
-        self.values, self.rates = np.zeros((2, len(condition.data), *shape))
-        outputs = list(zip(self.values, condition.data, strict=True))
-        self._evaluate = ghosts.formula({TIME: self.time}, outputs).actions if outputs else []
-        self._held = Memo(programs, 4)
-        self._expansions: dict[int, _Expansion] = {}
-        self._series: dict[tuple[float, ...], int] = {}
-        self._when = np.zeros(3)
-        self._prepared: dict[tuple[tuple[float, ...], bool], Program] = {}
-
-    def set_time(self, time: float) -> None:
-        """Make `values` the data at a time."""
-        self.set_stage(StageTime.exact(time), rates=False)
-
-    def set_stage(self, when: StageTime, *, rates: bool) -> None:
-        """Make `values`, and `rates` if they are asked for, those of a stage."""
-        if self.steady and self._prepared:
+    def __init__(
+        self, formulas: dict[str, Formula], fixed: dict[Expr, Array], axes: int, library: Library
+    ) -> None:
+        self._formulas, self._fixed, self._library = formulas, fixed, library
+        data = formulas["data"]
+        self.steady = not data.varies
+        bounds = [] if self.steady else formulas["bounds"].exprs
+        shape = shape_of([*symbols([*data.exprs, *bounds]) & fixed.keys()], fixed)
+        shape = np.broadcast_shapes(shape, (1,) * (axes + 1))
+        self.values, self.rates = np.zeros((2, len(data.exprs), *shape))
+        self._time = np.zeros(())
+        self._evaluate = data.on({TIME: self._time}, self.values, fixed) if data.exprs else []
+        if self.steady:
+            Program(library, self._evaluate)()
             return
-        if rates and not when.dt:
-            self.rates.fill(0)
-        key = (when.series, rates) if when.dt else ((1.0,), False)
-        program = self._prepared.get(key)
-        if program is None:
-            time, start, dt = self._when[:, None]
-            program = Program(self.programs, self._actions(Moment(time, start, dt, key[0]), key[1]))
-        self._when[:] = when[:3]
-        program()
-        self._prepared[key] = program
+        self._weights = np.zeros((len(_NODES), 1))
+        self._start, self._dt = np.zeros((2, 1))
+        # A point has one flag for all its data and velocities, so the flags accumulate.
+        self._rough, self._unusable = np.zeros((2, *shape[1:]))
+        self._samples = np.zeros((len(_NODES), *self.values.shape))
+        self._held, self._sampled = Memo(library, 4), Memo(library, 3)
+        self._series: dict[tuple[float, ...], int] = {}
+        self._expansions: dict[int, tuple[list[Action], list[Action], list[Action]]] = {}
 
     def actions(self, moment: Moment, *, rates: bool) -> list[Action]:
-        """`set_stage`, prepared for a moment of any step."""
+        """Actions that make `values`, and `rates` if asked, those of a moment of any step."""
         if self.steady:
-            self.set_time(0.0)
             return []
-        return self._actions(moment, rates)
-
-    def _actions(self, moment: Moment, rates: bool) -> list[Action]:
         time, start, dt, series = moment
-        key: Sequence[Array | float] = time, 0.0, 0.0, 0.0
-        values: list[Action] = [Setting(self.time, 1.0, time), *self._evaluate]
-        if self.steady:
-            return values
-        if any(series[1:]):
-            key = time, start, dt, self._series.setdefault(series, len(self._series) + 1)
-            values = self._expansion(series).values(moment)
-        first = self._expansion(series).rates(moment) if rates else []
-        return [*first, *self._held.unless_held(key, values)]
-
-    def _expansion(self, series: Sequence[float]) -> "_Expansion":
         degree = min(len(series), _HIGHEST_DEGREE)
         if degree not in self._expansions:
-            self._expansions[degree] = _Expansion(self, degree)
-        return self._expansions[degree]
+            self._expansions[degree] = self._bind_expansion(degree)
+        sample, expand, differentiate = self._expansions[degree]
+        now = Setting(self._time, 1.0, time)
+
+        def weighted(*, derivative: bool) -> list[Action]:
+            step = Setting(self._start, 1.0, start), Setting(self._dt, 1.0, dt)
+            weights = map(Setting, self._weights, _weights(series, degree, derivative))
+            return [*self._sampled.unless_held([start, dt, degree], [*step, *sample]), *weights]
+
+        if any(series[1:]):
+            key = [time, start, dt, self._series.setdefault(series, len(self._series) + 1)]
+            values = [*weighted(derivative=False), now, *expand]
+        else:
+            key, values = [time, 0.0, 0.0, 0.0], [now, *self._evaluate]
+        first = [*weighted(derivative=True), *differentiate] if rates else []
+        return [*first, *self._held.unless_held(key, values)]
+
+    def _bind_expansion(self, degree: int) -> tuple[list[Action], list[Action], list[Action]]:
+        """The actions that sample a step, that expand the samples, and that give their rates."""
+        formulas, data, timed = self._formulas, self._formulas["data"], {TIME: self._time}
+
+        def rows(array: Array) -> Array:
+            return array.reshape(-1, *self._rough.shape)
+
+        inputs = {_START: self._start, _DT: self._dt, _DEGREE: np.array(float(degree))}
+        inputs |= {_SAMPLES[n]: rows(self._samples[n if n <= degree else 0]) for n in _NODES}
+        inputs |= {_ROUGH: self._rough, _UNUSABLE: self._unusable}
+        inputs |= {given(k): values for k, values in enumerate(self.values)}
+        sampling: list[Action] = [*formulas["reset"].on({}, [self._rough])]
+        for node in range(degree + 1):
+            sampling += formulas["time"].on(inputs | {_NODE: np.array(float(node))}, [self._time])
+            sampling += data.on(timed, self._samples[node], self._fixed)
+        difference = np.array([(-1.0) ** n * math.comb(degree, n) for n in _NODES])[:, None]
+        differences = inputs | dict(zip(_WEIGHTS, difference, strict=True))
+        sampling += formulas["roughness"].on(differences, [self._rough])
+
+        inputs |= dict(zip(_WEIGHTS, self._weights, strict=True))
+        expand = formulas["expansion"].on(inputs, [rows(self.values), self._unusable])
+        expand += formulas["bounds"].on(inputs, [self._unusable], self._fixed)
+        fall_back = data.on(timed, self.values, self._fixed, where=self._unusable)
+        if not all(map(is_compiled, fall_back)):  # Python is worth calling only if needed.
+            fall_back = [partial(_if_any, self._unusable, Program(self._library, fall_back))]
+        return sampling, [*expand, *fall_back], [*formulas["rate"].on(inputs, [rows(self.rates)])]
 
 
-class _Expansion:
-    """The polynomial through `degree + 1` samples of the data. Its formulas write to the data."""
-
-    def __init__(self, data: StageData, degree: int) -> None:
-        self._degree, self._sampled = degree, Memo(data.programs, 2)
-        self._time, self._start, self._dt = np.zeros(()), np.zeros(()), np.zeros(())
-        self._weights = np.zeros(degree + 1)
-        exprs, ghosts = data.condition.data, data.ghosts
-        samples: Array = np.zeros((degree + 1, *data.values.shape))
-        # One flag for all the velocities of a kinetic model, so these formulas accumulate.
-        self._smooth, self._usable = np.ones((2, 1, *data.values.shape[2:]))
-        nodes = range(degree + 1)
-        weights = [symbol(f"weight{n}") for n in nodes]
-        series = [[symbol(f"sample{n}_{k}") for n in nodes] for k in range(len(exprs))]
-        inputs = {TIME: self._time, _DT: self._dt, _SMOOTH: self._smooth, _USABLE: self._usable}
-        inputs |= {_START: self._start}
-        inputs |= {weights[n]: self._weights[n, ...] for n in nodes}
-        inputs |= {row[n]: samples[n, k] for k, row in enumerate(series) for n in nodes}
-        inputs |= {given(k): values for k, values in enumerate(data.values)}
-
-        def formula(arrays: Sequence[Array] | Array, results: Sequence[Expr]) -> list[Action]:
-            return [*ghosts.formula(inputs, list(zip(arrays, results, strict=True))).actions]
-
-        rises = [
-            sum((w * (s - row[0]) for w, s in zip(weights[1:], row[1:], strict=True)), ZERO)
-            for row in series
-        ]
-        values = [rise + row[0] for rise, row in zip(rises, series, strict=True)]
-        bounded = within(data.condition.data_bounds)
-        (bounded,) = substitute([bounded], {given(k): value for k, value in enumerate(values)})
-        self._sampling: list[Action] = []
-        for node, sample in enumerate(samples):
-            self._sampling += formula([self._time], [_START + _DT * node / degree])
-            self._sampling += formula(sample, exprs)
-        self._sampling += formula([self._smooth], [ONE])
-        self._sampling += formula([self._smooth], [all_of([_SMOOTH, *map(_is_smooth, series)])])
-        usable = all_of([_USABLE, _SMOOTH, bounded])
-        self._expand = formula([self._usable], [ONE])
-        self._expand += formula([*data.values, self._usable], [*values, usable])
-        self._fall_back = formula(
-            data.values, [apply("where", _USABLE, given(k), now) for k, now in enumerate(exprs)]
-        )
-        if not all(map(is_compiled, self._fall_back)):  # Python is worth calling only if needed.
-            fall_back = Program(data.programs, self._fall_back)
-            self._fall_back = [partial(_unless_all, self._usable, fall_back)]
-        self._rates = formula(data.rates, [apply("where", _SMOOTH, r / _DT, 0) for r in rises])
-
-    def values(self, moment: Moment) -> list[Action]:
-        now = Setting(self._time, 1.0, moment.time)
-        return [*self._weighted(moment, derivative=False), now, *self._expand, *self._fall_back]
-
-    def rates(self, moment: Moment) -> list[Action]:
-        return [*self._weighted(moment, derivative=True), *self._rates]
-
-    def _weighted(self, moment: Moment, *, derivative: bool) -> list[Action]:
-        """Actions that sample the moment's step, and set the weights of the samples."""
-        step = Setting(self._start, 1.0, moment.start), Setting(self._dt, 1.0, moment.dt)
-        sample = self._sampled.unless_held([moment.start, moment.dt], [*step, *self._sampling])
-        weights = _weights(moment.series, self._degree, derivative)
-        return [*sample, *map(Setting, self._weights[:, None], weights)]
-
-
-def _unless_all(flags: Array, program: Program) -> None:
-    if not flags.all():
+def _if_any(flags: Array, program: Program) -> None:
+    if flags.any():
         program()
-
-
-def _is_smooth(samples: Sequence[Expr]) -> Expr:
-    """True where the highest difference of the samples is small against their range."""
-    high, low = (reduce(partial(apply, op), samples) for op in ("max", "min"))
-    allowed = 0.1 * (high - low) + 1e-13 * apply("abs", samples[0])
-    while len(samples) > 1:
-        samples = [after - before for before, after in pairwise(samples)]
-    return apply("le", apply("abs", samples[0]), allowed)
 
 
 @cache
-def _weights(series: tuple[float, ...], degree: int, derivative: bool) -> list[float]:
+def _weights(series: Sequence[float], degree: int, derivative: bool) -> list[float]:
     """The weights of g at 0, 1/degree, ..., 1 in sum_k series[k] g^(k)(0), or in that of g'."""
     weights = []
     for node in range(degree + 1):

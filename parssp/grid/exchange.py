@@ -1,14 +1,16 @@
-"""One exchange of ghost cells, which may go on while the caller computes."""
+"""The filling of one register's ghost cells, which may go on while the caller computes."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from functools import cached_property, partial
 from time import perf_counter
 from typing import NamedTuple
 
 from mpi4py import MPI
 
 from parssp.backend.copies import CopyList
+from parssp.backend.library import Library
 from parssp.backend.memory import Array, Register
+from parssp.backend.program import Action, Program
 
 _EMPTY = bytearray()
 _READY = 6
@@ -18,6 +20,8 @@ _READY = 6
 class Message(NamedTuple):
     """What a block trades with one neighbour. Both ways have a buffer, a rank and a tag."""
 
+    axis: int
+    side: int
     outgoing: tuple[Array, int, int]
     incoming: tuple[Array, int, int]
     pack: CopyList
@@ -27,11 +31,16 @@ class Message(NamedTuple):
 
 
 class Round(NamedTuple):
-    """Axes whose messages travel at the same time, and the copies for their other sides."""
+    """Messages that travel at the same time, and the copies for the sides that need none."""
 
-    axes: Sequence[int]
     messages: Sequence[Message]
+    local_sides: Sequence[tuple[int, int]]
+    """The axis and the side of each."""
     local: CopyList
+
+
+Rules = Callable[[int, int], Sequence[Action]]
+"""From an axis and a side, the actions that may overwrite its ghosts once they are copied."""
 
 
 class _Pause(NamedTuple):
@@ -43,25 +52,54 @@ class _Pause(NamedTuple):
 
 
 class Exchange:
-    """Goes through the rounds until it needs a late message. Creating and ending it are collective.
+    """What fills the ghosts of one register, prepared to be run many times.
 
-    Of the time that it blocks, `waiting` passes before the neighbours have begun the exchange, and
-    so comes from uneven work; `transfer` passes after that.
+    `start` and `finish` are collective. Of the time that a run blocks, `waiting` passes before the
+    neighbours have begun, and so comes from uneven work; `transfer` passes after that.
     """
 
     def __init__(
         self,
         comm: MPI.Comm,
+        library: Library,
         rounds: Sequence[Round],
         late: Sequence[Sequence[bool]],
-        register: Register | None,
-        after: Callable[[int], None] | None,
+        register: Register,
+        rules: Rules,
     ) -> None:
+        self.rounds, self._comm, self._library = rounds, comm, library
         self.late = late
         """Per axis and side, whether the ghosts are missing until they have `arrived`."""
+        self._local = [
+            [work.local.on(register), *(a for side in work.local_sides for a in rules(*side))]
+            for work in rounds
+        ]
+        self._messages = {
+            (m.axis, m.side): (
+                m.pack.on(register),
+                Program(library, [m.unpack.on(register), *rules(m.axis, m.side)]),
+            )
+            for work in rounds
+            for m in work.messages
+        }
         self.waiting = self.transfer = 0.0
         self._requests: list[MPI.Request] = []
-        self._pauses = self._run(comm, rounds, register, after) if register else iter(())
+        self._pause: _Pause | None = None
+
+    @property
+    def actions(self) -> list[Action] | None:
+        """All that it does, for a longer program to take in; None if it needs messages."""
+        return None if self._messages else [action for part in self._local for action in part]
+
+    @cached_property
+    def _programs(self) -> list[Program]:
+        return [Program(self._library, actions) for actions in self._local]
+
+    def start(self) -> None:
+        """Fill the ghosts that need no late message. A halo runs one exchange at a time."""
+        self.waiting = self.transfer = 0.0
+        self._requests = []
+        self._pauses = self._run()
         self._pause = next(self._pauses, None)
         while self._pause and not self._pause.late:
             self._block()
@@ -107,42 +145,31 @@ class Exchange:
         self.transfer += perf_counter() - ready
         self._pause = next(self._pauses, None)
 
-    def _run(
-        self,
-        comm: MPI.Comm,
-        rounds: Sequence[Round],
-        register: Register,
-        after: Callable[[int], None] | None,
-    ) -> Iterator[_Pause]:
-        posted = [[self._announce(comm, message) for message in work.messages] for work in rounds]
-        for work, requests in zip(rounds, posted, strict=True):
+    def _run(self) -> Iterator[_Pause]:
+        posted = [[self._announce(message) for message in work.messages] for work in self.rounds]
+        for work, requests, local in zip(self.rounds, posted, self._programs, strict=True):
             near, far = _Pause([], [], False), _Pause([], [], True)
             for message, (ready, data) in zip(work.messages, requests, strict=True):
-                message.pack(register)
-                self._requests.append(sent := comm.Isend(*message.outgoing))
+                pack, _ = self._messages[message.axis, message.side]
+                pack()
+                self._requests.append(sent := self._comm.Isend(*message.outgoing))
                 pause = far if message.late else near
                 pause.ready.append(ready)
                 # A neighbour on this node is about to wait for its data, and may need our help.
                 pause.data.extend([data] if message.late else [data, sent])
-            work.local(register)
-            if after:
-                for axis in work.axes:
-                    after(axis)
+            local()
             for pause in (near, far):
                 if pause.data:
                     yield pause
                     for message in work.messages:
                         if message.late == pause.late:
-                            message.unpack(register)
+                            _, unpack = self._messages[message.axis, message.side]
+                            unpack()
 
-    def _announce(self, comm: MPI.Comm, message: Message) -> tuple[MPI.Request, MPI.Request]:
+    def _announce(self, message: Message) -> tuple[MPI.Request, MPI.Request]:
         """Tell a neighbour that this rank has begun, and expect the same word and then its data."""
-        (_, rank, tag_out), (_, _, tag_in) = message.outgoing, message.incoming
+        (_, rank, tag_out), (_, _, tag_in), comm = message.outgoing, message.incoming, self._comm
         ready = comm.Irecv(_EMPTY, rank, _READY + tag_in)
         data = comm.Irecv(*message.incoming)
         self._requests += ready, data, comm.Isend(_EMPTY, rank, _READY + tag_out)
         return ready, data
-
-
-NOTHING = Exchange(MPI.COMM_NULL, (), (), None, None)
-"""The exchange of a block whose ghosts are all filled."""

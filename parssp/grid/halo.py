@@ -1,17 +1,17 @@
 """Ghost cells that are copies of other cells: from neighbours, wrapped, mirrored or repeated."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
 
-from parssp.backend.copies import Box, Copy, CopyList, Mirror
+from parssp.backend.copies import Copy, CopyList, Mirror, View
 from parssp.backend.memory import Layout, Register
-from parssp.backend.program import Action, program_library
+from parssp.backend.program import program_library
 from parssp.grid.decomposition import Decomposition
-from parssp.grid.exchange import NOTHING, Exchange, Message, Round
+from parssp.grid.exchange import Exchange, Message, Round, Rules
 
 
 class Copying(Enum):
@@ -51,8 +51,9 @@ def original(index: int, count: int, ends: Ends) -> tuple[int, bool]:
 
 
 class Halo:
-    """Fills `width` layers of ghosts in registers of one layout.
+    """The plan for `width` layers of ghosts in registers of one layout. Creating it is collective.
 
+    `mirrors` gives the image's components by axis and side, where they are not the cell's own.
     With `corners`, the axes go one after another and each carries the ghosts of those before.
     """
 
@@ -62,49 +63,28 @@ class Halo:
         layout: Layout,
         components: int,
         ends: Sequence[Ends],
-        mirrors: Sequence[Mirror | None],
         *,
         width: int,
         corners: bool = False,
+        mirrors: Mapping[tuple[int, int], Mirror | None] | None = None,
     ) -> None:
         self._block, self._layout, self._components = block, layout, components
-        self._ends, self._mirrors, self._width, self._corners = ends, mirrors, width, corners
+        self._ends, self._mirrors, self._width, self._corners = ends, mirrors or {}, width, corners
         self.library = program_library(block.comm)
         axes = range(len(layout.cells))
-        self._rounds: list[Round] = []
         self._late = [[False, False] for _ in axes]
-        for together in [[axis] for axis in axes] if corners else [list(axes)]:
-            self._rounds.append(self._round(together))
-        self._alone: CopyList | None = None
-        if not any(work.messages for work in self._rounds):
-            self._alone = CopyList(self.library, [c for r in self._rounds for c in r.local.copies])
+        in_turn = [[axis] for axis in axes] if corners else [list(axes)]
+        self.rounds = [self._round(together) for together in in_turn]
 
-    def start(self, register: Register, after: Callable[[int], None] | None = None) -> Exchange:
-        """Fill the ghosts that need no other node; the exchange fills the rest. Collective.
+    def exchange(self, register: Register, rules: Rules = lambda axis, side: ()) -> Exchange:
+        """What fills a register's ghosts: with copies, and then by the `rules` of each side."""
+        return Exchange(self._block.comm, self.library, self.rounds, self._late, register, rules)
 
-        `after(axis)` may overwrite that axis's ghosts at the grid's boundary. One exchange must be
-        finished before the next starts.
-        """
-        if self._alone and not after:
-            self._alone(register)
-            return NOTHING
-        return Exchange(self._block.comm, self._rounds, self._late, register, after)
-
-    def fill(self, register: Register, after: Callable[[int], None] | None = None) -> None:
-        """As `start`, but fill all the ghosts. Collective."""
-        self.start(register, after).finish()
-
-    def actions(
-        self, register: Register, after: Callable[[int], Sequence[Action]]
-    ) -> list[Action] | None:
-        """`fill` as prepared actions, with those `after` each axis. None if it needs messages."""
-        if not self._alone:
-            return None
-        actions: list[Action] = []
-        for work in self._rounds:
-            actions.append(work.local.on(register))
-            actions += [action for axis in work.axes for action in after(axis)]
-        return actions
+    def fill(self, register: Register) -> None:
+        """Fill a register's ghosts with copies. Collective."""
+        exchange = self.exchange(register)
+        exchange.start()
+        exchange.finish()
 
     def extent(self, axis: int, side: int) -> list[range]:
         """The ghost cells of one side, by index in the block along each axis."""
@@ -117,25 +97,26 @@ class Halo:
     def _round(self, axes: Sequence[int]) -> Round:
         behind = any(map(any, self._late))
         messages: list[Message] = []
-        local: list[Copy] = []
+        local: list[tuple[int, int]] = []
         for axis in axes:
             for side in (0, 1):
                 neighbour = self._block.neighbour(axis, side)
                 late = behind or (neighbour is not None and not self._block.shares_node(neighbour))
                 self._late[axis][side] = late
                 if neighbour is None:
-                    local += self._copies(axis, side)
+                    local.append((axis, side))
                 else:
                     messages.append(self._message(axis, side, neighbour, late))
-        return Round(axes, messages, CopyList(self.library, local))
+        copies = [copy for side in local for copy in self._copies(*side)]
+        return Round(messages, local, CopyList(self.library, copies))
 
-    def _layers(self, axis: int, first: int, step: int = 1) -> Box:
+    def _layers(self, axis: int, first: int, step: int = 1) -> View:
         """Layers as wide as an axis's ghosts, from index `first` along it."""
         corner = [extent.start for extent in self.extent(axis, 0)]
         strides = list(self._layout.strides)
         corner[axis] = first
         strides[axis] *= step
-        return Box(self._layout.offset(corner), strides)
+        return View(self._layout.offset(corner), strides)
 
     def _message(self, axis: int, side: int, neighbour: int, late: bool) -> Message:
         box = self.extent(axis, side)
@@ -144,9 +125,11 @@ class Halo:
         outgoing, incoming = np.zeros((2, math.prod(shape)))
         first = box[axis].start
         edge = first + (-self._width if side else self._width)
-        pack = Copy(Box(0, packed, outgoing), self._layers(axis, edge), shape)
-        unpack = Copy(self._layers(axis, first), Box(0, packed, incoming), shape)
+        pack = Copy(View(0, packed, outgoing), self._layers(axis, edge), shape)
+        unpack = Copy(self._layers(axis, first), View(0, packed, incoming), shape)
         return Message(
+            axis,
+            side,
             (outgoing, neighbour, 2 * axis + side),
             (incoming, neighbour, 2 * axis + 1 - side),
             CopyList(self.library, [pack]),
@@ -163,5 +146,5 @@ class Halo:
         for first in box[axis][::depth]:
             source, mirrored = original(first, cells, self._ends[axis])
             step = original(first + 1, cells, self._ends[axis])[0] - source if depth > 1 else 1
-            mirror = self._mirrors[axis] if mirrored else None
+            mirror = self._mirrors.get((axis, side)) if mirrored else None
             yield Copy(self._layers(axis, first), self._layers(axis, source, step), shape, mirror)

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from time import perf_counter
 
 from parssp.backend.memory import Array, Layout, Pool, Register
-from parssp.backend.program import Action
 from parssp.boundaries.bodies.solids import Solids
 from parssp.boundaries.filler import GhostFiller
 from parssp.boundaries.sides import Boundaries
@@ -15,7 +14,7 @@ from parssp.grid.geometry import place
 from parssp.grid.halo import Copying, Halo
 from parssp.physics.model import Equation
 from parssp.spatial.scheme import Scheme
-from parssp.stepping.system import Moment, Stage
+from parssp.stepping.system import Stage
 
 
 class Domain:
@@ -59,21 +58,15 @@ class Domain:
     def plain_halo(self, count: int, width: int) -> Halo:
         """For `count` fields of output. A side that is not periodic repeats the last cell."""
         kinds = [Copying.WRAP if wraps else Copying.REPEAT for wraps in self.boundaries.periodic]
-        ends, mirrors = [(kind, kind) for kind in kinds], [None] * len(kinds)
-        return Halo(self.block, self.layout, count, ends, mirrors, width=width)
+        ends = [(kind, kind) for kind in kinds]
+        return Halo(self.block, self.layout, count, ends, width=width)
 
-    def start(self, stage: Stage[Register], rhs: Register | None = None) -> Exchange:
-        """Begin to fill the ghosts of a stage; or, once they are filled, those of its F, `rhs`."""
+    def start(self, exchange: Exchange) -> Exchange:
+        """Begin an exchange, and count its time."""
         began = perf_counter()
-        exchange = self.filler.start_rhs(rhs, *stage) if rhs else self.filler.start_state(*stage)
+        exchange.start()
         self.seconds["ghosts"] += perf_counter() - began
         return exchange
-
-    def ghost_actions(
-        self, state: Register, rhs: Register | None, moment: Moment
-    ) -> list[Action] | None:
-        """All that `start` and `finish` do, as prepared actions; None if that takes an exchange."""
-        return self.filler.actions(state, rhs, moment)
 
     def finish(self, exchange: Exchange) -> None:
         """End an exchange, and count its time."""
@@ -85,11 +78,11 @@ class Domain:
 
     def fill(self, stage: Stage[Register]) -> None:
         """Fill the ghosts of a stage."""
-        self.finish(self.start(stage))
+        self.finish(self.start(self.filler.exchange_at(stage)))
 
     def fill_rhs(self, rhs: Register, stage: Stage[Register]) -> None:
         """Fill the ghosts of F(stage), once those of the stage are filled."""
-        self.finish(self.start(stage, rhs))
+        self.finish(self.start(self.filler.exchange_at(stage, rhs)))
 
     @property
     def exchange_seconds(self) -> float:

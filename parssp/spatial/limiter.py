@@ -25,11 +25,14 @@ class Limiter:
         at_edge = [start == 0 and not periodic for start, periodic in edges]
         self._kernels = LimiterKernels(operator.kernels, at_edge)
         # Velocities that a wall reflects into each other must agree on the face between them.
-        mirrors = [equation.mirror(axis) for axis in range(equation.dimensions)]
-        count = len(equation.variables)
-        unsigned = [m and (m[0][::count] // count, np.ones(copies)) for m in mirrors]
-        ends = domain.boundaries.ends
-        self._halo = Halo(domain.block, domain.layout, copies, ends, unsigned, width=1)
+        count, ends = len(equation.variables), domain.boundaries.ends
+        unsigned = {
+            (axis, side): (mirror[0][::count] // count, np.ones(copies))
+            for axis in range(equation.dimensions)
+            if (mirror := equation.mirror(axis))
+            for side in (0, 1)
+        }
+        self._halo = Halo(domain.block, domain.layout, copies, ends, width=1, mirrors=unsigned)
 
     def limit(self, stage: Stage[Register], terms: StageTerms[Register]) -> int:
         """Make a stage admissible if that can be done. Gives the number of limited faces."""

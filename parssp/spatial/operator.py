@@ -1,11 +1,12 @@
 """F and Fdot on one rank's block."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 from parssp.backend.memory import Register
 from parssp.backend.program import Action, Program, Setting, Timed, field
 from parssp.backend.sweeps import SweepKernels, Work
-from parssp.grid.exchange import NOTHING
+from parssp.grid.exchange import Exchange
 from parssp.spatial.code import Code
 from parssp.spatial.domain import Domain
 from parssp.spatial.overlap import overlapped
@@ -54,11 +55,13 @@ class Operator:
     ) -> None:
         """Fill the stage's ghosts and form sums with F, or with its opposite bias. Collective."""
         self.evaluations += 1
-        self._sweep(Work(stage.values, None, stage.when.time, sums), stage, None, downwind)
+        exchange = self.domain.filler.exchange_at(stage) if self._reads_ghosts(None) else None
+        self._sweep(Work(stage.values, None, stage.when.time, sums), exchange, downwind)
 
     def rhs_dot(self, stage: Stage[Register], rhs: Register, sums: Sequence[Sum[Register]]) -> None:
         """Form sums with Fdot, given F of this stage in the register `rhs`. Collective."""
-        self._sweep(Work(stage.values, rhs, stage.when.time, sums), stage, rhs)
+        exchange = self.domain.filler.exchange_at(stage, rhs) if self._reads_ghosts(rhs) else None
+        self._sweep(Work(stage.values, rhs, stage.when.time, sums), exchange)
 
     def prepare(self, sweeps: Sequence[Sweep[Register]]) -> Callable[[], None]:
         """A function that makes the sweeps, at the times and with the step that they have then.
@@ -84,9 +87,10 @@ class Operator:
         (_, moment, state, rhs), domain = sweep, self.domain
         if state is None:
             return self.kernels.actions(work)
-        ghosts = domain.ghost_actions(state, rhs, moment) if self._reads_ghosts(rhs) else []
+        exchange = domain.filler.exchange(state, rhs, moment) if self._reads_ghosts(rhs) else None
+        ghosts = exchange.actions if exchange else []
         if ghosts is None or domain.threads > 1:
-            return [lambda: self._sweep(work, Stage(state, moment.when), rhs)]
+            return [partial(self._sweep, work, exchange)]
         upwind = Setting(field(self._block, "dissipation"), self._dissipation)
         return [Timed(ghosts), upwind, *self.kernels.actions(work)]
 
@@ -94,16 +98,14 @@ class Operator:
         """Whether Fdot reads those of `rhs`; or without it, whether F reads those of the state."""
         return self._wide_fdot if rhs else self.equation.couples_cells
 
-    def _sweep(
-        self, work: Work, stage: Stage[Register], rhs: Register | None, downwind: bool = False
-    ) -> None:
-        """Sweep, while filling the ghosts of `rhs`, or without it those of the stage."""
+    def _sweep(self, work: Work, exchange: Exchange | None, downwind: bool = False) -> None:
+        """Sweep from Python, on the domain's threads and while the exchange is under way."""
         domain, kernels, pieces = self.domain, self.kernels, None
         self._block.dissipation = -self._dissipation if downwind else self._dissipation
-        exchange = domain.start(stage, rhs) if self._reads_ghosts(rhs) else NOTHING
-        if not exchange.arrived:
+        running = domain.start(exchange) if exchange else None
+        if running and not running.arrived:
             rows = kernels.tile_rows * domain.threads
-            pieces = overlapped(domain.layout, exchange, rows, domain.seconds)
+            pieces = overlapped(domain.layout, running, rows, domain.seconds)
         kernels.sweep(work, pieces, domain.threads)
-        if exchange is not NOTHING:
-            domain.finish(exchange)
+        if running:
+            domain.finish(running)

@@ -55,10 +55,10 @@ class RangeLimiter:
         )
         # Trades with mirror images balance, so nothing crosses a side that is not periodic.
         kinds = [Copying.WRAP if wraps else Copying.MIRROR for wraps in domain.boundaries.periodic]
-        ends, plain = [(kind, kind) for kind in kinds], [None] * len(kinds)
+        ends = [(kind, kind) for kind in kinds]
 
         def halo(count: int) -> Halo:
-            return Halo(domain.block, domain.layout, count, ends, plain, width=kernels.reach)
+            return Halo(domain.block, domain.layout, count, ends, width=kernels.reach)
 
         self.fill = halo(quantities.equation.components).fill
         """Fills a state's ghosts, along one axis at a time, with plain or mirrored copies."""

@@ -73,6 +73,16 @@ class Moment(NamedTuple):
     dt: Variable
     series: tuple[float, ...]
 
+    @classmethod
+    def of(cls, when: StageTime) -> "Moment":
+        """A moment with variables of its own, which `set` changes."""
+        time, start, dt = np.array(when[:3], np.float64)[:, None]
+        return cls(time, start, dt, when.series)
+
+    def set(self, when: StageTime) -> None:
+        """Move the moment to a stage that has its series."""
+        self.time[0], self.start[0], self.dt[0], _ = when
+
     @property
     def when(self) -> StageTime:
         return StageTime(self.time.item(), self.start.item(), self.dt.item(), self.series)

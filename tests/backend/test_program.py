@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from mpi4py import MPI
 
-from parssp.backend.formula import Formula, formula_library
+from parssp.backend.formula import Formula
 from parssp.backend.program import Call, Memo, Program, Setting, Timed, program_library
 from parssp.expressions import symbol
-from parssp.spatial.domain import Domain
+from parssp.grid.exchange import Exchange
 from tests.support.solving import case, solved, started
 
 TUBE = {"rho": "where(x < 0.3, 1, 0.2)", "u": 0, "p": "where(x < 0.3, 1, 0.1)"}
@@ -20,12 +20,16 @@ SIDES = {
 }
 
 
+def adding(total, term):
+    """A kernel's call that adds `term` to `total`."""
+    a, b = symbol("a"), symbol("b")
+    (call,) = Formula([a + b], {a, b}).on({a: term, b: total}, [total])
+    return call
+
+
 def test_settings_kernels_and_functions_run_in_order_with_the_current_numbers():
     number, term, total, seen = np.zeros(1), np.zeros(1), np.zeros(1), []
-    a, b = symbol("a"), symbol("b")
-    (add,) = Formula(
-        formula_library(MPI.COMM_SELF), {}, {a: term, b: total}, [(total, a + b)]
-    ).actions
+    add = adding(total, term)
     actions = [
         Setting(term, 3.0, number),
         add,
@@ -40,8 +44,7 @@ def test_settings_kernels_and_functions_run_in_order_with_the_current_numbers():
 
 
 def test_only_the_marked_actions_are_timed():
-    x, a = np.zeros(100), symbol("a")
-    kernel = Formula(formula_library(MPI.COMM_SELF), {}, {a: x}, [(x, a + 1)]).actions
+    kernel = [adding(np.zeros(100), np.ones(1))]
     library = program_library(MPI.COMM_SELF)
     assert Program(library, [Timed(kernel)])() > 0
     assert Program(library, [Timed([lambda: time.sleep(0.01)])])() >= 0.01
@@ -54,7 +57,7 @@ def test_prepared_ghosts_are_those_of_an_exchange(sides, method, monkeypatch):
     tables = case("euler", (32,), "periodic", TUBE)
     tables |= {"boundary": {"x": SIDES[sides]}, "time": {"method": method, "steps": 12}}
     prepared = solved(tables)
-    monkeypatch.setattr(Domain, "ghost_actions", lambda *_: None)
+    monkeypatch.setattr(Exchange, "actions", None)
     assert solved(tables).state.tobytes() == prepared.state.tobytes()
 
 
@@ -69,9 +72,9 @@ def test_a_step_leaves_python_once(monkeypatch):
 
 @pytest.mark.parametrize("in_python", [False, True])
 def test_a_memo_skips_only_what_it_holds(in_python):
-    library, number, runs, a = program_library(MPI.COMM_SELF), np.zeros(1), np.zeros(1), symbol("a")
-    count = Formula(formula_library(MPI.COMM_SELF), {}, {a: runs}, [(runs, a + 1)])
-    memo, actions, seen = Memo(library, 2), [count] if in_python else count.actions, []
+    library, number, runs = program_library(MPI.COMM_SELF), np.zeros(1), np.zeros(1)
+    count = adding(runs, np.ones(1))
+    memo, actions, seen = Memo(library, 2), [count.__call__ if in_python else count], []
     first, second = (Program(library, memo.unless_held([number, tag], actions)) for tag in (0, 1))
     for program, number[0] in [
         (first, 0),

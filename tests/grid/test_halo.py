@@ -52,8 +52,10 @@ def test_ghosts_of_every_split_and_mix_of_boundaries(comm, cells, width, corners
         register = Register(layout, 3)
         register.memory.fill(np.nan)
         register.values[...] = whole[:, *(slice(a, b) for a, b in spans)]
-        halo = Halo(block, layout, 3, ends, [MIRROR] * axes, width=width, corners=corners)
-        exchange = halo.start(register)
+        mirrors = dict.fromkeys(itertools.product(range(axes), (0, 1)), MIRROR)
+        halo = Halo(block, layout, 3, ends, width=width, corners=corners, mirrors=mirrors)
+        exchange = halo.exchange(register)
+        exchange.start()
         for axis, side in itertools.product(range(axes), (0, 1)):
             box = [slice(r.start + width, r.stop + width) for r in halo.extent(axis, side)[::-1]]
             missing = not exchange.arrived and exchange.late[axis][side]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from mpi4py import MPI
 
 from parssp.analysis.guarantee import Guarantee
-from parssp.backend.formula import formula_library
+from parssp.backend.formula import compile_formulas
 from parssp.backend.program import program_library
 from parssp.driver.control.fast_sources import FastSourcePlan
 from parssp.driver.control.forcing import Forcing
@@ -62,11 +62,11 @@ def plan_run(
     fast_sources = FastSourcePlan(problem, solver, comm) if may_be_fast else None
     ranges = RangePlan(problem, comm) if RangePlan.is_needed(problem) else None
     program_library(comm)
-    if not boundaries.copy_only:
-        formula_library(comm)
 
     analysis = Guarantee(problem.explicit_terms, scheme, method, solver)
     cfl = None if case.time.dt else case.time.cfl or comm.bcast(analysis.default_cfl)
+    forcing = Forcing(problem, comm) if cfl else None
+    compile_formulas([*boundaries.formulas, *(forcing.sampler.formulas if forcing else ())], comm)
     return Setup(
         **vars(problem),
         comm=comm,
@@ -78,7 +78,7 @@ def plan_run(
         ssp_analysis=analysis,
         cfl=cfl,
         per_speed=per_speed(grid, problem.axes) if _cfl_is_per_cell(problem, analysis) else [],
-        forcing=Forcing(problem, comm) if cfl else None,
+        forcing=forcing,
         other_arrays=other_arrays,
     )
 

@@ -13,7 +13,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 from mpi4py import MPI
 
-from parssp.backend.formula import formula_library
 from parssp.driver.control import Controller
 from parssp.driver.control.cfl import longest_step
 from parssp.driver.control.forcing.events import (
@@ -57,7 +56,7 @@ class Forcing:
         self._calendars: dict[tuple[float, float, int], tuple[Window, Calendar]] = {}
         if not self._signals:
             return
-        self.sampler = Sampler(self._signals, formula_library(comm), self.span)
+        self.sampler = Sampler(self._signals, self.span)
         # Now, while all of a grid's nodes can still be read.
         self._finders: list[list[Finder]] = []
         on_root(comm, lambda: self._finders.extend(part.finders() for part in self._signals))

@@ -1,32 +1,34 @@
 """Fitting a step to the smooth course of the data, by samples across it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from parssp.backend.formula import Formula
-from parssp.backend.library import Library
 from parssp.driver.control.forcing.events import MISFIT
 from parssp.driver.control.forcing.signals import Signals
 from parssp.errors import ParsspError
-from parssp.expressions import apply, symbol, walk
+from parssp.expressions import Expr, apply, symbol, walk
 from parssp.expressions.operations import Opaque
 from parssp.physics.model import FASTEST, TIME, Array
 
 _MOST_MISFITS = 0.1
 """The share of the points that may fail, as those do that a front passes."""
 
+_STEP = [*map(symbol, ("start", "dt", "end", "share"))]
+_FIT = [*map(symbol, ("value", "first", "middle", "last", "misfit", "size"))]
+
 
 class Sampler:
     """Halves a step until a parabola fits each signal across it. Not collective.
 
-    `library` is the `formula_library`, and `span` the times at which the run starts and ends.
+    `span` has the times at which the run starts and ends. The set-up compiles its `formulas`.
     """
 
-    def __init__(
-        self, signals: Sequence[Signals], library: Library, span: tuple[float, float]
-    ) -> None:
-        self._signals, self._library, self._span = signals, library, span
+    def __init__(self, signals: Sequence[Signals], span: tuple[float, float]) -> None:
+        self._signals, self._span = signals, span
+        self._formulas = [_formulas(part) for part in signals]
+        self.formulas = [formula for group in self._formulas for formula in group]
         self._parabolas: dict[tuple[int, int], _Parabolas] = {}
 
     def limit(
@@ -49,9 +51,10 @@ class Sampler:
 
     def _fits(self, time: float, dt: float, samples: int, last: float) -> bool:
         for number, signals in enumerate(self._signals):
-            if (number, samples) not in self._parabolas:
-                self._parabolas[number, samples] = _Parabolas(self._library, signals, samples)
             try:
+                if (number, samples) not in self._parabolas:
+                    formulas = self._formulas[number]
+                    self._parabolas[number, samples] = _Parabolas(signals, formulas, samples, time)
                 misfit, size = self._parabolas[number, samples].fit(time, dt, last)
                 if not _small(misfit, size):
                     # The tail of a pulse is measured against the pulse.
@@ -63,52 +66,50 @@ class Sampler:
         return True
 
 
+def _formulas(signals: Signals) -> list[Formula]:
+    """The times of the samples, the samples' misfits, and the signals if C++ can compute them."""
+    start, dt, end, share = _STEP
+    value, first, middle, last, misfit, size = _FIT
+    bulge = 2 * share * (1 - share) * (2 * middle - first - last)
+    parabola, magnitude = first + share * (last - first) + bulge, apply("abs", value)
+    maxima = (
+        apply("max", misfit, apply("abs", value - parabola)),
+        apply("where", apply("lt", size, magnitude), magnitude, size),
+    )
+    graphs: list[Sequence[Expr]] = [[apply("min", start + dt * share, end)], maxima]
+    if not any(isinstance(node.op, Opaque) or node is FASTEST for node in walk(signals.exprs)):
+        graphs.append(signals.exprs)
+    return [Formula(exprs, {*_STEP, *_FIT, TIME}) for exprs in graphs]
+
+
 class _Parabolas:
     """Samples signals across a step, and fits parabolas through its ends and its middle."""
 
-    def __init__(self, library: Library, signals: Signals, samples: int) -> None:
-        self._library, self._signals = library, signals
-        self._shares = np.linspace(0, 1, samples + 1)[:, None]
-        self._step = np.zeros(3)
-        self._times = np.zeros_like(self._shares)
-        share, (time, dt, end) = symbol("share"), map(symbol, ("start", "dt", "end"))
-        inputs = dict(zip((time, dt, end), self._step[:, None], strict=True))
-        times = [(self._times, apply("min", time + dt * share, end))]
-        self._set_times = Formula(library, {share: self._shares}, inputs, times)
-        self._compare: Formula | None = None
+    def __init__(
+        self, signals: Signals, formulas: Sequence[Formula], samples: int, time: float
+    ) -> None:
+        set_times, compare, *sample = formulas
+        self._step, shares = np.zeros(3), np.linspace(0, 1, samples + 1)[:, None]
+        times = np.full_like(shares, time)
+        values = np.array(signals.at(times[:, 0]))
+        self._found = np.zeros((2, len(values), 1, values.shape[2]))
+        nodes = (values[:, n : n + 1] for n in (0, (samples + 1) // 2, samples))
+        inputs = dict(zip(_STEP, (*self._step[:, None], shares), strict=True))
+        inputs |= zip(_FIT, (values, *nodes, *self._found), strict=True)
+        self._actions = set_times.on(inputs, [times])
+        if sample:
+            self._actions += sample[0].on({TIME: times}, values, dict(signals.scope))
+        else:
+            self._actions.append(lambda: np.copyto(values, signals.at(times[:, 0])))
+        self._actions += compare.on(inputs, self._found)
 
     def fit(self, time: float, dt: float, end: float) -> tuple[Array, Array]:
         """By signal and point, the largest distance from the parabola, and the largest size."""
         self._step[:] = time, dt, end
-        self._set_times()
-        if self._compare is None:
-            self._values = np.array(self._signals.at(self._times[:, 0]))
-            self._sample, self._compare = self._sampler(), self._comparison()
-        self._sample()
         self._found.fill(0)
-        self._compare()
+        for action in self._actions:
+            action()
         return self._found[0, :, 0], self._found[1, :, 0]
-
-    def _sampler(self) -> Callable[[], None]:
-        (exprs, scope, at, *_), values, times = self._signals, self._values, self._times
-        if any(isinstance(node.op, Opaque) or node is FASTEST for node in walk(exprs)):
-            return lambda: np.copyto(values, at(times[:, 0]))
-        return Formula(self._library, scope, {TIME: times}, list(zip(values, exprs, strict=True)))
-
-    def _comparison(self) -> Formula:
-        values = self._values
-        self._found = np.zeros((2, len(values), 1, values.shape[2]))
-        names = [*map(symbol, ("share", "value", "first", "middle", "last", "misfit", "size"))]
-        s, value, first, middle, last, misfit, size = names
-        nodes = (values[:, n : n + 1] for n in (0, len(self._shares) // 2, len(self._shares) - 1))
-        inputs = dict(zip(names, (self._shares, values, *nodes, *self._found), strict=True))
-        parabola = first + s * (last - first) + 2 * s * (1 - s) * (2 * middle - first - last)
-        magnitude = apply("abs", value)
-        maxima = (
-            apply("max", misfit, apply("abs", value - parabola)),
-            apply("where", apply("lt", size, magnitude), magnitude, size),
-        )
-        return Formula(self._library, {}, inputs, list(zip(self._found, maxima, strict=True)))
 
 
 def _small(misfit: Array, size: Array) -> bool:
