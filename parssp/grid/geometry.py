@@ -196,6 +196,11 @@ class Mesh(ABC):
     def on_axis(self, axis: int, side: int) -> bool:
         """Whether a side lies on the axis or at the centre of symmetry."""
 
+    @property
+    def has_axis(self) -> bool:
+        """Whether any side is `on_axis`."""
+        return any(self.on_axis(axis, side) for axis in range(self.dimensions) for side in (0, 1))
+
     def rotation(self, axis: int) -> Array | None:
         """The matrix that turns vectors at a periodic axis's lower end into those at its upper end.
 

@@ -9,7 +9,7 @@ from enum import Enum
 
 from parssp.case import Case
 from parssp.errors import InputError
-from parssp.grid.geometry import Grid
+from parssp.grid.geometry import Mesh
 from parssp.methods import Method
 from parssp.physics.model import Equation
 
@@ -31,7 +31,7 @@ class Combination:
 
     case: Case
     equation: Equation
-    grid: Grid
+    grid: Mesh
     method: Method
 
     def has(self, feature: Feature) -> bool:
@@ -136,7 +136,7 @@ REFUSALS = (
         Feature.SYMMETRY,
         "diffusion of a scalar that changes sign at the axis, as in viscous `burgers`",
         "it is a radial component, whose Laplacian is not that of a scalar",
-        lambda c: c.equation.has_diffusion and c.grid.lower[0] == 0 and c.equation.wall[0] == (-1,),
+        lambda c: c.equation.has_diffusion and c.grid.has_axis and c.equation.wall[0] == (-1,),
     ),
     Refusal(
         Feature.BODY,
@@ -173,13 +173,8 @@ REFUSALS = (
 """In the order of the manual. A case gets the message of the first that applies."""
 
 
-def refusal_of(combination: Combination) -> Refusal | None:
-    """The first of the `REFUSALS` that applies, or None. Not collective."""
-    relevant = (row for row in REFUSALS if combination.has(row.feature))
-    return next((row for row in relevant if row.applies(combination)), None)
-
-
 def require_supported(combination: Combination) -> None:
-    """Raise the `InputError` of a refused combination."""
-    if refusal := refusal_of(combination):
-        raise InputError(refusal.message)
+    """Raise the `InputError` of a refused combination. Not collective."""
+    for row in REFUSALS:
+        if combination.has(row.feature) and row.applies(combination):
+            raise InputError(row.message)

@@ -6,6 +6,7 @@ from parssp.case.space import Space
 from parssp.errors import InputError
 from parssp.expressions import symbols
 from parssp.grid.halo import Reach
+from parssp.methods import MethodKind
 from parssp.physics.model import Equation, state
 from parssp.spatial.fluxes import FLUXES
 
@@ -43,17 +44,21 @@ class Scheme:
     curved: bool = False
     """Whether the grid is curvilinear."""
     local_speeds: bool = False
-    """Whether, there, the step sets each cell's speeds against its own widths. It cannot where all
-    faces take the largest speed on the grid."""
+    """Whether a curvilinear grid's step sets each cell's speeds against its own widths. It cannot
+    where all faces take the largest speed on the grid."""
     bodies: bool = False
     no_slip_bodies: bool = False
 
     @classmethod
     def choose(
-        cls, space: Space, equation: Equation, second_derivative: str, kind: str = "explicit"
+        cls,
+        space: Space,
+        equation: Equation,
+        second_derivative: str,
+        kind: MethodKind = MethodKind.EXPLICIT,
     ) -> "Scheme":
-        """`second_derivative` is the form of Fdot for a table that names none, and `kind` is the
-        kind of the method in time."""
+        """The scheme on a uniform box. `second_derivative` is the form of Fdot for a table that
+        names none, and `kind` is the kind of the method in time."""
         weno, system = space.scheme.startswith("weno"), len(equation.variables) > 1
         if (
             space.variables == "characteristic"
@@ -77,23 +82,25 @@ class Scheme:
         exact = equation.waves.exact or flux != "split"
         variables = space.variables or ("characteristic" if exact else "component")
         # Newton's method needs an F without jumps, and the low-Mach flux has its own dissipation.
-        explicit = kind in ("explicit", "imex")
+        explicit = kind.has_explicit_part
         can_switch = space.scheme == "weno5" and explicit and not space.low_mach
         return cls(
             space.scheme,
             space.weights,
-            characteristic and variables == "characteristic",
-            space.second_derivative or second_derivative,
-            space.splitting == "global",
-            space.splitting_factor,
-            space.limiter and bool(equation.bounds) and bool(equation.flux or equation.viscous),
-            flux,
-            can_switch and (flux != "split" if space.hybrid is None else space.hybrid),
-            space.low_mach,
-            equation.viscous is not None,
-            explicit,
-            explicit and weno and space.limiter and _may_run_away(equation),
-            explicit and weno and system and bool(equation.density) and not characteristic,
+            characteristic=characteristic and variables == "characteristic",
+            second_derivative=space.second_derivative or second_derivative,
+            global_splitting=space.splitting == "global",
+            splitting_factor=space.splitting_factor,
+            limiter=space.limiter and bool(equation.bounds and (equation.flux or equation.viscous)),
+            flux=flux,
+            hybrid=can_switch and (flux != "split" if space.hybrid is None else space.hybrid),
+            low_mach=space.low_mach,
+            viscous=equation.viscous is not None,
+            limits_fdot=explicit,
+            guards_speed=explicit and weno and space.limiter and _may_run_away(equation),
+            shares_weights=(
+                explicit and weno and system and bool(equation.density) and not characteristic
+            ),
         )
 
     @property
@@ -141,18 +148,21 @@ class Scheme:
         return 4e-22 if self.weights == "z" else 4e-6
 
     def describe(self, second_derivative: bool) -> str:
-        parts = [self.name]
-        if self.is_weno:
-            variables = "characteristic" if self.characteristic else "component-wise"
-            parts = [f"{variables} {self.name}-{self.weights}"]
-        if self.flux != "split":
-            parts.append(f"{self.flux} flux" + " for low Mach numbers" * self.low_mach)
-        elif self.dissipation:
-            factor = f" x {self.dissipation:g}" * (self.dissipation != 1)
-            parts.append(f"{'global' if self.global_splitting else 'local'} splitting{factor}")
-        parts += ["linear where smooth"] * self.hybrid
-        parts += [f"{self.second_derivative} Fdot"] * second_derivative
-        return ", ".join(parts + ["positivity limiter"] * self.limiter)
+        """The scheme in words, with the form of Fdot if the method takes a `second_derivative`."""
+        basis = "characteristic" if self.characteristic else "component-wise"
+        splitting = f"{'global' if self.global_splitting else 'local'} splitting"
+        if self.dissipation != 1:
+            splitting += f" x {self.dissipation:g}"
+        solver = f"{self.flux} flux" + (" for low Mach numbers" if self.low_mach else "")
+        parts = {
+            f"{basis} {self.name}-{self.weights}" if self.is_weno else self.name: True,
+            solver: self.flux != "split",
+            splitting: self.flux == "split" and self.dissipation,
+            "linear where smooth": self.hybrid,
+            f"{self.second_derivative} Fdot": second_derivative,
+            "positivity limiter": self.limiter,
+        }
+        return ", ".join(part for part, holds in parts.items() if holds)
 
 
 def _may_run_away(equation: Equation) -> bool:
@@ -164,14 +174,14 @@ def _may_run_away(equation: Equation) -> bool:
     return plain and not bounded.isdisjoint(symbols(equation.wave_speed))
 
 
-def _flux(space: Space, equation: Equation, kind: str) -> str:
+def _flux(space: Space, equation: Equation, kind: MethodKind) -> str:
     """The flux that the table asks for, or else the best that the equation and the method allow."""
     obstacle = _needs_splitting(space, equation, kind)
     if space.flux and not FLUXES[space.flux].suits(equation):
         raise InputError(f'space.flux: "{space.flux}" needs {FLUXES[space.flux].needs}')
     if obstacle and space.flux not in (None, "split"):
         raise InputError(f'space.flux: {obstacle} works only with "split", not "{space.flux}"')
-    plain = (len(equation.variables) == 1 or kind == "implicit") and not space.low_mach
+    plain = (len(equation.variables) == 1 or kind is MethodKind.IMPLICIT) and not space.low_mach
     best = next(name for name, flux in FLUXES.items() if flux.suits(equation))
     flux = space.flux or ("split" if obstacle or plain else best)
     of_splitting = {
@@ -188,11 +198,11 @@ def _flux(space: Space, equation: Equation, kind: str) -> str:
     return flux
 
 
-def _needs_splitting(space: Space, equation: Equation, kind: str) -> str:
+def _needs_splitting(space: Space, equation: Equation, kind: MethodKind) -> str:
     """What rules out a Riemann solver; empty if nothing does."""
     reasons = {
         f"space.scheme = {space.scheme}": not space.scheme.startswith("weno"),
-        "a downwind method": kind == "downwind",
+        "a downwind method": kind is MethodKind.DOWNWIND,
         "an equation without a flux": not equation.flux,
         "a balance without offsets": equation.balance and equation.balance.offsets is None,
     }

@@ -49,14 +49,13 @@ def plan(case: Case, comm: MPI.Intracomm, ranks: int | None = None, *, aside: bo
     planning = ranks is not None
     admit = partial(require_room, case, comm, planning=planning)
     data = CaseData(*with_grid(case, comm, None, admit, planning=planning), comm)
-    setup, _ = checked_setup(data, comm, ranks, aside=aside)
+    setup, _ = checked_setup(data, ranks, aside=aside)
     weakref.finalize(setup, data.close)
     return setup
 
 
 def checked_setup(
     data: CaseData,
-    comm: MPI.Intracomm,
     ranks: int | None = None,
     *,
     afresh: bool = True,
@@ -64,6 +63,7 @@ def checked_setup(
     aside: bool = False,
 ) -> tuple[Setup, Formulas]:
     """The set-up with its kernels, which are compiled once the input has passed. Collective."""
+    comm = data.comm
     with postponed() as libraries:
         problem = build_problem(data.case, data.grid, data.meshes, comm)
         exact_solution(data.case.exact, problem.equation)

@@ -26,9 +26,8 @@ from parssp.fields.entries import Spread, is_stand_in, storable, with_data_chang
 from parssp.fields.lattice import Cells, Lattice, take_from
 from parssp.fields.sources import Sources, data_table
 from parssp.fields.time_table import TimeTable
-from parssp.grid.curved import CurvedGrid
 from parssp.grid.decomposition import Decomposition
-from parssp.grid.geometry import AXES, Grid, broadcasting
+from parssp.grid.geometry import AXES, Mesh, broadcasting
 from parssp.grid.slabs import slabs
 from parssp.io.datafiles.arrays import held_open
 from parssp.io.hdf5 import own_dataset
@@ -44,22 +43,23 @@ _BEYOND_GHOSTS = 3
 
 @dataclass(frozen=True)
 class Earlier:
-    """The run that is being continued."""
+    """The run that is being continued: its checkpoint, and the case stored there."""
 
     checkpoint: "io.Checkpoint"
     case: Case
     retyped: bool
     """Whether the user gave the whole case again, rather than taking the checkpoint's."""
     branching: bool
+    """Whether the run goes on in another folder, where its data may change."""
 
 
 class CaseData:
     """Reads the data, and gives the `case` with an expression in place of each. Collective."""
 
     def __init__(
-        self, case: Case, grid: Grid, comm: MPI.Intracomm, earlier: Earlier | None = None
+        self, case: Case, grid: Mesh, comm: MPI.Intracomm, earlier: Earlier | None = None
     ) -> None:
-        self._comm, self._earlier, self._time = comm, earlier, case.time
+        self.comm, self._earlier, self._time = comm, earlier, case.time
         self.grid = grid
         self._record = earlier.checkpoint.record if earlier else {}
         self._before = stored.data_entries(earlier.case) if earlier else {}
@@ -86,25 +86,17 @@ class CaseData:
         for coefficient in self._coefficients:
             coefficient.release()
 
-    def release_nodes(self) -> None:
-        """Let go of the file that the grid's nodes come from, once the state is loaded."""
-        if isinstance(self.grid, CurvedGrid):
-            self.grid.source.release()
-
     @property
     def coefficient_count(self) -> int:
         return len(self._coefficients)
 
     def hold(self, setup: Setup) -> None:
-        """Keep each coefficient, or a curvilinear grid, on this rank's block and its ghosts."""
-        if not (self._coefficients or setup.grid.curvilinear):
-            return
-        block = Decomposition(setup.grid, setup.processes, setup.boundaries.periodic, self._comm)
+        """Keep the grid and each coefficient on this rank's block and its ghosts."""
+        block = Decomposition(setup.grid, setup.processes, setup.boundaries.periodic, self.comm)
         start, shape = block.start[::-1], block.cells[::-1]
-        with together(self._comm):
-            if isinstance(setup.grid, CurvedGrid):
-                cells = list(map(range, block.start, block.stop))
-                setup.grid.hold(cells, max(setup.case.output.stride))
+        with together(self.comm):
+            cells = list(map(range, block.start, block.stop))
+            setup.grid.hold(cells, max(setup.case.output.stride))
             for index, coefficient in enumerate(self._coefficients):
                 values = coefficient.hold(start, shape, setup.scheme.ghost + _BEYOND_GHOSTS)
                 self.arrays[_array_name(index)] = values[np.newaxis]
@@ -134,7 +126,7 @@ class CaseData:
         return {key: self.meshes[file].as_text() for key, file in files if file}
 
     def record(self) -> dict[str, Any]:
-        """With `arrays`, what a restart needs. Not collective."""
+        """The part of a checkpoint's record that, with `arrays`, holds the data. Not collective."""
         tables = {
             key: {name: table.stored() for name, table in named.items()}
             for key, named in self._tables.items()
@@ -167,7 +159,10 @@ class CaseData:
         return self._coefficients[-1].expression
 
     def _as_table(self, key: str, entry: Any) -> Expr:
-        """A point does not tell its cell on a curvilinear grid, so the data themselves are kept."""
+        """A coefficient that interpolates the data themselves, which every rank keeps.
+
+        It is for a curvilinear grid, where a point does not tell its cell.
+        """
         if callable(entry):
             raise InputError(
                 f"{key}: a coefficient from a Python function is not supported on a curvilinear "
@@ -179,8 +174,8 @@ class CaseData:
         if kept and unchanged and not (retyped and self._is_at_hand(key, entry)):
             tables = kept
         else:
-            require_one_file(key, entry, self._comm)
-            tables = on_root(self._comm, partial(self._read_tables, key, entry, False, timed=False))
+            require_one_file(key, entry, self.comm)
+            tables = on_root(self.comm, partial(self._read_tables, key, entry, False, timed=False))
             if earlier and kept and tables != kept and (unchanged or not earlier.branching):
                 raise _not_as_stored(key)
         self._tables[key] = tables
@@ -191,8 +186,9 @@ class CaseData:
         return {name: TimeTable(**table) for name, table in named.items()}
 
     def _on_another_grid(self, key: str, entry: Any, checkpoint: "io.Checkpoint") -> Sampler:
-        """The source, if it still gives the checkpoint's values and fits the grid; else those."""
-        kept, old, comm = self._stored(key, checkpoint), checkpoint.grid, self._comm
+        """A coefficient's values for a branch with other cells: from its source, if that still
+        gives the checkpoint's values and fits the grid, or else from the checkpoint."""
+        kept, old, comm = self._stored(key, checkpoint), checkpoint.grid, self.comm
         with suppress(InputError):
             if self._is_at_hand(key, entry):
                 source, count = self._sampler(key, entry), old.shape[0]
@@ -212,20 +208,20 @@ class CaseData:
         if is_stand_in(entry):
             return False
         path = None if callable(entry) else data_table(entry, key).file
-        return path is None or on_root(self._comm, partial(os.path.exists, path))
+        return path is None or on_root(self.comm, partial(os.path.exists, path))
 
     def _sampler(self, key: str, entry: Any) -> Sampler:
         if callable(entry):
             return lambda position: call_data(entry, position, [], key)
-        require_one_file(key, entry, self._comm)
-        with together(self._comm):
+        require_one_file(key, entry, self.comm)
+        with together(self.comm):
             lattice = Sources(self.grid, self._files).one(entry, _name_in(key), key)
         return lattice.at
 
     def _stored(self, key: str, checkpoint: "io.Checkpoint") -> Sampler:
         name, grid = _array_name(self._record["coefficients"].index(key)), checkpoint.grid
         replace(checkpoint, shapes={name: checkpoint.shapes[name]}).verify()
-        with together(self._comm):
+        with together(self.comm):
             dataset = own_dataset(held_open(checkpoint.path, self._files), name)
         axes = {AXES[axis]: Cells(grid, axis) for axis in reversed(range(grid.dimensions))}
         first = np.zeros(1, np.intp)
@@ -239,8 +235,8 @@ class CaseData:
         if kept and (enough or not self._is_at_hand(key, entry)):
             tables = kept
         else:
-            require_one_file(key, entry, self._comm)
-            tables = on_root(self._comm, partial(self._read_tables, key, entry, whole_side))
+            require_one_file(key, entry, self.comm)
+            tables = on_root(self.comm, partial(self._read_tables, key, entry, whole_side))
             if kept and tables != kept:
                 self.warnings.append(f"{key} has changed, and the run continues with the change")
         self._require_one_origin(key, tables)
@@ -289,7 +285,7 @@ def require_one_file(key: str, entry: Any, comm: MPI.Comm) -> None:
 
 
 def _require_equal(
-    key: str, given: Sampler, kept: Sampler, grid: Grid, start: Sequence[int], shape: Sequence[int]
+    key: str, given: Sampler, kept: Sampler, grid: Mesh, start: Sequence[int], shape: Sequence[int]
 ) -> None:
     """Refuse values that differ by more than rounding in a block, which is in array order."""
     for box in slabs(shape):

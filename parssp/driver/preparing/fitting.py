@@ -13,7 +13,7 @@ from parssp.boundaries.table import KINDS, Boundary
 from parssp.errors import InputError
 from parssp.expressions import ONE, ZERO, Expr, apply, derivative, evaluate, number, substitute
 from parssp.expressions.jumps import contrast
-from parssp.grid.geometry import Grid, place
+from parssp.grid.geometry import Mesh, place
 from parssp.physics.diffusion import flux_with_diffusion
 from parssp.physics.model import POSITION, Array, Equation, vanishes
 from parssp.physics.rotation import for_any_direction
@@ -43,7 +43,7 @@ def _with_diffusion_as_flux(equation: Equation) -> Equation:
     return replace(equation, diffusion=(ZERO,) * len(equation.variables), viscous=viscous)
 
 
-def with_bed_continued(equation: Equation, table: Boundary, grid: Grid) -> Equation:
+def with_bed_continued(equation: Equation, table: Boundary, grid: Mesh) -> Equation:
     """The equation with a bed that goes straight on from the last two cells where `continues_bed`.
 
     The case's own bed may be undefined out there, or level as data are beyond their ends.
@@ -57,7 +57,7 @@ def with_bed_continued(equation: Equation, table: Boundary, grid: Grid) -> Equat
             if not continues_bed([KINDS[part.kind] for part in side.parts()], equation, axis):
                 continue
             cells = (count - 1, max(count - 2, 0)) if end else (0, min(1, count - 1))
-            last, before = (float(grid.centres(axis, n, n + 1)[0]) for n in cells)
+            last, before = (float(grid.reference.centres(axis, n, n + 1)[0]) for n in cells)
             at_last, at_before = (substitute([bed], {x: number(at)})[0] for at in (last, before))
             line = at_last + (at_last - at_before) * ((x - last) / ((last - before) or 1))
             bed = apply("where", apply("lt", *((last, x) if end else (x, last))), line, bed)
@@ -79,36 +79,35 @@ def _substituted(value: Any, replacements: dict[Expr, Expr]) -> Any:
     return value
 
 
-def with_axis(equation: Equation, grid: Grid) -> Equation:
+def with_axis(equation: Equation, grid: Mesh) -> Equation:
     """A scalar law with a mirror image behind the axis of symmetry; any other as it is."""
-    if equation.components > 1 or not grid.radial_power or grid.lower[0] > 0:
+    if equation.components > 1 or not grid.has_axis:
         return equation
     return replace(equation, wall=(equation.wall[0] or (1,), *equation.wall[1:]))
 
 
-def check_axis(grid: Grid, boundaries: Boundaries) -> None:
+def check_axis(grid: Mesh, boundaries: Boundaries) -> None:
     """Raise an `InputError` unless just the sides on the axis of symmetry have the kind "axis"."""
-    on_axis = bool(grid.radial_power) and grid.lower[0] == 0
     for condition, _ in boundaries.patches():
         face = condition.face
-        here = on_axis and (face.axis, face.side) == (0, 0)
+        here = grid.on_axis(face.axis, face.side)
         if here and not isinstance(condition, Axis):
             raise InputError(f'{face.key}: the radius starts at 0, so that side must be "axis"')
         if isinstance(condition, Axis) and not here:
             raise InputError(
                 f'{face.key}: "axis" is the lower side of x, with grid.symmetry and a radius that '
-                "starts at 0"
+                "starts at 0; or on a curvilinear grid, any side that lies there"
             )
-    if grid.radial_power and boundaries.periodic[0]:
+    if grid.symmetry and grid.reference == grid and boundaries.periodic[0]:
         raise InputError("boundary.x: with grid.symmetry, x is the radius and cannot be periodic")
 
 
-def _sample(grid: Grid) -> list[Array]:
+def _sample(grid: Mesh) -> list[Array]:
     side = round(_SAMPLE ** (1 / grid.dimensions))
     return grid.position([range(0, count, -(-count // side)) for count in grid.cells])
 
 
-def with_layers(equation: Equation, grid: Grid) -> Equation:
+def with_layers(equation: Equation, grid: Mesh) -> Equation:
     """Where a background's density jumps, interpolate the density itself and not its departure.
 
     The background's own interpolant would put a heavy face beside a light cell, which is unstable.
@@ -123,7 +122,7 @@ def with_layers(equation: Equation, grid: Grid) -> Equation:
     return replace(equation, balance=replace(balance, offsets=(ZERO, *balance.offsets[1:])))
 
 
-def check_coefficients(equation: Equation, grid: Grid, time: float) -> None:
+def check_coefficients(equation: Equation, grid: Mesh, time: float) -> None:
     """Raise an `InputError` if, in a sample of the cells, a material or a background is wrong."""
     background = equation.gas.background if equation.gas else None
     if not (background or equation.positive_fields):

@@ -11,7 +11,7 @@ from mpi4py import MPI
 from parssp import io
 from parssp.case import Case, build_case, stored
 from parssp.errors import InputError
-from parssp.grid.geometry import AXES, Grid
+from parssp.grid.geometry import AXES, Mesh
 from parssp.grid.halo import Copying, Ends
 from parssp.grid.stretching import EVEN
 from parssp.io.hdf5 import NODES
@@ -22,11 +22,11 @@ from parssp.runtime.parallel import on_root
 def with_grid(
     case: Case,
     comm: MPI.Comm,
-    grid: Grid | None = None,
+    grid: Mesh | None = None,
     admit: Admit = lambda cells: None,
     *,
     planning: bool = False,
-) -> tuple[Case, Grid]:
+) -> tuple[Case, Mesh]:
     """The case, with `grid.cells` filled in from its node file, and its grid. Collective.
 
     `admit` sees the cells before any is read or computed. When `planning` for another machine,
@@ -56,7 +56,7 @@ def _is_3d(case: Case) -> bool:
 
 def kept_grid(
     case: Case, old: Case, checkpoint: "io.Checkpoint", admit: Admit, *, retyped: bool
-) -> tuple[Grid | None, list[str]]:
+) -> tuple[Mesh | None, list[str]]:
     """The nodes in the checkpoint, if the case has a node file, and any warning. Collective.
 
     The file is read only if the case was `retyped` or names another, and only to compare it.
@@ -84,7 +84,7 @@ def kept_grid(
     return grid, [f"grid.file: {path} has changed; the run keeps the nodes in its checkpoint"]
 
 
-def fitted(grid: Grid, case: Case, ends: Sequence[Ends], reach: int, comm: MPI.Comm) -> Grid:
+def fitted(grid: Mesh, case: Case, ends: Sequence[Ends], reach: int, comm: MPI.Comm) -> Mesh:
     """The grid, knowing what lies beyond its sides, with its cells checked. Collective.
 
     `reach` is the ghost width of the scheme.

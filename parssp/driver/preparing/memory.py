@@ -13,9 +13,7 @@ from parssp.driver.preparing.fitting import on_curved_grid
 from parssp.driver.preparing.problem import chosen_method
 from parssp.driver.preparing.setup import Setup
 from parssp.errors import InputError
-from parssp.grid.curved import CurvedGrid
 from parssp.grid.decomposition import largest_block
-from parssp.grid.mapped import MappedGrid
 from parssp.physics import build_equation
 from parssp.runtime.memory import require_memory
 from parssp.stepping.history import History
@@ -30,8 +28,7 @@ def memory_needed(setup: Setup) -> tuple[int, int]:
         count = 1 + len(setup.ranges.kept) + len(setup.ranges.code.given)
         fixed += 8 * layout.size(count)
     fixed += 8 * setup.other_arrays * math.prod(layout.cells)
-    if isinstance(setup.grid, CurvedGrid):
-        fixed += setup.grid.held_bytes(layout.cells)
+    fixed += setup.grid.held_bytes(layout.cells)
     for cells, parts in zip(layout.cells, setup.processes, strict=True):
         if parts > 1:  # two messages in and two out
             fixed += 32 * components * layout.ghost * math.prod(layout.cells) // cells
@@ -59,8 +56,7 @@ def require_room(
         require_memory(
             least, least, comm, needs="grid.cells: the run needs at least", advice=advice
         )
-    if isinstance(grid, MappedGrid):
-        tables = grid.table_bytes
+    if grid and (tables := grid.table_bytes):
         needs = "grid.cells: with grid.map or grid.symmetry every rank holds whole axes, which need"
         require_memory(tables, tables, comm, needs=needs, advice="use fewer cells")
 

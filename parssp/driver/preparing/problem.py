@@ -16,7 +16,7 @@ from parssp.driver.preparing.bodies import bodies_of, check_bodies
 from parssp.driver.preparing.geometry import fitted
 from parssp.errors import InputError
 from parssp.fields.initial import InitialData
-from parssp.grid.geometry import Grid
+from parssp.grid.geometry import Mesh
 from parssp.grid.halo import Copying
 from parssp.methods import Method, MethodKind, SspCondition, get_method, load_method
 from parssp.physics import build_equation
@@ -39,7 +39,7 @@ class Problem:
     equation: Equation
     explicit_terms: Equation
     """The terms of the equation that the main operator holds, and that set the step."""
-    grid: Grid
+    grid: Mesh
     axes: tuple[int, ...]
     """The axes that limit the step. Nothing varies along a periodic one that has a single cell."""
     boundaries: Boundaries
@@ -55,7 +55,7 @@ class Problem:
 
 
 def build_problem(
-    case: Case, grid: Grid, meshes: Mapping[str, Triangles], comm: MPI.Comm
+    case: Case, grid: Mesh, meshes: Mapping[str, Triangles], comm: MPI.Comm
 ) -> Problem:
     """The problem of a case on its `grid`, with its bodies' files in `meshes`. Collective."""
     equation = build_equation(case.equation, grid.dimensions, comm)

@@ -20,7 +20,7 @@ _MAY_BE_COPIES = ("initial.file", "time.method")
 
 
 def require_same_case(tables: Mapping[str, Any], comm: MPI.Comm) -> None:
-    """Collective. Python functions cannot be compared, and count as equal."""
+    """Refuse ranks whose cases differ. Python functions count as equal. Collective."""
     if comm.size > 1:
         try:
             entries = stored.flat(stored.plain_json(tables))

@@ -43,11 +43,12 @@ class Destination:
         self._taken_over = False
 
     def inspect(self) -> None:
-        """Refuse early if need be, but make no folder for a case that may yet prove bad."""
+        """Hold the folder if it exists, but make none for a case that may yet prove bad."""
         if on_root(self._comm, lambda: os.path.lexists(self.folder)):
             self.hold()
 
     def hold(self) -> None:
+        """Make and lock the folder, or refuse one that is in use or holds results."""
         if self._lock is not None:
             return
         if (other := _USERS.get(self._key)) and not other.busy:

@@ -7,7 +7,7 @@ from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from mpi4py import MPI
 
@@ -22,7 +22,6 @@ from parssp.driver.preparing.data import CaseData, Earlier, require_one_file
 from parssp.driver.preparing.geometry import kept_grid, with_grid
 from parssp.driver.preparing.header import Header
 from parssp.driver.preparing.memory import memory_needed, require_room
-from parssp.driver.preparing.setup import Setup
 from parssp.driver.running.stopping import has_ended, schedule_warnings
 from parssp.driver.starting import settling
 from parssp.driver.starting.changes import accept_changes, differences
@@ -51,44 +50,40 @@ class Request:
     """Whether to compile kernels without saying so."""
 
 
-@dataclass
 class Start:
-    """Where a run begins."""
+    """The parts of a run, and where it begins. Creating it allocates the grid, and is collective.
 
-    case: Case
-    """As the files store it: a method from a file is spelled out, and no default is filled in."""
-    setup: Setup
-    integrator: Integrator
-    data: CaseData
-    quantities: Quantities
-    settled: settling.Settled
-    """The defaults that were chosen, which a later parssp must keep for this run."""
-    warnings: list[str]
-    """Those given, after the header's and the schedule's."""
-    checkpoint: "io.Checkpoint | None" = None
-    same_case: bool = True
-    is_new: bool = True
-    """Whether no earlier run has had this state: it is the initial one, or that of a branch."""
-    branched_from: dict[str, Any] | None = None
+    `case` is as the files store it: a method from a file is spelled out, and no default is filled
+    in. Without a `checkpoint`, the run begins at the initial data.
+    """
 
-    def __post_init__(self) -> None:
+    def __init__(
+        self, case: Case, data: CaseData, checkpoint: "io.Checkpoint | None", *, quiet: bool
+    ) -> None:
+        self.case, self.data, self.checkpoint = case, data, checkpoint
+        with closing(data):
+            self.setup, formulas = checked_setup(data, afresh=not checkpoint, quiet=quiet)
+            about_memory = require_memory(*memory_needed(self.setup), data.comm)
+            data.hold(self.setup)
+            self.integrator = integrator = Integrator(self.setup)
+        solids = integrator.domain.solids
+        self.warnings = [*data.warnings, *(solids.warnings if solids else ()), *about_memory]
+        self.quantities = Quantities(data.case, formulas, self.setup.equation, integrator)
+        self.settled = settling.settled_by(self.setup)
+        """The defaults that were chosen, which a later parssp must keep for this run."""
+        self.same_case = True
+        """Whether the case is that of the checkpoint, if there is one."""
+        self.is_new = True
+        """Whether no earlier run has had this state: it is the initial one, or that of a branch."""
+        self.branched_from: dict[str, Any] | None = None
+
+    def finish(self) -> Self:
+        """Do what is left once the integrator has its state. Collective."""
+        self.setup.grid.release()
+        self.quantities.averages.update()
         self.header = Header(self.setup, self.integrator.cfl_per_dt, self.integrator.flux_jumps)
         self.warnings[:0] = [*self.header.warnings, *schedule_warnings(self.setup.case)]
-
-
-def _allocate(
-    data: CaseData, request: Request, comm: MPI.Intracomm, *, afresh: bool
-) -> tuple[Setup, Integrator, Quantities, list[str]]:
-    """The parts of a run, without a state, and a warning if memory may run short."""
-    with closing(data):
-        setup, formulas = checked_setup(data, comm, afresh=afresh, quiet=request.quiet)
-        warnings = require_memory(*memory_needed(setup), comm)
-        data.hold(setup)
-        integrator = Integrator(setup)
-    if solids := integrator.domain.solids:
-        warnings = solids.warnings + warnings
-    quantities = Quantities(setup.case, formulas, setup.equation, integrator)
-    return setup, integrator, quantities, data.warnings + warnings
+        return self
 
 
 def start_afresh(request: Request, comm: MPI.Intracomm) -> Start:
@@ -99,12 +94,9 @@ def start_afresh(request: Request, comm: MPI.Intracomm) -> Start:
         case, grid = with_grid(case, comm, None, partial(require_room, case, comm))
         for key, entry in stored.data_entries(case, "initial").items():
             require_one_file(key, entry, comm)
-        data = CaseData(case, grid, comm)
-        setup, integrator, quantities, warnings = _allocate(data, request, comm, afresh=True)
-        integrator.load_initial()
-    data.release_nodes()
-    quantities.averages.update()
-    return Start(case, setup, integrator, data, quantities, settling.settled_by(setup), warnings)
+        start = Start(case, CaseData(case, grid, comm), None, quiet=request.quiet)
+        start.integrator.load_initial()
+    return start.finish()
 
 
 def start_from(candidates: Sequence[Path], request: Request, comm: MPI.Intracomm) -> Start:
@@ -152,49 +144,44 @@ def _restore(checkpoint: "io.Checkpoint", request: Request, comm: MPI.Intracomm)
         keep = settling.still_holds(changed, branched)
         earlier = Earlier(checkpoint, old, retyped, request.branching)
         data = CaseData(settling.pinned(case, settled) if keep else case, grid, comm, earlier)
-        setup, integrator, quantities, warnings = _allocate(data, request, comm, afresh=False)
+        start = Start(case, data, checkpoint, quiet=request.quiet)
+    integrator, averages = start.integrator, start.quantities.averages
     if branched:
-        _load_branch(integrator, setup, data, checkpoint, branched)
-        warnings += quantities.averages.too_late()
+        _load_branch(start, checkpoint, branched)
+        start.warnings += averages.too_late()
     else:
         # Other step settings get a chance of their own.
         stepping = record["integrator"] | ({} if keep else {"held_back": False})
         integrator.restore(stepping, partial(checkpoint.fill, start=integrator.start))
-        warnings += quantities.averages.restore(checkpoint)
-    data.release_nodes()
-    quantities.averages.update()
-    source = _origin(checkpoint, changed) if request.branching else record.get("branched_from")
-    if migrated or not keep:
-        settled = settling.settled_by(setup) | settling.equation_defaults(case, settled)
+        start.warnings += averages.restore(checkpoint)
+    if keep and not migrated:
+        start.settled = settled
+    else:
+        start.settled |= settling.equation_defaults(case, settled)
     if migrated and not has_ended(case, checkpoint.time, checkpoint.step):
-        warnings.append(migrate.notice(checkpoint.version))
-    return Start(
-        case,
-        setup,
-        integrator,
-        data,
-        quantities,
-        settled=settled,
-        warnings=warnings + about_nodes + about_changes,
-        checkpoint=checkpoint,
-        same_case=stored.is_same_case(old, case) and not migrated,
-        is_new=bool(branched),
-        branched_from=source,
-    )
+        start.warnings.append(migrate.notice(checkpoint.version))
+    start.warnings += about_nodes + about_changes
+    start.same_case, start.is_new = stored.is_same_case(old, case) and not migrated, bool(branched)
+    start.branched_from = record.get("branched_from")
+    if request.branching:
+        start.branched_from = {
+            "checkpoint": str(checkpoint.path.absolute()),
+            "time": checkpoint.time,
+            "step": checkpoint.step,
+            "changes": changed,
+            "branched_from": start.branched_from,
+        }
+    return start.finish()
 
 
-def _load_branch(
-    integrator: Integrator,
-    setup: Setup,
-    data: CaseData,
-    checkpoint: "io.Checkpoint",
-    changes: Mapping[str, str],
-) -> None:
-    """Keep the clock, the counts and the conserved variables, but no earlier steps. Collective."""
-    equation = setup.equation
-    other_velocities = equation.velocity_count > 1 and "equation.velocity" in map(
-        str.lower, changes
-    )
+def _load_branch(start: Start, checkpoint: "io.Checkpoint", changes: Mapping[str, str]) -> None:
+    """Take up a checkpoint on another grid, or with other parameters. Collective.
+
+    The run keeps the clock, the counts and the conserved variables, but no earlier steps.
+    """
+    setup, data, integrator = start.setup, start.data, start.integrator
+    equation, keys = setup.equation, {key.lower() for key in changes}
+    other_velocities = equation.velocity_count > 1 and "equation.velocity" in keys
     if other_velocities or checkpoint.shapes["state"][0] != equation.components:
         raise InputError(
             f"{', '.join(changes)}: a branch must have the unknowns that the checkpoint holds"
@@ -218,17 +205,6 @@ def _load_branch(
     integrator.restore(
         record, partial(checkpoint.fill, start=integrator.start) if same_grid else regridded
     )
-
-
-def _origin(checkpoint: "io.Checkpoint", changes: Mapping[str, str]) -> dict[str, Any]:
-    """Where a run in a new folder came from, and where that one did."""
-    return {
-        "checkpoint": str(checkpoint.path.absolute()),
-        "time": checkpoint.time,
-        "step": checkpoint.step,
-        "changes": dict(changes),
-        "branched_from": checkpoint.record.get("branched_from"),
-    }
 
 
 def _with_method_read(case: Case, old: Case | None, comm: MPI.Intracomm) -> Case:
