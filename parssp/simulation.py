@@ -5,7 +5,6 @@ import time
 import weakref
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, Self, TypeVar
@@ -24,7 +23,7 @@ from parssp.driver.starting.agreement import require_same, require_same_case
 from parssp.driver.starting.destination import Destination, checkpoints_at, is_checkpoint_of
 from parssp.driver.starting.start import Request, start_afresh, start_from
 from parssp.errors import InputError
-from parssp.grid.geometry import Array, Grid
+from parssp.grid.geometry import Array, Mesh
 from parssp.grid.slabs import slabs
 from parssp.io.sharing import require_shared_folder
 from parssp.runtime.aborting import end_all_ranks_on_failure, exits_reaching_all_ranks
@@ -73,10 +72,10 @@ class Simulation:
         if resume and output is None:
             raise InputError("resume=True needs the output folder to resume from")
         if isinstance(case, str | os.PathLike):
-            request = Request(self._load(case, settings), case, settings)
+            request = Request(self._load(case, settings), case, settings, quiet=quiet)
         elif isinstance(case, Mapping):
             require_same_case(case, self.comm)
-            request = Request(apply_settings(case, settings))
+            request = Request(apply_settings(case, settings), quiet=quiet)
         else:
             raise InputError(f"a case is a file or a dictionary, not {type(case).__name__}")
         advice = "continue with --resume, replace them with --overwrite, or choose another --output"
@@ -96,7 +95,7 @@ class Simulation:
             self._has_state = False
 
     def _load(self, path: PathLike, settings: tuple[str, ...]) -> dict[str, Any]:
-        """The first rank reads the file, unless the ranks name different ones."""
+        """The tables of a case file. The first rank reads it, unless the ranks name others."""
         comm = self.comm
         if comm.allreduce(comm.bcast(os.fspath(path)) == os.fspath(path), op=MPI.LAND):
             return load_case(path, settings, comm=comm)
@@ -137,7 +136,7 @@ class Simulation:
         branching = not own and output is not None
         advice = None if own else "replace them with --overwrite, or choose another --output"
         destination = Destination(folder, self.comm, overwrite=overwrite, advice=advice)
-        self._build(Request(None, None, settings, branching), destination, candidates)
+        self._build(Request(None, None, settings, branching, quiet), destination, candidates)
         return self
 
     def _enter(
@@ -165,7 +164,6 @@ class Simulation:
     def _build(
         self, request: Request, destination: Destination | None, find: Callable[[], list[Path]]
     ) -> None:
-        request = replace(request, quiet=self._quiet)
         with exits_reaching_all_ranks(), ExitStack() as on_failure:
             if destination:
                 on_failure.callback(destination.release)
@@ -186,18 +184,15 @@ class Simulation:
         start.warnings += thread_warnings(self._threads, self.comm)
         self._start, self._has_state, self._halted = start, True, False
         self._folder = destination.folder if destination else None
-        self._has_folder = destination is not None
-        self._deadline = deadline = stopping.deadline(
-            self._walltime, self._began, scheduler=self._has_folder
-        )
+        self._deadline = stopping.deadline(self._walltime, self._began, scheduler=bool(destination))
         self._loop: Loop = Loop(
-            start, destination, began=self._began, deadline=deadline, quiet=self._quiet
+            start, destination, began=self._began, deadline=self._deadline, quiet=self._quiet
         )
 
     def run(self) -> dict[str, Any]:
         """Step to the end, or until told to stop, and give the contents of `summary.json`."""
         self._halted = False
-        signals = noting_signals() if self._has_folder else self._deferred_interrupt()
+        signals = noting_signals() if self._folder else self._deferred_interrupt()
         with exits_reaching_all_ranks(), signals, watching(self.comm, self._deadline):
             self._loop.advance(once=False)
         return self._loop.reporter.summary
@@ -297,7 +292,7 @@ class Simulation:
         return tuple(self._integrator.coordinates)
 
     @property
-    def grid(self) -> Grid:
+    def grid(self) -> Mesh:
         """The whole grid: `cells`, `lower`, `upper` and `spacing`, x first."""
         return self._setup.grid
 

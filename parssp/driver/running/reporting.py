@@ -269,7 +269,7 @@ def _run(start: Start, folder: Path) -> Run:
         start.case,
         to_json(start.case),
         start.quantities,
-        {"settled": start.settled, **start.data.record(), **origin},
+        {"settled": start.defaults, **start.data.record(), **origin},
         start.data.arrays,
         start.checkpoint,
         start.is_new,

@@ -23,7 +23,7 @@ from parssp.driver.preparing.geometry import kept_grid, with_grid
 from parssp.driver.preparing.header import Header
 from parssp.driver.preparing.memory import memory_needed, require_room
 from parssp.driver.running.stopping import has_ended, schedule_warnings
-from parssp.driver.starting import settling
+from parssp.driver.starting import chosen_defaults
 from parssp.driver.starting.changes import accept_changes, differences
 from parssp.errors import InputError
 from parssp.fields.lattice import take_from
@@ -69,7 +69,7 @@ class Start:
         solids = integrator.domain.solids
         self.warnings = [*data.warnings, *(solids.warnings if solids else ()), *about_memory]
         self.quantities = Quantities(data.case, formulas, self.setup.equation, integrator)
-        self.settled = settling.settled_by(self.setup)
+        self.defaults = chosen_defaults.chosen_by(self.setup)
         """The defaults that were chosen, which a later parssp must keep for this run."""
         self.same_case = True
         """Whether the case is that of the checkpoint, if there is one."""
@@ -124,7 +124,7 @@ def _restore(checkpoint: "io.Checkpoint", request: Request, comm: MPI.Intracomm)
     record = checkpoint.record
     if not {"integrator", "settled", "snapshots", "snapshot_step", "row_step"} <= record.keys():
         raise io.DamagedFile.because(checkpoint.path, "it holds no record of a run")
-    settled, migrated = record["settled"], checkpoint.version < migrate.TODAYS_SCHEME
+    chosen, migrated = record["settled"], checkpoint.version < migrate.TODAYS_SCHEME
     with blaming(checkpoint.path):
         old = stored.from_json(checkpoint.case)
     with blaming(request.source or (None if request.tables else checkpoint.path), request.settings):
@@ -133,18 +133,18 @@ def _restore(checkpoint: "io.Checkpoint", request: Request, comm: MPI.Intracomm)
         if request.tables is None:
             stored.require_no_functions(case)
         else:
-            case = settling.with_equation_defaults(case, settled)
+            case = chosen_defaults.with_equation_defaults(case, chosen)
         admit, retyped = partial(require_room, case, comm), request.tables is not None
         nodes, about_nodes = kept_grid(case, old, checkpoint, admit, retyped=retyped)
         case, grid = with_grid(case, comm, nodes, admit)
-        old = settling.spelled_like(old, case, settled)
+        old = chosen_defaults.spelled_like(old, case, chosen)
         about_changes, branched = accept_changes(old, case, comm, branching=request.branching)
         _require_not_past(case, checkpoint)
         changed = differences(old, case)
-        keep = settling.still_holds(changed, branched)
+        keep = chosen_defaults.still_holds(changed, branched)
         earlier = Earlier(checkpoint, old, retyped, request.branching)
-        data = CaseData(settling.pinned(case, settled) if keep else case, grid, comm, earlier)
-        start = Start(case, data, checkpoint, quiet=request.quiet)
+        to_run = chosen_defaults.written_out(case, chosen) if keep else case
+        start = Start(case, CaseData(to_run, grid, comm, earlier), checkpoint, quiet=request.quiet)
     integrator, averages = start.integrator, start.quantities.averages
     if branched:
         _load_branch(start, checkpoint, branched)
@@ -155,9 +155,9 @@ def _restore(checkpoint: "io.Checkpoint", request: Request, comm: MPI.Intracomm)
         integrator.restore(stepping, partial(checkpoint.fill, start=integrator.start))
         start.warnings += averages.restore(checkpoint)
     if keep and not migrated:
-        start.settled = settled
+        start.defaults = chosen
     else:
-        start.settled |= settling.equation_defaults(case, settled)
+        start.defaults |= chosen_defaults.equation_defaults(case, chosen)
     if migrated and not has_ended(case, checkpoint.time, checkpoint.step):
         start.warnings.append(migrate.notice(checkpoint.version))
     start.warnings += about_nodes + about_changes

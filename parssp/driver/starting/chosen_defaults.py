@@ -1,7 +1,7 @@
-"""The defaults that a run settles on at its start, and keeps when it is continued.
+"""The defaults that a run chooses at its start, and keeps when it is continued.
 
 A later release may have other defaults, and a searched method differs from machine to machine. So a
-checkpoint's record holds them, as tables of a case.
+checkpoint's record holds them under "settled", as tables of a case.
 """
 
 from collections.abc import Iterable
@@ -12,12 +12,12 @@ from parssp.case.time import FAMILY_KEYS
 from parssp.driver.preparing.setup import Setup
 from parssp.tables import find
 
-Settled = dict[str, dict[str, Any]]
+Defaults = dict[str, dict[str, Any]]
 
 _STEP_KEYS = tuple(f"time.{key}" for key in ("method", *FAMILY_KEYS, "cfl", "dt"))
 
 
-def settled_by(setup: Setup) -> Settled:
+def chosen_by(setup: Setup) -> Defaults:
     """The scheme, the method's coefficients and the CFL number that a set-up chose."""
     scheme = setup.scheme
     space: dict[str, Any] = {
@@ -42,37 +42,37 @@ def still_holds(changed: Iterable[str], branched: Iterable[str]) -> bool:
     return not (other_scheme or any(key.startswith("equation.") for key in branched))
 
 
-def pinned(case: Case, settled: Settled) -> Case:
+def written_out(case: Case, chosen: Defaults) -> Case:
     """The case with these defaults written out."""
     tables = stored.as_tables(case)
-    tables["space"] |= settled["space"]
-    tables["time"] |= settled["time"]
-    if "method" in settled["time"]:  # Its coefficients are those of the family's chosen member.
+    tables["space"] |= chosen["space"]
+    tables["time"] |= chosen["time"]
+    if "method" in chosen["time"]:  # Its coefficients are those of the family's chosen member.
         tables["time"] |= dict.fromkeys(FAMILY_KEYS)
     return build_case(tables)
 
 
-def with_equation_defaults(case: Case, settled: Settled) -> Case:
-    """The case with the settled value of each key of [equation] that it leaves out."""
-    missing = {k: v for k, v in settled.get("equation", {}).items() if not find(k, case.equation)}
+def with_equation_defaults(case: Case, chosen: Defaults) -> Case:
+    """The case with the chosen value of each key of [equation] that it leaves out."""
+    missing = {k: v for k, v in chosen.get("equation", {}).items() if not find(k, case.equation)}
     return case.model_copy(update={"equation": case.equation | missing})
 
 
-def equation_defaults(case: Case, settled: Settled) -> Settled:
-    """The settled keys of [equation] that the case still has, for its next checkpoint."""
-    kept = {k: v for k, v in settled.get("equation", {}).items() if case.equation.get(k) == v}
+def equation_defaults(case: Case, chosen: Defaults) -> Defaults:
+    """The chosen keys of [equation] that the case still has, for its next checkpoint."""
+    kept = {k: v for k, v in chosen.get("equation", {}).items() if case.equation.get(k) == v}
     return {"equation": kept} if kept else {}
 
 
-def spelled_like(old: Case, new: Case, settled: Settled) -> Case:
-    """The `old` case with those of its settled defaults written out that the `new` one writes out.
+def spelled_like(old: Case, new: Case, chosen: Defaults) -> Case:
+    """The `old` case with those of its chosen defaults written out that the `new` one writes out.
 
     To state what the run had chosen anyway is no change.
     """
-    method = settled["time"].get("method", {})
+    method = chosen["time"].get("method", {})
     member = {"method": method.get("name")} | {key: method.get(key) for key in FAMILY_KEYS}
     tables = {}
-    for name, values in (("space", settled["space"]), ("time", settled["time"] | member)):
+    for name, values in (("space", chosen["space"]), ("time", chosen["time"] | member)):
         before, after = getattr(old, name), getattr(new, name)
         stated = {
             key: value
