@@ -30,7 +30,7 @@ _ROUNDING = 2e-3  # Of data that were packed, or printed to four digits.
 _REACH = 4  # Points. It allows for data that were interpolated to a lattice 16 times as fine.
 
 Inside = Callable[[Sequence[Array]], Mask]
-"""From the coordinates along each axis, x first, to the cells that a body covers."""
+"""From coordinates that broadcast, x first, to the points that a body covers."""
 
 
 class InitialData:
@@ -96,8 +96,8 @@ class InitialData:
     def _solid(self, cells: Sequence[range]) -> Mask | None:
         if not self._solids:
             return None
-        lines = [line.ravel() for line in self._grid.position(cells[::-1])]
-        return np.asarray(np.any([inside(lines) for inside in self._solids], axis=0))
+        position = self._grid.position(cells[::-1])
+        return np.asarray(np.any([inside(position) for inside in self._solids], axis=0))
 
     @contextmanager
     def _opened(self) -> Iterator[Callable[[Sequence[range], Mask | None], Array]]:

@@ -1,84 +1,111 @@
 """What the fluid hands to each body in unit time, from the fluxes that the scheme applies."""
 
+from functools import partial
+from itertools import product
+from typing import NamedTuple
+
 import numpy as np
 from mpi4py import MPI
 
 from parssp.backend.memory import Array, Register
 from parssp.backend.surface import surface_fluxes
-from parssp.boundaries.bodies.cover import shifted
-from parssp.expressions import evaluate
+from parssp.boundaries.bodies.cover import at_cells, shifted
+from parssp.expressions import ZERO, Expr
+from parssp.grid.geometry import length
 from parssp.grid.stencils import Index
-from parssp.physics.model import DRY, Equation
+from parssp.physics.model import DRY, Equation, state
+from parssp.spatial.domain import Domain
 from parssp.spatial.operator import Operator
 from parssp.stepping.system import Stage, StageTime
 
 
 def momenta(equation: Equation) -> tuple[int, ...]:
-    """The variables whose load is a force: a gas's momenta, or else the one vector."""
-    return equation.gas.momenta if equation.gas else next(iter(equation.vectors), ())
+    """The variables whose load is a force: the first vector, along the grid's axes."""
+    return next(iter(equation.vectors), ())
 
 
 def has_mass(equation: Equation) -> bool:
     """Whether the first variable is a density or a depth, which carries the momenta."""
-    return bool(equation.gas or equation.water_gravity)
+    return bool(equation.gas or equation.water_gravity or equation.waves.cleaned)
+
+
+class _Wetted(NamedTuple):
+    """Faces between fluid cells and bodies. The last axis of each array runs over them."""
+
+    faces: Index
+    """The axis, and then the lower cell in the block, x first."""
+    fluid: Index
+    """The fluid cell in the block, x first."""
+    bodies: Index
+    """The body's place in the case, from 0."""
+    scales: Array
+    """What turns the kernel's flux into all that the body receives through the face."""
+    areas: Array
+    """The area vector, which points into the body."""
+    centres: Array
+
+
+def _wetted(domain: Domain, axis: int, step: int) -> _Wetted | None:
+    """The faces of this block's fluid cells that have a body one `step` along an axis, if any."""
+    assert domain.solids is not None
+    mesh, owner, ghost = domain.grid, domain.solids.owner, domain.layout.ghost
+    wet = (owner == 0) & shifted(owner > 0, axis, step)
+    fluid = np.argwhere(wet[(slice(ghost, -ghost),) * wet.ndim]).T[::-1]
+    if not fluid.size:
+        return None
+    along, start = np.eye(wet.ndim, dtype=int)[:, [axis]], np.array(domain.block.start)[:, None]
+    lower = fluid + min(step, 0) * along
+    (ring,) = at_cells(lambda box: [mesh.measure(box) / mesh.cell_volumes(box)], start + fluid)
+    vectors = at_cells(partial(mesh.face_vectors, axis=axis), start + lower)
+    return _Wetted(
+        np.vstack([np.full(len(ring), axis), lower]),
+        fluid,
+        owner[*(fluid + step * along + ghost)[::-1]] - 1,
+        # The flux of a curvilinear grid holds the face's area already.
+        step * ring * (1.0 if mesh.curvilinear else length(vectors)),
+        step * ring * vectors,
+        at_cells(partial(mesh.face_centres, axis=axis), start + lower),
+    )
 
 
 class Loads:
     """Sums over the faces between this block's fluid cells and the bodies."""
 
     def __init__(self, operator: Operator) -> None:
-        self._operator = operator
-        domain, ghost = operator.domain, operator.domain.layout.ghost
-        assert domain.solids is not None
-        grid, owner, start = domain.grid, domain.solids.owner, domain.block.start
-        self._count = len(domain.solids.bodies)
-        block = tuple(slice(ghost, -ghost) for _ in start)
-        volumes = grid.volumes() * grid.weighted(np.ones(domain.solids.mask.shape), start[::-1])
-        faces, fluid, areas, numbers, unseen = [], [], [], [], []
-        for axis in range(grid.dimensions):
-            widths = grid.widths(axis, start[axis], domain.block.stop[axis])
-            for step in (1, -1):
-                wetted = np.nonzero(((owner == 0) & shifted(owner > 0, axis, step))[block])
-                cells, along = np.array(wetted[::-1]), np.eye(len(start), dtype=int)[:, [axis]]
-                faces.append(
-                    np.vstack([np.full(cells.shape[1], axis), cells + min(step, 0) * along])
-                )
-                fluid.append(cells[::-1])
-                areas.append(step * volumes[wetted] / widths[cells[axis]])
-                numbers.append(owner[*(cells + step * along + ghost)[::-1]] - 1)
-                unseen.append(self._background(cells, axis, step))
-        self._faces, self._areas = np.hstack(faces), np.concatenate(areas)
-        self._fluid = np.hstack(fluid)
-        self._numbers, self._unseen = np.concatenate(numbers), np.concatenate(unseen)
+        self._operator, domain = operator, operator.domain
+        ways = product(range(domain.grid.dimensions), (1, -1))
+        parts = [part for axis, step in ways if (part := _wetted(domain, axis, step))]
+        self._wetted = _Wetted(*map(np.hstack, zip(*parts, strict=True))) if parts else None
 
-    def _background(self, cells: Index, axis: int, step: int) -> Array:
-        """As (face, variable): the hydrostatic pressure, which the scheme's flux leaves out."""
-        equation, domain = self._operator.equation, self._operator.domain
-        fluxes, block = np.zeros((cells.shape[1], equation.components)), domain.block
-        if equation.gas and equation.gas.background:
-            position = [
-                domain.grid.points(n, block.start[n] + index, step / 2 * (n == axis))
-                for n, index in enumerate(cells)
-            ]
-            (pressure,) = evaluate([equation.gas.background[1]], equation.scope(position, 0.0))
-            fluxes[:, equation.gas.momenta[axis]] = pressure
-        return fluxes
-
-    def __call__(self, state: Register, time: float) -> Array:
-        """As (body, variable), over the whole grid. Collective."""
-        operator = self._operator
-        operator.domain.fill(Stage(state, StageTime.exact(time)))
-        operator.kernels.arguments.block.dissipation = operator.scheme.dissipation
-        fluxes = surface_fluxes(operator.kernels, state, time, self._faces) + self._unseen
-        equation, q = operator.equation, state.values[:, *self._fluid]
-        for axis, index in enumerate(momenta(equation) if has_mass(equation) else ()):
-            # The momentum of the mass that crosses the steps of a slanted surface is no force.
-            fluxes[:, index] -= fluxes[:, 0] * (q[index] / np.maximum(q[0], DRY))
-            if equation.water_gravity and equation.balance:
-                # Over a bed, the scheme measures a flux from the cell's own pressure.
-                (g,) = evaluate([equation.water_gravity], equation.parameter_values())
-                fluxes[:, index] += np.where(self._faces[0] == axis, 0.5 * g * q[0] ** 2, 0.0)
-        totals = np.zeros((self._count, fluxes.shape[1]))
-        np.add.at(totals, self._numbers, fluxes * self._areas[:, None])
-        operator.domain.comm.Allreduce(MPI.IN_PLACE, totals)
+    def __call__(self, register: Register, time: float) -> Array:
+        """The loads of the whole grid, as (body, variable). Collective."""
+        domain = self._operator.domain
+        domain.fill(Stage(register, StageTime.exact(time)))
+        totals = np.zeros((len(domain.boundaries.bodies), len(register.values)))
+        if self._wetted:
+            np.add.at(totals, self._wetted.bodies, self._on_faces(self._wetted, register, time).T)
+        domain.comm.Allreduce(MPI.IN_PLACE, totals)
         return totals
+
+    def _on_faces(self, wetted: _Wetted, register: Register, time: float) -> Array:
+        """The loads as (variable, face). The ghosts of the state must be filled."""
+        operator, q = self._operator, register.values[:, *wetted.fluid[::-1]]
+        operator.kernels.arguments.block.dissipation = operator.scheme.dissipation
+        loads = surface_fluxes(operator.kernels, register, time, wetted.faces).T * wetted.scales
+        if has_mass(equation := operator.equation):
+            (pressure,) = equation.at_state(
+                [_unseen_pressure(equation)], q, [*wetted.centres], time
+            )
+            for index, area in zip(momenta(equation), wetted.areas, strict=False):
+                # The momentum of the mass that crosses the steps of a slanted surface is no force.
+                loads[index] += pressure[0] * area - loads[0] * (q[index] / np.maximum(q[0], DRY))
+        return loads
+
+
+def _unseen_pressure(equation: Equation) -> Expr:
+    """What a balanced scheme leaves out of its flux: a background's pressure, or the cell's own."""
+    if equation.gas and equation.gas.background:
+        return equation.gas.background[1]
+    if equation.water_gravity and equation.balance:
+        return 0.5 * equation.water_gravity * state(0) ** 2
+    return ZERO

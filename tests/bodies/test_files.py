@@ -180,13 +180,9 @@ def test_a_bad_body_is_refused(body, cause):
         sample_start(set_up(blast(VISCOUS) | {"body": [{"surface": "no-slip"} | body]}))
 
 
-DEEP = {"kind": "custom", "rho": "inside(rho, 2)"}
-
-
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"boundary": {"x": DEEP, "y": "periodic"}}, "reads more than its last cell"),
         ({"body": [{"level": DISC, "surface": "no-slip"}]}, "needs the equation navier-stokes"),
         ({"body": [{"level": DISC}] * 2}, "body[1].name: 'body' is given twice"),
         ({"diagnostics": {"probes": [[0.5, 0.5]]}}, "probes[0]: [0.5, 0.5] lies in a cell of body"),

@@ -9,8 +9,9 @@ from scipy.spatial.transform import Rotation
 import parssp
 from parssp.boundaries.bodies.body import Body
 from parssp.case import build_case
-from parssp.driver.preparing.bodies import read_meshes
+from parssp.driver.preparing.bodies import read_triangles
 from parssp.errors import InputError
+from parssp.grid.geometry import broadcasting
 from parssp.physics import build_equation
 from tests.support import launch
 from tests.support.bodies import blast, ran, with_body
@@ -20,9 +21,9 @@ from tests.support.solving import case, gas
 def shape_of(dimensions, **keys):
     """The shape of a body in a box of so many dimensions."""
     given = build_case(with_body(case("euler", [8] * dimensions, "wall", gas(dimensions)), **keys))
-    meshes, _ = read_meshes(given, None, MPI.COMM_SELF)
+    triangles, _ = read_triangles(given, None, MPI.COMM_SELF)
     equation = build_equation(given.equation, dimensions, MPI.COMM_SELF)
-    return Body(given.body[0], "body[0]", equation, meshes).shape
+    return Body(given.body[0], "body[0]", equation, triangles).shape
 
 
 @pytest.fixture
@@ -51,10 +52,10 @@ def test_scale_then_rotate_then_shift(cube, form, scale, rotate, shift):
     matrix = turn.as_matrix()[:axes, :axes]
     inside = (abs((points - shift) @ matrix / scale - 0.5) < 0.5).all(axis=-1)
     assert inside.sum() > 50
-    assert np.array_equal(shape.inside(lines), inside)
+    assert np.array_equal(shape.inside(broadcasting(lines)), inside)
 
     starts = points[inside & ~np.roll(inside, -1, -1)].T
-    _, normals = shape.cuts(starts, 0, starts[0] + lines[0][1] - lines[0][0])
+    _, normals = shape.cuts(starts, starts + np.eye(axes)[:, :1] * (lines[0][1] - lines[0][0]))
     assert np.allclose(abs(normals.T @ matrix).max(axis=1), 1, atol=1e-6)
 
 
@@ -63,7 +64,9 @@ def test_a_flat_part_can_be_turned_into_the_plane_of_a_2d_grid(tmp_path):
     upright.export(path := tmp_path / "part.stl")
     x = np.linspace(-0.51, 2.53, 30)
     inside = (x > 0) & (x[:, None] > 0) & (x / 2 + x[:, None] < 1)
-    assert np.array_equal(shape_of(2, file=path, rotate=[-90, 0, 0]).inside([x, x]), inside)
+    assert np.array_equal(
+        shape_of(2, file=path, rotate=[-90, 0, 0]).inside([x[None], x[:, None]]), inside
+    )
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ import trimesh
 import parssp
 from parssp.boundaries.bodies.triangles import Triangles
 from parssp.errors import InputError, ParsspWarning
+from parssp.grid.geometry import broadcasting
 from tests.support import launch
 from tests.support.bodies import blast, ran, with_body
 from tests.support.solving import solved
@@ -29,15 +30,28 @@ def test_a_torus_has_its_cells_and_normals(form, tmp_path):
     mesh = saved(torus, tmp_path / "part.stl", file_type=form)
     lines = [np.linspace(-1.5, 1.51, n) for n in (31, 25, 21)]
     z, y, x = np.meshgrid(*lines[::-1], indexing="ij")
-    level, inside = np.hypot(np.hypot(x, y) - 1, z) - 0.4, mesh.inside(lines)
+    level, inside = np.hypot(np.hypot(x, y) - 1, z) - 0.4, mesh.inside(broadcasting(lines))
     assert inside[level < -0.003].all() and not inside[level > 0.003].any()
     for axis, line in enumerate(lines):
         leaves = inside & ~np.roll(inside, -1, 2 - axis)
         starts = np.array([x[leaves], y[leaves], z[leaves]])
-        points, normals = mesh.cuts(starts, axis, starts[axis] + (line[1] - line[0]))
+        points, normals = mesh.cuts(starts, starts + np.eye(3)[:, [axis]] * (line[1] - line[0]))
         outward = (points - [[1], [1], [0]] * points / np.hypot(*points[:2])) / 0.4
         assert abs(np.linalg.norm(outward, axis=0) - 1).max() < 0.01
         assert abs((outward * normals).sum(axis=0)).min() > 0.98
+
+
+def test_scattered_points_and_slanted_segments_find_a_ball(tmp_path):
+    ball = saved(trimesh.creation.icosphere(4), tmp_path / "part.stl")
+    starts, ends = np.random.default_rng(0).uniform(-1, 1, (2, 3, 4000))
+    radii, inside = np.linalg.norm(starts, axis=0), ball.inside(list(starts))
+    assert inside[radii < 0.998].all() and not inside[radii > 1].any()
+    leaves = inside & (np.linalg.norm(ends, axis=0) > 1)
+    starts, ends = starts[:, leaves], ends[:, leaves]
+    points, normals = ball.cuts(starts, ends)
+    assert abs(np.cross(points - starts, ends - starts, axis=0)).max() < 1e-12
+    assert abs(np.linalg.norm(points, axis=0) - 1).max() < 0.002
+    assert abs((points * normals).sum(axis=0)).min() > 0.998
 
 
 def test_lines_through_edges_and_corners_are_counted_once(tmp_path):
@@ -49,7 +63,7 @@ def test_lines_through_edges_and_corners_are_counted_once(tmp_path):
     line = np.arange(-8, 9) / 4
     z, y, x = np.meshgrid(line, line, line, indexing="ij")
     level = np.minimum(abs(x), abs(x - 0.5)) + abs(y) + abs(z) - 1
-    inside = saved(both, tmp_path / "part.stl").inside([line] * 3)
+    inside = saved(both, tmp_path / "part.stl").inside(broadcasting([line] * 3))
     assert inside[level < 0].all() and not inside[level > 0].any()
 
 
@@ -117,9 +131,12 @@ def test_a_2d_grid_needs_only_an_outline(kept, tmp_path):
     flat = [1, 1, kept == "walls"]
     trimesh.Trimesh(ring.vertices * flat, ring.faces[chosen], process=False).export(path)
     mesh, line = Triangles.read(path, "file", np.array([0.0, 0, 1])), np.linspace(-1.2, 1.21, 40)
-    level, inside = abs(np.hypot(line, line[:, None]) - 0.75) - 0.25, mesh.inside([line, line])
+    level, inside = (
+        abs(np.hypot(line, line[:, None]) - 0.75) - 0.25,
+        mesh.inside([line[None], line[:, None]]),
+    )
     assert inside[level < -0.001].all() and not inside[level > 0.001].any()
-    points, normals = mesh.cuts(np.array([[0.7], [0.6]]), 0, np.array([0.9]))
+    points, normals = mesh.cuts(np.array([[0.7], [0.6]]), np.array([[0.9], [0.6]]))
     assert np.allclose([points, abs(normals)], [[0.8], [0.6]], atol=0.02)
     with pytest.raises(InputError, match=r"is not closed|is flat"):
         Triangles.read(path, "file")

@@ -11,6 +11,7 @@ from parssp.errors import InputError
 from parssp.grid.decomposition import Decomposition
 from parssp.grid.geometry import Array
 from parssp.grid.halo import Ends
+from parssp.grid.stencils import dot
 from parssp.runtime.parallel import together
 
 OTHER_BODIES = (
@@ -18,7 +19,8 @@ OTHER_BODIES = (
     "a new case can start from a snapshot, with initial.file"
 )
 _STAIR, _SLIP, _NO_SLIP = 0.0, 1.0, 2.0
-_ROUNDING = 1e-9
+_ALIGNED = 1e-7
+"""The angle below which a surface lies along a face. It covers a level's rounding errors."""
 
 
 class Solids:
@@ -48,7 +50,7 @@ class Solids:
         with together(block.comm):
             for faces in cover.faces:
                 entries = _entries(bodies[faces.number - 1], faces)
-                self.surface[marks[faces.cells], faces.axis, faces.side] = entries.T
+                self.surface[marks[*faces.cells[::-1]], faces.axis, faces.side] = entries.T
 
     def blank(self, values: Array) -> None:
         """Put NaN in the solid cells of an array over the block."""
@@ -62,16 +64,18 @@ class Solids:
 
 def _entries(body: Body, faces: Faces) -> Array:
     """The rows of `Solids.surface` for these faces, as (value, face)."""
-    axis, (points, normals) = faces.axis, faces.cuts
-    along = np.eye(len(points))[:, [axis]]
-    normals = np.where(np.isnan(normals), along, normals)
+    normals = np.where(np.isnan(faces.normals), faces.grid_normals, faces.normals)
+    velocity, temperature = faces.wall[:-1], faces.wall[-1]
     if body.no_slip:
-        *velocities, temperature = body.wall_at(points)
-        vector = velocities - sum(velocities * normals) * normals
-        tight = abs(vector[axis]) <= _ROUNDING * abs(vector).max(axis=0)
-        sealed = tight | body.conservative
+        vector = velocity - dot(velocity, normals) * normals
+        through = abs(dot(vector, faces.grid_normals))
+        sealed = (through <= _ALIGNED * abs(vector).max(axis=0)) | body.conservative
         kind = np.full(len(sealed), _NO_SLIP)
     else:
-        sealed = (abs(normals * (1 - along)).max(axis=0) <= _ROUNDING) | body.conservative
-        vector, kind, temperature = normals, np.where(sealed, _STAIR, _SLIP), np.zeros(len(sealed))
-    return np.array([sealed, kind, *(vector * faces.signs), temperature])
+        slant = normals - dot(normals, faces.grid_normals) * faces.grid_normals
+        sealed = (abs(slant).max(axis=0) <= _ALIGNED) | body.conservative
+        vector, kind = (
+            np.where(sealed, faces.grid_normals, normals),
+            np.where(sealed, _STAIR, _SLIP),
+        )
+    return np.array([sealed, kind, *vector, temperature])

@@ -5,7 +5,7 @@ from mpi4py import MPI
 
 from parssp.boundaries.bodies.cover import Cover, shifted, widened
 from parssp.errors import InputError
-from parssp.grid.geometry import AXES, Mask
+from parssp.grid.geometry import Mask, place
 from parssp.runtime.parallel import together
 
 MARGIN = 4
@@ -34,21 +34,27 @@ def survey(cover: Cover, comm: MPI.Comm) -> list[str]:
             )
         with together(comm):
             faces, thin = _thin_places(cover, number)
-            places = np.argwhere(thin[block])[:1, ::-1] + cover.margin
-        first = [tuple(line[n] for line, n in zip(cover.lines, p, strict=True)) for p in places]
+            first = _first_place(cover, thin[block])
         if comm.allreduce(int(thin[block].sum())) > _MOST_THIN * comm.allreduce(faces):
-            point = comm.allreduce(first[0] if first else (np.inf,), op=_earlier)
+            _, where = comm.allreduce(first, op=min)
             warnings.append(
-                f"{body.key}: {body.name} is too thin for the grid, first near "
-                f"{', '.join(f'{a} = {x:.6g}' for a, x in zip(AXES, point, strict=False))}; "
+                f"{body.key}: {body.name} is too thin for the grid, first near {where}; "
                 "flow passes through where it is less than two cells thick, so refine the grid"
             )
     _require_sliding(cover, comm)
     return warnings
 
 
-def _earlier(a: tuple[float, ...], b: tuple[float, ...]) -> tuple[float, ...]:
-    return min(a, b, key=lambda point: point[::-1])
+def _first_place(cover: Cover, chosen: Mask) -> tuple[list[int], str]:
+    """The first of the chosen cells of the block: its indices in the grid, x last, and its place.
+
+    If there is none, the indices come after those of any cell.
+    """
+    if not chosen.any():
+        return list(cover.mesh.shape), ""
+    pairs = zip(cover.originals[::-1], np.argwhere(chosen)[0] + cover.margin, strict=True)
+    cell = [int(line[n]) for line, n in pairs]
+    return cell, place(cover.mesh.position([[n] for n in cell[::-1]]), (0,) * len(cell))
 
 
 def _thin_places(cover: Cover, number: int) -> tuple[int, Mask]:
@@ -58,27 +64,30 @@ def _thin_places(cover: Cover, number: int) -> tuple[int, Mask]:
     """
     own, fluid, block = cover.owner == number, cover.owner == 0, cover.within(0)
     thick, touched, faces = ~fluid, own, 0
-    for axis, line in enumerate(cover.lines):
+    shape, cells = cover.bodies[number - 1].shape, [line.tolist() for line in cover.originals]
+    centres = cover.mesh.position(cells)
+    for axis, line in enumerate(cover.originals):
         thick = thick & shifted(thick, axis, 1)
         faces += sum(int((own & shifted(fluid, axis, step))[block].sum()) for step in (1, -1))
-        gaps = np.where(cover.wraps(axis), 0.0, np.diff(line, append=line[-1]))
+        following = np.where(cover.wraps(axis), line, [*line[1:], line[-1]]).tolist()
+        ends = cover.mesh.position([*cells[:axis], following, *cells[axis + 1 :]])
         for share in _SAMPLES:
-            lines = [*cover.lines[:axis], line + share * gaps, *cover.lines[axis + 1 :]]
-            touched = touched | (fluid & cover.bodies[number - 1].shape.inside(lines))
+            between = [a + share * (b - a) for a, b in zip(centres, ends, strict=True)]
+            touched = touched | (fluid & shape.inside(between))
     return faces, touched & ~widened(thick, MARGIN - 1)
 
 
 def _require_sliding(cover: Cover, comm: MPI.Comm) -> None:
+    """Refuse a no-slip wall whose velocity crosses its surface. Collective."""
     if not any(body.no_slip for body in cover.bodies):
         return
     speeds = np.zeros((len(cover.bodies), 2))
     with together(comm):
         for faces in cover.faces:
-            if (body := cover.bodies[faces.number - 1]).no_slip:
-                velocity = body.wall_at(faces.cuts.points)[:-1]
-                through = np.nan_to_num(sum(velocity * faces.cuts.normals))
-                found = abs(through).max(), np.sqrt(sum(velocity**2)).max()
-                speeds[faces.number - 1] = np.maximum(speeds[faces.number - 1], found)
+            velocity = faces.wall[:-1]
+            through = np.nan_to_num(sum(velocity * faces.normals))
+            found = abs(through).max(), np.sqrt(sum(velocity**2)).max()
+            speeds[faces.number - 1] = np.maximum(speeds[faces.number - 1], found)
     comm.Allreduce(MPI.IN_PLACE, speeds, op=MPI.MAX)
     for body, (through, speed) in zip(cover.bodies, speeds, strict=True):
         if through > _MOST_THROUGH * speed:

@@ -16,23 +16,26 @@ from parssp.boundaries.bodies.triangles import Triangles
 from parssp.boundaries.sides import Boundaries
 from parssp.case import Case
 from parssp.errors import InputError
-from parssp.grid.geometry import Grid
+from parssp.grid.geometry import Mesh
 from parssp.physics.model import Equation
 from parssp.runtime.parallel import on_root
 
 MOST_SURVEYED = 1 << 24
-"""`parssp check` leaves the cells of a larger grid to the run."""
+"""`parssp check` leaves the survey to the run on a grid of more cells, or bytes of geometry."""
 
 
-def bodies_of(case: Case, equation: Equation, meshes: Mapping[str, Triangles]) -> list[Body]:
-    return [Body(table, f"body[{n}]", equation, meshes) for n, table in enumerate(case.body)]
+def bodies_of(case: Case, equation: Equation, triangles: Mapping[str, Triangles]) -> list[Body]:
+    return [Body(table, f"body[{n}]", equation, triangles) for n, table in enumerate(case.body)]
 
 
-def read_meshes(
+def read_triangles(
     case: Case, kept: Mapping[str, str] | None, comm: MPI.Comm
 ) -> tuple[dict[str, Triangles], list[str]]:
-    """The bodies' meshes by file, and warnings. A run that goes on has those `kept`, by key."""
-    meshes, warnings = {}, []
+    """The bodies' triangles by file, and warnings. Collective.
+
+    A run that goes on has those that its checkpoint has `kept`, by key.
+    """
+    triangles, warnings = {}, []
     for index, body in enumerate(case.body):
         if not body.file:
             continue
@@ -42,36 +45,37 @@ def read_meshes(
             on_root, comm, partial(Triangles.read, Path(body.file), f"{key}.file", depth)
         )
         if kept is None:
-            meshes[body.file] = read()
+            triangles[body.file] = read()
             continue
-        meshes[body.file] = mesh = Triangles.from_text(kept[key])
+        triangles[body.file] = own = Triangles.from_text(kept[key])
         with suppress(InputError):
-            if not np.array_equal(read().corners, mesh.corners):
+            if not np.array_equal(read().corners, own.corners):
                 warnings.append(
                     f"{key}.file has changed; the run keeps the shape that it began with"
                 )
-    return meshes, warnings
+    return triangles, warnings
 
 
-def check_bodies(boundaries: Boundaries, grid: Grid, probes: Sequence[Sequence[float]]) -> None:
-    """Raise an `InputError` for a side or a probe that could read a solid cell."""
-    if not (bodies := boundaries.bodies):
+def check_probes(
+    bodies: Sequence[Body], grid: Mesh, probes: Sequence[Sequence[float]], comm: MPI.Comm
+) -> None:
+    """Raise an `InputError` for a probe in a solid cell. Collective."""
+    if not bodies or grid.sampled:
         return
-    if any(patch.depth > 1 and not patch.condition.lets_out for patch in boundaries.patches()):
-        raise InputError("body: is not supported with a side that reads more than its last cell")
-    for index, point in enumerate(probes):
-        cells = [grid.cell_at(axis, x) for axis, x in enumerate(point)]
-        centre = [grid.centres(axis, cell, cell + 1) for axis, cell in enumerate(cells)]
+    for index, cell in enumerate(grid.locate(probes, comm)):
+        assert cell is not None
+        centre = grid.position([[n] for n in cell])
         for body in bodies:
             if body.shape.inside(centre).any():
                 raise InputError(
-                    f"diagnostics.probes[{index}]: {list(point)} lies in a cell of {body.name}"
+                    f"diagnostics.probes[{index}]: {list(probes[index])} lies in a cell of "
+                    f"{body.name}"
                 )
 
 
-def survey_whole_grid(boundaries: Boundaries, grid: Grid) -> list[str]:
+def survey_whole_grid(boundaries: Boundaries, grid: Mesh) -> list[str]:
     """What a run would find of its bodies, on this rank alone."""
-    if not boundaries.bodies or grid.size > MOST_SURVEYED:
+    if not boundaries.bodies or max(grid.size, grid.held_bytes(grid.cells)) > MOST_SURVEYED:
         return []
     cells = list(map(range, grid.cells))
     return survey(Cover(boundaries.bodies, grid, boundaries.ends, cells, MARGIN), MPI.COMM_SELF)

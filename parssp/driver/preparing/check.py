@@ -65,7 +65,7 @@ def checked_setup(
     """The set-up with its kernels, which are compiled once the input has passed. Collective."""
     comm = data.comm
     with postponed() as libraries:
-        problem = build_problem(data.case, data.grid, data.meshes, comm)
+        problem = build_problem(data.case, data.grid, data.triangles, comm)
         exact_solution(data.case.exact, problem.equation)
         formulas = Formulas(data.case, problem.equation, problem.equation.fields)
         setup = plan_run(problem, comm, ranks, data.coefficient_count + 2 * len(formulas.means))

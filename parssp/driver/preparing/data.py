@@ -16,7 +16,7 @@ from mpi4py import MPI
 from parssp import io
 from parssp.backend.memory import Array
 from parssp.case import Case, build_case, stored
-from parssp.driver.preparing.bodies import read_meshes
+from parssp.driver.preparing.bodies import read_triangles
 from parssp.driver.preparing.setup import Setup
 from parssp.errors import InputError
 from parssp.expressions import Expr
@@ -71,7 +71,7 @@ class CaseData:
         self.arrays: dict[str, Array] = {}
         """After `hold`, this rank's block of each coefficient, for checkpoints."""
         kept = self._record.get("meshes", {}) if earlier else None
-        self.meshes, self.warnings = read_meshes(case, kept, comm)
+        self.triangles, self.warnings = read_triangles(case, kept, comm)
         with ExitStack() as on_failure:
             on_failure.callback(self.close)
             tables = with_data_changed(stored.as_tables(case), self._coefficient, "equation")
@@ -121,9 +121,9 @@ class CaseData:
         }
 
     @cached_property
-    def _mesh_texts(self) -> dict[str, str]:
+    def _triangle_texts(self) -> dict[str, str]:
         files = ((f"body[{index}]", body.file) for index, body in enumerate(self.case.body))
-        return {key: self.meshes[file].as_text() for key, file in files if file}
+        return {key: self.triangles[file].as_text() for key, file in files if file}
 
     def record(self) -> dict[str, Any]:
         """The part of a checkpoint's record that, with `arrays`, holds the data. Not collective."""
@@ -132,7 +132,7 @@ class CaseData:
             for key, named in self._tables.items()
         }
         record = {"coefficients": [entry.key for entry in self._coefficients], "tables": tables}
-        record["meshes"] = self._mesh_texts
+        record["meshes"] = self._triangle_texts
         return {key: value for key, value in record.items() if value}
 
     @property

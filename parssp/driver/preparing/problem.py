@@ -12,7 +12,7 @@ from parssp.boundaries.sides import Boundaries, ends_of
 from parssp.boundaries.sponge import with_sponges
 from parssp.case import Case
 from parssp.driver.preparing import fitting
-from parssp.driver.preparing.bodies import bodies_of, check_bodies
+from parssp.driver.preparing.bodies import bodies_of, check_probes
 from parssp.driver.preparing.geometry import fitted
 from parssp.errors import InputError
 from parssp.fields.initial import InitialData
@@ -55,9 +55,9 @@ class Problem:
 
 
 def build_problem(
-    case: Case, grid: Mesh, meshes: Mapping[str, Triangles], comm: MPI.Comm
+    case: Case, grid: Mesh, triangles: Mapping[str, Triangles], comm: MPI.Comm
 ) -> Problem:
-    """The problem of a case on its `grid`, with its bodies' files in `meshes`. Collective."""
+    """The problem of a case on its `grid`, with its bodies' files in `triangles`. Collective."""
     equation = build_equation(case.equation, grid.dimensions, comm)
     if grid.curvilinear:
         equation = fitting.on_curved_grid(equation)
@@ -74,10 +74,10 @@ def build_problem(
         flow=Flow(narrowest=grid.narrowest_along(axes)),
     )
 
-    bodies = bodies_of(case, equation, meshes)
+    bodies = bodies_of(case, equation, triangles)
     boundaries = Boundaries(case.boundary, equation, bodies, curved=grid.curvilinear)
     fitting.check_axis(grid, boundaries)
-    check_bodies(boundaries, grid, case.diagnostics.probes)
+    check_probes(bodies, grid, case.diagnostics.probes, comm)
     upwind = scheme.dissipation == 1 and not scheme.global_splitting
     require_upwinding((patch.condition for patch in boundaries.patches()), upwind=upwind)
     on_root(comm, lambda: fitting.check_coefficients(equation, grid, case.time.start))
