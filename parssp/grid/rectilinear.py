@@ -104,8 +104,8 @@ class RectilinearMesh(Mesh):
 
     @property
     def table_bytes(self) -> int:
-        tables = [8 * 16 * self.cells[axis] for axis in self.stretched]
-        return max([*tables, 8 * 6 * self.cells[0] if self.symmetry else 0])
+        tables = [128 * self.cells[axis] for axis in self.stretched]
+        return max([*tables, 52 * self.cells[0] if self.symmetry else 0])
 
     # One axis alone
 
