@@ -93,6 +93,10 @@ class Mesh(ABC):
         """Whether a coordinate depends on more than one index."""
         return False
 
+    def coupled(self, axis: int) -> Sequence[int]:
+        """The axes along which the coordinate of one axis changes."""
+        return range(self.dimensions) if self.curvilinear else [axis]
+
     @property
     def is_uniform(self) -> bool:
         """Whether it is a plain box, whose cells all have the same shape and volume."""
@@ -286,19 +290,18 @@ class Mesh(ABC):
             planar = length(self.face_vectors(cells, across))
         return _SOLID_ANGLES[self.radial_power] * self.weights(cells, across) * planar
 
-    def weighted(self, values: Array, first: Sequence[int], across: int | None = None) -> Array:
-        """A box of values from the cell `first`, in array order, times their `measure`."""
-        return values * self.measure(cells_from(first, values.shape), across)
-
-    def integral(self, values: Array, first: Sequence[int], across: int | None = None) -> float:
-        """The sum of the `weighted` values."""
-        measure = self.measure(cells_from(first, values.shape), across)
-        if measure.size == 1:
-            return float(values.sum() * measure.item())
-        return float((values * measure).sum())
+    def weighted(self, values: Array, first: Sequence[int]) -> Array:
+        return values * self.measure(cells_of(tuple(slice(0, n) for n in values.shape), first))
 
     def volumes(self) -> float:
         return 1.0
+
+    def integral(self, values: Array, first: Sequence[int], across: int | None = None) -> float:
+        """The sum of values times `measure`, in a box from the cell `first`, in array order."""
+        measure = self.measure(cells_of(tuple(slice(0, n) for n in values.shape), first), across)
+        if measure.size == 1:
+            return float(values.sum() * measure.item())
+        return float((values * measure).sum())
 
     # The step
 
@@ -333,9 +336,10 @@ def along(cells: Cells, axis: int, line: Sequence[int]) -> list[Sequence[int]]:
     return [*cells[:axis], line, *cells[axis + 1 :]]
 
 
-def cells_from(first: Sequence[int], shape: Sequence[int]) -> list[range]:
-    """The cells, x first, of an array whose `first` cell and `shape` are in array order."""
-    return [range(n, n + count) for n, count in zip(first, shape, strict=True)][::-1]
+def cells_of(box: Box, start: Sequence[int]) -> list[range]:
+    """The cells, x first, in a box of an array whose first cell is `start`, in array order."""
+    parts = zip(start, box, strict=True)
+    return [range(n + part.start, n + part.stop, part.step or 1) for n, part in parts][::-1]
 
 
 def indices(cells: ArrayLike) -> Array:

@@ -11,17 +11,21 @@ from parssp.grid.geometry import Array, Box, Cells
 _SLAB = 1 << 16
 
 
-def slabs(shape: Sequence[int], components: int = 1) -> Iterator[Box]:
-    """Boxes that cover an array of cells in memory order, small enough for NumPy temporaries."""
-    inner = components * math.prod(shape[1:])
-    if inner > _SLAB and len(shape) > 1:
-        for index in range(shape[0]):
-            for rest in slabs(shape[1:], components):
-                yield slice(index, index + 1), *rest
+def slabs(shape: Sequence[int], components: int = 1, most: int | None = None) -> Iterator[Box]:
+    """Boxes that cover an array of cells in memory order, small enough for NumPy temporaries.
+
+    Each has at `most` so many values, if a cell has so many `components`, or else one cell.
+    """
+    if 0 in shape:
         return
-    step = max(_SLAB // inner, 1)
-    for index in range(0, shape[0], step):
-        yield slice(index, min(index + step, shape[0])), *(slice(0, n) for n in shape[1:])
+    cells = max((most or _SLAB) // components, 1)
+    axis = next(axis for axis in range(len(shape)) if math.prod(shape[axis + 1 :]) <= cells)
+    stride = cells // math.prod(shape[axis + 1 :])
+    whole = tuple(slice(0, length) for length in shape[axis + 1 :])
+    for outer in product(*map(range, shape[:axis])):
+        leading = tuple(slice(index, index + 1) for index in outer)
+        for first in range(0, shape[axis], stride):
+            yield (*leading, slice(first, min(first + stride, shape[axis])), *whole)
 
 
 def tiles(cells: Sequence[range]) -> Iterator[tuple[range, ...]]:

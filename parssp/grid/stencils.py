@@ -200,6 +200,8 @@ def cross(a: Array, b: Array) -> Array:
 
 def normals(tangents: Sequence[Array]) -> list[Array]:
     """The cofactors: per axis, the area vector of the face that the other tangents span."""
+    if len(tangents) == 1:
+        return [np.ones_like(tangents[0])]
     if len(tangents) == 2:
         (x_xi, y_xi), (x_eta, y_eta) = tangents
         return [np.stack([y_eta, -x_eta]), np.stack([-y_xi, x_xi])]

@@ -17,7 +17,8 @@ from mpi4py import MPI
 from numpy.lib.stride_tricks import as_strided
 from numpy.typing import ArrayLike, NDArray
 
-from parssp.io.tiles import Box, Floats, Values, corner, extent, shifted
+from parssp.grid.geometry import Box
+from parssp.io.tiles import Floats, Values, corner, extent, shifted
 from parssp.runtime.nodes import nodes_of
 
 Counts = NDArray[np.int64]

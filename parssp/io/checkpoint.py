@@ -19,8 +19,7 @@ import numpy as np
 from mpi4py import MPI
 
 from parssp.errors import InputError
-from parssp.grid.curved import CurvedGrid
-from parssp.grid.geometry import Grid
+from parssp.grid.geometry import Array, Grid
 from parssp.io import disk, migrate
 from parssp.io.aggregation import (
     Aggregation,
@@ -32,9 +31,8 @@ from parssp.io.aggregation import (
 from parssp.io.checksum import MODULUS, block_checksum
 from parssp.io.folder import checkpoint_path, checkpoints, number_of
 from parssp.io.hdf5 import NODES, DamagedFile, check_format, opened, own_dataset, text
-from parssp.io.points import stored_nodes
-from parssp.io.stored_grid import common_attributes, stored_grid
-from parssp.io.tiles import FLOAT, Array, corner
+from parssp.io.stored_grid import common_attributes, file_nodes, stored_grid
+from parssp.io.tiles import FLOAT, corner
 from parssp.io.transport import PlainFile, stripe_bytes
 from parssp.io.writer import Block, Options, write_file
 from parssp.runtime.nodes import nodes_of
@@ -183,8 +181,8 @@ def write_checkpoint(
     blocks = {
         name: Block((len(view), *grid.shape), (0, *start), view) for name, view in arrays.items()
     }
-    if isinstance(grid, CurvedGrid) and not grid.source.has_centres:
-        blocks[NODES] = stored_nodes(grid, start[::-1], next(iter(arrays.values())).shape[:0:-1])
+    if nodes := file_nodes(grid, start, next(iter(arrays.values())).shape[1:]):
+        blocks[NODES] = Block((grid.dimensions, *(n + 1 for n in grid.shape)), (0, *start), nodes)
 
     def describe(file: h5py.File, checksums: Mapping[str, int]) -> None:
         file.attrs["format"] = _fixed("parssp checkpoint")

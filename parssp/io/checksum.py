@@ -15,7 +15,9 @@ from functools import cache, lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from parssp.io.tiles import FLOAT, Array, Values, corner, row_numbers, shifted, tiles
+from parssp.grid.geometry import Array
+from parssp.grid.slabs import slabs
+from parssp.io.tiles import FLOAT, Values, corner, row_numbers, shifted
 
 MODULUS = 2**64
 _CACHED_VALUES = 2**15
@@ -27,7 +29,7 @@ def block_checksum(values: Values, start: Sequence[int], shape: Sequence[int]) -
     """The checksum's share of any block, at `start` in an array of `shape`, read tile by tile."""
     shares = (
         checksum(np.ascontiguousarray(values[box], FLOAT), corner(shifted(box, start)), shape)
-        for box in tiles(values.shape, _COPIED_VALUES)
+        for box in slabs(values.shape, most=_COPIED_VALUES)
     )
     return sum(shares) % MODULUS
 
@@ -39,7 +41,7 @@ def checksum(values: Array, start: Sequence[int], shape: Sequence[int]) -> int:
     bits = values.view("<u8").reshape(rows.size, values.shape[-1])
     buffer = np.empty(min(bits.size, _CACHED_VALUES), np.uint64)
     total = 0
-    for down, across in tiles(bits.shape, _CACHED_VALUES):
+    for down, across in slabs(bits.shape, most=_CACHED_VALUES):
         part = bits[down, across]
         folded = np.right_shift(part, 32, out=buffer[: part.size].reshape(part.shape))
         folded ^= part

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any, overload
 import numpy as np
 
 from parssp.errors import InputError, suggestion
+from parssp.grid.geometry import Array
 from parssp.io import migrate
 from parssp.io.folder import snapshots
 from parssp.io.hdf5 import check_format, opened, own_dataset, text
 from parssp.io.stored_grid import stored_grid
-from parssp.io.tiles import Array
 from parssp.io.vtkhdf import GROUP
 
 if TYPE_CHECKING:

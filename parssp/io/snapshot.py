@@ -1,8 +1,8 @@
 """Writing a snapshot: the variables on the whole grid, with their coordinates."""
 
 import json
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 
 import h5py
@@ -10,36 +10,20 @@ import numpy as np
 from mpi4py import MPI
 
 from parssp.errors import InputError
-from parssp.grid.curved import CurvedGrid
-from parssp.grid.geometry import AXES, Grid
+from parssp.grid.geometry import AXES, Array, Cells, Mesh
+from parssp.grid.slabs import slabs
 from parssp.io.hdf5 import VARIABLE_NAMES, bare_dimension, edges_name
-from parssp.io.points import curved_coordinates
-from parssp.io.stored_grid import common_attributes, index_names
-from parssp.io.tiles import FLOAT, Array, Box, Values, tiles
+from parssp.io.stored_grid import common_attributes, index_names, own_nodes
+from parssp.io.tiles import FLOAT, Computed, Values
 from parssp.io.vtkhdf import GROUP, SAME_FILE, add_vtkhdf
 from parssp.io.writer import Block, Options, write_file
 from parssp.runtime.parallel import together
 
 
-@dataclass(frozen=True)
-class _Positions:
-    """Points `shift` cells from the centres along an axis, made on demand: in 1D they are many."""
-
-    grid: Grid
-    axis: int
-    first: int
-    shape: tuple[int]
-    shift: float
-
-    def __getitem__(self, box: Box, /) -> Array:
-        start, stop = self.first + box[0].start, self.first + box[0].stop
-        return self.grid.points(self.axis, range(start, stop), self.shift)
-
-
 def write_snapshot(
     path: Path,
     comm: MPI.Comm,
-    grid: Grid,
+    grid: Mesh,
     start: Sequence[int],
     fields: Mapping[str, Values],
     *,
@@ -64,7 +48,7 @@ def write_snapshot(
             raise InputError(f"a variable in a snapshot cannot be named {name!r}")
     dtypes = _least_types(comm, fields) if single else dict.fromkeys(fields, FLOAT)
     blocks = {name: Block(grid.shape, tuple(start), fields[name], dtypes[name]) for name in fields}
-    blocks |= _coordinates(grid, start[::-1], next(iter(fields.values())).shape[::-1])
+    blocks |= _coordinates(grid, start, next(iter(fields.values())).shape)
 
     def describe(file: h5py.File, _: object) -> None:
         file.attrs["format"] = "parssp snapshot"
@@ -92,6 +76,34 @@ def write_snapshot(
     write_file(Path(path), comm, blocks, describe, options or Options())
 
 
+def _coordinates(grid: Mesh, start: Sequence[int], shape: Sequence[int]) -> dict[str, Block]:
+    """A block's share of the centres and the nodes. Tuples are in array order.
+
+    A coordinate that follows one index is shared among the blocks along that edge of the grid.
+    """
+
+    def coordinate(points: Callable[[Cells], list[Array]], axis: int, spans: Cells) -> Array:
+        lines = dict(zip(grid.coupled(axis), spans[::-1], strict=True))
+        values = points([lines.get(n, [0]) for n in range(grid.dimensions)])[axis]
+        return values.reshape([len(span) for span in spans])
+
+    datasets = {}
+    for axis, name in enumerate(AXES[: grid.dimensions]):
+        dimensions = [grid.dimensions - 1 - n for n in reversed(grid.coupled(axis))]
+        others = [first for n, first in enumerate(start) if n not in dimensions]
+        counts = shape if all(shape) and not any(others) else [0] * len(shape)
+        cells = [range(first, first + count) for first, count in zip(start, counts, strict=True)]
+        nodes = own_nodes(grid, cells)
+        for key, points, spans, more in (
+            (name, grid.position, cells, 0),
+            (edges_name(name), grid.nodes, nodes, 1),
+        ):
+            values = Computed([spans[n] for n in dimensions], partial(coordinate, points, axis))
+            whole = tuple(grid.shape[n] + more for n in dimensions)
+            datasets[key] = Block(whole, tuple(start[n] for n in dimensions), values)
+    return datasets
+
+
 def _least_types(comm: MPI.Comm, fields: Mapping[str, Values]) -> dict[str, np.dtype[np.floating]]:
     """float32 for each field that it holds to its own rounding, and else float64. Collective.
 
@@ -101,7 +113,7 @@ def _least_types(comm: MPI.Comm, fields: Mapping[str, Values]) -> dict[str, np.d
     extremes = np.full((len(fields), 3), -np.inf)
     with together(comm):
         for row, field in zip(extremes, fields.values(), strict=True):
-            for box in tiles(field.shape):
+            for box in slabs(field.shape):
                 values = field[box]
                 values = values[np.isfinite(values) & (values != 0)]
                 if values.size:
@@ -115,7 +127,7 @@ def _least_types(comm: MPI.Comm, fields: Mapping[str, Values]) -> dict[str, np.d
     return {name: np.dtype("<f4") if fit else FLOAT for name, fit in zip(fields, fits, strict=True)}
 
 
-def _name_indices(file: h5py.File, grid: Grid, names: Sequence[str]) -> None:
+def _name_indices(file: h5py.File, grid: Mesh, names: Sequence[str]) -> None:
     """Give a curvilinear grid's datasets the dimensions and coordinates that netCDF readers see."""
     axes = AXES[: grid.dimensions]
     for dimension, index in enumerate(index_names(grid, names)):
@@ -128,21 +140,3 @@ def _name_indices(file: h5py.File, grid: Grid, names: Sequence[str]) -> None:
             dataset.dims[dimension].attach_scale(scale)
     for name in names:
         file[name].attrs["coordinates"] = " ".join(axes)
-
-
-def _coordinates(grid: Grid, start: Sequence[int], counts: Sequence[int]) -> dict[str, Block]:
-    """Centres and edges, shared among the blocks that lie along each axis. Tuples run x first."""
-    if isinstance(grid, CurvedGrid):
-        return curved_coordinates(grid, start, counts)
-    blocks = {}
-    for axis, (first, count, cells) in enumerate(zip(start, counts, grid.cells, strict=True)):
-        on_axis = all(counts) and not any(
-            index for other, index in enumerate(start) if other != axis
-        )
-        centres = count if on_axis else 0
-        edges = count + (first + count == cells) if on_axis else 0
-        blocks[AXES[axis]] = Block((cells,), (first,), _Positions(grid, axis, first, (centres,), 0))
-        blocks[edges_name(AXES[axis])] = Block(
-            (cells + 1,), (first,), _Positions(grid, axis, first, (edges,), -0.5)
-        )
-    return blocks

@@ -20,6 +20,7 @@ from parssp.grid.rectilinear import RectilinearMesh
 from parssp.grid.stencils import Index
 from parssp.grid.stretching import Stretching
 from parssp.io.hdf5 import FORMAT_VERSION, NODES, edges_name, own_dataset, read_points, text
+from parssp.io.tiles import Computed
 
 
 def common_attributes(grid: Mesh, time: float, step: int) -> dict[str, Any]:
@@ -87,6 +88,25 @@ class _SnapshotPoints(Derived):
             for corner in product(*ends)
         ]
         return np.asarray(np.mean(corners, axis=0))
+
+
+def own_nodes(grid: Mesh, cells: Sequence[range]) -> list[range]:
+    """The nodes that a block writes, in array order as its `cells` are: their lower ones, and at
+    the grid's upper ends the upper ones too."""
+    spans = zip(cells, grid.shape, strict=True)
+    return [range(span.start, span.stop + (count - 1 in span)) for span, count in spans]
+
+
+def file_nodes(grid: Mesh, start: Sequence[int], shape: Sequence[int]) -> Computed | None:
+    """A block's nodes as they were read, (component, z, y, x), if they come from a file."""
+    if not isinstance(grid, CurvilinearMesh) or grid.source.has_centres:
+        return None
+
+    def as_read(spans: Sequence[range]) -> Array:
+        return grid.source([2 * np.asarray(span) for span in spans[:0:-1]])[spans[0]]
+
+    cells = [range(first, first + count) for first, count in zip(start, shape, strict=True)]
+    return Computed([range(grid.dimensions), *own_nodes(grid, cells)], as_read)
 
 
 def index_names(grid: Mesh, variables: Collection[str]) -> list[str]:

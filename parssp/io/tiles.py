@@ -1,19 +1,17 @@
-"""Cutting a block into tiles, so that nothing of a block's size is ever copied."""
+"""Arrays that are read a box at a time, so that nothing of a block's size is ever copied."""
 
-import itertools
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-Box = tuple[slice, ...]
-Array = NDArray[np.float64]
+from parssp.grid.geometry import Array, Box
+
 Floats = NDArray[np.floating]
 
 FLOAT = np.dtype("<f8")
-TILE_VALUES = 2**18
 
 
 class Values(Protocol):
@@ -25,18 +23,21 @@ class Values(Protocol):
     def __getitem__(self, box: Box, /) -> Floats: ...
 
 
-def tiles(shape: Sequence[int], limit: int | None = None) -> Iterator[Box]:
-    """Boxes of at most `limit` values that cover an array in C order."""
-    limit = limit or TILE_VALUES
-    if 0 in shape:
-        return
-    axis = next(axis for axis in range(len(shape)) if math.prod(shape[axis + 1 :]) <= limit)
-    stride = limit // math.prod(shape[axis + 1 :])
-    whole = tuple(slice(0, length) for length in shape[axis + 1 :])
-    for outer in itertools.product(*map(range, shape[:axis])):
-        leading = tuple(slice(index, index + 1) for index in outer)
-        for first in range(0, shape[axis], stride):
-            yield (*leading, slice(first, min(first + stride, shape[axis])), *whole)
+@dataclass(frozen=True)
+class Computed:
+    """`Values` at the `indices` along each dimension, of which `compute` gives any part."""
+
+    indices: Sequence[range]
+    compute: Callable[[Sequence[range]], Array]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(map(len, self.indices))
+
+    def __getitem__(self, box: Box, /) -> Array:
+        if 0 in extent(box):
+            return np.empty(extent(box))
+        return self.compute([span[part] for span, part in zip(self.indices, box, strict=True)])
 
 
 def shifted(box: Box, start: Sequence[int]) -> Box:
@@ -47,10 +48,12 @@ def shifted(box: Box, start: Sequence[int]) -> Box:
 
 
 def corner(box: Box) -> tuple[int, ...]:
+    """The first index of a box along each dimension."""
     return tuple(part.start for part in box)
 
 
 def extent(box: Box) -> tuple[int, ...]:
+    """The shape of a box without steps."""
     return tuple(part.stop - part.start for part in box)
 
 

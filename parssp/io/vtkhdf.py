@@ -104,8 +104,8 @@ def add_vtkhdf(
 def _least_width(grid: Grid, axis: int) -> float:
     """Between faces. The scheme's own widths mean nothing on the cells that a stride leaves."""
     if axis in grid.stretched:
-        return float(np.diff(grid.points(axis, range(grid.cells[axis] + 1), -0.5)).min())
-    return float(grid.widths(axis, 0, 1)[0])
+        return float(np.diff(grid.reference.points(axis, range(grid.cells[axis] + 1), -0.5)).min())
+    return (grid.upper[axis] - grid.lower[axis]) / grid.cells[axis]
 
 
 def _name_dimensions(group: h5py.Group) -> None:

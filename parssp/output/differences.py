@@ -1,80 +1,92 @@
 """First derivatives of a block's values, for output."""
 
+from collections.abc import Sequence
 from fractions import Fraction
 from functools import cache
 from math import prod
-from typing import Any
 
 import numpy as np
 
-from parssp.backend.memory import Array
-from parssp.grid.curved import CurvedGrid
-from parssp.grid.stencils import dot, normals, total
-from parssp.io.tiles import Box
+from parssp.grid.geometry import Array, Box, along, cells_of
+from parssp.grid.stencils import Index, dot, normals, total
 from parssp.spatial.domain import Domain
+
+_BESIDE_BODY = ({-1: -0.5, 1: 0.5}, {1: 2, 2: -0.5}, {-1: -2, -2: 0.5}, {1: 1}, {-1: -1})
+"""Weights by the step to a neighbour. The first stencil whose cells are all fluid serves."""
 
 
 def difference(padded: Array, axis: int, box: Box, domain: Domain) -> Array:
-    """The derivative along an axis (0 is x) in a box of the block, which may have steps.
+    """The derivative by a coordinate (0 is x) in a box of the block, which may have steps.
 
     It is of order 4 with three or more layers of ghosts, and otherwise of order 2. At the grid's
-    boundary the stencil is one-sided, so no boundary condition enters.
+    sides the stencil is one-sided, so no boundary condition enters. Beside solid cells, which hold
+    NaN, it shrinks to order 2 or to what the fluid has room for. The same stencils give the
+    derivatives of the coordinates, so a linear field is exact.
     """
-    grid = domain.grid
-    if not isinstance(grid, CurvedGrid):
-        return _along(padded, axis, box, domain)
-    # The same stencils give the derivatives of the coordinates, so a linear field is exact.
-    ghost, block, axes = domain.layout.ghost, domain.block, range(grid.dimensions)
-    centres = grid.position(
-        [range(a - ghost, b + ghost) for a, b in zip(block.start, block.stop, strict=True)]
-    )
-    cells = [
-        range(n + s.start, n + s.stop, s.step or 1)
-        for n, s in zip(block.start, box[::-1], strict=True)
-    ]
-    tangents = [
-        np.stack([_along(x, index, box, domain) for x in centres])
-        if grid.cells[index] > 1
-        else grid.tangents(cells)[index]
-        for index in axes
-    ]
+    axes = domain.grid.coupled(axis)
+    rises, tangents = zip(*(_by_index(padded, n, axes, box, domain) for n in axes), strict=True)
     areas = normals(tangents)
-    rises = total([areas[index][axis] * _along(padded, index, box, domain) for index in axes])
-    return rises / dot(tangents[0], areas[0])
+    terms = [area[axes.index(axis)] * rise for area, rise in zip(areas, rises, strict=True)]
+    return total(terms) / dot(tangents[0], areas[0])
 
 
-def _along(padded: Array, axis: int, box: Box, domain: Domain) -> Array:
-    """The derivative along a line of cells: on a curvilinear grid, by their index."""
-    ghost, cells, dimension = domain.layout.ghost, domain.grid.cells[axis], len(box) - 1 - axis
-    local = np.arange(box[dimension].start, box[dimension].stop, box[dimension].step)
-    cell = local + domain.block.start[axis]
-    reach = 2 if ghost > 2 else 1
-    count, first = np.full_like(cell, 2 * reach + 1), cell - reach
-    if not domain.boundaries.periodic[axis]:
+def _by_index(
+    padded: Array, axis: int, coordinates: Sequence[int], box: Box, domain: Domain
+) -> tuple[Array, Array]:
+    """The derivatives by the index along an axis: of the values, and of these coordinates."""
+    grid, block, ghost = domain.grid, domain.block, domain.layout.ghost
+    cells, count = cells_of(box, block.start[::-1]), grid.cells[axis]
+    cell, reach = np.array(cells[axis]), 2 if ghost > 2 else 1
+    known = range(block.start[axis] - ghost, block.stop[axis] + ghost)
+    size, first = np.full_like(cell, 2 * reach + 1), cell - reach
+    if not wraps(domain, axis):
+        known = range(max(known.start, 0), min(known.stop, count))
         # A block at the boundary sees at least twice as many cells as it has layers of ghosts.
-        count[(cell < reach) | (cell >= cells - reach)] = min(2 * reach + 1, 2 * ghost, cells)
-        first = first.clip(0, cells - count)
-    stencils = _stencils(2 * reach + 1)[count, cell - first]
+        size[(cell < reach) | (cell >= count - reach)] = min(2 * reach + 1, 2 * ghost, count)
+        first = first.clip(0, count - size)
+    line = range(max(known.start, cell[0] - 4), min(known.stop, cell[-1] + 5))
+    window = [slice(part.start + ghost, part.stop + ghost, part.step) for part in box]
+    window[-1 - axis] = slice(*(n + ghost - block.start[axis] for n in (line.start, line.stop)))
+    position = grid.position(along(cells, axis, line))
+    fields = padded[*window], np.stack([position[n] for n in coordinates])
 
-    index: list[Any] = [slice(s.start + ghost, s.stop + ghost, s.step) for s in box]
-    centre = padded[tuple(index)]
-    change = np.zeros(centre.shape)
-    for point, weights in enumerate(stencils.T):
-        index[dimension] = local + ghost + first - cell + np.minimum(point, count - 1)
-        rise = padded[tuple(index)] - centre
-        change += weights.reshape(-1, *[1] * axis) * rise
-    if domain.grid.curvilinear:
-        return change
-    if axis not in domain.grid.stretched:
-        return change * domain.grid.face_per_volume[axis]
-    # The same stencil gives the derivative of the coordinate, so a linear field is exact.
-    low = int(first.min())
-    x = domain.grid.centres(axis, low, int(first.max()) + 2 * reach + 1)
-    widths = sum(
-        weights * (x[first - low + point] - x[cell - low])
-        for point, weights in enumerate(stencils.T)
+    def rise(field: Array, step: Index | int) -> Array:
+        here, there = (field.take(cell + n - line.start, -1 - axis, mode="clip") for n in (0, step))
+        return there - here
+
+    def spread(values: Array) -> Array:
+        return values.reshape(-1, *[1] * axis)
+
+    weights = _stencils(2 * reach + 1)[size, cell - first].T
+    steps = [first - cell + np.minimum(point, size - 1) for point in range(len(weights))]
+    slope, tangent = (
+        total([spread(w) * rise(field, step) for w, step in zip(weights, steps, strict=True)])
+        for field in fields
     )
-    return np.asarray(change / np.reshape(widths, (-1, *[1] * axis)))
+    if domain.solids and (spoilt := np.isnan(slope)).any():
+        fluid = {
+            step: spread(np.isin(cell + step, line)) & ~np.isnan(rise(fields[0], step))
+            for step in (-2, -1, 1, 2)
+        }
+        fits = [np.all([fluid[step] for step in stencil], axis=0) for stencil in _BESIDE_BODY]
+        narrow = (
+            [total([w * rise(field, n) for n, w in stencil.items()]) for stencil in _BESIDE_BODY]
+            for field in fields
+        )
+        slope = np.where(spoilt, np.select(fits, next(narrow)), slope)
+        tangent = np.where(spoilt, np.select(fits, next(narrow)), tangent)
+    # A line of one cell has no slope, but its direction still counts.
+    if (alone := ~tangent.any(axis=0)).any():
+        tangent = np.where(alone, grid.tangents(cells)[axis][coordinates], tangent)
+    return slope, tangent
+
+
+def wraps(domain: Domain, axis: int) -> bool:
+    """Whether any expression goes on smoothly from one end of an axis to the other.
+
+    Where the ends differ by a rotation, those with components of vectors in them do not.
+    """
+    return domain.boundaries.periodic[axis] and domain.grid.rotation(axis) is None
 
 
 @cache

@@ -8,10 +8,9 @@ from numpy.typing import ArrayLike
 
 from parssp.backend.memory import Array, Register
 from parssp.expressions import Expr, Gradients, evaluate, symbols
+from parssp.grid.geometry import Box, cells_of
 from parssp.grid.halo import Halo
 from parssp.grid.slabs import slabs
-from parssp.io.tiles import Box
-from parssp.output.beside_bodies import beside_bodies
 from parssp.output.differences import difference
 from parssp.physics.model import Equation, primitive, state
 from parssp.spatial.domain import Domain
@@ -45,8 +44,6 @@ class Evaluator:
                     axis, operand = self._taken[name]
                     padded = register.padded[operands.index(operand)]
                     values[name] = difference(padded, axis, box, domain)
-                    if domain.solids:
-                        values[name] = beside_bodies(values[name], padded, axis, box, domain)
                 found = evaluate(wanted, values)
                 if not domain.solids:
                     return found
@@ -71,10 +68,7 @@ class Evaluator:
 
     def _pointwise(self, used: set[Expr], q: Array, box: Box, time: float) -> dict[Expr, ArrayLike]:
         domain, equation, q = self._domain, self._equation, q[:, *box]
-        parts = zip(domain.block.start, box[::-1], strict=True)
-        position = domain.grid.position(
-            [range(n + s.start, n + s.stop, s.step or 1) for n, s in parts]
-        )
+        position = domain.grid.position(cells_of(box, domain.block.start[::-1]))
         values = equation.scope(position, time)
         values |= {state(index): q[index] for index in range(len(equation.variables))}
         primitives = [primitive(index) for index in range(len(equation.fields))]

@@ -12,6 +12,7 @@ from parssp import io
 from parssp.backend.memory import Array
 from parssp.case import Case
 from parssp.grid.geometry import Grid
+from parssp.io import disk
 from parssp.runtime.parallel import together
 from parssp.spatial.domain import Domain
 
@@ -84,6 +85,12 @@ class Run:
         with together(self.comm):
             if self.comm.rank == 0:
                 action()
+
+    def make_folder(self, folder: Path) -> None:
+        """Make a folder and its parents, unless they exist. Collective."""
+        with together(self.comm), disk.writing(folder):
+            if self.comm.rank == 0:
+                folder.mkdir(parents=True, exist_ok=True)
 
 
 @dataclass(frozen=True)

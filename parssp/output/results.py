@@ -1,24 +1,90 @@
-"""A run's output folder as a whole: its observers, and what becomes of earlier files."""
+"""A run's output folder as a whole: its observers, checkpoints, summary and earlier files."""
 
 import json
 import math
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from parssp import io
 from parssp.io import disk
 from parssp.io.folder import number_of
+from parssp.io.hdf5 import FORMAT_VERSION
 from parssp.output import folder as files
-from parssp.output.checkpoints import Checkpoints
 from parssp.output.diagnostics import Diagnostics
 from parssp.output.diagnostics_file import last_step
 from parssp.output.observer import Event, Observer, Run
-from parssp.output.slices import Slices
-from parssp.output.snapshots import Snapshots
-from parssp.output.summary import Summary
+from parssp.output.snapshots import Slices, Snapshots
 from parssp.runtime.parallel import on_root
+
+
+class Summary(Observer):
+    """Writes the account of the run, with its case, whenever its status changes."""
+
+    phase = "summary"
+
+    def report(self, summary: Mapping[str, Any]) -> None:
+        run = self.run
+        stored = {"format_version": FORMAT_VERSION, "case": json.loads(run.stored_case)}
+        text = json.dumps({**summary, **stored}, indent=2) + "\n"
+        run.on_first_rank(lambda: disk.write_atomically(run.folder / files.SUMMARY, text.encode()))
+
+
+class Checkpoints(Observer):
+    """Saves the run on request and every `checkpoint.steps` steps.
+
+    A restart takes the files of the `others` as complete up to the checkpoint's step, so the
+    checkpoint is written after them.
+    """
+
+    phase = "checkpoints"
+
+    def __init__(self, run: Run, others: Sequence[Observer]) -> None:
+        super().__init__(run)
+        self._others = others
+        self.newest: Path | None = None
+        """The newest checkpoint of this run in the folder."""
+
+    def is_due(self, event: Event) -> bool:
+        settings = self.run.case.checkpoint
+        regular = (
+            settings.steps and not event.first and not self.run.solution.steps % settings.steps
+        )
+        return settings.enabled and bool(event.save or regular)
+
+    def write(self) -> None:
+        self.newest = self._write(self.run.folder, self.run.case.checkpoint.keep)
+
+    def write_last_good_state(self) -> Path:
+        """Save the state before a failed step, in a folder where it displaces no checkpoint."""
+        folder = self.run.folder / files.BEFORE_FAILURE
+        self.run.make_folder(folder)
+        return self._write(folder, keep=1)
+
+    def _records(self) -> dict[str, Any]:
+        record = {"integrator": self.run.solution.record(), **self.run.constant_record}
+        record |= self.run.quantities.averages.record()
+        for observer in self._others:
+            record |= observer.record()
+        return record
+
+    def _write(self, folder: Path, keep: int) -> Path:
+        run, solution = self.run, self.run.solution
+        return io.write_checkpoint(
+            folder,
+            run.comm,
+            run.grid,
+            solution.start,
+            run.arrays(),
+            time=solution.time,
+            step=solution.steps,
+            case=run.stored_case,
+            record=self._records(),
+            keep=keep,
+            options=run.options,
+        )
+
 
 OBSERVERS: tuple[type[Observer], ...] = (Diagnostics, Snapshots, Slices, Summary)
 """In the order in which they write. Checkpoints come last."""

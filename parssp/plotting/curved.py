@@ -11,11 +11,10 @@ from matplotlib.path import Path
 
 from parssp.errors import InputError
 from parssp.grid.curved import CurvedGrid
-from parssp.grid.geometry import AXES, Grid
+from parssp.grid.geometry import AXES, Array, Grid
 from parssp.grid.locating import layer_at
 from parssp.grid.stencils import halves
 from parssp.grid.stretching import EVEN
-from parssp.io.tiles import Array
 from parssp.plotting.frames import Frame
 from parssp.plotting.section import Section, centre_in_words, cut_at, section, with_cuts
 from parssp.tables import match

@@ -9,8 +9,7 @@ import numpy as np
 from parssp.errors import InputError
 from parssp.expressions import Expr, apply, evaluate, parse, symbol, walk
 from parssp.expressions.operations import Opaque
-from parssp.grid.geometry import AXES
-from parssp.io.tiles import Array
+from parssp.grid.geometry import AXES, Array
 from parssp.plotting.frames import Frame
 from parssp.plotting.section import Section
 from parssp.tables import find

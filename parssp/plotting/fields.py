@@ -14,8 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
 from parssp.errors import InputError
-from parssp.grid.geometry import AXES
-from parssp.io.tiles import Array
+from parssp.grid.geometry import AXES, Array
 from parssp.plotting import solid
 from parssp.plotting.exact import exact_lines
 from parssp.plotting.figures import panels

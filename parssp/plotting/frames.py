@@ -7,10 +7,9 @@ from typing import TYPE_CHECKING, Protocol
 import numpy as np
 
 from parssp.grid.curved import CurvedGrid
-from parssp.grid.geometry import Grid
+from parssp.grid.geometry import Array, Grid
 from parssp.grid.points import Derived
 from parssp.grid.stencils import Index
-from parssp.io.tiles import Array
 
 if TYPE_CHECKING:
     from parssp.simulation import Simulation

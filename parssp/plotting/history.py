@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from parssp.io.tiles import Array
+from parssp.grid.geometry import Array
 from parssp.output.diagnostics_file import read_table
 from parssp.output.folder import read_summary
 from parssp.plotting.figures import panels

@@ -10,9 +10,8 @@ import numpy as np
 
 from parssp.errors import InputError
 from parssp.fields.lattice import Lattice, Points, take_from
-from parssp.grid.geometry import AXES, Grid
+from parssp.grid.geometry import AXES, Array, Grid
 from parssp.io.reader import Snapshot
-from parssp.io.tiles import Array
 from parssp.plotting import solid
 from parssp.plotting.frames import Frame
 from parssp.tables import match

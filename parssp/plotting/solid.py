@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from parssp.io.tiles import Array
+from parssp.grid.geometry import Array
 
 COLOUR = "0.6"
 

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from parssp.io.tiles import Array
+from parssp.grid.geometry import Array
 from parssp.methods import Method
 from parssp.plotting.figures import panels
 

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.colors import LogNorm, Normalize
 
 from parssp.errors import InputError, suggestion
-from parssp.io.tiles import Array
+from parssp.grid.geometry import Array
 
 MOST_CONTOURS = 200
 

@@ -18,7 +18,7 @@ from parssp.driver.preparing.memory import memory_needed, require_room
 from parssp.errors import InputError
 from parssp.expressions import Expr, evaluate
 from parssp.fields.exact import exact_solution
-from parssp.grid.geometry import Array
+from parssp.grid.geometry import Array, cells_of
 from parssp.grid.slabs import slabs
 from parssp.physics.model import Equation
 from parssp.runtime.launcher import require_matching_launcher
@@ -170,15 +170,13 @@ def _against(
     """The norms of the error over the fluid cells. Collective."""
     sums, largest = np.zeros(3), 0.0
     for box in slabs(field.shape, 1):
-        cells = [
-            range(n.start, n.stop)[part] for n, part in zip(simulation.block, box, strict=True)
-        ]
-        position = simulation.grid.position(cells[::-1])
+        cells = cells_of(box, [part.start for part in simulation.block])
+        position = simulation.grid.position(cells)
         error = np.abs(field[box] - evaluate([exact], equation.scope(position, simulation.time))[0])
-        first = [span.start for span in cells]
+        first = [span.start for span in cells[::-1]]
         fluid = ~np.isnan(field[box])
         error = np.where(fluid, error, 0.0)
-        sums += [simulation.grid.weighted(fluid * error**n, first).sum() for n in range(3)]
+        sums += [simulation.grid.integral(fluid * error**n, first) for n in range(3)]
         largest = max(largest, float(error.max()))
     simulation.comm.Allreduce(MPI.IN_PLACE, sums)
     count, total, squares = sums.tolist()

@@ -4,8 +4,9 @@ import math
 import numpy as np
 import pytest
 
+from parssp.grid.slabs import slabs
 from parssp.io.checksum import checksum
-from parssp.io.tiles import corner, tiles
+from parssp.io.tiles import corner
 
 
 def whole(values):
@@ -34,7 +35,7 @@ def test_it_is_the_documented_formula_even_past_32_bit_indices():
 @pytest.mark.parametrize("limit", [1, 5, 11, 80, 400, 10**6])
 def test_tiles_cover_an_array_once_and_their_sums_add_up(limit):
     values = np.random.default_rng(2).normal(size=(2, 3, 7, 11))
-    boxes = list(tiles(values.shape, limit))
+    boxes = list(slabs(values.shape, most=limit))
     assert max(values[box].size for box in boxes) <= limit
     assert np.array_equal(np.concatenate([values[box].ravel() for box in boxes]), values.ravel())
     shares = [checksum(values[box].copy(), corner(box), values.shape) for box in boxes]

@@ -12,7 +12,7 @@ import numpy as np
 
 from parssp.errors import InputError
 from parssp.grid.curved import CurvedGrid
-from parssp.grid.geometry import AXES, Grid
+from parssp.grid.geometry import AXES, Box, Grid
 from parssp.io.datafiles import labelled
 from parssp.io.datafiles.contents import (
     Contents,
@@ -25,7 +25,6 @@ from parssp.io.datafiles.contents import (
 )
 from parssp.io.hdf5 import BARE_DIMENSION, check_format, is_netcdf, opened, own_dataset, text
 from parssp.io.stored_grid import stored_grid
-from parssp.io.tiles import Box
 
 _NETCDF_ATTRIBUTES = {"DIMENSION_LIST", *labelled.ENCODING, *labelled.VALID}
 

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from parssp.errors import InputError
+from parssp.grid.geometry import Box
 from parssp.io.datafiles.contents import (
     WORKING_BYTES,
     BoundedFile,
@@ -21,7 +22,6 @@ from parssp.io.datafiles.contents import (
     require_room,
 )
 from parssp.io.datafiles.times import SINCE
-from parssp.io.tiles import Box
 
 ENCODING = ("scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned")
 """The attributes by which the CF conventions turn stored numbers into values."""

@@ -13,6 +13,7 @@ from unicodedata import normalize
 import numpy as np
 
 from parssp.errors import InputError
+from parssp.grid.geometry import Array
 from parssp.io.datafiles.contents import Contents, Variable, Wanted, axis_names
 from parssp.io.datafiles.text_layout import (
     COMMENT,
@@ -23,7 +24,6 @@ from parssp.io.datafiles.text_layout import (
     Layout,
     layout_of,
 )
-from parssp.io.tiles import Array
 
 _FULL_WIDTH = re.compile("[\uff01-\uff5e]")
 _NO_ROW = re.compile(rf'\n[ \t;,|"]*+(?=\n)|\n[ \t]*+{COMMENT}')
