@@ -7,10 +7,9 @@ import numpy as np
 
 from parssp.expressions import Expr, apply
 from parssp.expressions.operations import Opaque
-from parssp.fields.lattice import Cells, Lattice
-from parssp.grid.geometry import AXES, Array, Grid, broadcasting
+from parssp.fields.lattice import Lattice
+from parssp.grid.geometry import Array, Grid, Index
 from parssp.grid.slabs import slabs
-from parssp.grid.stencils import Index
 from parssp.physics.model import POSITION
 
 Sampler = Callable[[Sequence[Array]], Array]
@@ -29,8 +28,7 @@ class Coefficient:
     def __init__(self, key: str, grid: Grid, source: Sampler) -> None:
         self.key, self._grid = key, grid
         self._values = _Values(grid, source)
-        axes = {AXES[axis]: Cells(grid, axis) for axis in reversed(range(grid.dimensions))}
-        look_up = _remembering(Lattice(axes, self._values.take, f"{key}:"))
+        look_up = _remembering(Lattice.of_cells(grid, self._values.take, f"{key}:"))
         self.expression: Expr = apply(Opaque(key, look_up), *POSITION[: grid.dimensions][::-1])
 
     def hold(self, start: Sequence[int], shape: Sequence[int], reach: int) -> Array:
@@ -68,8 +66,7 @@ class _Values:
                 return np.asarray(table[np.ix_(*places)])
         if self.source is None:
             raise LookupError("a coefficient was asked for outside this rank's block")
-        centres = [self._grid.points(axis, part) for axis, part in enumerate(indices[::-1])]
-        return self.source(broadcasting(centres))
+        return self.source(self._grid.position(indices[::-1]))
 
 
 def _remembering(function: Callable[..., Array]) -> Callable[..., Array]:

@@ -17,8 +17,7 @@ from parssp.fields.entries import is_data
 from parssp.fields.lattice import Lattice
 from parssp.fields.sources import Sources
 from parssp.fields.states import fallbacks_for, stand_ins, state_data
-from parssp.grid.curved import CurvedGrid
-from parssp.grid.geometry import AXES, Grid, Mask
+from parssp.grid.geometry import AXES, Grid, Mask, cells_of
 from parssp.grid.slabs import slabs
 from parssp.io.datafiles import open_data
 from parssp.io.datafiles.contents import Contents, Wanted
@@ -54,15 +53,14 @@ class InitialData:
         solid = self._solid([range(n, n + m) for n, m in zip(start, out.shape[1:], strict=True)])
         with self._opened() as state_at:
             for box in slabs(out.shape[1:], len(out)):
-                parts = zip(start, box, strict=True)
-                cells = [range(first + part.start, first + part.stop) for first, part in parts]
+                cells = cells_of(box, start)
                 if solid is None or not solid[box].any():
-                    out[:, *box] = state_at(cells[::-1], None)
+                    out[:, *box] = state_at(cells, None)
                     continue
                 # The data need not be admissible inside a body.
                 out[:, *box] = np.nan
                 if not solid[box].all():
-                    out[:, *box][:, ~solid[box]] = state_at(cells[::-1], solid[box])
+                    out[:, *box][:, ~solid[box]] = state_at(cells, solid[box])
 
     def expressions(self) -> dict[int, Expr]:
         """The primitives that are given as numbers or expressions, by index."""
@@ -118,14 +116,16 @@ class InitialData:
             for lattice in lattices.values():
                 lattice.bridges_holes = bool(self._solids)
             entries = {name: entry for name, entry in table.items() if name != "file"}
-            current: list[range] = []
-            entries |= {name: self._entry(lattice, current) for name, lattice in lattices.items()}
-            leeway = partial(self._leeway, lattices, current)
+            # Data without coordinates are looked up by the cells at hand, in the reference grid.
+            reference: list[Array] = []
+            entries |= {name: _entry(lattice, reference) for name, lattice in lattices.items()}
+            leeway = partial(self._leeway, lattices, reference)
             data = state_data(entries, equation, key, timed=False, leeway=leeway)
 
             def state_at(cells: Sequence[range], solid: Mask | None) -> Array:
-                current[:], position = cells, _outside(self._grid.position(cells), solid)
-                return data.checked(position, self._time)
+                if any(lattice.by_cell for lattice in lattices.values()):
+                    reference[:] = _outside(self._grid.reference.position(cells), solid)
+                return data.checked(_outside(self._grid.position(cells), solid), self._time)
 
             yield state_at
 
@@ -158,7 +158,7 @@ class InitialData:
     def _leeway(
         self,
         lattices: Mapping[str, Lattice],
-        cells: Sequence[range],
+        reference: Sequence[Array],
         name: str,
         given: Array,
         position: Sequence[Array],
@@ -170,9 +170,8 @@ class InitialData:
         """
 
         def near(name: str) -> tuple[Array, Array]:
-            lattice, grid = lattices[str(find(name, lattices))], self._grid
-            by_cell = isinstance(grid, CurvedGrid) and lattice.by_cell and grid.reference
-            return lattice.range_near(by_cell.position(cells) if by_cell else position, _REACH)
+            lattice = lattices[str(find(name, lattices))]
+            return lattice.range_near(reference if lattice.by_cell else position, _REACH)
 
         if not find(name, lattices):
             return np.zeros(())
@@ -182,13 +181,6 @@ class InitialData:
             change = sum(abs(most / least - 1) for least, most in map(near, positive))
             return np.asarray(_ROUNDING * abs(given) + np.nan_to_num((high - low) * change))
 
-    def _entry(self, lattice: Lattice, cells: Sequence[range]) -> Expr | Callable[..., Array]:
-        """Data as an entry of the table. Those without coordinates follow the `cells` at hand."""
-        grid = self._grid
-        if isinstance(grid, CurvedGrid) and lattice.by_cell:
-            return lambda *_: lattice.at(grid.reference.position(cells))
-        return _expression(lattice)
-
 
 def _outside(position: Sequence[Array], solid: Mask | None) -> list[Array]:
     if solid is None:
@@ -196,7 +188,10 @@ def _outside(position: Sequence[Array], solid: Mask | None) -> list[Array]:
     return [np.broadcast_to(line, solid.shape)[~solid] for line in position]
 
 
-def _expression(lattice: Lattice) -> Expr:
+def _entry(lattice: Lattice, reference: Sequence[Array]) -> Expr | Callable[..., Array]:
+    """Data as an entry of the table. Those given by cell are read at the `reference` position."""
     if not lattice.axes:
         return number(float(lattice()))
+    if lattice.by_cell:
+        return lambda *_: lattice.at(reference)
     return apply(Opaque("initial data", lattice), *map(symbol, lattice.axes))

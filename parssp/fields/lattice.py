@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Protocol
+from typing import Any, Protocol, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from parssp.errors import InputError
-from parssp.grid.geometry import Array, Grid
-from parssp.grid.stencils import Index
+from parssp.grid.geometry import AXES, Array, Grid, Index
 
 Take = Callable[[Sequence[Index]], Array]
 """Gives the values at every combination of the indices, which ascend along each dimension."""
@@ -17,8 +16,12 @@ Take = Callable[[Sequence[Index]], Array]
 _MOST_READ = 2**20
 
 
-class Axis(Protocol):
-    """The points of a lattice along one dimension."""
+class Dimension(Protocol):
+    """The points of a lattice along x, y, z or t."""
+
+    @property
+    def points(self) -> Array:
+        """Their coordinates, in the order of the data."""
 
     def __len__(self) -> int: ...
 
@@ -49,13 +52,17 @@ class Points:
         return self._order[below], self._order[above], weight
 
 
-class Cells:
-    """The centres of a grid's cells along one axis."""
+class Centres:
+    """The centres of a grid's cells along one axis, in its `reference` coordinates."""
 
     def __init__(self, grid: Grid, axis: int) -> None:
-        self._grid, self._axis = grid, axis
+        self._grid, self._axis = grid.reference, axis
         reach = max(abs(grid.lower[axis]), abs(grid.upper[axis]))
-        self._rounding = 1e-9 + 8 * math.ulp(reach) * grid.face_per_volume[axis]
+        self._rounding = 1e-9 + 8 * math.ulp(reach) * self._grid.face_per_volume[axis]
+
+    @property
+    def points(self) -> Array:
+        return self._grid.centres(self._axis)
 
     def __len__(self) -> int:
         return self._grid.cells[self._axis]
@@ -76,7 +83,7 @@ class Lattice:
     """
 
     def __init__(
-        self, axes: Mapping[str, Axis], take: Take, what: str, origin: str | None = None
+        self, axes: Mapping[str, Dimension], take: Take, what: str, origin: str | None = None
     ) -> None:
         self.axes, self.take, self.what = axes, take, what
         self.origin = origin
@@ -86,10 +93,16 @@ class Lattice:
         self.bridges_holes = False
         """Whether a point beside a hole, such as a body, takes the values on its other side."""
 
+    @classmethod
+    def of_cells(cls, grid: Grid, take: Take, what: str) -> Self:
+        """One value for each cell of a grid, with the dimensions (z, y, x)."""
+        axes = reversed(range(grid.dimensions))
+        return cls({AXES[axis]: Centres(grid, axis) for axis in axes}, take, what)
+
     @property
     def by_cell(self) -> bool:
         """Whether it has one value for each cell along some axis, and no coordinates there."""
-        return any(isinstance(axis, Cells) for axis in self.axes.values())
+        return any(isinstance(axis, Centres) for axis in self.axes.values())
 
     def __call__(self, *coordinates: ArrayLike) -> Array:
         """The values at coordinates that broadcast together. A hole is an `InputError`."""

@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 from parssp.errors import InputError
-from parssp.fields.lattice import Axis, Cells, Lattice, Points, take_from
-from parssp.grid.curved import CurvedGrid
-from parssp.grid.geometry import AXES, Array, Grid
-from parssp.grid.stencils import Index
+from parssp.fields.lattice import Centres, Dimension, Lattice, Points, take_from
+from parssp.grid.curved import CurvilinearMesh
+from parssp.grid.geometry import AXES, Array, Grid, Index
 from parssp.io.datafiles.contents import Variable, Wanted, reading
 from parssp.io.datafiles.times import in_seconds
 
@@ -28,7 +27,7 @@ def placed(variable: Variable, wanted: Wanted, what: str, order: Sequence[str] =
         raise InputError(f"{what} is empty")
     coordinates = {name: np.asarray(line) for name, line in variable.coordinates.items()}
     names = list(variable.dimensions or [None] * len(values.shape))
-    if isinstance(grid, CurvedGrid) and _are_centres(coordinates, values.shape, grid):
+    if isinstance(grid, CurvilinearMesh) and _are_centres(coordinates, values.shape, grid):
         coordinates, names = {}, list(AXES[: grid.dimensions][::-1])
     units, origin = variable.units.get("t", ""), None
     if order:
@@ -41,7 +40,7 @@ def placed(variable: Variable, wanted: Wanted, what: str, order: Sequence[str] =
     _reduce_meshes(names, values.shape, coordinates, what)
     _name_the_rest(names, variable, coordinates, wanted, what)
 
-    axes: dict[str, Axis] = {}
+    axes: dict[str, Dimension] = {}
     kept = []
     for dimension, (name, length) in enumerate(zip(names, values.shape, strict=True)):
         known = name in tuple(wanted.axes)
@@ -69,7 +68,7 @@ def placed(variable: Variable, wanted: Wanted, what: str, order: Sequence[str] =
     return lattice
 
 
-def _are_centres(coordinates: dict[str, Any], shape: Sequence[int], grid: CurvedGrid) -> bool:
+def _are_centres(coordinates: dict[str, Any], shape: Sequence[int], grid: CurvilinearMesh) -> bool:
     """Whether the coordinates are meshes of the grid's own centres, judged by a sample."""
     meshes = [coordinates.get(axis, np.empty(0)) for axis in AXES[: grid.dimensions]]
     if any(mesh.shape != grid.shape for mesh in meshes) or tuple(shape) != grid.shape:
@@ -161,15 +160,17 @@ def _name_the_rest(
         names[dimension] = axis
 
 
-def _axis(name: str, length: int, line: Any, variable: Variable, grid: Grid, what: str) -> Axis:
+def _axis(
+    name: str, length: int, line: Any, variable: Variable, grid: Grid, what: str
+) -> Dimension:
     if line is None and variable.box:
-        return Cells(variable.box, AXES.index(name))
+        return Centres(variable.box, AXES.index(name))
     if line is None:
         if name == "t" or length != grid.cells[AXES.index(name)]:
             raise InputError(
                 f"{what} has {length} points along {name}, and no coordinates to place them by"
             )
-        return Cells(grid.reference if isinstance(grid, CurvedGrid) else grid, AXES.index(name))
+        return Centres(grid, AXES.index(name))
     if line.dtype.kind not in "fiu" or not np.isfinite(line).all():
         raise InputError(f"{what}: its {name} must be finite real numbers")
     precision = float(np.finfo(line.dtype if line.dtype.kind == "f" else np.float64).eps)
@@ -203,15 +204,12 @@ def _covering(
 ) -> Points:
     """The points, if they reach the outermost centres or are those of cells that fill the box."""
     line, count = points.ascending, grid.cells[axis]
-    if isinstance(grid, CurvedGrid):
-        lower, *outermost, upper = grid.bounds[axis]
-    else:
-        lower, upper = grid.lower[axis], grid.upper[axis]
-        outermost = [grid.centres(axis, cell, cell + 1)[0] for cell in (0, count - 1)]
+    lower, *outermost, upper = grid.bounds[axis]
     slack = _NEARLY * (upper - lower) / count + precision * np.abs(line).max()
-    same_count = len(line) == count and not grid.curvilinear
-    if same_count and (np.abs(line - grid.centres(axis)) <= slack).all():
-        return Points(grid.centres(axis)[np.argsort(np.argsort(points.points))])
+    if len(line) == count and not grid.curvilinear:
+        centres = grid.reference.centres(axis)
+        if (np.abs(line - centres) <= slack).all():
+            return Points(centres[np.argsort(np.argsort(points.points))])
     for sign, ends, centre, wall in (
         (1, line, outermost[0], lower),
         (-1, line[::-1], outermost[1], upper),

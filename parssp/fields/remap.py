@@ -5,8 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from parssp.grid.geometry import Array, Grid, Mask, broadcasting
-from parssp.grid.stencils import Index
+from parssp.grid.geometry import Array, Grid, Index, Mask, broadcasting
 
 Admissible = Callable[[Array, Sequence[Array]], Mask]
 """Says in which cells values, (components, *cells), at a position are allowed."""
@@ -29,7 +28,7 @@ class Remap:
         self, old: Grid, new: Grid, periodic: Sequence[bool], cells: Sequence[Index]
     ) -> None:
         self._counts, self._cells = list(zip(old.cells, new.cells, strict=True)), cells
-        self._centres = [new.points(axis, part) for axis, part in enumerate(cells)]
+        self._centres = [new.reference.points(axis, part) for axis, part in enumerate(cells)]
         self._spans: list[Index] = []
         self.sources: list[Index] = []
         for (m, n), wanted, repeats in zip(self._counts, cells, periodic, strict=True):
@@ -37,9 +36,7 @@ class Remap:
             self._spans.append(span[MARGIN:-MARGIN])
             self.sources.append(span % m if repeats else span.clip(0, m - 1))
         self.position = broadcasting(self._centres)
-        self.old_position = broadcasting(
-            [old.points(a, part) for a, part in enumerate(self.sources)]
-        )
+        self.old_position = old.position(self.sources)
 
     def __call__(
         self,

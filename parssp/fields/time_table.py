@@ -14,7 +14,7 @@ from parssp.errors import InputError
 from parssp.expressions import Expr, apply, number, symbol
 from parssp.expressions.operations import Opaque
 from parssp.fields.lattice import Lattice, Points, take_from
-from parssp.grid.geometry import AXES, Grid
+from parssp.grid.geometry import Grid
 
 MOST_VALUES = 2**20
 
@@ -36,10 +36,7 @@ class TimeTable:
                 f"{lattice.what} needs coordinates along x, y or z; on a curvilinear grid, only "
                 "initial data can be given cell by cell"
             )
-        points = {
-            name: axis.points if isinstance(axis, Points) else grid.centres(AXES.index(name))
-            for name, axis in lattice.axes.items()
-        }
+        points = {name: line.points for name, line in lattice.axes.items()}
         size = math.prod(map(len, points.values()))
         if size > MOST_VALUES:
             raise InputError(f"{lattice.what} has {size} values; it may have {MOST_VALUES}")

@@ -22,7 +22,8 @@ AXES = "xyz"
 
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
-Cells = Sequence[Sequence[int]]
+Index = NDArray[np.intp]
+Cells = Sequence[Sequence[int] | Index]
 """Along each axis, x first, a range or list of indices in the whole grid. Ghosts may be in it."""
 Box = tuple[slice, ...]
 """A part of an array of cells, in array order: (z, y, x)."""
@@ -331,7 +332,7 @@ class Mesh(ABC):
 Grid = Mesh
 
 
-def along(cells: Cells, axis: int, line: Sequence[int]) -> list[Sequence[int]]:
+def along(cells: Cells, axis: int, line: Sequence[int] | Index) -> Cells:
     """The cells, with the indices `line` in place of their own along an axis."""
     return [*cells[:axis], line, *cells[axis + 1 :]]
 

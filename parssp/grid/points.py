@@ -9,8 +9,7 @@ import numpy as np
 
 from parssp.errors import InputError
 from parssp.expressions import Expr, evaluate, parse, symbol, symbols
-from parssp.grid.geometry import AXES, Array, Mesh, broadcasting
-from parssp.grid.stencils import Index
+from parssp.grid.geometry import AXES, Array, Index, Mesh, broadcasting
 from parssp.grid.stretching import EVEN
 
 Reader = Callable[[Sequence[Index]], Array]

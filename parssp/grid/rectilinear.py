@@ -11,7 +11,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from parssp.errors import InputError
-from parssp.grid.geometry import AXES, Array, Cells, LeastWidths, Mesh, Walls, broadcasting, indices
+from parssp.grid.geometry import (
+    AXES,
+    Array,
+    Cells,
+    Index,
+    LeastWidths,
+    Mesh,
+    Walls,
+    broadcasting,
+    indices,
+)
 from parssp.grid.stencils import DERIVATIVES
 from parssp.grid.stretching import Stretching
 
@@ -140,7 +150,7 @@ class RectilinearMesh(Mesh):
         """The distances from the centres of cells `start` to `stop` to the next ones."""
         return np.broadcast_to(self._gaps(axis, range(start, stop)), stop - start)
 
-    def _widths(self, axis: int, cells: Sequence[int]) -> Array:
+    def _widths(self, axis: int, cells: Sequence[int] | Index) -> Array:
         if axis not in self._maps:
             return np.array([self.spacing[axis]])
         width = np.zeros(len(cells))
@@ -148,7 +158,7 @@ class RectilinearMesh(Mesh):
             width += weight * (self.points(axis, cells, n) - self.points(axis, cells, -n))
         return width
 
-    def _gaps(self, axis: int, cells: Sequence[int]) -> Array:
+    def _gaps(self, axis: int, cells: Sequence[int] | Index) -> Array:
         if axis not in self._maps:
             return np.array([self.spacing[axis]])
         return self.points(axis, cells, 1) - self.points(axis, cells)

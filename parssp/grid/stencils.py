@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from parssp.grid.geometry import Array
+from parssp.grid.geometry import Index as Index
 
-Index = NDArray[np.intp]
 Field = Callable[[Sequence[Index]], Array]
 """From places along each axis, x first, to values with axes (component, z, y, x)."""
 

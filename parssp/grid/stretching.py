@@ -7,8 +7,7 @@ import numpy as np
 
 from parssp.errors import InputError
 from parssp.expressions import evaluate, parse, symbol
-from parssp.grid.geometry import AXES, Array
-from parssp.grid.stencils import Index
+from parssp.grid.geometry import AXES, Array, Index
 
 EVEN = ("xi", "eta", "zeta")
 """The evenly spaced coordinates that a map is written in."""

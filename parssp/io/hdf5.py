@@ -10,8 +10,7 @@ import h5py
 import numpy as np
 
 from parssp.errors import InputError
-from parssp.grid.geometry import AXES, Array
-from parssp.grid.stencils import Index
+from parssp.grid.geometry import AXES, Array, Index
 
 FORMAT_VERSION = 6
 """The format of the files that are written. `parssp.io.migrate` brings earlier ones up to it."""

@@ -14,10 +14,9 @@ import numpy as np
 
 from parssp.errors import InputError
 from parssp.grid.curved import CurvilinearMesh
-from parssp.grid.geometry import AXES, Array, Mesh
+from parssp.grid.geometry import AXES, Array, Index, Mesh
 from parssp.grid.points import CoupledMap, Derived, HeldNodes, PointSource
 from parssp.grid.rectilinear import RectilinearMesh
-from parssp.grid.stencils import Index
 from parssp.grid.stretching import Stretching
 from parssp.io.hdf5 import FORMAT_VERSION, NODES, edges_name, own_dataset, read_points, text
 from parssp.io.tiles import Computed

@@ -4,11 +4,13 @@ from collections.abc import Sequence
 from fractions import Fraction
 from functools import cache
 from math import prod
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from parssp.grid.geometry import Array, Box, along, cells_of
-from parssp.grid.stencils import Index, dot, normals, total
+from parssp.grid.geometry import Array, Box, Index, along, cells_of
+from parssp.grid.stencils import dot, normals, total
 from parssp.spatial.domain import Domain
 
 _BESIDE_BODY = ({-1: -0.5, 1: 0.5}, {1: 2, 2: -0.5}, {-1: -2, -2: 0.5}, {1: 1}, {-1: -1})
@@ -52,9 +54,9 @@ def _by_index(
 
     def rise(field: Array, step: Index | int) -> Array:
         here, there = (field.take(cell + n - line.start, -1 - axis, mode="clip") for n in (0, step))
-        return there - here
+        return np.asarray(there - here)
 
-    def spread(values: Array) -> Array:
+    def spread(values: NDArray[Any]) -> NDArray[Any]:
         return values.reshape(-1, *[1] * axis)
 
     weights = _stencils(2 * reach + 1)[size, cell - first].T

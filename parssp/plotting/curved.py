@@ -10,13 +10,13 @@ import numpy as np
 from matplotlib.path import Path
 
 from parssp.errors import InputError
-from parssp.grid.curved import CurvedGrid
+from parssp.grid.curved import CurvilinearMesh
 from parssp.grid.geometry import AXES, Array, Grid
 from parssp.grid.locating import layer_at
 from parssp.grid.stencils import halves
 from parssp.grid.stretching import EVEN
 from parssp.plotting.frames import Frame
-from parssp.plotting.section import Section, centre_in_words, cut_at, section, with_cuts
+from parssp.plotting.section import Section, cut_at, section, with_cuts
 from parssp.tables import match
 
 _RASTER = 400
@@ -25,7 +25,7 @@ _MOST_TRIANGULATED = 60_000
 
 def any_section(grid: Grid, slices: Sequence[str] = ()) -> Section:
     """As `section`, on any grid. A curvilinear one may also be cut at xi, eta or zeta."""
-    if not isinstance(grid, CurvedGrid):
+    if not isinstance(grid, CurvilinearMesh):
         return section(grid, slices)
     cuts, straight = [], []
     for text in slices:
@@ -69,14 +69,8 @@ class CurvedSection(Section):
     turns back along every coordinate is drawn against its length.
     """
 
-    grid: CurvedGrid
-
-    @property
-    def place(self) -> list[str]:
-        cuts = ((axis, part) for axis, part in enumerate(self.index) if isinstance(part, int))
-        return [
-            f"{EVEN[axis]} = {centre_in_words(self.grid.reference, axis, n)}" for axis, n in cuts
-        ]
+    grid: CurvilinearMesh
+    names = EVEN
 
     @property
     def is_even(self) -> bool:
@@ -86,7 +80,7 @@ class CurvedSection(Section):
         """The centres along an axis: for a line in the picture, for a plane in xi, eta or zeta."""
         if len(self.axes) == 1:
             return self.centres()[0]
-        return Section(self.grid.reference, self.index).positions(axis)
+        return super().positions(axis)
 
     def label(self, axis: int) -> str:
         return self._view[0][self.axes.index(axis)]
@@ -129,7 +123,10 @@ class CurvedSection(Section):
         return self.centres()[0], list(self.points)
 
     def on(self, grid: Grid) -> "CurvedSection":
-        if not isinstance(grid, CurvedGrid) or replace(grid, cells=self.grid.cells) != self.grid:
+        if (
+            not isinstance(grid, CurvilinearMesh)
+            or replace(grid, cells=self.grid.cells) != self.grid
+        ):
             raise InputError("--compare: on a curvilinear grid, both runs must have the same map")
         return replace(
             self, grid=grid, index=Section(self.grid.reference, self.index).on(grid.reference).index
@@ -197,7 +194,7 @@ class StraightCut(Section):
     Values are interpolated to where it crosses the lines between the cells' centres.
     """
 
-    grid: CurvedGrid
+    grid: CurvilinearMesh
     axis: int
     level: float
 

@@ -15,16 +15,16 @@ from matplotlib.patheffects import withStroke
 
 from parssp.errors import InputError
 from parssp.grid.geometry import AXES, Array
-from parssp.plotting import solid
 from parssp.plotting.exact import exact_lines
 from parssp.plotting.figures import panels
 from parssp.plotting.frames import Frame
-from parssp.plotting.section import Section
+from parssp.plotting.section import Section, filled
 from parssp.plotting.style import Limits, Style
 
 MOST_FRAMES = 200
 MOST_GRID_LINES = 160
 SCHLIEREN_CONTRAST = 15.0
+SOLID_COLOUR = "0.6"
 _MOST_ELONGATED = 8.0
 
 
@@ -103,7 +103,7 @@ class View:
         values = np.asarray(self.section.read(frame, name), np.float64)
         if not self.style.schlieren:
             return values
-        return np.where(np.isnan(values), np.nan, self.section.steepness(solid.filled(values)))
+        return np.where(np.isnan(values), np.nan, self.section.steepness(filled(values)))
 
     def _line(self, axes: Axes, values: Array, label: str) -> None:
         positions, marker = self.section.positions(self.section.axes[0]), "." * (len(values) <= 200)
@@ -135,7 +135,7 @@ class View:
             values, span = np.exp(-SCHLIEREN_CONTRAST * values / (span[1] or 1.0)), (0.0, 1.0)
         cmap = matplotlib.colormaps[style.colormap or ("gray" if style.schlieren else "viridis")]
         if np.isnan(values).any():
-            cmap = cmap.with_extremes(bad=solid.COLOUR)
+            cmap = cmap.with_extremes(bad=SOLID_COLOUR)
         norm = style.scale(span)
         image: ScalarMappable
         if section.is_even:

@@ -6,10 +6,9 @@ from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
-from parssp.grid.curved import CurvedGrid
-from parssp.grid.geometry import Array, Grid
+from parssp.grid.curved import CurvilinearMesh
+from parssp.grid.geometry import Array, Grid, Index
 from parssp.grid.points import Derived
-from parssp.grid.stencils import Index
 
 if TYPE_CHECKING:
     from parssp.simulation import Simulation
@@ -37,7 +36,7 @@ class LiveFrame:
         self._simulation = simulation
         self.time, self.grid, self.case = simulation.time, simulation.grid, simulation.case
         self.variables, self.vectors = simulation.variables, simulation.vectors
-        if isinstance(self.grid, CurvedGrid) and not self.grid.source.has_centres:
+        if isinstance(self.grid, CurvilinearMesh) and not self.grid.source.has_centres:
             self.grid = replace(self.grid, source=_Gathered(simulation, self.grid))
 
     def read(self, name: str, index: tuple[int | slice, ...]) -> Array:
@@ -60,7 +59,7 @@ class _Gathered(Derived):
     """The points of a grid of which each rank holds a part. Asking for any is collective."""
 
     simulation: "Simulation"
-    grid: CurvedGrid
+    grid: CurvilinearMesh
 
     def __call__(self, places: Sequence[Index]) -> Array:
         own = []

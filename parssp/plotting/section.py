@@ -5,14 +5,15 @@ from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import ClassVar
 
 import numpy as np
 
 from parssp.errors import InputError
 from parssp.fields.lattice import Lattice, Points, take_from
 from parssp.grid.geometry import AXES, Array, Grid
+from parssp.grid.rectilinear import RectilinearMesh
 from parssp.io.reader import Snapshot
-from parssp.plotting import solid
 from parssp.plotting.frames import Frame
 from parssp.tables import match
 
@@ -27,6 +28,8 @@ class Section:
 
     grid: Grid
     index: tuple[int | slice, ...]
+    names: ClassVar[Sequence[str]] = AXES
+    """The grid's reference coordinates."""
 
     @property
     def axes(self) -> list[int]:
@@ -37,15 +40,14 @@ class Section:
     def place(self) -> list[str]:
         """Where it cuts the other axes, in words."""
         return [
-            f"{AXES[axis]} = {centre_in_words(self.grid, axis, part)}"
+            f"{self.names[axis]} = {_centre_in_words(self.grid.reference, axis, part)}"
             for axis, part in enumerate(self.index)
             if isinstance(part, int)
         ]
 
     def positions(self, axis: int) -> Array:
         """The centres of the cells that it keeps along an axis."""
-        cells = self._cells(axis)
-        return self.grid.centres(axis, cells.start, cells.stop, cells.step)
+        return self.grid.reference.points(axis, self._cells(axis))
 
     def label(self, axis: int) -> str:
         """The coordinate that a picture has along one of its axes."""
@@ -62,7 +64,7 @@ class Section:
         """As `centres`, for the lower faces of the cells that are shown and the upper end."""
         lines = []
         for axis in self.axes:
-            faces = self.grid.points(axis, range(self.grid.cells[axis])[self.index[axis]], -0.5)
+            faces = self.grid.reference.points(axis, self._cells(axis), -0.5)
             lines.append(np.array([self.ends(axis)[0], *faces[1:], self.ends(axis)[1]]))
         return lines
 
@@ -89,7 +91,7 @@ class Section:
         points = {AXES[axis]: Points(self.positions(axis)) for axis in self.axes[::-1]}
         found, share = (
             Lattice(points, partial(take_from, plane), what)(y[:, None], x)
-            for plane in (solid.filled(values), np.isnan(values))
+            for plane in (filled(values), np.isnan(values))
         )
         return np.where(share > 0.5, np.nan, found)
 
@@ -102,7 +104,7 @@ class Section:
         """Close points along a line: where they are in the picture, and their x, y and z."""
         along = np.linspace(*self.ends(self.axes[0]), _LINE_POINTS)
         return along, [
-            along if isinstance(part, slice) else self.grid.centres(axis, part, part + 1)
+            along if isinstance(part, slice) else self.grid.reference.points(axis, [part])
             for axis, part in enumerate(self.index)
         ]
 
@@ -116,7 +118,7 @@ class Section:
         if grid.curvilinear or (grid.lower, grid.upper) != (self.grid.lower, self.grid.upper):
             raise InputError("--compare: the two runs have different boxes")
         cuts = {
-            axis: grid.cell_at(axis, self.grid.centres(axis, part, part + 1)[0])
+            axis: grid.reference.cell_at(axis, float(self.grid.reference.points(axis, part)))
             for axis, part in enumerate(self.index)
             if isinstance(part, int)
         }
@@ -128,9 +130,9 @@ class Section:
         return range(self.grid.cells[axis])[part]
 
 
-def centre_in_words(grid: Grid, axis: int, cell: int) -> str:
+def _centre_in_words(grid: RectilinearMesh, axis: int, cell: int) -> str:
     """A cell's centre as text, with enough digits to tell it from its neighbours."""
-    centre = float(grid.centres(axis, cell, cell + 1)[0])
+    centre = float(grid.points(axis, cell))
     texts = (f"{centre:.{digits}g}" for digits in range(4, 18))
     return next(text for text in texts if abs(grid.in_cells(axis, float(text)) - cell - 0.5) < 0.25)
 
@@ -176,7 +178,18 @@ def cut_at(grid: Grid, text: str, names: Sequence[str] = AXES) -> tuple[int, int
         position = math.nan
     if not lower <= position <= upper:
         raise InputError(f"--slice {text}: give a number from {lower:g} to {upper:g}")
-    return axis, grid.cell_at(axis, position)
+    return axis, grid.reference.cell_at(axis, position)
+
+
+def filled(values: Array) -> Array:
+    """The plane, with the NaN in each solid cell replaced by the nearest fluid cell's value."""
+    solid = np.isnan(values)
+    if solid.all() or not solid.any():
+        return np.where(solid, 0.0, values)
+    from scipy.ndimage import distance_transform_edt
+
+    nearest = distance_transform_edt(solid, return_distances=False, return_indices=True)
+    return np.asarray(values[*nearest])
 
 
 def variables(snapshot: Frame, wanted: Sequence[str]) -> list[str]:

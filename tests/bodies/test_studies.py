@@ -8,7 +8,7 @@ import pytest
 
 import parssp
 from parssp.errors import InputError
-from parssp.plotting.solid import COLOUR
+from parssp.plotting.fields import SOLID_COLOUR
 from parssp.studies.converge import Study
 from tests.support import launch
 from tests.support.bodies import DISC, VISCOUS, blast, ran, with_body
@@ -74,7 +74,7 @@ def test_a_picture_shows_just_the_solid_cells_in_grey(schlieren):
     run = parssp.Simulation(with_body(blast(), DISC), quiet=True)
     image = drawn(parssp.plot(run, schlieren=schlieren))
     assert np.array_equal(image.get_array().mask, np.isnan(run.gather("rho")))
-    assert matplotlib.colors.same_color(image.cmap.get_bad(), COLOUR)
+    assert matplotlib.colors.same_color(image.cmap.get_bad(), SOLID_COLOUR)
 
 
 def test_streamlines_on_a_stretched_grid_stay_out_of_a_body():

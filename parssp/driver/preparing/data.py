@@ -23,11 +23,11 @@ from parssp.expressions import Expr
 from parssp.expressions.callables import call_data
 from parssp.fields.coefficient import Coefficient, Sampler
 from parssp.fields.entries import Spread, is_stand_in, storable, with_data_changed
-from parssp.fields.lattice import Cells, Lattice, take_from
+from parssp.fields.lattice import Lattice, take_from
 from parssp.fields.sources import Sources, data_table
 from parssp.fields.time_table import TimeTable
 from parssp.grid.decomposition import Decomposition
-from parssp.grid.geometry import AXES, Mesh, broadcasting
+from parssp.grid.geometry import Mesh, broadcasting
 from parssp.grid.slabs import slabs
 from parssp.io.datafiles.arrays import held_open
 from parssp.io.hdf5 import own_dataset
@@ -223,9 +223,8 @@ class CaseData:
         replace(checkpoint, shapes={name: checkpoint.shapes[name]}).verify()
         with together(self.comm):
             dataset = own_dataset(held_open(checkpoint.path, self._files), name)
-        axes = {AXES[axis]: Cells(grid, axis) for axis in reversed(range(grid.dimensions))}
         first = np.zeros(1, np.intp)
-        return Lattice(axes, lambda cells: take_from(dataset, [first, *cells])[0], key).at
+        return Lattice.of_cells(grid, lambda cells: take_from(dataset, [first, *cells])[0], key).at
 
     def _boundary(self, key: str, entry: Any) -> Expr | Spread:
         earlier, whole_side = self._earlier, key.lower().endswith(".file")

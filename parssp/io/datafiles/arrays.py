@@ -130,7 +130,7 @@ def _snapshot(file: h5py.File, datasets: Mapping[str, h5py.Dataset], wanted: Wan
     box = _box_of(grid, wanted.grid, file.filename) if isinstance(grid, CurvedGrid) else None
     # On its own grid a snapshot needs no coordinates, which in 1D are as large as a variable.
     placed = "" if box or grid == wanted.grid else axes
-    coordinates = {axis: grid.centres(index) for index, axis in enumerate(placed)}
+    coordinates = {axis: grid.reference.centres(index) for index, axis in enumerate(placed)}
     extents = dict(zip(placed, zip(grid.lower, grid.upper, strict=True), strict=False))
     return Contents(
         names,

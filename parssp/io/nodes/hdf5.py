@@ -7,8 +7,7 @@ from pathlib import Path
 import h5py
 
 from parssp.errors import InputError
-from parssp.grid.geometry import AXES, Array
-from parssp.grid.stencils import Index
+from parssp.grid.geometry import AXES, Array, Index
 from parssp.io.hdf5 import NODES, edges_name, opened, own_dataset, read_points, text
 from parssp.io.nodes.layout import NodeFile, refuse_cgns
 

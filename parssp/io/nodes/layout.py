@@ -7,8 +7,7 @@ from typing import NamedTuple, NoReturn
 import numpy as np
 
 from parssp.errors import InputError
-from parssp.grid.geometry import Array
-from parssp.grid.stencils import Index
+from parssp.grid.geometry import Array, Index
 from parssp.io.datafiles.contents import reading
 
 

@@ -6,8 +6,7 @@ from functools import partial
 import numpy as np
 from mpi4py import MPI
 
-from parssp.grid.geometry import Array
-from parssp.grid.stencils import Index
+from parssp.grid.geometry import Array, Index
 from parssp.grid.survey import share
 from parssp.io.datafiles.contents import reading
 from parssp.io.nodes.layout import NodeFile

@@ -18,8 +18,7 @@ import numpy as np
 from mpi4py import MPI
 
 from parssp.errors import InputError
-from parssp.grid.geometry import Array
-from parssp.grid.stencils import Index
+from parssp.grid.geometry import Array, Index
 from parssp.io.nodes.layout import NodeFile
 from parssp.io.nodes.stream import Stream
 from parssp.io.nodes.text import LONGEST, Numbers, is_text

@@ -9,8 +9,7 @@ import numpy as np
 from mpi4py import MPI
 
 from parssp.errors import InputError
-from parssp.grid.geometry import Array
-from parssp.grid.stencils import Index
+from parssp.grid.geometry import Array, Index
 from parssp.io.datafiles.contents import reading
 from parssp.io.nodes.stream import Stream
 from parssp.runtime.parallel import together
