@@ -9,8 +9,8 @@ from functools import partial, reduce
 
 from parssp.boundaries.condition import Condition
 from parssp.boundaries.face import CENTRE, IMAGE, BoundaryFace, Cell, place_of
-from parssp.expressions import ONE, ZERO, Expr, apply, derivative
-from parssp.physics.model import DRY, Equation, Gas, Vector, state, vanishes
+from parssp.expressions import ONE, ZERO, Expr, apply, derivative, substitute
+from parssp.physics.model import DRY, Equation, Gas, Vector, direction, state, vanishes
 from parssp.physics.rotation import dot
 from parssp.physics.sources.domain import vanishes_with
 
@@ -32,27 +32,33 @@ def continued(face: BoundaryFace, cell: Cell, place: Expr) -> Vector:
         return cell.state
     if gas.background:
         return _with_the_same_departure(face, gas, cell, place)
-    rise = dot(_log_density_slope(face, gas, cell), face.way(cell.place, place))
-    scaled = Cell(tuple(apply("exp", rise) * value for value in cell.state), place)
-    # A liquid under little pressure cannot be stretched that far, and gets a plain copy.
-    values = face.at([bound.value for bound in face.equation.bounds if bound.strict], scaled)
-    admissible = apply("lt", 0, reduce(partial(apply, "min"), values, ONE))
-    pairs = zip(scaled.state, cell.state, strict=True)
-    return tuple(apply("where", admissible, new, old) for new, old in pairs)
+    gap = [2 * part for part in face.way(place_of(1), face.place)]
+    vectors = enumerate([*face.way(cell.place, place), *gap, *gas.gravity])
+    carried = face.at(hydrostatic(face.equation), cell)
+    return substitute(carried, {direction(n): part for n, part in vectors})
 
 
-def _log_density_slope(face: BoundaryFace, gas: Gas, cell: Cell) -> Vector:
-    """The gradient of log(rho) in a column at rest whose specific internal energy e is uniform.
+def hydrostatic(equation: Equation) -> Vector:
+    """A gas's state, carried along a column at rest whose specific internal energy e is uniform.
 
-    That is g/(dp/drho at fixed e): for an ideal gas, the isothermal atmosphere. A change of density
-    at fixed e and velocity scales the whole conserved state.
+    `direction` holds the way that it goes, the way between the two centres at the wall, and g.
+    The gradient of log(rho) is g/(dp/drho at fixed e): for an ideal gas, the isothermal atmosphere.
+    A change of density at fixed e and velocity scales the whole conserved state.
     """
-    scaling = {state(m): state(m) for m in range(len(cell.state))}
-    (stiffness,) = face.at(derivative([gas.pressure], scaling), cell)
-    slope = [g * cell.state[gas.density] / stiffness for g in gas.gravity]
+    gas, axes = equation.gas, equation.dimensions
+    assert gas is not None
+    q = [state(m) for m in range(len(equation.variables))]
+    way, gap, gravity = ([direction(n * axes + a) for a in range(axes)] for n in range(3))
+    (stiffness,) = derivative([gas.pressure], {value: value for value in q})
+    slope = [g * q[gas.density] / stiffness for g in gravity]
     # Gas so cold that its scale height is less than a cell gets plain copies, smoothly.
-    per_cell = dot(slope, [2 * part for part in face.way(place_of(1), face.place)])
-    return tuple(part / (1 + ((per_cell**2) ** 2) ** 2) for part in slope)
+    fading = 1 + ((dot(slope, gap) ** 2) ** 2) ** 2
+    factor = apply("exp", dot([part / fading for part in slope], way))
+    scaled = {value: factor * value for value in q}
+    # A liquid under little pressure cannot be stretched that far, and gets a plain copy.
+    values = substitute([bound.value for bound in equation.bounds if bound.strict], scaled)
+    admissible = apply("lt", 0, reduce(partial(apply, "min"), values, ONE))
+    return tuple(apply("where", admissible, new, old) for old, new in scaled.items())
 
 
 def _with_the_same_departure(face: BoundaryFace, gas: Gas, cell: Cell, place: Expr) -> Vector:
