@@ -28,6 +28,7 @@ _WITH_EULER = (
 )
 _CLAIMS = ("order", "stages", "steps", "ssp_coefficient")
 _CLAIM_TOLERANCE = 1e-4  # Tables give C to about four digits.
+_LARGE_ERROR = 10  # A residual of the next order's conditions that earns a caveat.
 _OTHER_KEYS = ("name", "citation", "K", "kappa", "analysis", *_CLAIMS)
 
 
@@ -262,7 +263,7 @@ class Method:
             lines.append(
                 f"needs a constant step, and is bounded by the largest of the last {self.steps}"
             )
-        if (error := largest_residual(self.butcher, self.order + 1)) > 10:
+        if (error := largest_residual(self.butcher, self.order + 1)) > _LARGE_ERROR:
             lines.append(f"large error constant: an order-{self.order + 1} term has {error:.3g}")
         return tuple(lines)
 

@@ -10,6 +10,11 @@ from parssp.methods.coefficients import Array, Coupled, Form, FullyImplicit
 
 Complex = NDArray[np.complex128]
 
+_ROUND_OFF = 1e-13  # An amplification this near to 1 neither grows nor decays.
+_ON_CIRCLE = 1e-6  # How far a computed root or peak may miss 1 and still count as 1.
+_SAME_ROOT = 1e-5  # Roots this close are one double root.
+_ZERO_ROOT = 1e-7  # A double zero is found only to the square root of round-off.
+
 
 def amplification(
     form: Form | Coupled, z: ArrayLike, zdot: ArrayLike | None, ztilde: ArrayLike | None
@@ -59,8 +64,7 @@ def _inverse_poles(form: Coupled) -> Complex:
     A, Adot = (part[:-1, :-1] for part in form.butcher()[-2:])
     matrix = np.block([[A, Adot], [np.eye(len(A)), 0 * A]]) if Adot.any() else A
     values = np.linalg.eigvals(matrix).astype(complex)
-    # A double zero is found only to the square root of round-off.
-    return values[abs(values) > 1e-7]
+    return values[abs(values) > _ZERO_ROOT]
 
 
 def stability_function(form: Form | Coupled) -> tuple[Array, Array]:
@@ -87,8 +91,9 @@ def stability_function(form: Form | Coupled) -> tuple[Array, Array]:
 def is_zero_stable(form: Form) -> bool:
     """Whether at dt = 0 no root lies outside the unit circle, and none is double on it."""
     roots = np.roots([1, *-form.butcher().T[-1, ::-1]])
-    rim = roots[abs(roots) > 1 - 1e-6]
-    return bool((abs(rim) < 1 + 1e-6).all() and (abs(rim - rim[:, None]) < 1e-5).sum() == len(rim))
+    rim = roots[abs(roots) > 1 - _ON_CIRCLE]
+    simple = (abs(rim - rim[:, None]) < _SAME_ROOT).sum() == len(rim)
+    return bool(simple and (abs(rim) < 1 + _ON_CIRCLE).all())
 
 
 def why_not_a_stable(form: Form | Coupled) -> str | None:
@@ -103,16 +108,17 @@ def why_not_a_stable(form: Form | Coupled) -> str | None:
             return f"it has a pole at z = {pole.real + 0.0:.3g} + {abs(pole.imag):.3g}i"
     # With no pole on the left, the largest growth there is on the imaginary axis.
     peak = abs(amplification(form, 1j * np.geomspace(1e-3, 1e4, 2000), None, None)).max()
-    return f"it amplifies by up to {peak:.3g} on the imaginary axis" if peak > 1 + 1e-6 else None
+    grows = peak > 1 + _ON_CIRCLE
+    return f"it amplifies by up to {peak:.3g} on the imaginary axis" if grows else None
 
 
 def stable_extent(form: Form | Coupled, direction: complex) -> float:
     """How far from 0 the stability region reaches along `direction`, to 0.1%; inf past 1000."""
     distances = np.geomspace(1e-2, 1e3, 12000)
-    unstable = ~(abs(amplification(form, direction * distances, None, None)) <= 1 + 1e-13)
+    unstable = ~(abs(amplification(form, direction * distances, None, None)) <= 1 + _ROUND_OFF)
     if not unstable.any():
         return float("inf")
     first = int(unstable.argmax())
     # Growth like 1 + y^(p+1) hides in round-off near 0, but is there all the way down.
     just_before = abs(amplification(form, direction * distances[first] * 0.8, None, None))
-    return 0.0 if first == 0 or just_before > 1 - 1e-13 else float(distances[first - 1])
+    return 0.0 if first == 0 or just_before > 1 - _ROUND_OFF else float(distances[first - 1])

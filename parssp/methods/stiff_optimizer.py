@@ -24,6 +24,9 @@ DEFAULT_STARTS = 120
 MOST_STAGES = 40
 _ROUND = 12
 """The starts in a round. The list of the best methods is updated between rounds."""
+# Sizes of the residual of the constraints. Within the first they are met, below the second a
+# candidate is worth a slower descent, and below the third the climb can begin.
+_MET, _PROMISING, _NEAR = 1e-7, 2e-3, 1e-3
 
 
 def optimize_stiff(
@@ -113,10 +116,10 @@ def _solve(space: StiffSpace, candidate: Candidate) -> Found | None:
         bounds = np.vstack([space.margins(x), above[-1 - 2 * space.goal.stages : -1]])
         return np.vstack([space.equalities(x), bounds * (bounds[:, :1] < 0)])
 
-    x, miss = _least_squares(unmet, space.point(candidate), 1e-7, hold_last=True)
-    if 1e-7 < miss < 2e-3:
-        x, miss = _least_squares(_whitened(unmet, x, 1e-4), x, 1e-7, hold_last=True)
-    if not miss < 1e-3:
+    x, miss = _least_squares(unmet, space.point(candidate), _MET, hold_last=True)
+    if _MET < miss < _PROMISING:
+        x, miss = _least_squares(_whitened(unmet, x, 1e-4), x, _MET, hold_last=True)
+    if not miss < _NEAR:
         return None
     x = _climb(space, x)
     for small in (1e-5, 1e-9):
