@@ -38,7 +38,7 @@ class GridSystem:
             self.operator.combine(Sum(out.values, 0.0, [(1.0, known)], check, out.when.time))
             return
         began, ghosts = perf_counter(), self._domain.exchange_seconds
-        checked = self.solver.solve_and_check(known, out, weight, weight_dot, check)
+        checked = self.solver.solve(known, out, weight, weight_dot, check)
         self._count("solves", began, ghosts)
         if not checked:
             self.operator.inspect(out.values, check, out.when.time)

@@ -18,8 +18,6 @@ class StageSolver(ABC):
 
     communicates = False
     """Whether a solve waits for other ranks, so that it must not be given a bad state."""
-    keeps_bounds = False
-    """Whether an admissible state stays so, and keeps its wave speeds, without a check."""
     failure = "the stage solve failed"
     """The reason to give when `report.failed` is set and the state looks sound."""
 
@@ -29,16 +27,12 @@ class StageSolver(ABC):
 
     @abstractmethod
     def solve(
-        self, known: Register, out: Stage[Register], weight: float, weight_dot: float
-    ) -> None:
-        """Solve out = known + weight G(out) + weight_dot Gdot(out). `out` may be `known`."""
-
-    def solve_and_check(
         self, known: Register, out: Stage[Register], weight: float, weight_dot: float, check: Check
     ) -> bool:
-        """As `solve`; gives whether `check` is taken care of too, in the operator's report."""
-        self.solve(known, out, weight, weight_dot)
-        return self.keeps_bounds
+        """Solve out = known + weight G(out) + weight_dot Gdot(out). `out` may be `known`.
+
+        Gives whether the operator's report has the outcome of `check` too.
+        """
 
     def solve_coupled(
         self,

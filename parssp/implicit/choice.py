@@ -10,7 +10,7 @@ from parssp.expressions import symbols
 from parssp.implicit.base import SolverPlan
 from parssp.implicit.local import MOST_NEWTON_VARIABLES, LocalPlan, closed_form_code, newton_code
 from parssp.implicit.own_term import OwnTermPlan
-from parssp.implicit.petsc.snes import SnesPlan
+from parssp.implicit.petsc.solver import PetscPlan
 from parssp.implicit.relaxation import relaxation_rate, relaxes_within_bounds
 from parssp.methods import Method
 from parssp.physics.model import TIME, Equation
@@ -52,7 +52,9 @@ def plan_solver(
         raise InputError(
             f'solver.kind: "newton" solves each cell on its own, but {obstacle}; use "auto"'
         )
-    return SnesPlan(solved, method, scheme, table, comm, relaxation=relaxes)
+    plan = PetscPlan(solved, method, scheme, table, comm)
+    plan.relaxation = relaxes
+    return plan
 
 
 def _not_local(solved: Equation, method: Method) -> str:

@@ -52,11 +52,6 @@ class _LocalSolver(StageSolver):
         )
 
     def solve(
-        self, known: Register, out: Stage[Register], weight: float, weight_dot: float
-    ) -> None:
-        self.solve_and_check(known, out, weight, weight_dot, Check.NONE)
-
-    def solve_and_check(
         self, known: Register, out: Stage[Register], weight: float, weight_dot: float, check: Check
     ) -> bool:
         self._kernel.solve(known, out.values, (weight, weight_dot), check, out.when.time)

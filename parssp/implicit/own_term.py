@@ -13,7 +13,7 @@ from parssp.methods import Method
 from parssp.physics.model import OwnStiffTerm
 from parssp.runtime.parallel import together
 from parssp.spatial.operator import Operator
-from parssp.stepping.system import Stage
+from parssp.stepping.system import Check, Stage
 
 
 class OwnTermPlan(SolverPlan):
@@ -52,16 +52,15 @@ class OwnTermPlan(SolverPlan):
 class _OwnTermSolver(StageSolver):
     """The term on a block, with its relaxation rate in each cell."""
 
-    keeps_bounds = True  # Such a term changes no wave speed, so the report's stay right.
-
     def __init__(self, term: OwnStiffTerm, operator: Operator, frequency: Array) -> None:
         super().__init__()
         self._term, self._report, self._frequency = term, operator.report, frequency
         self.failure = term.failure
 
     def solve(
-        self, known: Register, out: Stage[Register], weight: float, weight_dot: float
-    ) -> None:
+        self, known: Register, out: Stage[Register], weight: float, weight_dot: float, check: Check
+    ) -> bool:
         arrays = known.values, out.values.values, self._frequency
         if not self._term.relax(*arrays, weight, weight_dot):
             self._report.failed = 1.0
+        return True  # Such a term keeps the bounds, and changes no wave speed.

@@ -1,8 +1,11 @@
 """Viscous fluxes: reading them, and the diffusivity that limits their step."""
 
+from collections.abc import Sequence
+
 from parssp.errors import InputError
-from parssp.expressions import ZERO, Expr, Gradients, apply, derivative, jacobian, symbols
+from parssp.expressions import ONE, ZERO, Expr, Gradients, apply, derivative, jacobian, symbols
 from parssp.physics.model import Vector, ViscousFlux, vanishes
+from parssp.physics.rotation import dot
 from parssp.physics.schema import EquationTable, by_axis
 from parssp.physics.scope import Scope, resolved
 
@@ -40,16 +43,15 @@ def viscous_flux(given: EquationTable, scope: Scope, dimensions: int) -> Viscous
     return ViscousFlux(viscous.flux, viscous.gradients, _diffusivity(viscous, scope.states))
 
 
-def diffusion_matrix(viscous: ViscousFlux, axis: int, states: Vector) -> Matrix:
-    """B in f_v = B q_axis + ..., for the flux along that axis. It holds gradients if f_v is not
-    linear in them."""
-    along = {name: g.operand for name, g in viscous.gradients.items() if g.axis == axis}
-    slopes = jacobian(list(along.values()), states)
-    columns = [
-        derivative(viscous.flux[axis], {n: row[k] for n, row in zip(along, slopes, strict=True)})
-        for k in range(len(states))
-    ]
-    return tuple(zip(*columns, strict=True))
+def diffusion_matrix(viscous: ViscousFlux, normal: Sequence[Expr], states: Vector) -> Matrix:
+    """B in n.f_v = B dq/dn + ..., for a unit `normal` n.
+
+    It holds gradients if f_v is not linear in them.
+    """
+    flux = [dot(normal, components) for components in zip(*viscous.flux, strict=True)]
+    slopes = jacobian([normal[g.axis] * g.operand for g in viscous.gradients.values()], states)
+    seeds = (dict(zip(viscous.gradients, s, strict=True)) for s in zip(*slopes, strict=True))
+    return tuple(zip(*(derivative(flux, seed) for seed in seeds), strict=True))
 
 
 def _diffusivity(viscous: ViscousFlux, states: Vector) -> Expr | None:
@@ -59,7 +61,8 @@ def _diffusivity(viscous: ViscousFlux, states: Vector) -> Expr | None:
     """
     largest = None
     for axis in range(len(viscous.flux)):
-        matrix, count = diffusion_matrix(viscous, axis, states), range(len(states))
+        normal = [ONE if other == axis else ZERO for other in range(len(viscous.flux))]
+        matrix, count = diffusion_matrix(viscous, normal, states), range(len(states))
         trace = sum((matrix[i][i] for i in count), ZERO)
         square = sum((matrix[i][j] * matrix[j][i] for i in count for j in count), ZERO)
         size = apply("sqrt", apply("abs", square))

@@ -1,36 +1,35 @@
-"""The Jacobian of the first-order operator, from which preconditioners are made."""
+"""The Jacobian of the first-order operator, from which preconditioners are made.
 
-import math
+    V u_t = V s - sum over axes of [H(upper face) - H(lower face)]
+    H = |S| [n.(f(below) + f(above)) - a (above - below)] / 2 - k B (above - below)
+
+The volume V, the face's area vector S = |S| n and its conductance k are the mesh's. a is the wave
+speed along n, and B the viscous flux along n for a gradient along n; cross derivatives are left
+out. A row's stencil is the cell, then its lower and upper neighbour along each axis.
+"""
+
 from collections.abc import Iterator, Sequence
-from itertools import chain
+from functools import cache
+from itertools import chain, product
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from parssp.backend.memory import Array, Register
-from parssp.expressions import ONE, Expr, jacobian, substitute, symbols
-from parssp.grid.mapped import MappedGrid
+from parssp.expressions import ONE, ZERO, Expr, evaluate, jacobian, substitute, symbols
+from parssp.grid.geometry import Box
 from parssp.grid.slabs import slabs
-from parssp.physics.model import TIME, Equation, state, vanishes
+from parssp.physics.diffusion import flux_with_diffusion
+from parssp.physics.model import TIME, Equation, direction, state, vanishes
+from parssp.physics.rotation import flux_along, speed_along
 from parssp.physics.viscous import diffusion_matrix
 from parssp.spatial.domain import Domain
 from parssp.spatial.operator import Operator
 from parssp.stepping.system import Stage
 
-Box = tuple[slice, ...]
-
-
-class Coupling(NamedTuple):
-    """The stage matrix is mass x I - central x Jc - upwind x Jd, in Kronecker products.
-
-    Jd is the splitting's dissipation and Jc the rest, so F has the Jacobian Jc + Jd and Ftilde has
-    Jc - Jd. Each entry is (vectors, vectors), for the vectors that are solved for together.
-    """
-
-    mass: Array
-    central: Array
-    upwind: Array
+NUDGE = 2.0**-26
+"""The step of a finite difference, relative to the variable's size: the root of the roundoff."""
 
 
 def stencil_width(equation: Equation) -> int:
@@ -38,154 +37,210 @@ def stencil_width(equation: Equation) -> int:
     return 1 + 2 * equation.dimensions * equation.couples_cells
 
 
-def cell_numbers(domain: Domain, variables: int) -> Register:
-    """One more than the number of the cell that each value is, or copies, with its sign.
+def set_solid(domain: Domain, array: Array, values: Array | float) -> None:
+    """Put `values` in the solid cells of an array that ends in the block's axes."""
+    if domain.solids:
+        np.copyto(array, values, where=domain.solids.mask)
 
-    Cells are numbered rank by rank. Boundary data depend on no cell, and have 0. Collective.
+
+def cell_numbers(domain: Domain) -> NDArray[np.int64]:
+    """Over the padded block, the cells' numbers, which run rank by rank. Collective.
+
+    Beyond a side that is not periodic, a ghost has the number of the last cell.
     """
-    shape = domain.layout.cells[::-1]
-    first = (domain.comm.exscan(math.prod(shape)) or 0) + 1
-    numbers = Register(domain.layout, variables)
-    numbers.values[:] = np.arange(first, first + math.prod(shape)).reshape(shape)
-    domain.filler.fill_dependence(numbers)
-    return numbers
+    numbers = Register(domain.layout, 1)
+    first = domain.comm.exscan(numbers.values.size) or 0
+    numbers.values.flat = range(first, first + numbers.values.size)
+    domain.plain_halo(1, domain.layout.ghost).fill(numbers)
+    return numbers.padded[0].astype(np.int64)
 
 
-def _diffusion_matrices(equation: Equation) -> list[list[Expr]]:
-    """Per axis, the entries of B in f_v = B q_axis; empty without a viscous flux.
+def padded_box(domain: Domain, box: Box, axis: int = 0, start: int = 0, stop: int = 0) -> Box:
+    """A box of the block as one of the padded array, with its two ends along an axis moved."""
+    ghost = domain.layout.ghost
+    moved = [slice(part.start + ghost, part.stop + ghost) for part in box]
+    moved[-1 - axis] = slice(moved[-1 - axis].start + start, moved[-1 - axis].stop + stop)
+    return tuple(moved)
 
-    Where B depends on the gradients, it is taken at gradients of one.
-    """
-    viscous, states = equation.viscous, tuple(map(state, range(len(equation.variables))))
-    if viscous is None:
-        return []
-    ones = dict.fromkeys(viscous.gradients, ONE)
-    matrices = (diffusion_matrix(viscous, axis, states) for axis in range(equation.dimensions))
-    return [list(substitute(list(chain(*matrix)), ones)) for matrix in matrices]
+
+def _along(axis: int, part: slice) -> tuple[object, ...]:
+    """The index of a part of a grid axis, in an array that ends in the grid's axes."""
+    return ..., part, *[slice(None)] * axis
+
+
+class _Slopes(NamedTuple):
+    """Flattened matrices along a face's normal, whose components are `direction`."""
+
+    inviscid: list[Expr]
+    """The flux's Jacobian, and last the wave speed; empty without a flux."""
+    viscous: list[Expr]
+    """B, taken at gradients of one where it depends on them; empty without a viscous flux."""
+
+
+def _slopes(equation: Equation, components: Sequence[bool]) -> _Slopes:
+    """The matrices for faces whose normals have only these `components`."""
+    normal = [direction(axis) if used else ZERO for axis, used in enumerate(components)]
+    states, slopes = tuple(map(state, range(len(equation.variables)))), _Slopes([], [])
+    if equation.flux:
+        slopes.inviscid.extend(chain(*jacobian(flux_along(equation, normal), states)))
+        slopes.inviscid.append(speed_along(equation, normal))
+    if equation.has_diffusion:
+        viscous = flux_with_diffusion(equation)
+        entries = list(chain(*diffusion_matrix(viscous, normal, states)))
+        slopes.viscous.extend(substitute(entries, dict.fromkeys(viscous.gradients, ONE)))
+    return slopes
 
 
 class FirstOrderJacobian:
-    """The Jacobian of first-order Lax-Friedrichs splitting, three-point diffusion and the sources.
-
-    Cells are numbered rank by rank. A row's stencil is the cell, then its lower and upper neighbour
-    along each axis. Construction is collective.
-    """
+    """The first-order Jacobian on one block, for M variables. Construction is collective."""
 
     def __init__(self, operator: Operator) -> None:
-        self._operator, self._domain = operator, operator.domain
+        self.operator, self.domain = operator, operator.domain
         self._equation = equation = operator.equation
-        unknowns = [state(index) for index in range(len(equation.variables))]
-        self._source, *self._fluxes = (
-            [entry for row in jacobian(terms, unknowns) for entry in row]
-            for terms in (equation.total_source, *equation.flux)
-        )
-        self._viscous = _diffusion_matrices(equation)
-        used = symbols([*self._source, *chain(*self._fluxes, *self._viscous), *equation.wave_speed])
-        self.is_constant = used.isdisjoint([*unknowns, TIME])
-        self.has_varying_source = not symbols(self._source).isdisjoint(unknowns)
+        self.variables = len(equation.variables)
+        states = [state(m) for m in range(self.variables)]
+        self._source = list(chain(*jacobian(equation.total_source, states)))
+        self._slopes = cache(lambda components: _slopes(equation, components))
+        used = symbols([*self._source, *chain(*self._slopes((True,) * equation.dimensions))])
+        self.is_constant = used.isdisjoint([*states, TIME])
+        self.has_varying_source = not symbols(self._source).isdisjoint(states)
         self._axes = range(equation.dimensions if equation.couples_cells else 0)
         self.width = stencil_width(equation)
-        self._shape = self._domain.layout.cells[::-1]
-        self._numbers = cell_numbers(self._domain, len(unknowns))
+        self._numbers = cell_numbers(self.domain)
 
-    def _shifted(self, box: Box, axis: int = 0, step: int = 0) -> Box:
-        """A box of the block, moved along an axis, in the padded array."""
-        moves = [self._domain.layout.ghost] * len(box)
-        moves[-1 - axis] += step
-        return tuple(slice(p.start + n, p.stop + n) for p, n in zip(box, moves, strict=True))
-
-    def _evaluate(self, exprs: Sequence[Expr], at: Stage[Register], box: Box) -> Array:
-        """With axes (expression, *cells), in a box of the padded array."""
-        q, position = at.values.padded[:, *box], self._domain.filler.position(box)
-        return np.concatenate(self._equation.at_state(exprs, q, position, at.when.time))
-
-    def _along(
-        self, exprs: Sequence[Expr], at: Stage[Register], box: Box, axis: int
-    ) -> dict[int, Array]:
-        """`_evaluate` in a box of the block that is moved along an axis, by step."""
-        below, above = self._shifted(box, axis, -1), self._shifted(box, axis, 1)
-        wide = tuple(slice(a.start, b.stop) for a, b in zip(below, above, strict=True))
-        values = self._evaluate(exprs, at, wide).swapaxes(0, -1 - axis)
-        parts = {-1: slice(-2), 0: slice(1, -1), 1: slice(2, None)}
-        return {step: values[part].swapaxes(0, -1 - axis) for step, part in parts.items()}
-
-    def _lengths(self, box: Box, axis: int) -> tuple[Array, dict[int, Array]]:
-        """One over the cells' widths, and over the gaps to the neighbour at each step along the
-        axis, times the face's share of area along a radius. They broadcast over the box."""
-        grid, part, start = self._domain.grid, box[-1 - axis], self._domain.block.start[axis]
-        first, stop = start + part.start, start + part.stop
-        per_gap = 1 / grid.gaps(axis, first - 1, stop)
-        lower, upper = per_gap[:-1], per_gap[1:]
-        if isinstance(grid, MappedGrid):
-            metric = grid.metric(axis, first - 1, stop)
-            lower = lower * metric.upper_area[:-1] / metric.mean_area[1:]
-            upper = upper * metric.upper_area[1:] / metric.mean_area[1:]
-        width, below, above = (
-            values.reshape(-1, *[1] * axis)
-            for values in (1 / grid.widths(axis, first, stop), lower, upper)
-        )
-        return width, {-1: below, 1: above}
-
-    def rows(self, at: Stage[Register], vectors: int = 1) -> Iterator[tuple[Box, Array, Array]]:
-        """Per slab, Jc (cell, stencil, M, M) and the multiple of I that Jd is (cell, stencil).
-
-        The ghosts of `at` must be filled. Columns belong to the ghosts, not to what they copy.
-        """
-        equation, count = self._equation, len(self._equation.variables)
-        factor = self._operator.scheme.splitting_factor
-        for box in slabs(self._shape, self.width * (count * vectors) ** 2 // 16 + 1):
-            here, shape = self._shifted(box), [part.stop - part.start for part in box]
-            central = np.zeros((self.width, count**2, *shape))
-            upwind = np.zeros((self.width, *shape))
-            if not vanishes(self._source):
-                central[0] = self._evaluate(self._source, at, here)
-            for axis in self._axes:
-                per_length, per_gap = self._lengths(box, axis)
-                sides = [(1 + 2 * axis, -1), (2 + 2 * axis, 1)]
-                if not vanishes(equation.diffusion):
-                    diffusion = self._evaluate(equation.diffusion, at, here)
-                    for place, step in sides:
-                        conductance = diffusion * (per_length * per_gap[step])
-                        central[place, :: count + 1] += conductance
-                        central[0, :: count + 1] -= conductance
-                viscous = self._along(self._viscous[axis], at, box, axis) if self._viscous else {}
-                for place, step in sides if viscous else ():
-                    conductance = (viscous[0] + viscous[step]) * (per_length * per_gap[step] / 2)
-                    central[place] += conductance
-                    central[0] -= conductance
-                if not equation.flux:
-                    continue
-                values = self._along(
-                    [*self._fluxes[axis], equation.wave_speed[axis]], at, box, axis
-                )
-                own = np.maximum(values[0][-1], self._operator.least_speeds[axis])
-                for place, step in sides:
-                    central[place] -= step / 2 * per_length * values[step][:-1]
-                    upwind[place] = factor / 2 * per_length * np.maximum(own, values[step][-1])
-                    upwind[0] -= upwind[place]
-            central = central.reshape(self.width, count, count, -1)
-            yield box, np.moveaxis(central, -1, 0), upwind.reshape(self.width, -1).T
-
-    def _numbers_round(self, box: Box) -> Array:
-        """`cell_numbers` on each cell's stencil, with axes (cell, stencil, variable)."""
-        places = [(0, 0), *((axis, step) for axis in self._axes for step in (-1, 1))]
-        numbers = np.stack([self._numbers.padded[:, *self._shifted(box, *p)] for p in places])
-        return np.moveaxis(numbers.reshape(*numbers.shape[:2], -1), -1, 0)
+    def slabs(self, vectors: int = 1) -> Iterator[Box]:
+        """Boxes that cover the block, small enough for the rows of so many coupled vectors."""
+        entries = self.width * (self.variables * vectors) ** 2
+        return slabs(self.domain.layout.cells[::-1], entries // 16 + 1)
 
     def columns(self, box: Box) -> NDArray[np.int64]:
-        """With axes (cell, stencil), the cells that a box's rows depend on, or -1 for none."""
-        return np.abs(self._numbers_round(box)[:, :, 0]).astype(np.int64) - 1
+        """The `cell_numbers` of the stencils in a box, with axes (cell, stencil)."""
+        moves = [(0, 0, 0), *((axis, step, step) for axis in self._axes for step in (-1, 1))]
+        numbers = [self._numbers[padded_box(self.domain, box, *move)] for move in moves]
+        return np.stack(numbers, axis=-1).reshape(-1, self.width)
 
-    def scaled_rows(
-        self, at: Stage[Register], scale: Array, vectors: int = 1
-    ) -> Iterator[tuple[Box, Array, Array]]:
-        """As `rows`, for the unknowns of `columns` in units of `scale`, one per variable.
+    def rows(self, at: Stage[Register], box: Box, *, downwind: bool = False) -> Array:
+        """The Jacobian of F, or of Ftilde, in a box of the block: (stencil, M, M, *cells).
 
-        Jd is diagonal, with axes (cell, stencil, M).
+        The ghosts of `at` must be filled, and count as unknowns. Solid cells have empty rows.
         """
-        for box, central, upwind in self.rows(at, vectors):
-            signs = np.sign(self._numbers_round(box))
-            central *= scale / scale[:, None]
-            if (signs != 1).any():
-                central *= signs[:, :, None, :]
-            yield box, central, upwind[:, :, None] * signs
+        domain, here = self.domain, padded_box(self.domain, box)
+        rows = np.zeros((self.width, self.variables, self.variables, *self._numbers[here].shape))
+        if not vanishes(self._source):
+            rows[0] = self._evaluate(self._source, at, here).reshape(rows[0].shape)
+        cells = domain.filler.indices(here)
+        per_volume = 1 / (domain.grid.cell_volumes(cells) * domain.grid.weights(cells))
+        for axis in self._axes:
+            below, above = self._face_slopes(at, box, axis, downwind)
+            lower, upper = _along(axis, slice(-1)), _along(axis, slice(1, None))
+            rows[0] += per_volume * (above[lower] - below[upper])
+            np.multiply(per_volume, below[lower], out=rows[1 + 2 * axis])
+            np.multiply(-per_volume, above[upper], out=rows[2 + 2 * axis])
+        if domain.solids:
+            rows[..., domain.solids.mask[box]] = 0
+        return rows
+
+    def _evaluate(
+        self, exprs: Sequence[Expr], at: Stage[Register], box: Box, normal: Sequence[Array] = ()
+    ) -> Array:
+        """Expressions in a box of the padded array, with axes (expression, *cells)."""
+        scope = self._equation.scope(self.domain.filler.position(box), at.when.time)
+        scope |= {state(m): values for m, values in enumerate(at.values.padded[:, *box])}
+        return np.array(evaluate(exprs, scope | {direction(a): n for a, n in enumerate(normal)}))
+
+    def _face_slopes(self, at: Stage[Register], box: Box, axis: int, downwind: bool) -> Array:
+        """dH/d(below) and dH/d(above) at the faces of a box across an axis: (2, M, M, *faces)."""
+        domain, mesh, count = self.domain, self.domain.grid, self.variables
+        sides = padded_box(domain, box, axis, -1, 0), padded_box(domain, box, axis, 0, 1)
+        faces = domain.filler.indices(sides[0])
+        vector = mesh.face_vectors(faces, axis)
+        area = np.linalg.norm(vector, axis=0)
+        normal = vector / area
+        slopes = self._slopes(tuple(bool(component.any()) for component in normal))
+        shape = (2, count, count, *self._numbers[sides[0]].shape)
+        owners = np.array([domain.solids.owner[side] for side in sides]) if domain.solids else None
+
+        def on_both_sides(exprs: Sequence[Expr]) -> Array:
+            values = np.array([self._evaluate(exprs, at, side, list(normal)) for side in sides])
+            return values if owners is None else np.where(owners[:, None], values[::-1], values)
+
+        parts: dict[bool, Array] = {}
+        if slopes.inviscid:
+            values = on_both_sides(slopes.inviscid)
+            speed = np.maximum(values[:, -1].max(axis=0), self.operator.least_speeds[axis])
+            speed *= self.operator.scheme.splitting_factor * (-1 if downwind else 1)
+            values[0, : -1 : count + 1] += speed
+            values[1, : -1 : count + 1] -= speed
+            parts[False] = values[:, :-1].reshape(shape) * (area * mesh.weights(faces, axis) / 2)
+        if slopes.viscous:
+            mean = on_both_sides(slopes.viscous).sum(axis=0) * (mesh.conductances(faces, axis) / 2)
+            parts[True] = np.array([mean, -mean]).reshape(shape)
+        if owners is not None:
+            for viscous, part in parts.items():
+                self._close_walls(part, owners, normal, axis, viscous)
+        first, *others = parts.values()
+        return sum(others, first)
+
+    def _close_walls(
+        self, slopes: Array, owners: NDArray[np.int32], normal: Array, axis: int, viscous: bool
+    ) -> None:
+        """Make the faces between fluid and solid cells walls, in one part of `_face_slopes`.
+
+        Against its mirror image, the fluid passes twice its own share of the flux of each variable
+        that the wall reflects, and none of the others.
+        """
+        equation, solids = self._equation, self.domain.solids
+        assert solids
+        odd = (np.array(equation.wall[axis] or [1] * self.variables) < 0).astype(float)
+        for side, (number, body) in product((0, 1), enumerate(solids.bodies, 1)):
+            wall = (owners[side] == 0) & (owners[1 - side] == number)
+            n = np.broadcast_to(normal, (len(normal), *wall.shape))[:, wall]
+            reflected = np.multiply.outer(np.diag(odd), np.ones(n.shape[1]))
+            for vector in equation.vectors:
+                across, along = odd[vector[axis]], odd[vector[axis - 1]]
+                block = along * np.eye(len(n))[..., None] + (across - along) * n * n[:, None]
+                reflected[np.ix_(vector, vector)] = block
+            if viscous and body.no_slip and (gas := equation.gas):
+                held = [*gas.momenta, gas.energy] if body.isothermal else [*gas.momenta]
+                reflected[held] = np.eye(self.variables)[held, :, None]
+            own = slopes[side]
+            own[..., wall] = 2 * np.einsum("lmf,mnf->lnf", reflected, own[..., wall])
+        np.copyto(slopes, 0, where=owners[:, None, None] > 0)
+
+    def ghost_slopes(self, at: Stage[Register], scale: Array) -> list[Array]:
+        """How the first ghosts follow the cells that they have the numbers of. Collective.
+
+        For each neighbour of the stencil, it gives a layer with axes (M, M, *cells). These are
+        differences of the filling itself, so they hold for any kind of side. `scale` has the size
+        of each variable. The ghosts of `at` are left filled.
+        """
+        domain, q = self.domain, at.values
+        block = tuple(slice(0, count) for count in q.values.shape[1:])
+        layers = [
+            q.padded[:, *padded_box(domain, block, axis, *ends)]
+            for axis, count in zip(self._axes, domain.layout.cells, strict=False)
+            for ends in ((-1, -count), (count, 1))
+        ]
+        if not layers:
+            return []
+        domain.fill(at)
+        slopes = [np.stack([layer] * self.variables, axis=1) for layer in layers]
+        for m, step in enumerate(NUDGE * scale):
+            kept = q.values[m].copy()
+            q.values[m] += step
+            domain.fill(at)
+            q.values[m] = kept
+            for slope, layer in zip(slopes, layers, strict=True):
+                slope[:, m] = np.nan_to_num((layer - slope[:, m]) / step, posinf=0, neginf=0)
+        domain.fill(at)
+        return slopes
+
+    def follow_ghosts(self, rows: Array, box: Box, ghost_slopes: Sequence[Array]) -> None:
+        """Turn the `rows` of a box into those for the unknowns of `columns`."""
+        for place, slopes in enumerate(ghost_slopes):
+            axis, side = divmod(place, 2)
+            part, across = box[-1 - axis], list(box)
+            if (part.start == 0, part.stop == self.domain.layout.cells[axis])[side]:
+                across[-1 - axis] = slice(None)
+                edge = rows[1 + place][_along(axis, slice(-1, None) if side else slice(1))]
+                edge[:] = np.einsum("kl...,lm...->km...", edge, slopes[:, :, *across])

@@ -11,27 +11,26 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from mpi4py import MPI
 
 from parssp.backend.memory import Array
 from parssp.case.solver import Solver
-from parssp.implicit.petsc.jacobian import FirstOrderJacobian
+from parssp.implicit.petsc.equations import StageEquations
+from parssp.implicit.petsc.jacobian import FirstOrderJacobian, set_solid
 from parssp.implicit.petsc.library import Options, reason_name
-from parssp.implicit.petsc.matrices import AssembledMatrix
-from parssp.implicit.petsc.residuals import StageEquations
+from parssp.implicit.petsc.preconditioner import StageMatrix
 from parssp.physics.model import state
-from parssp.spatial.operator import Operator
 from parssp.stepping.system import StageError
 
-_LINEAR_TOLERANCE = 1e-4
-_WENO_LINEAR_TOLERANCE = 1e-2
-"""WENO's nonlinear weights limit what a Newton step gains, so a tighter solve would be wasted."""
-_MOST_LINEAR_ITERATIONS = 90
-_MOST_HALVINGS = 30
+_LINEAR_TOLERANCE, _WENO_LINEAR_TOLERANCE = 1e-4, 1e-2
+"""The gains asked of a linear solve. WENO's weights limit what a Newton step can gain."""
+_MOST_LINEAR_ITERATIONS, _MOST_HALVINGS = 90, 30
+"""The limits of a linear solve, and of the line search."""
 _ROUNDING = 1e-15
+"""A stage whose first error is this small is solved already."""
 _SMALL_MOVE = 0.03
 """A change of the unknowns that leaves the Jacobian of a flux much as it was."""
 _DEEPEST_CUT = 0.01
+"""The share of a bounded variable that is left where a Newton step would take it all."""
 _DEFAULTS = {
     "snes_linesearch_type": "basic",
     "pc_use_amat": "false",
@@ -46,26 +45,25 @@ class NewtonKrylov:
     The first-order Jacobian is assembled as the preconditioner. The unknowns are `vectors`
     state-sized arrays, with axes (vector, variable, *cells); PETSc stores them cell by cell.
     The PETSc options in `preconditioner` say how its inverse is approximated.
-    Construction and all calls are collective.
+    Iterations are added to `counters`. Construction and all calls are collective.
     """
 
     def __init__(
         self,
         petsc: Any,
-        comm: MPI.Comm,
-        operator: Operator,
         jacobian: FirstOrderJacobian,
         table: Solver,
         vectors: int,
         preconditioner: Mapping[str, str],
+        counters: dict[str, int],
     ) -> None:
-        self._petsc, self._comm, self._jacobian = petsc, comm, jacobian
-        equation = operator.equation
-        self._shape = (*operator.domain.layout.cells[::-1], vectors, len(equation.variables))
+        self._petsc, self._jacobian, self._counters = petsc, jacobian, counters
+        self._domain, equation = jacobian.domain, jacobian.operator.equation
+        self._shape = (*self._domain.layout.cells[::-1], vectors, len(equation.variables))
         bounded = {bound.value for bound in equation.bounds if not equation.couples_cells}
         self._kept_positive = [m for m in range(len(equation.variables)) if state(m) in bounded]
         self._options = options = Options(petsc, table.options, {**_DEFAULTS, **preconditioner})
-        self._stage_matrix = AssembledMatrix(petsc, operator, jacobian, vectors, options)
+        self._stage_matrix = StageMatrix(petsc, jacobian, vectors, options)
         self._matrix = self._stage_matrix.matrix
         self._x, self._trial, self._work, self._correction, self._assembled_at, residual = (
             self._matrix.createVecRight() for _ in range(6)
@@ -74,14 +72,14 @@ class NewtonKrylov:
         self._sizes: tuple[float, float] | None = None
         """The `_estimate` of the residual in `_estimated`, with the present matrix."""
         self._assembled_for: object = None
-        self._snes = snes = petsc.SNES().create(comm)
+        self._snes = snes = petsc.SNES().create(self._domain.comm)
         snes.setFunction(lambda _, x, out: self._residual(x, out), residual)
         snes.setJacobian(self._linearise, self._matrix, self._matrix)
         snes.setUseMF(True)
         snes.setTolerances(atol=table.tolerance, rtol=0, stol=0, max_it=table.max_iterations)
         snes.setConvergenceTest(self._convergence_test)
         self._ksp = ksp = snes.getKSP()
-        weno = operator.scheme.is_weno and equation.flux
+        weno = jacobian.operator.scheme.is_weno and equation.flux
         relative = _WENO_LINEAR_TOLERANCE if weno else _LINEAR_TOLERANCE
         ksp.setTolerances(rtol=relative, max_it=_MOST_LINEAR_ITERATIONS)
         ksp.setPostSolve(self._after_linear_solve)
@@ -93,22 +91,25 @@ class NewtonKrylov:
         self._options_checked = False
         self._failure_reason = 0
         """SNES's reason for diverging, once a linear solve or a line search has failed."""
-        self.linear_solves = self.linear_iterations = 0
-        """The counts for the last call of `solve`, whether or not it failed."""
 
     def _view(self, vector: Any, *, write: bool = False) -> Array:
         """A PETSc vector's local part as an array with axes (vector, variable, *cells)."""
         values: Array = vector.getArray(readonly=not write).reshape(self._shape)
         return np.moveaxis(values, (-2, -1), (0, 1))
 
+    def _states(self, vector: Any, *, write: bool = False) -> Array:
+        """The part of a `_view` whose vectors are states."""
+        return self._view(vector, write=write)[: len(self._equations.times)]
+
     def solve(self, equations: StageEquations, scale: Array) -> Array:
         """The unknowns, (vector, variable, *cells). `scale` has the size of each variable."""
         self._equations, self._scale = equations, scale
         self._units = scale.reshape(-1, *[1] * (len(self._shape) - 2))
-        self.linear_solves = self.linear_iterations = 0
+        self._counters["snes_solves"] += 1
         self._sizes = None
         self._x.zeroEntries()
-        self._view(self._x, write=True)[: equations.states] = equations.known / self._units
+        self._states(self._x, write=True)[:] = equations.work.known / self._units
+        set_solid(self._domain, self._states(self._x, write=True), 0)
         with self._options.applied(), np.errstate(all="ignore"):
             self._start()
             self._snes.solve(None, self._x)
@@ -120,7 +121,7 @@ class NewtonKrylov:
         if reason <= 0 or not self._error <= self._tolerance():
             raise StageError(self._explain(reason))
         if not self._options_checked:
-            self._options.require_read(self._comm)
+            self._options.require_read(self._domain.comm)
             self._options_checked = True
         return np.asarray(self._view(self._x) * self._units)
 
@@ -142,13 +143,15 @@ class NewtonKrylov:
         self._failure_reason = 0
 
     def _residual(self, x: Any, out: Any) -> None:
-        self._equations.residual(self._view(x), self._units, self._view(out, write=True))
+        unknowns, residual = self._view(x), self._view(out, write=True)
+        self._equations.residual(unknowns, self._units, residual)
+        set_solid(self._domain, residual, unknowns)  # These stay at 0, and so add to no norm.
 
     def _assemble(self, x: Any) -> None:
         equations = self._equations
         wanted = [part.tolist() for part in (*equations.coupling, self._scale)]
         if not (self._jacobian.is_constant and wanted == self._assembled_for):
-            at = equations.load(self._view(x)[0] * self._units)
+            at = equations.work.load(self._view(x)[0], equations.times[0], self._units)
             self._stage_matrix.fill(at, equations.coupling, self._scale)
             self._assembled_for, self._sizes = wanted, None
         x.copy(self._assembled_at)
@@ -173,8 +176,8 @@ class NewtonKrylov:
         return self._sizes
 
     def _after_linear_solve(self, ksp: Any, residual: Any, step: Any) -> None:
-        self.linear_solves += 1
-        self.linear_iterations += ksp.getIterationNumber()
+        self._counters["ksp_solves"] += 1
+        self._counters["ksp_iterations"] += ksp.getIterationNumber()
         reasons, linear = self._petsc.SNES.ConvergedReason, ksp.getConvergedReason()
         before = self._estimate(residual)[0]
         unfinished = linear == self._petsc.KSP.ConvergedReason.DIVERGED_MAX_IT
@@ -191,8 +194,8 @@ class NewtonKrylov:
         """Halve `step` until x - step has a smaller error than x; returns False if none does."""
         for halving in range(_MOST_HALVINGS):
             for m in self._kept_positive:
-                x = self._view(self._x)[: self._equations.states, m]
-                cut = self._view(step, write=True)[: self._equations.states, m]
+                x = self._states(self._x)[:, m]
+                cut = self._states(step, write=True)[:, m]
                 np.copyto(cut, (1 - _DEEPEST_CUT) * x, where=cut >= x)
             self._trial.waxpy(-1, step, self._x)
             self._residual(self._trial, self._work)

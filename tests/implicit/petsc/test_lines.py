@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from mpi4py import MPI
 
-from parssp.implicit.petsc.chord import LineChord
 from parssp.implicit.petsc.guesses import Anderson, Extrapolation
+from parssp.implicit.petsc.lines import LineChord
 from tests.support.stiff import periodic, simulate
 
 STREAM = {"rho": 1, "u": 2.4, "v": 0, "p": 1}
@@ -55,16 +55,13 @@ def test_every_stage_meets_the_tolerance(monkeypatch):
     """Each is compared with the same stage, solved again to a far smaller tolerance."""
     solve, errors = LineChord.solve, []
 
-    def twice(self, known, out, *weights):
+    def twice(self, out, *weights):
         if not hasattr(self, "strict"):
             table = self._table.model_copy(update={"tolerance": 1e-13})
-            work = [self._y, self._rhs, self._terms]
-            self.strict = LineChord(
-                self._jacobian._petsc, self._operator, table, work, self._scale_of
-            )
-            self.exact = self._operator.domain.pool.take()
-        assert solve(self.strict, known, out._replace(values=self.exact), *weights)
-        assert solve(self, known, out, *weights)
+            self.strict = LineChord(self._jacobian._petsc, self._work, table, self._scale_of, {})
+            self.exact = self._domain.pool.take()
+        assert solve(self.strict, out._replace(values=self.exact), *weights)
+        assert solve(self, out, *weights)
         errors.append(max(abs(out.values.values - self.exact.values).max(axis=(1, 2)) / self.scale))
         return True
 
