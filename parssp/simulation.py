@@ -12,7 +12,7 @@ from typing import Any, Self, TypeVar
 import numpy as np
 from mpi4py import MPI
 
-from parssp.case.durations import to_seconds
+from parssp.case.durations import option_seconds
 from parssp.case.files import load_case
 from parssp.case.settings import apply_settings
 from parssp.case.stored import to_json
@@ -27,8 +27,8 @@ from parssp.grid.geometry import Array, Mesh
 from parssp.grid.slabs import slabs
 from parssp.io.sharing import require_shared_folder
 from parssp.runtime.aborting import end_all_ranks_on_failure, exits_reaching_all_ranks
-from parssp.runtime.cores import thread_warnings
 from parssp.runtime.launcher import MOST_THREADS, require_matching_launcher, share_cores
+from parssp.runtime.nodes import thread_warnings
 from parssp.runtime.parallel import on_root, together
 from parssp.runtime.signals import noting_signals
 from parssp.runtime.watchdog import watching
@@ -152,10 +152,7 @@ class Simulation:
             raise InputError(f"comm: expected an mpi4py communicator, not {type(comm).__name__}")
         if comm is None:
             require_matching_launcher()
-        try:
-            self._walltime = None if walltime is None else to_seconds(walltime)
-        except ValueError as error:
-            raise InputError(f"walltime: {error}") from None
+        self._walltime = None if walltime is None else option_seconds(walltime, "walltime")
         with together(self.comm):
             if not isinstance(threads, int | np.integer) or not 1 <= threads <= MOST_THREADS:
                 raise InputError(f"threads: expected 1 to {MOST_THREADS}, not {threads!r}")

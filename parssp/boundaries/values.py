@@ -8,8 +8,7 @@ import numpy as np
 
 from parssp.boundaries.face import BoundaryFace, given
 from parssp.errors import InputError
-from parssp.expressions import Expr, apply, evaluate, parse
-from parssp.expressions.callables import call_data
+from parssp.expressions import Expr, apply, call_data, evaluate, parse
 from parssp.expressions.operations import Opaque
 from parssp.grid.geometry import place
 from parssp.physics.model import POSITION, TIME, Array, Bound

@@ -1,7 +1,7 @@
 """Arithmetic as immutable graphs: parsed from text, differentiated, evaluated with NumPy."""
 
 from parssp.expressions.calculus import derivative, jacobian
-from parssp.expressions.evaluation import evaluate
+from parssp.expressions.evaluation import call_data, evaluate
 from parssp.expressions.gradients import Gradients
 from parssp.expressions.graph import (
     ONE,
@@ -23,6 +23,7 @@ __all__ = [
     "Expr",
     "Gradients",
     "apply",
+    "call_data",
     "derivative",
     "evaluate",
     "jacobian",

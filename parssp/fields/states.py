@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from parssp.errors import InputError
-from parssp.expressions import Expr, evaluate, parse, symbols
-from parssp.expressions.callables import call_data
+from parssp.expressions import Expr, call_data, evaluate, parse, symbols
 from parssp.fields.admissibility import first_fault
 from parssp.grid.geometry import place
 from parssp.physics.model import TIME, Array, Equation, StateSource, datum, parameter, vanishes

@@ -34,7 +34,7 @@ from parssp.io.hdf5 import NODES, DamagedFile, check_format, opened, own_dataset
 from parssp.io.stored_grid import common_attributes, file_nodes, stored_grid
 from parssp.io.tiles import FLOAT, corner
 from parssp.io.transport import PlainFile, stripe_bytes
-from parssp.io.writer import Block, Options, write_file
+from parssp.io.writer import Hyperslab, Options, write_file
 from parssp.runtime.nodes import nodes_of
 from parssp.runtime.parallel import on_root, together
 
@@ -179,10 +179,13 @@ def write_checkpoint(
     """
     path = checkpoint_path(directory, step)
     blocks = {
-        name: Block((len(view), *grid.shape), (0, *start), view) for name, view in arrays.items()
+        name: Hyperslab((len(view), *grid.shape), (0, *start), view)
+        for name, view in arrays.items()
     }
     if nodes := file_nodes(grid, start, next(iter(arrays.values())).shape[1:]):
-        blocks[NODES] = Block((grid.dimensions, *(n + 1 for n in grid.shape)), (0, *start), nodes)
+        blocks[NODES] = Hyperslab(
+            (grid.dimensions, *(n + 1 for n in grid.shape)), (0, *start), nodes
+        )
 
     def describe(file: h5py.File, checksums: Mapping[str, int]) -> None:
         file.attrs["format"] = _fixed("parssp checkpoint")

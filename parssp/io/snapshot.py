@@ -16,7 +16,7 @@ from parssp.io.hdf5 import VARIABLE_NAMES, bare_dimension, edges_name
 from parssp.io.stored_grid import common_attributes, index_names, own_nodes
 from parssp.io.tiles import FLOAT, Computed, Values
 from parssp.io.vtkhdf import GROUP, SAME_FILE, add_vtkhdf
-from parssp.io.writer import Block, Options, write_file
+from parssp.io.writer import Hyperslab, Options, write_file
 from parssp.runtime.parallel import together
 
 
@@ -47,7 +47,9 @@ def write_snapshot(
         if not name.isidentifier() or name in (*axes, GROUP):
             raise InputError(f"a variable in a snapshot cannot be named {name!r}")
     dtypes = _least_types(comm, fields) if single else dict.fromkeys(fields, FLOAT)
-    blocks = {name: Block(grid.shape, tuple(start), fields[name], dtypes[name]) for name in fields}
+    blocks = {
+        name: Hyperslab(grid.shape, tuple(start), fields[name], dtypes[name]) for name in fields
+    }
     blocks |= _coordinates(grid, start, next(iter(fields.values())).shape)
 
     def describe(file: h5py.File, _: object) -> None:
@@ -76,7 +78,7 @@ def write_snapshot(
     write_file(Path(path), comm, blocks, describe, options or Options())
 
 
-def _coordinates(grid: Mesh, start: Sequence[int], shape: Sequence[int]) -> dict[str, Block]:
+def _coordinates(grid: Mesh, start: Sequence[int], shape: Sequence[int]) -> dict[str, Hyperslab]:
     """A block's share of the centres and the nodes. Tuples are in array order.
 
     A coordinate that follows one index is shared among the blocks along that edge of the grid.
@@ -100,7 +102,7 @@ def _coordinates(grid: Mesh, start: Sequence[int], shape: Sequence[int]) -> dict
         ):
             values = Computed([spans[n] for n in dimensions], partial(coordinate, points, axis))
             whole = tuple(grid.shape[n] + more for n in dimensions)
-            datasets[key] = Block(whole, tuple(start[n] for n in dimensions), values)
+            datasets[key] = Hyperslab(whole, tuple(start[n] for n in dimensions), values)
     return datasets
 
 

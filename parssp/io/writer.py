@@ -34,7 +34,7 @@ class Options:
 
 
 @dataclass(frozen=True)
-class Block:
+class Hyperslab:
     """This rank's `values`, from index `start` on, of a dataset of the global `shape`."""
 
     shape: tuple[int, ...]
@@ -47,7 +47,7 @@ class Block:
 def write_file(
     path: Path,
     comm: MPI.Comm,
-    blocks: Mapping[str, Block],
+    blocks: Mapping[str, Hyperslab],
     describe: Callable[[h5py.File, dict[str, int]], None],
     options: Options,
     *,

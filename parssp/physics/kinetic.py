@@ -12,8 +12,7 @@ from pydantic import Field, model_validator
 
 from parssp.backend.kinetic import VelocityKernels
 from parssp.errors import InputError
-from parssp.expressions import ZERO, Expr, apply, evaluate, parse, symbol, symbols
-from parssp.expressions.callables import call_data
+from parssp.expressions import ZERO, Expr, apply, call_data, evaluate, parse, symbol, symbols
 from parssp.grid.geometry import place
 from parssp.grid.rectilinear import RectilinearMesh
 from parssp.physics.model import POSITION, TIME, Array, Bound, Equation, state

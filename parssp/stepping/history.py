@@ -3,7 +3,7 @@
 import math
 from typing import Generic
 
-from parssp.methods import Method, get_method
+from parssp.methods import Method, MethodKind, get_method
 from parssp.stepping.clock import SLACK, Clock, divides, even_step, next_step
 from parssp.stepping.stepper import Stepper
 from parssp.stepping.system import R, System
@@ -18,7 +18,7 @@ def starter(method: Method) -> Method:
     One order less than the method's suffices, since it takes only a bounded number of steps. Up to
     order 5, an explicit method's starter needs only the forward Euler condition.
     """
-    if method.kind == "imex":
+    if method.kind is MethodKind.IMEX:
         return get_method("imex-3s2p" if method.order <= 2 else "imex-6s3p")
     if method.order > 5:
         return get_method("ts-opt-5s6p")

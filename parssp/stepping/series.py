@@ -25,7 +25,7 @@ def stage_series(method: Method) -> list[Series]:
     Entry 1 is the row's abscissa. Time belongs to the explicit part of an IMEX method.
     """
     tableau, count = method.butcher, length(method)
-    implicit = method.kind in ("implicit", "downwind")
+    implicit = not method.kind.has_explicit_part
     first, second = (tableau.D, tableau.Ddot) if implicit else (tableau.S, tableau.Sdot)
     old = np.array([shifted(step, count) for step in range(1 - method.steps, 1)])
     terms = [np.zeros(len(first)), np.zeros(len(first))]

@@ -12,7 +12,7 @@ import numpy as np
 from mpi4py import MPI
 
 from parssp.errors import RunError
-from parssp.methods import Method
+from parssp.methods import Method, SspCondition
 from parssp.simulation import Simulation
 
 CELLS, STEPS = 1600, 50
@@ -30,17 +30,17 @@ class Rise(NamedTuple):
 
 def second_derivative(method: Method) -> str:
     """The form of Fdot that meets the method's condition; for an implicit one, the stabler."""
-    return "centred" if method.condition == "second-derivative" else "upwind"
+    return "centred" if method.condition == SspCondition.SECOND_DERIVATIVE else "upwind"
 
 
 def predicted(method: Method) -> float:
     """The CFL number up to which theory forbids a rise with this operator."""
-    if method.condition == "second-derivative":
-        return method.ssp_coefficient_under("second-derivative", math.sqrt(0.5))
-    if method.condition == "taylor-series":
-        return method.ssp_coefficient_under("taylor-series", 1.0)
+    if method.condition == SspCondition.SECOND_DERIVATIVE:
+        return method.ssp_coefficient_under(SspCondition.SECOND_DERIVATIVE, math.sqrt(0.5))
+    if method.condition == SspCondition.TAYLOR_SERIES:
+        return method.ssp_coefficient_under(SspCondition.TAYLOR_SERIES, 1.0)
     # Advection does not meet the negative-derivative condition.
-    return 0.0 if method.condition == "negative-derivative" else method.ssp_coefficient
+    return 0.0 if method.condition == SspCondition.NEGATIVE_DERIVATIVE else method.ssp_coefficient
 
 
 def rises(method: Method, cfl: float, comm: MPI.Intracomm) -> Iterator[Rise]:

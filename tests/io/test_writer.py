@@ -14,7 +14,7 @@ from mpi4py import MPI
 from parssp import io
 from parssp.errors import InputError, RunError
 from parssp.io import aggregation, disk, transport
-from parssp.io.writer import Block, write_file
+from parssp.io.writer import Hyperslab, write_file
 from tests.support import files
 from tests.support.nodes import on_nodes
 
@@ -142,7 +142,7 @@ def test_single_precision_and_blocks_without_values(shared_path, monkeypatch, mo
     set_window(monkeypatch, 64)
     values = np.random.default_rng(1).random((9, 7))
     mine = values if COMM.rank == COMM.size - 1 else values[:0]
-    blocks = {"q": Block(values.shape, (0, 0), mine, np.dtype("<f4"))}
+    blocks = {"q": Hyperslab(values.shape, (0, 0), mine, np.dtype("<f4"))}
     write_file(shared_path / "q.h5", COMM, blocks, lambda *_: None, io.Options(mode))
     with h5py.File(shared_path / "q.h5") as file:
         assert file["q"].dtype == "<f4" and np.array_equal(file["q"], values.astype("<f4"))

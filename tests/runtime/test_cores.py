@@ -5,7 +5,7 @@ import os
 import pytest
 from mpi4py import MPI
 
-from parssp.runtime.cores import thread_warnings
+from parssp.runtime.nodes import thread_warnings
 from tests.support import launch
 from tests.support.cases import WAVE, summary_of, write_case
 

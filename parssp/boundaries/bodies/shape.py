@@ -7,8 +7,7 @@ import numpy as np
 
 from parssp.boundaries.bodies.placement import Placement
 from parssp.errors import InputError
-from parssp.expressions import Expr, evaluate, parse, symbols
-from parssp.expressions.callables import call_data
+from parssp.expressions import Expr, call_data, evaluate, parse, symbols
 from parssp.grid.geometry import Array, Mask, place
 from parssp.grid.slabs import slabs
 from parssp.physics.model import TIME, Equation

@@ -19,8 +19,7 @@ from parssp.case import Case, build_case, stored
 from parssp.driver.preparing.bodies import read_triangles
 from parssp.driver.preparing.setup import Setup
 from parssp.errors import InputError
-from parssp.expressions import Expr
-from parssp.expressions.callables import call_data
+from parssp.expressions import Expr, call_data
 from parssp.fields.coefficient import Coefficient, Sampler
 from parssp.fields.entries import Spread, is_stand_in, storable, with_data_changed
 from parssp.fields.lattice import Lattice, take_from

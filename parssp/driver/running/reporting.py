@@ -25,9 +25,8 @@ from parssp.errors import ParsspError, RunError
 from parssp.output.folder import read_summary
 from parssp.output.observer import Event, Run
 from parssp.output.results import Results
-from parssp.runtime.cores import count_cores
 from parssp.runtime.launcher import mpi_library
-from parssp.runtime.nodes import nodes_of
+from parssp.runtime.nodes import count_cores, nodes_of
 
 
 def _versions() -> dict[str, str]:

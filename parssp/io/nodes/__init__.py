@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
+from typing import NoReturn
 
 import h5py
 import numpy as np
@@ -13,14 +14,14 @@ from mpi4py import MPI
 
 from parssp.errors import InputError
 from parssp.grid.curved import CurvedGrid
+from parssp.grid.geometry import AXES, Array, Index
 from parssp.grid.points import HeldNodes
 from parssp.grid.survey import needs_sampling, share
 from parssp.io.checksum import MODULUS, checksum
 from parssp.io.datafiles.contents import reading
-from parssp.io.hdf5 import check_readable
-from parssp.io.nodes.hdf5 import hdf5_nodes
-from parssp.io.nodes.layout import NodeFile, refuse_cgns
-from parssp.io.nodes.planes import flattened, thin_axes, without
+from parssp.io.hdf5 import NODES, check_readable, edges_name, opened, own_dataset, read_points
+from parssp.io.hdf5 import text as attribute_text
+from parssp.io.nodes.node_file import NodeFile, flattened, thin_axes, without
 from parssp.io.nodes.plot3d import (
     HEAD_BYTES,
     MOST_PADDING,
@@ -120,14 +121,14 @@ def _recognised(path: Path) -> NodeFile | tuple[bytes, int | None]:
     check_readable(path)
     with reading(path):
         if h5py.is_hdf5(path):
-            return hdf5_nodes(path)
+            return _hdf5_nodes(path)
         with path.open("rb") as file:
             head, length = file.read(HEAD_BYTES), file.seek(0, 2)
         if packed := head.startswith(GZIP_MAGIC):
             with gzip.open(path) as contents:
                 head = contents.read(HEAD_BYTES)
     if head[4:].startswith(b"ADF Database Version"):
-        refuse_cgns(path)
+        _refuse_cgns(path)
     if head.startswith(b"\x89HDF") and packed:
         raise InputError(f"{path} is gzipped HDF5, which is not read; unpack it with gunzip")
     return head, None if packed else length
@@ -148,3 +149,47 @@ def _checksum(file: NodeFile, cells: Sequence[int], comm: MPI.Comm, *, sampled: 
             "holes are not supported"
         )
     return int(comm.allreduce(total) % MODULUS)
+
+
+def _hdf5_nodes(path: Path) -> NodeFile:
+    """The nodes in the datasets x, y and z, or those of a snapshot or a checkpoint."""
+    with opened(path) as file:
+        if (
+            "CGNSLibraryVersion" in file
+            or attribute_text(file.attrs.get("name", "")) == "HDF5 MotherNode"
+        ):
+            _refuse_cgns(path)
+        kind, spelled = (
+            attribute_text(file.attrs.get("format", "")),
+            {name.lower(): name for name in file},
+        )
+        if kind == "parssp checkpoint" and NODES in file:
+            shape = own_dataset(file, NODES).shape
+            return NodeFile(path, shape[:0:-1], partial(_read_dataset, path, [NODES] * shape[0]))
+        names = [spelled[axis] for axis in AXES if axis in spelled]
+        if kind == "parssp snapshot" and edges_name("x") in file:
+            names = list(map(edges_name, names))
+        _check_datasets(path, names, [own_dataset(file, name) for name in names])
+        return NodeFile(path, file[names[0]].shape[::-1], partial(_read_dataset, path, names))
+
+
+def _check_datasets(path: Path, names: Sequence[str], arrays: Sequence[h5py.Dataset]) -> None:
+    shapes = {array.shape for array in arrays}
+    fits = len(shapes) == 1 and all(array.dtype.kind in "fiu" for array in arrays)
+    if not (fits and len(names) > 1 and arrays[0].ndim == len(names) and "z" not in names[:2]):
+        found = ", ".join(f"{a.name[1:]} {a.shape} of {a.dtype}" for a in arrays) or "none of them"
+        raise InputError(
+            f"{path} must hold the nodes as real datasets x and y of one shape (j, i), or x, y and "
+            f"z of one shape (k, j, i); it has {found}"
+        )
+
+
+def _read_dataset(path: Path, names: Sequence[str], array: int, nodes: Sequence[Index]) -> Array:
+    return read_points(path, names[array], nodes, (array,) if names[array] == NODES else ())
+
+
+def _refuse_cgns(path: Path) -> NoReturn:
+    raise InputError(
+        f"{path} is a CGNS file, which parssp does not read; export its block as Plot3D from the "
+        "grid generator, or convert it with cgns_to_plot3d from the CGNS tools"
+    )

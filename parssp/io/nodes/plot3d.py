@@ -19,7 +19,7 @@ from mpi4py import MPI
 
 from parssp.errors import InputError
 from parssp.grid.geometry import Array, Index
-from parssp.io.nodes.layout import NodeFile
+from parssp.io.nodes.node_file import NodeFile
 from parssp.io.nodes.stream import Stream
 from parssp.io.nodes.text import LONGEST, Numbers, is_text
 

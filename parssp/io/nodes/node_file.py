@@ -1,7 +1,9 @@
-"""2D grids that are stored as one or two planes of a 3D file."""
+"""What every reader of a node file gives, and the 2D grid that a 3D file may hold as planes."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from mpi4py import MPI
@@ -9,11 +11,25 @@ from mpi4py import MPI
 from parssp.grid.geometry import Array, Index
 from parssp.grid.survey import share
 from parssp.io.datafiles.contents import reading
-from parssp.io.nodes.layout import NodeFile
 from parssp.runtime.parallel import together
 
 _ROUNDING = 1e-6
 """How far the planes may depart from flat and equal, as a share of their extent."""
+
+
+class NodeFile(NamedTuple):
+    """A block of nodes. Tuples run x first."""
+
+    path: Path
+    counts: tuple[int, ...]
+    read: Callable[[int, Sequence[Index]], Array]
+    """An array at ascending node numbers along each axis: x, y, any z, and then any iblank."""
+    has_blanks: bool = False
+
+    def points(self, nodes: Sequence[Index]) -> Array:
+        """The coordinates of these nodes: (component, z, y, x)."""
+        with reading(self.path):
+            return np.stack([self.read(axis, nodes) for axis in range(len(self.counts))])
 
 
 def thin_axes(counts: Sequence[int], planes: int) -> list[int]:
