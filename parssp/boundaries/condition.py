@@ -1,16 +1,20 @@
 """What a kind of boundary must say: its ghosts, as formulas in the cells inside and in its data."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any, ClassVar, NamedTuple
 
+import numpy as np
+
 from parssp.backend.copies import Mirror
-from parssp.boundaries.face import BoundaryFace
+from parssp.boundaries.face import BoundaryFace, Cell, given
 from parssp.errors import InputError
-from parssp.expressions import Expr
-from parssp.grid.geometry import Mask
+from parssp.expressions import ZERO, Expr, apply, call_data, evaluate, parse
+from parssp.expressions.operations import Opaque
+from parssp.grid.geometry import Mask, place
 from parssp.grid.halo import Copying
-from parssp.physics.model import Array, Bound, Vector
-from parssp.tables import BadKey
+from parssp.physics.model import POSITION, TIME, Array, Bound, Vector
+from parssp.tables import find, match, to_number
 
 
 class Symptom(NamedTuple):
@@ -40,6 +44,11 @@ class Condition:
     is_wall: ClassVar[bool] = False
     """Whether nothing may cross it."""
 
+    takes_keys: ClassVar[bool] = False
+    """Whether its table may have keys besides `kind`, `where` and `otherwise`."""
+    without_keys: ClassVar[str] = ""
+    """What is wrong if it has none; empty if it needs none."""
+
     ghost: Vector | None = None
     """The state in the ghosts, in the symbols of `face`; None if it is a plain copy."""
     data: Vector = ()
@@ -64,12 +73,13 @@ class Condition:
     """The thickness of the sponge layer."""
     watched: Vector = ()
     """Expressions like `ghost`, whose values `symptoms` needs."""
-    watched_layers: ClassVar[float] = 1
-    """In how many layers of ghosts `watched` is evaluated."""
+    watches_all_layers: ClassVar[bool] = False
+    """Whether `watched` is evaluated in every ghost, and not only in those next to the side."""
 
     def __init__(self, values: Mapping[str, Any], face: BoundaryFace) -> None:
         """Check the side's other keys, `values`, against the equation."""
         self.face = face
+        self._entries: dict[str, Expr] = {}
 
     @property
     def mirror(self) -> Mirror | None:
@@ -83,18 +93,21 @@ class Condition:
             return self.imposed
         return dict.fromkeys(range(len(self.ghost or ())))
 
-    @classmethod
-    def check_keys(cls, kind: str, keys: Sequence[str]) -> None:
-        """Raise `BadKey` or `ValueError` for keys that are wrong for any equation."""
-        for key in keys:
-            raise BadKey(
-                key,
-                "only an inflow, an open side, a no-slip wall or a custom side takes such a key, "
-                f"and the kind is {kind}",
-            )
-
     def check(self, position: Sequence[Array], time: float) -> None:
-        """Raise an `InputError` if the data are inadmissible. `position` lists ghosts' centres."""
+        """Raise an `InputError` if at a list of points the data are not finite or break a bound."""
+        strict = {bound.name: bound.strict for bound in self.data_bounds}
+        results = evaluate([*self._entries.values()], self.face.equation.scope(position, time))
+        for name, values in zip(self._entries, results, strict=True):
+            good, need = np.isfinite(values), "be finite"
+            if good.all() and name in strict:
+                good = values > 0 if strict[name] else values >= 0
+                need = "be positive" if strict[name] else "not be negative"
+            if not good.all():
+                point = int(good.argmin())
+                raise InputError(
+                    f"{self.face.key}.{name}: is {values[point]:.6g} at "
+                    f"{place(position, (point,))}, but must {need}"
+                )
 
     def symptoms(self, watched: Array, *, settled: bool) -> list[Symptom]:
         """What may be wrong, from the values of `watched`, with axes (expression, point).
@@ -110,7 +123,65 @@ class Condition:
                 "use an inflow, which sets only the molecules that enter"
             )
 
-    def _normal_speed(self, speed: Expr) -> Vector:
-        """`speeds` for ghosts that enter no flux but that along the side's own axis."""
-        axes = range(self.face.equation.dimensions)
-        return tuple(speed * float(axis == self.face.axis) for axis in axes)
+    def _read_data(
+        self, values: Mapping[str, Any], names: Iterable[str], strict: Mapping[str, bool]
+    ) -> dict[str, Expr]:
+        """Make the side's values, among `names`, its `data`; gives each one's symbol by name.
+
+        `strict` has those that must not be negative, and says whether they must be positive.
+        """
+        found = by_name(values, names, self.face.key)
+        self._entries = {name: as_graph(value, self.face, name) for name, value in found.items()}
+        self.data, known = tuple(self._entries.values()), {n: given(k) for k, n in enumerate(found)}
+        self.data_bounds = tuple(Bound(n, known[n], strict[n]) for n in known if n in strict)
+        return known
+
+    def _read_sponge(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """Take the `thickness` from the key `sponge`, unless a variable has that name.
+
+        Gives the other keys.
+        """
+        rest, equation, key = dict(values), self.face.equation, f"{self.face.key}.sponge"
+        typed = find("sponge", map(str, rest))
+        if typed is not None and not find(typed, {*equation.fields, *equation.variables}):
+            try:
+                self.thickness = to_number(rest.pop(typed))
+            except ValueError as error:
+                raise InputError(f"{key}: {error}") from None
+            if self.thickness < 0:
+                raise InputError(f"{key}: is a thickness, and must not be negative")
+        return rest
+
+    def _count_speed(self, ghost: Cell) -> None:
+        """Set `speeds` for ghosts that enter no flux but that along the side's own axis."""
+        face, equation = self.face, self.face.equation
+        if equation.flux:
+            (speed,) = face.at([equation.wave_speed[face.axis]], ghost)
+            self.speeds = tuple(
+                speed if axis == face.axis else ZERO for axis in range(equation.dimensions)
+            )
+
+
+def by_name(values: Mapping[str, Any], names: Iterable[str], key: str) -> dict[str, Any]:
+    """The entries under their proper names, in the order of `names`."""
+    known, found = list(names), {}
+    for typed, value in values.items():
+        name = match(typed, known, key)
+        if name in found:
+            raise InputError(f"{key}.{name}: given twice")
+        found[name] = value
+    return {name: found[name] for name in known if name in found}
+
+
+def as_graph(value: object, face: BoundaryFace, name: str) -> Expr:
+    """A side's entry, which is a number, an expression or a Python function, as a graph."""
+    key, equation = f"{face.key}.{name}", face.equation
+    if callable(value):
+        call = Opaque(key, partial(_call, value, key))
+        return apply(call, *POSITION[: equation.dimensions], TIME)
+    return parse(value, equation.data_names(), key)
+
+
+def _call(function: Callable[..., Any], key: str, *arguments: Array) -> Array:
+    *position, time = arguments
+    return call_data(function, position, [float(time)], key)

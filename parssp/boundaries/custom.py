@@ -1,12 +1,11 @@
 """Boundaries whose ghosts the user writes in terms of the cells inside."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
-from parssp.boundaries.condition import Condition, Symptom
+from parssp.boundaries.condition import Condition, Symptom, by_name
 from parssp.boundaries.equilibrium import into_ghost
-from parssp.boundaries.face import CENTRE, DEEPEST, IMAGE, LAYER, BoundaryFace, Cell, admissible
-from parssp.boundaries.values import by_name
+from parssp.boundaries.face import CENTRE, DEEPEST, IMAGE, LAYER, BoundaryFace, Cell, either
 from parssp.errors import InputError
 from parssp.expressions import (
     ONE,
@@ -25,6 +24,7 @@ from parssp.physics.model import POSITION, TIME, Array
 from parssp.physics.rotation import dot
 
 _COPY = symbol("copy")
+"""In place of a datum: the ghost repeats a cell."""
 
 
 class Custom(Condition):
@@ -35,8 +35,8 @@ class Custom(Condition):
     """
 
     copying = Copying.MIRROR
-    makes_waves = True
-    watched_layers = 100
+    makes_waves = watches_all_layers = takes_keys = True
+    without_keys = 'a custom side needs its ghosts, as in { kind = "custom", q = "-q" }'
 
     def __init__(self, values: Mapping[str, Any], face: BoundaryFace) -> None:
         super().__init__(values, face)
@@ -54,23 +54,15 @@ class Custom(Condition):
         self.imposed = {m: datum for m, datum in data.items() if datum is not _COPY}
         written = Cell(face.conserved(list(primitives.values()), image.place), image.place)
 
-        (sound,) = face.at([admissible(face)], written)
-        pairs = zip(written.state, into_ghost(face, last), strict=True)
-        self.ghost = tuple(apply("where", sound, value, copy) for value, copy in pairs)
+        sound = face.admissible(written)
+        self.ghost = either(sound, written.state, into_ghost(face, last))
         self.watched = (sound,)
         slopes = (
             derivative([value], {a: ONE, b: ONE})[0]
             for value, a, b in zip(written.state, image.state, last.state, strict=True)
         )
         self.dependence = [_sign(slope) for slope in slopes]
-        if equation.flux:
-            ghost = Cell(self.ghost, image.place)
-            self.speeds = self._normal_speed(*face.at([equation.wave_speed[face.axis]], ghost))
-
-    @classmethod
-    def check_keys(cls, kind: str, keys: Sequence[str]) -> None:
-        if not keys:
-            raise ValueError('a custom side needs its ghosts, as in { kind = "custom", q = "-q" }')
+        self._count_speed(Cell(self.ghost, image.place))
 
     def _datum(self, index: int, ghost: Expr) -> Expr | None:
         """The value that a ghost's primitive is set to, or is reflected about.

@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from parssp.boundaries.condition import Condition
+from parssp.boundaries.condition import Condition, as_graph, by_name
 from parssp.boundaries.face import DEEPEST, LAYER, BoundaryFace, given
 from parssp.boundaries.inflow import Inflow
-from parssp.boundaries.values import as_graph, by_name
 from parssp.errors import InputError
 from parssp.expressions import ZERO, apply
 from parssp.expressions.operations import Opaque
@@ -29,6 +28,7 @@ class Diffuse(Inflow):
     """
 
     lies_outside = False
+    without_keys = ""
 
     def __init__(self, values: Mapping[str, Any], face: BoundaryFace) -> None:
         equation, key = face.equation, face.key
@@ -50,10 +50,6 @@ class Diffuse(Inflow):
         inside = (face.inside(depth).state[0] for depth in range(1, DEEPEST + 1))
         rule = Opaque(key, partial(_ghosts, face.outward * speeds))
         self.ghost = (apply(rule, given(0), LAYER, *inside),)
-
-    @classmethod
-    def check_keys(cls, kind: str, keys: Sequence[str]) -> None:
-        """Its keys depend on the velocity grid."""
 
 
 def require_upwinding(conditions: Iterable[Condition], *, upwind: bool) -> None:

@@ -72,7 +72,7 @@ def _with_the_same_departure(face: BoundaryFace, gas: Gas, cell: Cell, place: Ex
 
 
 def is_forced(equation: Equation) -> bool:
-    """Whether it is shallow water with a source of momentum."""
+    """Whether the equation is shallow water with a source of momentum."""
     if not equation.water_gravity:
         return False
     return not vanishes([equation.local_source[m] for m in equation.vectors[0]])
@@ -86,9 +86,8 @@ def continues_bed(kinds: Sequence[type[Condition]], equation: Equation, axis: in
     if not is_forced(equation):
         return False
     if not any(kind.is_wall for kind in kinds):
-        return all(kind.lies_outside or kind.lets_out for kind in kinds) and any(
-            kind.lets_out for kind in kinds
-        )
+        lets_out = any(kind.lets_out for kind in kinds)
+        return lets_out and all(kind.lies_outside or kind.lets_out for kind in kinds)
     normal = equation.vectors[0][axis]
     pushed = not vanishes_with(equation.local_source[normal], state(normal))
     return pushed and len(kinds) == 1 and equation.balance is not None
@@ -160,7 +159,7 @@ def _toward_uniform(drag: Expr, bed: Expr) -> Expr:
 
 
 def _seen_rise(face: BoundaryFace, start: Expr, end: Expr) -> Expr:
-    """The same, if the surface goes on as it is between the last two cells."""
+    """How far the surface rises between two places, at its slope between the last two cells."""
     last, before = (cell.state[0] + _bed(face, cell.place) for cell in map(face.inside, (1, 2)))
     gap = face.way(place_of(2), place_of(1))
     return (last - before) * (dot(face.way(start, end), gap) / dot(gap, gap))

@@ -8,7 +8,10 @@ from dataclasses import dataclass
 from functools import reduce
 from typing import NamedTuple
 
-from parssp.expressions import ONE, ZERO, Expr, apply, number, substitute, symbol
+import numpy as np
+
+from parssp.expressions import ONE, ZERO, Expr, apply, evaluate, number, substitute, symbol
+from parssp.grid.geometry import Cells, Mask, Mesh
 from parssp.physics.model import POSITION, Bound, Equation, Vector, primitive, state
 
 IMAGE = 0
@@ -22,7 +25,7 @@ LAYER = symbol("layer")
 NORMALS = tuple(tuple(symbol(f"normal{axis}_{a}") for a in range(3)) for axis in range(3))
 """On a curvilinear grid, the unit normal across each axis at the side, toward growing index."""
 SHARES = tuple(symbol(f"share{axis}") for axis in range(3))
-"""There, per axis, the grid's narrowest width over that of the last cell."""
+"""On a curvilinear grid, per axis, its narrowest width over that of the last cell."""
 
 
 def given(index: int) -> Expr:
@@ -39,9 +42,10 @@ class Cell(NamedTuple):
 
 @dataclass(frozen=True)
 class BoundaryFace:
-    """A side, and the equation that meets it."""
+    """A side of the grid, and the equation that meets it."""
 
     equation: Equation
+    mesh: Mesh
     axis: int
     side: int
     """0 for the lower end of the axis, and 1 for the upper."""
@@ -66,7 +70,7 @@ class BoundaryFace:
 
     @property
     def place(self) -> Expr:
-        """The boundary's coordinate along the axis."""
+        """The place of the boundary itself: its coordinate along the axis."""
         return POSITION[self.axis]
 
     @property
@@ -110,10 +114,22 @@ class BoundaryFace:
         """Expressions in position, at another place along the axis."""
         return substitute(exprs, self._at_place(place))
 
+    def admissible(self, cell: Cell) -> Expr:
+        """True where a cell's state is finite and within the equation's bounds."""
+        finite = (apply("eq", q - q, 0) for q in cell.state)
+        return all_of([*finite, *self.at([within(self.equation.bounds)], cell)])
+
+    def holds(self, where: Expr, cells: Cells, time: float = 0.0) -> Mask:
+        """Whether a condition on the side is true where the lines of these cells meet it."""
+        scope = self.equation.scope(self.mesh.on_side(cells, self.axis, self.side), time)
+        return np.asarray(evaluate([where], scope)[0] != 0)
+
     def primitives(self, cell: Cell) -> list[Expr]:
+        """The primitive variables of a cell."""
         return list(self.at(tuple(self.equation.primitives.values()), cell))
 
     def conserved(self, primitives: Sequence[Expr], place: Expr) -> Vector:
+        """The conserved state that has these primitives at a place."""
         values = {primitive(m): value for m, value in enumerate(primitives)}
         return substitute(self.equation.conserved, values | self._at_place(place))
 
@@ -123,16 +139,16 @@ def place_of(depth: int) -> Expr:
     return symbol(f"place{depth}")
 
 
+def either(condition: Expr, chosen: Vector, other: Vector) -> Vector:
+    """The state `chosen` where the condition is true, and `other` elsewhere."""
+    return tuple(apply("where", condition, a, b) for a, b in zip(chosen, other, strict=True))
+
+
 def all_of(conditions: Sequence[Expr]) -> Expr:
+    """True where all the conditions are."""
     return reduce(lambda a, b: apply("and", a, b), conditions) if conditions else ONE
 
 
 def within(bounds: Sequence[Bound]) -> Expr:
     """True where all the bounds hold."""
     return all_of([apply("lt" if bound.strict else "le", 0, bound.value) for bound in bounds])
-
-
-def admissible(face: BoundaryFace) -> Expr:
-    """True where the state is finite and within the equation's bounds."""
-    variables = map(state, range(len(face.equation.variables)))
-    return all_of([*(apply("eq", q - q, 0) for q in variables), within(face.equation.bounds)])

@@ -8,17 +8,15 @@ import numpy as np
 
 from parssp.backend.memory import Array, Layout, Register
 from parssp.backend.program import Action
-from parssp.boundaries.curved import CurvedGhosts
 from parssp.boundaries.face import BoundaryFace
 from parssp.boundaries.ghosts import Ghosts
 from parssp.boundaries.rule import GhostRule
 from parssp.boundaries.sides import Boundaries
 from parssp.expressions import Expr
-from parssp.grid.curved import CurvedGrid
 from parssp.grid.decomposition import Decomposition
 from parssp.grid.exchange import Exchange
-from parssp.grid.geometry import AXES, broadcasting
-from parssp.grid.halo import Halo, Reach, original
+from parssp.grid.geometry import AXES, Mask, along, broadcasting, indices
+from parssp.grid.halo import Halo, Reach
 from parssp.physics.model import Equation
 from parssp.stepping.system import Moment, Stage
 
@@ -27,7 +25,10 @@ _SETTLING = 10
 
 
 class GhostFiller:
-    """The ghosts of a block and their coordinates. Creating it and filling are collective."""
+    """The ghosts of a block, and what lies in them. Creating it and filling are collective.
+
+    `state` and `rhs` say which ghosts of u and of u_t the scheme reads.
+    """
 
     def __init__(
         self,
@@ -41,8 +42,8 @@ class GhostFiller:
         local_speeds: bool = True,
     ) -> None:
         self._block, self._ghost, self._boundaries = block, layout.ghost, boundaries
-        self._local_speeds, axes = local_speeds, range(block.grid.dimensions)
-        self._centres = [self.centres(axis, layout.ghost) for axis in axes]
+        axes = range(block.grid.dimensions)
+        self._own = list(map(range, block.start, block.stop))
         sides = boundaries.sides
         mirrors = {(axis, side): sides[axis][side].mirror for axis in axes for side in (0, 1)}
         halo = partial(Halo, block, layout, equation.components, boundaries.ends, mirrors=mirrors)
@@ -54,58 +55,51 @@ class GhostFiller:
         for condition, where in boundaries.patches():
             if condition.ghost is not None and (ghosts := self._ghosts(condition.face, where)):
                 formulas = boundaries.rule_formulas[condition]
-                self.rules.append(GhostRule(condition, formulas, ghosts, self.library))
+                fixed = ghosts.fixed(local_speeds=local_speeds)
+                self.rules.append(GhostRule(condition, formulas, ghosts, fixed, self.library))
         self._once: dict[object, tuple[Exchange, Moment]] = {}
-        self._with_speeds = [rule for rule in self.rules if rule.condition.speeds]
-
-    def position(self, box: Sequence[slice]) -> list[Array]:
-        """Coordinates, x first, that broadcast over a box of the padded array.
-
-        A ghost has the coordinates of the cell that it copies, so coefficients obey the boundary
-        conditions too.
-        """
-        parts = zip(self._centres, box[::-1], strict=True)
-        lines, grid = [centres[part] for centres, part in parts], self._block.grid
-        if isinstance(grid, CurvedGrid):
-            return grid.position([line.astype(int).tolist() for line in lines])
-        return broadcasting(lines)
 
     def indices(self, box: Sequence[slice]) -> list[range]:
         """Per axis, x first, the indices in the whole grid of a box of the padded array."""
-        spans = zip(self._block.start, self._block.stop, box[::-1], strict=True)
-        return [range(start - self._ghost, stop + self._ghost)[part] for start, stop, part in spans]
+        spans = zip(self._own, box[::-1], strict=True)
+        return [range(own.start - self._ghost, own.stop + self._ghost)[part] for own, part in spans]
+
+    def position(self, box: Sequence[slice]) -> list[Array]:
+        """x, y and z over a box of the padded array: those of the `Boundaries.originals`."""
+        return self._block.grid.position(self._boundaries.originals(self.indices(box)))
 
     def images(self, box: Sequence[slice]) -> list[Array]:
-        """As `position`, but -1 behind a side that is all mirror, and otherwise 1."""
-        signs = []
-        for axis, part in enumerate(box[::-1]):
-            sign = np.ones_like(self._centres[axis])
-            for side, ghosts in enumerate((sign[: self._ghost], sign[-self._ghost :])):
-                at_boundary = self._block.neighbour(axis, side) is None
-                if at_boundary and self._boundaries.sides[axis][side].is_mirror:
-                    ghosts.fill(-1)
-            signs.append(sign[part])
-        return broadcasting(signs)
+        """Per axis, over a box of the padded array, -1 behind a side that is all wall, or 1."""
+        return [
+            np.where(lower.is_mirror & behind[0] | upper.is_mirror & behind[1], -1.0, 1.0)
+            for (lower, upper), behind in zip(
+                self._boundaries.sides, self._behind(box), strict=True
+            )
+        ]
 
     def solid(self, box: Sequence[slice]) -> Array:
         """Over a box of the padded array, the `seal` in the ghosts of a wall that needs one, or 0.
 
         Such ghosts are no exact mirror image, so the kernels must let no inviscid flux into them
-        but that of normal momentum.
+        but that of normal momentum. Corners count, since derivatives along a face read them.
         """
-        solid = np.zeros([len(c[part]) for c, part in zip(self._centres[::-1], box, strict=True)])
-        starts = [part.start or 0 for part in box]
-        for condition, where in self._boundaries.patches():
-            face = condition.face
-            if not (condition.is_wall and self._boundaries.sides[face.axis][face.side].sealed):
-                continue
-            # On a curvilinear grid, derivatives along a face look for walls in the corners too.
-            if not (ghosts := self._ghosts(face, where, corners=face.curved)):
-                continue
-            shifts = [part.start - start for part, start in zip(ghosts.box, starts, strict=True)]
-            points = np.argwhere(ghosts.holds(where)) + shifts
-            solid[*points[((points >= 0) & (points < solid.shape)).all(axis=1)].T] = condition.seal
+        boundaries, cells, behind = self._boundaries, self.indices(box), self._behind(box)
+        solid = np.zeros([*map(len, cells[::-1])])
+        for condition, where in boundaries.patches():
+            axis, side = condition.face.axis, condition.face.side
+            if (
+                condition.is_wall
+                and boundaries.sides[axis][side].sealed
+                and behind[axis][side].any()
+            ):
+                holds = condition.face.holds(where, boundaries.originals(cells))
+                np.copyto(solid, condition.seal, where=holds & behind[axis][side])
         return solid
+
+    def _behind(self, box: Sequence[slice]) -> list[tuple[Mask, Mask]]:
+        """Per axis and side, whether the cells of a box of the padded array lie beyond it."""
+        lines = broadcasting([*map(indices, self.indices(box))])
+        return [(n < 0, n >= count) for n, count in zip(lines, self._block.grid.cells, strict=True)]
 
     def exchange(self, state: Register, rhs: Register | None, moment: Moment) -> Exchange:
         """What fills the ghosts of a state; or, once those are filled, of its u_t, `rhs`."""
@@ -142,8 +136,9 @@ class GhostFiller:
 
         Not collective.
         """
-        for rule in self._with_speeds:
-            least = [*map(max, least, rule.speeds(state, time))]  # A NaN in second place is lost.
+        for rule in self.rules:
+            if rule.condition.speeds:  # A NaN in second place is lost.
+                least = [*map(max, least, rule.speeds(state, time))]
         return least
 
     def concerns(self, state: Register, time: float, steps: int) -> list[str]:
@@ -160,46 +155,15 @@ class GhostFiller:
         totals = self._block.comm.allreduce(dict(excess), op=_added)
         return sorted(text for text, total in totals.items() if total > 0)
 
-    def centres(self, axis: int, width: int) -> Array:
-        """The coordinates of `position` along an axis, for the block and `width` ghosts.
-
-        On a curvilinear grid, they are the indices of the cells that it stands for.
-        """
-        grid, ends = self._block.grid, self._boundaries.ends[axis]
-        first, stop = self._block.start[axis] - width, self._block.stop[axis] + width
-        centres = self._line(axis, first, stop)
-        for index in (*range(first, 0), *range(grid.cells[axis], stop)):
-            if not self._boundaries.sides[axis][index > 0].lies_outside:
-                copied = original(index, grid.cells[axis], ends)[0]
-                centres[index - first] = self._line(axis, copied, copied + 1)[0]
-        return centres
-
-    def _line(self, axis: int, start: int, stop: int) -> Array:
-        grid = self._block.grid
-        return np.arange(start, stop, 1.0) if grid.curvilinear else grid.centres(axis, start, stop)
-
-    def _ghosts(self, face: BoundaryFace, where: Expr, *, corners: bool = False) -> Ghosts | None:
-        """The least box of this block's ghosts that has all in which a side's condition holds.
-
-        With `corners`, a side has all of those, and not only the ones that it fills.
-        """
+    def _ghosts(self, face: BoundaryFace, where: Expr) -> Ghosts | None:
+        """The least box of this block's ghosts that has all in which a side's condition holds."""
         block, width, axis, side = self._block, self._ghost, face.axis, face.side
         if (block.start, block.stop)[side][axis] != side * block.grid.cells[axis]:
             return None
         extent = self._halo.extent(axis, side)
-        if corners:
-            whole = [range(-width, count + width) for count in block.cells]
-            extent = [*whole[:axis], extent[axis], *whole[axis + 1 :]]
-        box = tuple(slice(cells.start + width, cells.stop + width) for cells in extent[::-1])
-        centres = list(self._centres)
-        span = block.start[axis] - width, block.stop[axis] + width
-        centres[axis] = self._line(axis, *span)
-        boundary = (block.grid.lower, block.grid.upper)[side][axis]
-        fields = face, box, centres, boundary, width
-        ghosts = Ghosts(*fields)
-        if isinstance(block.grid, CurvedGrid):
-            ghosts = CurvedGhosts(*fields, block.grid, self._local_speeds)
-        return ghosts.narrowed(where)
+        box = tuple(slice(span.start + width, span.stop + width) for span in extent[::-1])
+        cells = along(self._boundaries.originals(self.indices(box)), axis, self.indices(box)[axis])
+        return Ghosts(face, self._own, width, box, cells).narrowed(where)
 
 
 def _added(a: dict[str, float], b: dict[str, float]) -> dict[str, float]:

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from parssp.boundaries.face import CENTRE, DEEPEST, IMAGE, LAYER, BoundaryFace, place_of
-from parssp.expressions import ONE, Expr, evaluate, symbol, symbols
-from parssp.physics.model import FASTEST, NARROWEST, POSITION, TIME, Array
+from parssp.boundaries.face import CENTRE, DEEPEST, IMAGE, LAYER, NORMALS, SHARES, BoundaryFace
+from parssp.expressions import ONE, Expr, symbol, symbols
+from parssp.grid.geometry import Box, Cells, along, broadcasting, length
+from parssp.physics.model import NARROWEST, TIME, Array
 
 OWNED = symbol("owned")
 """0 in the corners, whose neighbours inside are ghosts themselves, and 1 elsewhere."""
@@ -18,58 +19,71 @@ class Ghosts:
     """A box of ghosts. Arrays over it have the axes (velocity, z, y, x), or broadcast to them."""
 
     face: BoundaryFace
-    box: tuple[slice, ...]
-    """Their index in a padded array, in array order."""
-    centres: Sequence[Array]
-    """Per axis, x first, the coordinates of the whole padded block; along the side's, uncopied."""
-    boundary: float
-    """The side's coordinate."""
+    block: Sequence[range]
+    """Per axis, x first, the block's own cells in the whole grid."""
     width: int
     """The layers of ghosts round the block."""
+    box: Box
+    """Their place in a padded array."""
+    cells: Cells
+    """The cells whose positions they have. Along the side's axis, these are the ghosts' own."""
 
-    def fixed(self) -> dict[Expr, Array]:
-        """The values of the symbols that never change, and of `FASTEST`, for warnings alone."""
-        face, axis = self.face, self.face.axis
-        ones = (1,) * len(self.box)
+    def fixed(self, *, local_speeds: bool) -> dict[Expr, Array]:
+        """The values of the symbols that never change.
+
+        With `local_speeds`, a speed counts against its own cell's width, and not the narrowest.
+        """
+        face, mesh, axis = self.face, self.face.mesh, self.face.axis
         values = {
-            name: value.reshape(-1, *ones) if len(value) > 1 else value.reshape(())
+            name: value.reshape(-1, *[1] * mesh.dimensions) if len(value) > 1 else value.reshape(())
             for name, value in face.equation.parameter_values().items()
         }
-        flow = face.equation.flow
-        values |= {FASTEST: np.array(flow.fastest), NARROWEST: np.array(flow.narrowest)}
-        owned = np.ones(ones)
-        for other, (centres, part) in enumerate(zip(self.centres, self.box[::-1], strict=True)):
-            values[POSITION[other]] = self._along(other, centres[part])
-            index = np.arange(part.start, part.stop)
-            corner = (index < self.width) | (index >= len(centres) - self.width)
-            if other != axis and corner.any():
-                owned = owned * self._along(other, np.where(corner, 0.0, 1.0))
-        layers = np.arange(1.0, self.width + 1)[:: face.outward]
-        values |= {CENTRE: values[face.place], LAYER: self._along(axis, layers), OWNED: owned}
-        values[face.place] = np.full(ones, self.boundary)
+        values[NARROWEST] = np.array(face.equation.flow.narrowest)
+        values[LAYER] = np.arange(1.0, self.width + 1)[:: face.outward].reshape(-1, *[1] * axis)
+        values[OWNED] = np.ones((1,) * mesh.dimensions)
+        indices = broadcasting([np.arange(p.start, p.stop) - self.width for p in self.box[::-1]])
+        for other, (index, own) in enumerate(zip(indices, self.block, strict=True)):
+            inside = (index >= 0) & (index < len(own))
+            if other != axis and not inside.all():
+                values[OWNED] = values[OWNED] * inside
+
+        points = {face.place: mesh.on_side(self.cells, axis, face.side)}
+        points[CENTRE] = mesh.position(self.cells)
         for depth in range(DEEPEST + 1):
-            values[place_of(depth)] = self._along(axis, self.centres[axis][self._cells(depth)])
+            line = self.block[axis][0] - self.width + np.r_[self._layers(depth)]
+            points[face.inside(depth).place] = mesh.position(along(self.cells, axis, line.tolist()))
+        for place, point in points.items():
+            values |= zip(face.point(place), point, strict=True)
+        return values | self._directions(local_speeds) if face.curved else values
+
+    def _directions(self, local_speeds: bool) -> dict[Expr, Array]:
+        """The `NORMALS` and `SHARES`. Speeds in the ghosts count as they would in the last cell."""
+        mesh, axis, side = self.face.mesh, self.face.axis, self.face.side
+        last = along(self.cells, axis, [side * (mesh.cells[axis] - 1)])
+        volume, values = mesh.cell_volumes(last), {}
+        for across, vector in enumerate(mesh.cell_vectors(last)):
+            share = length(vector) / (volume * mesh.face_per_volume[across])
+            values[SHARES[across]] = share if local_speeds else np.ones_like(share)
+            if across == axis:
+                vector = mesh.face_vectors(along(last, axis, [side * mesh.cells[axis] - 1]), axis)
+            values.update(zip(NORMALS[across], vector / length(vector), strict=False))
         return values
 
-    def _along(self, axis: int, values: Array) -> Array:
-        shape = [-1 if other == axis else 1 for other in range(len(self.box))]
-        return np.array(values, np.float64).reshape(shape[::-1])
-
-    def _cells(self, depth: int) -> slice:
-        """The cells at a depth, along the axis. In a block too thin for them, the nearest."""
-        first, stop = self.width, len(self.centres[self.face.axis]) - self.width
-        if depth == IMAGE and stop - first >= self.width:
-            top = stop if self.face.side else first + self.width
-            return slice(top - 1, top - self.width - 1, -1)
-        depth = min(max(depth, 1), stop - first)
-        index = stop - depth if self.face.side else first + depth - 1
+    def _layers(self, depth: int) -> slice:
+        """In a padded array, the cells at a depth. In a block too thin for them, the nearest."""
+        count, width = len(self.block[self.face.axis]), self.width
+        if depth == IMAGE and count >= width:
+            top = width + (count if self.face.side else width)
+            return slice(top - 1, top - width - 1, -1)
+        depth = min(max(depth, 1), count)
+        index = width + (count - depth if self.face.side else depth - 1)
         return slice(index, index + 1)
 
     def variables(self, padded: Array, depth: int | None = None) -> list[Array]:
         """Views of each variable in the ghosts, or in the cells at a depth inside."""
         box, count = list(self.box), len(self.face.equation.variables)
         if depth is not None:
-            box[-1 - self.face.axis] = self._cells(depth)
+            box[-1 - self.face.axis] = self._layers(depth)
         return [padded[m::count, *box] for m in range(count)]
 
     def inside(self, padded: Array) -> dict[Expr, Array]:
@@ -79,19 +93,17 @@ class Ghosts:
             views |= zip(self.face.inside(depth).state, self.variables(padded, depth), strict=True)
         return views
 
-    def holds(self, where: Expr) -> Array:
-        """The values of a condition that is the same at all times."""
-        fixed = self.fixed()
-        (values,) = evaluate([where], {name: fixed[name] for name in symbols([where])})
-        return np.broadcast_to(values != 0, [part.stop - part.start for part in self.box])
-
     def narrowed(self, where: Expr) -> "Ghosts | None":
         """The least box that has all the ghosts in which a condition ever holds, if any."""
         if where is ONE or TIME in symbols([where]):
             return self
-        points = np.nonzero(self.holds(where))
+        shape = [part.stop - part.start for part in self.box]
+        points = np.nonzero(np.broadcast_to(self.face.holds(where, self.cells), shape))
         if not len(points[0]):
             return None
-        spans = zip(self.box, points, strict=True)
-        box = tuple(slice(p.start + int(at.min()), p.start + int(at.max()) + 1) for p, at in spans)
-        return replace(self, box=box)
+        spans = [slice(int(at.min()), int(at.max()) + 1) for at in points]
+        box = (
+            slice(p.start + s.start, p.start + s.stop) for p, s in zip(self.box, spans, strict=True)
+        )
+        cells = [line[span] for line, span in zip(self.cells, spans[::-1], strict=True)]
+        return replace(self, box=tuple(box), cells=cells)

@@ -8,10 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from parssp.boundaries.condition import Condition, Symptom
+from parssp.boundaries.condition import Condition, Symptom, as_graph, by_name
 from parssp.boundaries.equilibrium import into_ghost
 from parssp.boundaries.face import CENTRE, BoundaryFace, Cell, given
-from parssp.boundaries.values import as_graph, by_name, split_sponge
 from parssp.boundaries.waves import entering, outward_jacobian, waves
 from parssp.errors import InputError
 from parssp.expressions import apply, substitute
@@ -22,17 +21,20 @@ from parssp.physics.waves import state_sizes
 
 _IGNORED = 0.05
 """How far the settled flow may depart from the data, as a share of them, without a warning."""
+_NOISE = 1e-6
+"""The share of the largest component below which another is zero but for noise."""
 
 
 class Inflow(Condition):
     """Ghosts hold a given state, at their own centres. The numerical flux decides what enters."""
 
-    makes_waves = lies_outside = True
+    makes_waves = lies_outside = takes_keys = True
+    without_keys = 'an inflow needs its values, as in { kind = "inflow", q = 1 }'
 
     def __init__(self, values: Mapping[str, Any], face: BoundaryFace) -> None:
         super().__init__(values, face)
         equation, indices = face.equation, range(len(face.equation.variables))
-        values, self.thickness = split_sponge(values, face)
+        values = self._read_sponge(values)
         self._source = state_data(values, face.cartesian or equation, face.key, timed=True)
         state = self._as_graphs(values)
         if self.thickness and equation.velocity_count > 1:
@@ -53,11 +55,6 @@ class Inflow(Condition):
                 *face.moved(state, last.place),
                 *face.at([*state_sizes(equation), *chain(*outward_jacobian(face))], last),
             )
-
-    @classmethod
-    def check_keys(cls, kind: str, keys: Sequence[str]) -> None:
-        if not keys:
-            raise ValueError('an inflow needs its values, as in { kind = "inflow", q = 1 }')
 
     def _as_graphs(self, values: Mapping[str, Any]) -> Vector:
         """The conserved state, in position and time."""
@@ -91,8 +88,7 @@ class Inflow(Condition):
         count = len(self.data)
         inside, data, size, jacobian = np.split(watched, [count, 2 * count, 3 * count])
         size = np.maximum(size / 2, np.abs(data))
-        # A component that is zero but for noise has no size of its own.
-        departs = (np.abs(inside - data) > _IGNORED * size + 1e-6 * size.max(axis=0)).any(axis=0)
+        departs = (np.abs(inside - data) > _IGNORED * size + _NOISE * size.max(axis=0)).any(axis=0)
         most = entering(jacobian)[1]
         return [
             Symptom(

@@ -5,18 +5,18 @@ from typing import Any
 
 from parssp.boundaries.condition import Condition
 from parssp.boundaries.equilibrium import into_ghost
-from parssp.boundaries.face import IMAGE, BoundaryFace, Cell, given
-from parssp.boundaries.values import as_graph, bounds_on, by_name, check_values
+from parssp.boundaries.face import IMAGE, BoundaryFace, Cell
 from parssp.errors import InputError
 from parssp.expressions import ZERO, Expr, apply
 from parssp.grid.halo import Copying
-from parssp.physics.model import Array
 from parssp.physics.rotation import dot, length
 
 _RATIO = 4.0
 """The most by which a ghost's temperature may differ from its image's."""
 _ASLANT = 0.05
 """The largest angle, in radians, between a curved wall and its velocity."""
+_AT_REST = 1e-12
+"""A wall slower than this is at rest but for rounding, and its velocity has no direction."""
 
 
 class NoSlip(Condition):
@@ -27,7 +27,7 @@ class NoSlip(Condition):
     """
 
     copying = Copying.MIRROR
-    makes_waves = is_wall = True
+    makes_waves = is_wall = takes_keys = True
 
     def __init__(self, values: Mapping[str, Any], face: BoundaryFace) -> None:
         super().__init__(values, face)
@@ -40,14 +40,11 @@ class NoSlip(Condition):
         if face.moving:
             raise InputError(f"{key}.where: must not depend on t on a side with a no-slip wall")
         velocities = [equation.fields[index] for index in gas.momenta]
-        entries = by_name(values, [*velocities, *["T"] * (gas.energy is not None)], key)
-        self._entries = {name: as_graph(value, face, name) for name, value in entries.items()}
+        names = velocities if gas.energy is None else [*velocities, "T"]
+        wall = self._read_data(values, names, {"T": True})
         if not face.curved and self._entries.get(normal := velocities[face.axis], ZERO) is not ZERO:
             raise InputError(f"{key}.{normal}: must be 0, since a wall can only slide along itself")
         self.imposed = {}  # It sets no variable that keeps a range.
-        self.data = tuple(self._entries.values())
-        self.data_bounds = bounds_on(list(entries), {"T": True})
-        wall = {name: given(index) for index, name in enumerate(entries)}
         if face.curved:
             self._follow_curve(wall, velocities)
 
@@ -61,8 +58,7 @@ class NoSlip(Condition):
         self.ghost = face.conserved(primitives, image.place)
         self.dependence = [-1.0 if m in gas.momenta else 1.0 for m in range(len(primitives))]
         if "T" in wall:
-            ghost = Cell(self.ghost, image.place)
-            self.speeds = self._normal_speed(*face.at([equation.wave_speed[face.axis]], ghost))
+            self._count_speed(Cell(self.ghost, image.place))
 
     def _follow_curve(self, wall: dict[str, Expr], velocities: Sequence[str]) -> None:
         """Take out of the wall's velocity what the grid's normal leaves across the wall."""
@@ -71,18 +67,10 @@ class NoSlip(Condition):
         for name, part in zip(velocities, normal, strict=True):
             wall[name] = wall.get(name, ZERO) - across * part
         velocity = [self._entries.get(name, ZERO) for name in velocities]
-        slides = apply(
-            "le", apply("abs", dot(normal, velocity)), _ASLANT * length(velocity) + 1e-12
-        )
+        allowed = _ASLANT * length(velocity) + _AT_REST
+        slides = apply("le", apply("abs", dot(normal, velocity)), allowed)
         message = "the velocity crosses the wall, which can only slide along itself"
         self.requirements = ((slides, message),)
-
-    @classmethod
-    def check_keys(cls, kind: str, keys: Sequence[str]) -> None:
-        """Its keys depend on the grid."""
-
-    def check(self, position: Sequence[Array], time: float) -> None:
-        check_values(self._entries, self.data_bounds, self.face, position, time)
 
 
 def reflected_temperature(inside: Expr, wall: Expr) -> Expr:

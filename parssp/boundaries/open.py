@@ -7,8 +7,7 @@ from typing import Any
 
 from parssp.boundaries.condition import Condition, Symptom
 from parssp.boundaries.equilibrium import continued, into_ghost
-from parssp.boundaries.face import BoundaryFace, Cell, admissible, given
-from parssp.boundaries.values import as_graph, bounds_on, by_name, check_values, split_sponge
+from parssp.boundaries.face import BoundaryFace, Cell, either
 from parssp.boundaries.waves import all_leave, entering, inward_mach, outward_jacobian, waves
 from parssp.errors import InputError
 from parssp.expressions import ONE, ZERO, Expr, apply, derivative, number, substitute, symbols
@@ -16,7 +15,9 @@ from parssp.fields.states import stand_ins
 from parssp.physics.model import Array, Vector, datum, primitive, state
 
 _NEWTON_STEPS = 8
-_NEEDS_A_VALUE = 'an open side needs a value, as in { kind = "open", p = 1 }; else use "outflow"'
+"""For a primitive on which a given variable depends nonlinearly. It starts from the last cell's."""
+_LEAST_POWER = 0.1
+"""A flow can choke only if halving its depth or density adds this much to log(Mach number)."""
 
 
 class Open(Condition):
@@ -27,50 +28,40 @@ class Open(Condition):
     Where the outflow is supersonic nothing can be imposed, and ghosts are plain copies.
     """
 
-    makes_waves = lets_out = True
+    makes_waves = lets_out = takes_keys = True
+    without_keys = 'an open side needs a value, as in { kind = "open", p = 1 }; else use "outflow"'
 
     def __init__(self, values: Mapping[str, Any], face: BoundaryFace) -> None:
         super().__init__(values, face)
         self._refuse_kinetic("open")
         equation, last = face.equation, face.inside(1)
-        values, self.thickness = split_sponge(values, face)
         self._stand_ins = stand_ins(equation)
         names = dict.fromkeys([*equation.fields, *self._stand_ins, *equation.variables])
-        entries = by_name(values, names, face.key)
-        self._entries = {name: as_graph(value, face, name) for name, value in entries.items()}
-        if not entries:
-            raise InputError(f"{face.key}: {_NEEDS_A_VALUE}")
+        strict = {b.name: b.strict for b in equation.bounds} | dict.fromkeys(self._stand_ins, True)
+        data = list(self._read_data(self._read_sponge(values), names, strict).values())
+        if not data:
+            raise InputError(f"{face.key}: {self.without_keys}")
         self._replaced = self._choose_primitives()
-        self.data = tuple(self._entries.values())
         self.imposed = {
             index: self._entries[name] if name in equation.fields else None
             for name, index in self._replaced.items()
         }
-        strict = {b.name: b.strict for b in equation.bounds} | dict.fromkeys(self._stand_ins, True)
-        self.data_bounds = bounds_on(list(entries), strict)
 
         at_face = Cell(continued(face, last, face.place), last.place)
-        data = [given(k) for k in range(len(entries))]
         imposed = self._imposed(self._choked(face.primitives(at_face), data), data, last.place)
         as_given = self._imposed(face.primitives(at_face), data, last.place)
         ghost = Cell(into_ghost(face, Cell(imposed, face.place)), face.coefficients)
         self.ghost, refused = self._unless_let_go(ghost, last, into_ghost(face, last))
         self.dependence = [float(m not in self._replaced.values()) for m in range(len(imposed))]
         self.watched = (refused,)
+        self._count_speed(Cell(self.ghost, face.coefficients))
         if equation.flux:
-            result = Cell(self.ghost, face.coefficients)
-            self.speeds = self._normal_speed(*face.at([equation.wave_speed[face.axis]], result))
             unchoked, _ = self._unless_let_go(Cell(as_given, last.place), last, self.ghost)
             self.watched += face.at([*chain(*outward_jacobian(face))], Cell(unchoked, last.place))
         if self.thickness:
             here = Cell(tuple(map(state, range(len(imposed)))), face.place)
             target = Cell(self._imposed(face.primitives(here), self.data, face.place), face.place)
             self.sponge, _ = self._unless_let_go(target, here, here.state)
-
-    @classmethod
-    def check_keys(cls, kind: str, keys: Sequence[str]) -> None:
-        if not keys:
-            raise ValueError(_NEEDS_A_VALUE)
 
     def _choose_primitives(self) -> dict[str, int]:
         """For each given variable, the primitive that it decides."""
@@ -112,7 +103,9 @@ class Open(Condition):
         samples = (self._imposed([number(n), *primitives[1:]], values, place) for n in (1, 2))
         one, two = (apply("log", *face.at([mach], Cell(q, place))) for q in samples)
         critical = apply("exp", math.log(2) * one / (one - two))
-        too_thin = apply("and", apply("lt", 0.1, one - two), apply("lt", primitives[0], critical))
+        too_thin = apply(
+            "and", apply("lt", _LEAST_POWER, one - two), apply("lt", primitives[0], critical)
+        )
         return [apply("where", too_thin, critical, primitives[0]), *primitives[1:]]
 
     def _imposed(self, inside: Sequence[Expr], values: Sequence[Expr], place: Expr) -> Vector:
@@ -133,14 +126,10 @@ class Open(Condition):
 
     def _unless_let_go(self, imposed: Cell, inside: Cell, copy: Vector) -> tuple[Vector, Expr]:
         """The imposed state or else the copy, and where that is because it is inadmissible."""
-        (sound,) = self.face.at([admissible(self.face)], imposed)
+        sound = self.face.admissible(imposed)
         holds = apply("not", *self.face.at([all_leave(self.face)], inside))
-        pairs = zip(imposed.state, copy, strict=True)
-        result = tuple(apply("where", apply("and", holds, sound), a, b) for a, b in pairs)
+        result = either(apply("and", holds, sound), imposed.state, copy)
         return result, apply("and", holds, apply("not", sound))
-
-    def check(self, position: Sequence[Array], time: float) -> None:
-        check_values(self._entries, self.data_bounds, self.face, position, time)
 
     def symptoms(self, watched: Array, *, settled: bool) -> list[Symptom]:
         names, count = ", ".join(self._entries), len(self._entries)

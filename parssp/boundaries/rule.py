@@ -15,7 +15,7 @@ from parssp.boundaries.stage_data import StageData, data_formulas
 from parssp.errors import InputError
 from parssp.expressions import ONE, Expr, apply, derivative, evaluate, symbol, symbols
 from parssp.grid.geometry import place
-from parssp.physics.model import POSITION, TIME, Array
+from parssp.physics.model import FASTEST, POSITION, TIME, Array
 from parssp.stepping.system import Moment, StageTime
 
 _ACTIVE = symbol("active")
@@ -54,7 +54,8 @@ def rule_formulas(condition: Condition, where: Expr) -> dict[str, Formula]:
 class GhostRule:
     """Computes the ghosts of u, and of u_t as their derivative in time, where `where` is true.
 
-    `formulas` are the `rule_formulas`, and `library` is the `program_library`.
+    `formulas` are the `rule_formulas`, `fixed` is `ghosts.fixed()`, and `library` is
+    the `program_library`.
     """
 
     def __init__(
@@ -62,11 +63,12 @@ class GhostRule:
         condition: Condition,
         formulas: dict[str, Formula],
         ghosts: Ghosts,
+        fixed: dict[Expr, Array],
         library: Library,
     ) -> None:
         self.condition, self._formulas, self._ghosts = condition, formulas, ghosts
         self._library, (self._where,) = library, formulas["where"].exprs
-        self._fixed = fixed = ghosts.fixed()
+        self._fixed = fixed
         self._data = StageData(formulas, fixed, len(ghosts.box), library)
         self._time = np.zeros(())
         self._active = np.zeros(shape_of([self._where], fixed | {TIME: self._time}))
@@ -161,7 +163,8 @@ class GhostRule:
         condition, found = self.condition, []
         if condition.watched:
             self._set_time(time)
-            where = all_of([self._where, OWNED, apply("le", LAYER, condition.watched_layers)])
+            layers = ONE if condition.watches_all_layers else apply("le", LAYER, 1)
+            where = all_of([self._where, OWNED, layers])
             watched = self._at_points(condition.watched, self._inputs(state), time, where)
             found += condition.symptoms(watched, settled=settled)
         try:
@@ -175,7 +178,8 @@ class GhostRule:
         self, exprs: Sequence[Expr], inputs: dict[Expr, Array], time: float, where: Expr
     ) -> Array:
         """Expressions in the ghosts in which `where` holds, with axes (expression, point)."""
-        values = self._ghosts.fixed() | inputs | {TIME: np.asarray(time)}
+        fastest = self.condition.face.equation.flow.fastest
+        values = self._fixed | inputs | {TIME: np.asarray(time), FASTEST: np.asarray(fastest)}
         used = symbols([*exprs, where, *POSITION[: len(self._ghosts.box)]])
         holds, *results = evaluate([where, *exprs], {name: values[name] for name in used})
         return np.array([result[holds != 0] for result in results])

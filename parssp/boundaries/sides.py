@@ -30,8 +30,8 @@ from parssp.errors import InputError
 from parssp.expressions import Expr, apply, evaluate, parse, symbols, walk
 from parssp.expressions.operations import Opaque
 from parssp.expressions.parts import largest_parts
-from parssp.grid.geometry import AXES, Grid
-from parssp.grid.halo import Copying, Ends
+from parssp.grid.geometry import AXES, Cells, Mesh, along
+from parssp.grid.halo import Copying, Ends, original
 from parssp.physics.model import FASTEST, POSITION, TIME, Array, Equation
 from parssp.physics.rotation import facing
 
@@ -107,6 +107,7 @@ class SideConditions:
         self,
         table: Side,
         equation: Equation,
+        mesh: Mesh,
         axis: int,
         side: int,
         cartesian: Equation | None,
@@ -125,11 +126,12 @@ class SideConditions:
         # A scalar's flux is a radial vector, so a velocity such as "x" must change sign there.
         self.lies_outside |= Axis in kinds and equation.components == 1
         self.is_mirror = all(kind.is_wall for kind in kinds)
+        """Whether the whole side is a wall."""
         coefficients = CENTRE if self.lies_outside else place_of(IMAGE if mirrors else 1)
         moving = TIME in symbols(tests)
         self.patches: list[Patch] = []
         for n, (part, kind, key) in enumerate(zip(parts, kinds, keys, strict=True)):
-            face = BoundaryFace(equation, axis, side, key, coefficients, moving, cartesian)
+            face = BoundaryFace(equation, mesh, axis, side, key, coefficients, moving, cartesian)
             where = all_of([*(apply("not", test) for test in tests[:n]), *tests[n : n + 1]])
             condition = kind(part.values, face)
             if face.curved:
@@ -168,6 +170,7 @@ class Boundaries:
         self,
         table: Boundary,
         equation: Equation,
+        mesh: Mesh,
         bodies: Sequence["Body"] = (),
         *,
         curved: bool = False,
@@ -178,13 +181,17 @@ class Boundaries:
             equation = facing(equation, [normal[:axes] for normal in NORMALS[:axes]])
         pairs = table.sides(equation.dimensions, required=equation.couples_cells)
         self.sides = [
-            [SideConditions(end, equation, axis, side, cartesian) for side, end in enumerate(pair)]
+            [
+                SideConditions(end, equation, mesh, axis, side, cartesian)
+                for side, end in enumerate(pair)
+            ]
             for axis, pair in enumerate(pairs)
         ]
         self.ends = ends_of(table, equation)
-        self.bodies = tuple(bodies)
+        self.mesh, self.bodies = mesh, tuple(bodies)
 
     def patches(self) -> Iterator[Patch]:
+        """The conditions of all sides, with where each holds, from the lower side of x on."""
         return (patch for pair in self.sides for side in pair for patch in side.patches)
 
     @cached_property
@@ -197,26 +204,46 @@ class Boundaries:
         """All that the sides need compiled, whichever of them a rank touches."""
         return [formula for named in self.rule_formulas.values() for formula in named.values()]
 
-    def check_sample(self, grid: Grid, time: float) -> None:
+    def originals(self, cells: Sequence[range]) -> Cells:
+        """The cells whose positions these have, ghosts included.
+
+        A ghost stands for the cell that it copies, so that coefficients obey the boundary
+        conditions too, unless its side `lies_outside`.
+        """
+        lines: list[Sequence[int]] = []
+        for span, count, ends, sides in zip(
+            cells, self.mesh.cells, self.ends, self.sides, strict=True
+        ):
+            lines.append(
+                span
+                if span.start >= 0 and span.stop <= count
+                else [
+                    n
+                    if 0 <= n < count or sides[n > 0].lies_outside
+                    else original(n, count, ends)[0]
+                    for n in span
+                ]
+            )
+        return lines
+
+    def check_sample(self, time: float) -> None:
         """Raise an `InputError` if a side's data are inadmissible at a sample of its points."""
         for condition, where in self.patches():
             if not condition.data:
                 continue
-            face = condition.face
+            face, mesh = condition.face, self.mesh
             most = math.ceil(math.sqrt(_SAMPLE / face.equation.components))
-            cells = [range(0, count, -(-count // most)) for count in grid.cells]
-            on_side = grid.on_side(cells, face.axis, face.side)
-            (holds,) = evaluate([where], face.equation.scope(on_side, time))
-            ghost = grid.cells[face.axis] if face.side else -1
-            cells[face.axis] = range(ghost, ghost + 1)
-            position = grid.position(cells) if condition.lies_outside else on_side
+            lines = [range(0, count, -(-count // most)) for count in mesh.cells]
+            cells = along(lines, face.axis, [mesh.cells[face.axis] if face.side else -1])
+            on_side = mesh.on_side(cells, face.axis, face.side)
+            position = mesh.position(cells) if condition.lies_outside else on_side
+            holds = face.holds(where, cells, time)
             if holds.any():
-                condition.check(
-                    [np.broadcast_to(x, holds.shape)[holds != 0] for x in position], time
-                )
+                condition.check([np.broadcast_to(x, holds.shape)[holds] for x in position], time)
 
     @property
     def periodic(self) -> list[bool]:
+        """Per axis, whether it closes on itself."""
         return [lower is Copying.WRAP for lower, _ in self.ends]
 
     @property

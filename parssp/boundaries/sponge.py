@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import chain
+from operator import add
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +15,7 @@ from parssp.boundaries.sides import Boundaries, Patch
 from parssp.errors import InputError
 from parssp.expressions import Expr, apply, number, substitute, symbol, symbols, walk
 from parssp.expressions.operations import Opaque
-from parssp.grid.curved import CurvedGrid
-from parssp.grid.geometry import AXES, Array, Grid
+from parssp.grid.geometry import AXES, Array, Mesh, along
 from parssp.physics.model import POSITION, TIME, Equation, state
 
 _STRENGTH = 4.0
@@ -45,7 +45,7 @@ class _Layer(NamedTuple):
     """sigma at the side, over the wave speed."""
 
 
-def with_sponges(equation: Equation, boundaries: Boundaries, grid: Grid) -> Equation:
+def with_sponges(equation: Equation, boundaries: Boundaries, grid: Mesh) -> Equation:
     """The equation with -sigma (q - target) added to its source, for each side with a sponge.
 
     sigma rises from 0 as the square of the depth into the layer, so the layer reflects little.
@@ -54,19 +54,15 @@ def with_sponges(equation: Equation, boundaries: Boundaries, grid: Grid) -> Equa
         if target := patch.condition.sponge:
             inside, sigma = _rate(patch, grid)
             # Outside the layer the target may be undefined.
-            source = tuple(
-                old + apply("where", inside, sigma * (value - state(m)), 0)
-                for m, (old, value) in enumerate(
-                    zip(equation.transport_source, target, strict=True)
-                )
+            pulls = (
+                apply("where", inside, sigma * (q - state(m)), 0) for m, q in enumerate(target)
             )
+            source = tuple(map(add, equation.transport_source, pulls))
             equation = replace(equation, transport_source=source)
     return equation
 
 
-def layer_fields(
-    boundaries: Boundaries, grid: CurvedGrid, cells: Sequence[range]
-) -> dict[Expr, Array]:
+def layer_fields(boundaries: Boundaries, grid: Mesh, cells: Sequence[range]) -> dict[Expr, Array]:
     """The distances and feet of a box of cells, for the sides with a sponge.
 
     Ghosts, where no source acts, repeat the nearest cell.
@@ -88,12 +84,12 @@ def layer_fields(
     return values
 
 
-def _rate(patch: Patch, grid: Grid) -> tuple[Expr, Expr]:
+def _rate(patch: Patch, grid: Mesh) -> tuple[Expr, Expr]:
     """Where the layer is, and sigma there."""
     condition = patch.condition
     face, target, key = condition.face, condition.sponge, f"{condition.face.key}.sponge"
     assert target is not None
-    layer = _curved(patch, grid) if isinstance(grid, CurvedGrid) else _straight(patch, grid)
+    layer = _curved(patch, grid) if face.curved else _straight(patch, grid)
     if not face.equation.flux:
         raise InputError(f"{key}: needs an equation with a flux, whose waves set its strength")
     if any(isinstance(n.op, Opaque) and TIME in symbols([n]) for n in walk(target)):
@@ -107,11 +103,12 @@ def _rate(patch: Patch, grid: Grid) -> tuple[Expr, Expr]:
     return inside, layer.rate * (depth * depth) * speed
 
 
-def _straight(patch: Patch, grid: Grid) -> _Layer:
+def _straight(patch: Patch, grid: Mesh) -> _Layer:
+    """The layer along a plane side, in closed form."""
     condition, face = patch.condition, patch.condition.face
     lower, upper = grid.lower[face.axis], grid.upper[face.axis]
-    last = face.side * (grid.cells[face.axis] - 1)
-    width = float(grid.widths(face.axis, last, last + 1)[0])
+    last = along([[0]] * grid.dimensions, face.axis, [face.side * (grid.cells[face.axis] - 1)])
+    width = grid.cell_widths(last, face.axis).item()
     _check_thickness(condition, width, upper - lower)
     boundary = number((lower, upper)[face.side])
     (where,) = face.moved([patch.where], boundary)
@@ -119,7 +116,8 @@ def _straight(patch: Patch, grid: Grid) -> _Layer:
     return _Layer(face.outward * (boundary - face.place), where, number(rate))
 
 
-def _curved(patch: Patch, grid: CurvedGrid) -> _Layer:
+def _curved(patch: Patch, grid: Mesh) -> _Layer:
+    """The layer along a side of a curvilinear grid, in the symbols of `LAYER_GEOMETRY`."""
     condition, axis = patch.condition, patch.condition.face.axis
     side = axis, condition.face.side
     lines = [range(0, count, math.ceil(count / _LINES)) for count in grid.cells]

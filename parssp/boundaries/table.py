@@ -53,7 +53,15 @@ class Side(Table):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        KINDS[self.kind].check_keys(self.kind, list(self.values))
+        kind = KINDS[self.kind]
+        if self.values and not kind.takes_keys:
+            raise BadKey(
+                next(iter(self.values)),
+                "only an inflow, an open side, a no-slip wall or a custom side takes such a key, "
+                f"and the kind is {self.kind}",
+            )
+        if kind.without_keys and not self.values:
+            raise ValueError(kind.without_keys)
         if self.otherwise and not self.where:
             raise BadKey("otherwise", "has no effect without `where`")
         if self.where and any(part.is_periodic for part in self.parts()):

@@ -67,18 +67,10 @@ def _side() -> Schema:
         "type": "object",
         "properties": own,
         "required": ["kind"],
-        "if": _has("kind", [kind for kind in KINDS if not _takes_values(kind)]),
+        "if": _has("kind", [name for name, kind in KINDS.items() if not kind.takes_keys]),
         "then": {"propertyNames": {"enum": list(own)}},
     }
     return {"anyOf": [own["kind"], table]}
-
-
-def _takes_values(kind: str) -> bool:
-    try:
-        KINDS[kind].check_keys(kind, ["q"])
-    except ValueError:
-        return False
-    return True
 
 
 def _has(key: str, names: list[str]) -> Schema:

@@ -57,7 +57,7 @@ class Code:
                 scope[BODY] = domain.solids.marks[box]
             for axis, mark in enumerate(MARKS):
                 if mark in self.given:
-                    scope[mark] = marks(equation, filler, domain.layout.ghost, axis, box)
+                    scope[mark] = marks(equation, domain, axis, box)
             arguments.given.padded[:, *box] = evaluate(self.given, scope)
         if domain.solids:
             arguments.set_surface(domain.solids.surface)

@@ -7,12 +7,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from parssp.boundaries.filler import GhostFiller
 from parssp.expressions import Expr, symbols
 from parssp.expressions.jumps import standing_jumps
 from parssp.expressions.parts import largest_parts
-from parssp.grid.geometry import broadcasting
 from parssp.physics.model import POSITION, TIME, Array, Equation, parameter
+from parssp.spatial.domain import Domain
 
 
 def coefficients(equation: Equation, axis: int) -> list[Expr]:
@@ -27,14 +26,11 @@ def coefficients(equation: Equation, axis: int) -> list[Expr]:
     return [part for part in parts if POSITION[axis] in symbols([part])]
 
 
-def marks(
-    equation: Equation, filler: GhostFiller, ghost: int, axis: int, box: Sequence[slice]
-) -> Array:
+def marks(equation: Equation, domain: Domain, axis: int, box: Sequence[slice]) -> Array:
     """Over a box of the padded array, 1 in the cells at whose upper face a coefficient jumps."""
-    lines = [filler.centres(a, ghost)[part] for a, part in enumerate(box[::-1])]
-    part = box[-1 - axis]
-    lines[axis] = filler.centres(axis, ghost + 2)[part.start + 1 : part.stop + 4]
-    position = broadcasting(lines)
+    cells = domain.filler.indices(box)
+    cells[axis] = range(cells[axis].start - 1, cells[axis].stop + 2)
+    position = domain.grid.position(domain.boundaries.originals(cells))
     scope, found = equation.scope(position, 0.0), np.zeros([p.stop - p.start for p in box], bool)
     for coefficient in coefficients(equation, axis):
         found |= standing_jumps(coefficient, scope, TIME, -1 - axis)

@@ -8,7 +8,7 @@ from parssp.boundaries.bodies.placement import Placement
 from parssp.boundaries.bodies.shape import Level, Shape, fixed_in_space
 from parssp.boundaries.bodies.table import BodyTable
 from parssp.boundaries.bodies.triangles import Triangles
-from parssp.boundaries.values import by_name
+from parssp.boundaries.condition import by_name
 from parssp.errors import InputError
 from parssp.expressions import ZERO, evaluate
 from parssp.grid.geometry import Array, place

@@ -175,7 +175,7 @@ class RangeControl(Controller):
         for axis in axes:
             for box in slabs(domain.layout.cells[::-1]):
                 padded = [slice(part.start + ghost, part.stop + ghost) for part in box]
-                found |= bool(marks(equation, domain.filler, ghost, axis, padded).any())
+                found |= bool(marks(equation, domain, axis, padded).any())
         return bool(largest(domain.comm, [found])[0])
 
     def record(self) -> dict[str, Any]:

@@ -107,7 +107,7 @@ def _check_start(setup: Setup) -> None:
     if any(map(callable, setup.case.initial.values())):
         survey_whole_grid(setup.boundaries, setup.grid)
         setup.initial_data().check_entries()
-        setup.boundaries.check_sample(setup.grid, setup.case.time.start)
+        setup.boundaries.check_sample(setup.case.time.start)
     else:
         _check_sample(setup)
 
@@ -116,7 +116,7 @@ def _check_sample(setup: Setup) -> tuple[float, list[str]]:
     """The CFL number of a unit step from a sample of the initial data, and warnings."""
     start, thin = setup.case.time.start, survey_whole_grid(setup.boundaries, setup.grid)
     q, position = setup.initial_data().sample()
-    setup.boundaries.check_sample(setup.grid, start)
+    setup.boundaries.check_sample(start)
     if not q.size:  # The sample lies wholly in a body.
         return 0.0, thin
     check_speeds(setup.equation, q, position, start)

@@ -75,7 +75,7 @@ def build_problem(
     )
 
     bodies = bodies_of(case, equation, triangles)
-    boundaries = Boundaries(case.boundary, equation, bodies, curved=grid.curvilinear)
+    boundaries = Boundaries(case.boundary, equation, grid, bodies, curved=grid.curvilinear)
     fitting.check_axis(grid, boundaries)
     check_probes(bodies, grid, case.diagnostics.probes, comm)
     upwind = scheme.dissipation == 1 and not scheme.global_splitting
