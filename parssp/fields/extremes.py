@@ -6,7 +6,7 @@ order. An expression is searched round its best samples. Other data get an allow
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from functools import partial
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from mpi4py import MPI
 
 from parssp.expressions import Expr, evaluate, symbols
 from parssp.grid.geometry import Array, Mask
+from parssp.runtime.parallel import largest
 
 MARGIN = 2
 """The neighbours along each axis that `allowance` reads."""
@@ -22,8 +23,8 @@ _POINTS = (1, 65, 17, 9, 5)
 _RESOLUTION = 1e-5
 """In cells. The value found at a smooth peak is then 1e-10 of the samples' error too low."""
 
-_Found = dict[tuple[float, ...], float]
-"""The best value near each candidate, by its rank: minus its estimate, and then its index."""
+_Peak = tuple[float, ...]
+"""A sample that was searched round: minus its estimate, its index, and the best value near it."""
 
 
 class Samples(NamedTuple):
@@ -31,6 +32,8 @@ class Samples(NamedTuple):
 
     scope: Mapping[Expr, Array]
     """The values of symbols, which broadcast over the box."""
+    limits: Mapping[Expr, tuple[float, float]]
+    """The least and the largest value of those symbols that a search must not take further."""
     first: tuple[int, ...]
     """The index of its first point in the whole lattice."""
     own: tuple[slice, ...]
@@ -86,65 +89,49 @@ def largest_values(
 
     The search is made round that many `candidates`, the most promising samples. Collective.
     """
-    best, found = list(known), [_Found() for _ in exprs]
+
+    def leading(*groups: list[list[_Peak]]) -> list[list[_Peak]]:
+        return [sorted(chain(*peaks))[:candidates] for peaks in zip(*groups, strict=True)]
+
+    best, found = list(known), [list[_Peak]() for _ in exprs]
     with np.errstate(all="ignore"):
         for box in boxes:
             for n, expr in enumerate(exprs):
-                most, searched = _search(expr, box, known[n], candidates)
-                best[n], found[n] = max(best[n], most), _leading(found[n] | searched, candidates)
-    if comm.size > 1:
-        best, found = comm.allreduce((best, found), op=partial(_merged, candidates))
-    return [max([most, *near.values()]) for most, near in zip(best, found, strict=True)]
+                most, peaks = _search(expr, box, known[n], candidates)
+                best[n], found[n] = max(best[n], most), found[n] + peaks
+            found = leading(found)
+    best, found = largest(comm, best), comm.allreduce(found, op=leading)
+    return [max([most, *(p[-1] for p in peaks)]) for most, peaks in zip(best, found, strict=True)]
 
 
-def _leading(found: _Found, count: int) -> _Found:
-    return dict(sorted(found.items())[:count])
-
-
-def _merged(
-    count: int, a: tuple[list[float], list[_Found]], b: tuple[list[float], list[_Found]]
-) -> tuple[list[float], list[_Found]]:
-    return [*map(max, a[0], b[0])], [
-        _leading(x | y, count) for x, y in zip(a[1], b[1], strict=True)
-    ]
-
-
-def _search(expr: Expr, box: Samples, known: float, candidates: int) -> tuple[float, _Found]:
-    """The largest sample, and the best value near each that may hide one above `known`."""
-    scope = {name: box.scope[name] for name in symbols([expr])}
-    (values,) = evaluate([expr], scope)
-    values = np.where(np.isfinite(values), values, np.nan).reshape(
-        values.shape or [1] * len(box.own)
-    )
-    parts = [
-        p if count > 1 else slice(0, 1) for p, count in zip(box.own, values.shape, strict=True)
-    ]
-    rise = np.zeros(values.shape)
+def _search(expr: Expr, box: Samples, known: float, candidates: int) -> tuple[float, list[_Peak]]:
+    """The largest sample, and a search round each that may hide a value above `known`."""
+    box = box._replace(scope={name: box.scope[name] for name in symbols([expr])})
+    (values,) = evaluate([expr], box.scope)
+    shape = values.shape or (1,) * len(box.own)
+    varies = np.greater(shape, 1)
+    values = np.where(np.isfinite(values), values, np.nan).reshape(shape)
+    parts = [part if varies[axis] else slice(0, 1) for axis, part in enumerate(box.own)]
+    rise = np.zeros(shape)
     rise[*parts] = allowance(with_margin(values, box.own))
-    for axis in np.flatnonzero(
-        np.array(values.shape) > 1
-    ):  # Data may rise on past the last sample.
+    for axis in np.flatnonzero(varies):  # Data may go on rising past the last sample.
         line = values.swapaxes(0, axis)
         rise.swapaxes(0, axis)[[0, -1]] += np.fmax(line[[0, -1]] - line[[1, -2]], 0)
     own, rise = values[*parts], rise[*parts]
     if box.live is not None:
-        flat = tuple(axis for axis, count in enumerate(values.shape) if count == 1)
-        own = np.where(box.live.any(axis=flat, keepdims=True), own, np.nan)
+        own = np.where(box.live.any(tuple(np.flatnonzero(~varies)), keepdims=True), own, np.nan)
     estimates = (own + rise).ravel()
     hopeful = np.flatnonzero((rise.ravel() > 0) & (estimates > known))
     hopeful = hopeful[np.argsort(-estimates[hopeful], kind="stable")[:candidates]]
     cells = np.transpose(np.unravel_index(hopeful, own.shape)) + [part.start for part in parts]
-    origin = np.where(np.array(values.shape) > 1, box.first, 0)
-    ranks = map(tuple, np.column_stack([-estimates[hopeful], cells + origin]).tolist())
     most = float(np.fmax.reduce(own, axis=None, initial=-math.inf))
     if not hopeful.size:
-        return most, {}
-    return most, dict(zip(ranks, _zoomed(expr, scope, values.shape, cells), strict=True))
+        return most, []
+    columns = -estimates[hopeful], cells + varies * box.first, _zoomed(expr, box, shape, cells)
+    return most, list(map(tuple, np.column_stack(columns).tolist()))
 
 
-def _zoomed(
-    expr: Expr, scope: Mapping[Expr, Array], shape: Sequence[int], cells: Array
-) -> list[float]:
+def _zoomed(expr: Expr, box: Samples, shape: Sequence[int], cells: Array) -> Array:
     """The largest value within a spacing of each of `cells`, (cell, axis), on ever finer grids."""
     axes = [axis for axis, count in enumerate(shape) if count > 1]
     line = np.linspace(-1, 1, _POINTS[len(axes)])
@@ -159,9 +146,9 @@ def _zoomed(
         starts = [(np.clip(index - back * unit, 0, last - unit), unit) for unit in units]
         return np.array([whole[*(start + unit)] - whole[*start] for start, unit in starts])
 
-    wholes = {name: np.broadcast_to(a, shape) for name, a in scope.items() if a.size > 1}
+    wholes = {name: np.broadcast_to(a, shape) for name, a in box.scope.items() if a.size > 1}
     varying = {name: (a[*index], slopes(a, 1), slopes(a, 0)) for name, a in wholes.items()}
-    fixed = {name: array.reshape(()) for name, array in scope.items() if array.size == 1}
+    fixed = {name: array.reshape(()) for name, array in box.scope.items() if array.size == 1}
     centre, radius = np.zeros(reach[0].shape), 1.0
     best, each = np.full(len(cells), -math.inf), np.arange(len(cells))
     while radius > _RESOLUTION:
@@ -170,9 +157,10 @@ def _zoomed(
             name: here + (offsets * np.where(offsets < 0, down, up)).sum(axis=0)
             for name, (here, down, up) in varying.items()
         }
+        points |= {x: points[x].clip(*ends) for x, ends in box.limits.items() if x in points}
         values = evaluate([expr], fixed | points)[0]
         values = np.where(np.isfinite(values), values, -math.inf)
         chosen = values.argmax(axis=1)
         best, centre = np.maximum(best, values[each, chosen]), offsets[:, each, chosen, None]
         radius *= min(3 / (len(line) - 1), 0.5)
-    return list(best.tolist())
+    return best

@@ -5,7 +5,9 @@ import pytest
 from mpi4py import MPI
 
 import parssp
+from parssp.driver.control.forcing.signals import signals_of
 from parssp.errors import InputError
+from parssp.physics.model import POSITION
 from parssp.stepping.system import StageTime
 from tests.support.ghosts import filled, random_gas
 from tests.support.solving import case, gas, gathered, set_up, solved
@@ -80,15 +82,15 @@ def test_a_checkpoint_keeps_every_part(tmp_path):
 
 def test_the_step_control_can_see_all_that_varies_in_time():
     steady = side("inflow", rho=2, where="x < 0.5")
-    assert set_up(box(steady)).boundaries.timed == []
+    assert signals_of(set_up(box(steady))) == []
     upper = {"kind": "custom", "u": "3*t*x - u", "where": "x < t", "otherwise": steady}
     lower = {"kind": "open", "p": lambda x, y, t: 1 + x + t}
-    x, t = np.array([0.1, 0.6]), np.array([0.0, 0.5, 1.0])
-    (_, _, below), (axis, end, above) = set_up(box([lower, upper])).boundaries.timed
-    assert (axis, end) == (1, 1)
-    np.testing.assert_allclose(below([x, 0 * x], t), [1 + x + t[:, None]])
+    below, above = signals_of(set_up(box([lower, upper])))
+    x, t = above.scope[POSITION[0]], np.array([0.0, 0.5, 1.0])
+    assert (above.face.axis, above.face.side) == (1, 1) and x.size > 1
+    np.testing.assert_allclose(below.at(t), [1 + x + t[:, None]])
     for expected in 3 * t[:, None] * x, x < t[:, None]:
-        assert any(np.allclose(signal, expected) for signal in above([x, 0 * x + 1], t))
+        assert any(np.allclose(signal, expected) for signal in above.at(t))
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,8 @@ import pytest
 from mpi4py import MPI
 
 from parssp.case import build_case
+from parssp.driver import integrator
+from parssp.driver.control import Controller, Rejected
 from parssp.driver.integrator import Integrator
 from parssp.driver.preparing.check import plan, sample_start
 from parssp.driver.preparing.memory import memory_needed
@@ -63,6 +65,34 @@ def test_a_step_is_retaken_when_the_speeds_leap_within_it():
     run = solved(case(push, [50], "periodic", {"q": 1}, cfl=0.5, steps=1))
     assert run.counters["retries"] > 0
     assert run.dt < 1e-3
+
+
+class SmallChanges(Controller):
+    """Takes a step again at half its size if it changes any value by more than 0.01."""
+
+    def __init__(self, setup, solution):
+        super().__init__(setup, solution)
+        self.counters["too_large"] = 0
+
+    def review(self, solution, step):
+        if abs(step.result.values - solution.state).max() > 0.01:
+            raise Rejected("too large")
+
+    def retry(self, solution, step, cause):
+        if mine := cause.args == ("too large",):
+            step.limit = step.dt / 2
+            self.counters["too_large"] += 1
+        return mine
+
+
+def test_a_new_policy_is_one_class_and_one_line(monkeypatch):
+    monkeypatch.setattr(integrator, "CONTROLLERS", (SmallChanges, *integrator.CONTROLLERS))
+    tables = case("advection", [20], "periodic", WAVE, dt=0.01, steps=3)
+    run, resumed = solved(tables), started(tables)
+    # The wave changes at a rate of 2 pi, so three halvings are needed.
+    assert (run.dt, run.counters["too_large"], run.counters["retries"]) == (0.01 / 8, 9, 0)
+    resumed.restore(run.record(), lambda _, view: np.copyto(view, run.state))
+    assert resumed.counters == run.counters
 
 
 def test_a_failed_step_is_rolled_back_whole_and_halved(without_split_steps):

@@ -12,19 +12,19 @@ from parssp.backend.memory import Array, Register
 from parssp.boundaries.face import CENTRE
 from parssp.boundaries.sides import Patch
 from parssp.driver.control.cells import fetch
+from parssp.driver.control.forcing.signals import calls_python
 from parssp.errors import ParsspError
-from parssp.expressions import ZERO, Expr, apply, evaluate, substitute, symbol, symbols, walk
-from parssp.expressions.operations import Opaque
+from parssp.expressions import ZERO, Expr, apply, evaluate, symbols
 from parssp.fields.extremes import MARGIN, Samples, largest_samples, largest_values, with_margin
-from parssp.fields.lattice import Lattice
-from parssp.grid.geometry import Grid, Mask
+from parssp.grid.geometry import Mesh
 from parssp.grid.slabs import tiles
 from parssp.physics.model import POSITION, TIME
 from parssp.physics.ranges import NO_BOUND, SIGNS, RangedQuantities
 from parssp.runtime.parallel import largest, on_root
 from parssp.spatial.domain import Domain
 
-_START, _END = symbol("first time"), symbol("last time")
+_NOWHERE = apply("log", -1)
+"""NaN, which no search counts."""
 _CANDIDATES, _STEP_CANDIDATES = 8, 2
 """How many peaks are searched in data; and in those of a single step, which is done often."""
 _MOST_SAMPLES, _LONGEST_WAIT = 1 << 20, 256
@@ -70,6 +70,21 @@ def _not_across(bound: int, sampled: float, estimate: float) -> float:
     return min([estimate, *(max(a, sampled) for a in levels if sampled <= a + _AT_LEVEL)])
 
 
+def _signed(quantities: RangedQuantities, data: Mapping[int, Expr | None]) -> dict[int, Expr]:
+    """By number, the expression whose largest value is each bound that some `data` determine.
+
+    `data` has primitives, by the index of their variable.
+    """
+    given = ((k, data.get(m)) for k, m in enumerate(quantities.variables))
+    known = {k: quantities.from_primitives(k, value) for k, value in given if value is not None}
+    return {
+        2 * n + side: sign * sum((known[k] for k in group), ZERO)
+        for n, group in enumerate(groups_of(quantities))
+        for side, sign in enumerate(SIGNS)
+        if known.keys() >= set(group)
+    }
+
+
 def initial_extremes(
     quantities: RangedQuantities,
     domain: Domain,
@@ -81,22 +96,16 @@ def initial_extremes(
     """The extremes, by number, that follow from `exprs`: the initial primitives that are
     expressions. `cells` are the extremes of the cells of the initial `state`."""
     grid, start = domain.grid, domain.block.start
-    given = {k: exprs[m] for k, m in enumerate(quantities.variables) if m in exprs}
-    signed = {
-        2 * n + side: sign
-        * _on_grid(sum((quantities.from_primitives(k, given[k]) for k in group), ZERO), grid)
-        for n, group in enumerate(groups_of(quantities))
-        for side, sign in enumerate(SIGNS)
-        if given.keys() >= set(group)
-    }
+    signed = _signed(quantities, exprs)
 
     def boxes() -> Iterator[Samples]:
         for tile in tiles(list(map(range, start, domain.block.stop))):
             wide, first, own = _widened(tile, list(map(range, grid.cells)))
             local = [slice(p.start - n, p.stop - n) for p, n in zip(tile, start, strict=True)]
-            live: Mask = ~np.isnan(quantities.values(state.values[:, *local[::-1]])[0])
+            live = ~np.isnan(quantities.values(state.values[:, *local[::-1]])[0])
             scope = quantities.equation.scope(grid.position(wide), time)
-            yield Samples({name: np.asarray(v) for name, v in scope.items()}, first, own, live)
+            arrays = {name: np.asarray(values) for name, values in scope.items()}
+            yield Samples(arrays, _extent(grid), first, own, live)
 
     known = [cells[b] for b in signed]
     searched = largest_values(list(signed.values()), boxes(), known, domain.comm, _CANDIDATES)
@@ -111,26 +120,14 @@ class SideExtremes:
 
     def __init__(self, quantities: RangedQuantities, domain: Domain, patch: Patch) -> None:
         face, grid, block = patch.condition.face, domain.grid, domain.block
-        self._comm, self._signed = domain.comm, dict[int, Expr]()
-        within_the_times = {TIME: apply("min", apply("max", TIME, _START), _END)}
-        for n, group in enumerate(groups_of(quantities)):
-            if (value := _brought_in(quantities, patch, group)) is not None:
-                elsewhere = apply(
-                    "where", patch.where, 0, apply("log", -1)
-                )  # NaN, which never wins.
-                (value,) = substitute([_on_grid(value + elsewhere, grid)], within_the_times)
-                self._signed |= {2 * n + side: sign * value for side, sign in enumerate(SIGNS)}
-        nodes = walk(list(self._signed.values()))
-        self._calls_python = any(
-            isinstance(node.op, Opaque)
-            and not isinstance(node.op.function, Lattice)
-            and TIME in symbols([node])
-            for node in nodes
-        )
+        signed = _signed(quantities, patch.condition.entering).items()
+        self._signed = {b: apply("where", patch.where, value, _NOWHERE) for b, value in signed}
+        self._comm, exprs = domain.comm, list(self._signed.values())
+        self._calls_python = calls_python(exprs)
         layers = range(domain.layout.ghost)
         points = 2 * len(layers) * grid.size // grid.cells[face.axis]
         wait = 1 if self._calls_python else min(max(_MOST_SAMPLES // points, 1), _LONGEST_WAIT)
-        self.look_every = wait if TIME in nodes else None
+        self.look_every = wait if TIME in symbols(exprs) else None
         self._box: Samples | None = None
         if self._signed and block.neighbour(face.axis, face.side) is None:
             own, whole = list(map(range, block.start, block.stop)), list(map(range, grid.cells))
@@ -141,7 +138,7 @@ class SideExtremes:
             centres = zip(face.point(CENTRE), grid.position(wide), strict=True)
             scope |= {name: values for name, values in centres if name not in POSITION}
             arrays = {name: np.asarray([v] if np.ndim(v) else v) for name, v in scope.items()}
-            self._box = Samples(arrays, (0, *corner), (slice(0), *inner))
+            self._box = Samples(arrays, _extent(grid), (0, *corner), (slice(0), *inner))
 
     def widened(self, known: Sequence[float], start: float, end: float, steps: int) -> list[float]:
         """`known`, widened by the data between two times that are `steps` steps apart."""
@@ -149,7 +146,7 @@ class SideExtremes:
         if not exprs:
             return found
         times = np.linspace(start, end, 2 * steps + 3 if end > start else 1)
-        boxes = [self._at(self._box, times)] if self._box else []
+        boxes = [_over_times(self._box, times)] if self._box else []
         if self._calls_python:
             mine = [_sampled(expr, boxes[0]) if boxes else [-NO_BOUND] * 2 for expr in exprs]
             both = largest(self._comm, np.fmax(mine, -NO_BOUND).ravel().tolist())
@@ -162,22 +159,12 @@ class SideExtremes:
             found[bound] = max(found[bound], value)
         return found
 
-    def _at(self, box: Samples, times: Array) -> Samples:
-        """The box, with time as its first axis."""
-        timed = {TIME: times.reshape(-1, *[1] * (len(box.own) - 1))}
-        timed |= {_START: np.asarray(times[0]), _END: np.asarray(times[-1])}
-        return box._replace(scope={**box.scope, **timed}, own=(slice(0, len(times)), *box.own[1:]))
 
-
-def _brought_in(quantities: RangedQuantities, patch: Patch, group: Sequence[int]) -> Expr | None:
-    """The sum of some quantities in a side's data; None unless it gives them all."""
-    values = [patch.condition.entering.get(quantities.variables[k]) for k in group]
-    known = [
-        quantities.from_primitives(k, v)
-        for k, v in zip(group, values, strict=True)
-        if v is not None
-    ]
-    return sum(known, ZERO) if len(known) == len(group) else None
+def _over_times(box: Samples, times: Array) -> Samples:
+    """A side's box, with `times` along its first axis."""
+    scope = {**box.scope, TIME: times.reshape(-1, *[1] * (len(box.own) - 1))}
+    limits = {**box.limits, TIME: (times[0], times[-1])}
+    return Samples(scope, limits, box.first, (slice(0, len(times)), *box.own[1:]))
 
 
 def _sampled(expr: Expr, box: Samples) -> list[float]:
@@ -191,12 +178,9 @@ def _sampled(expr: Expr, box: Samples) -> list[float]:
     return largest_samples(with_margin(np.array(rows), box.own))
 
 
-def _on_grid(expr: Expr, grid: Grid) -> Expr:
-    """The expression at the nearest point of a box, so that a search cannot stray outside."""
-    if grid.curvilinear:
-        return expr
-    spans = zip(POSITION, grid.lower, grid.upper, strict=False)
-    return substitute([expr], {x: apply("min", apply("max", x, a), b) for x, a, b in spans})[0]
+def _extent(grid: Mesh) -> dict[Expr, tuple[float, float]]:
+    """The span of each coordinate, beyond which data need have no meaning."""
+    return {x: (min(ends), max(ends)) for x, ends in zip(POSITION, grid.bounds, strict=False)}
 
 
 def _widened(

@@ -1,19 +1,17 @@
 """Noticing a solution that grows without bound, although nothing feeds it."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from mpi4py import MPI
 
 from parssp.driver.control import Controller, Record
 from parssp.driver.control.cells import maxima
+from parssp.driver.preparing.setup import Setup
 from parssp.driver.solution import Solution
 from parssp.grid.slabs import slabs
 from parssp.physics.model import Array, vanishes
 from parssp.physics.waves import state_sizes
-
-if TYPE_CHECKING:
-    from parssp.driver.preparing.setup import Setup
 
 _CLOSED, _FED = 10, 1000
 """The growth that counts as a blow-up, without and with boundaries that can feed the flow."""
@@ -27,7 +25,7 @@ class GrowthWatch(Controller):
     A conservation law can pile a variable up in a few cells, but that does not raise its mean.
     """
 
-    def __init__(self, setup: "Setup", solution: Solution) -> None:
+    def __init__(self, setup: Setup, solution: Solution) -> None:
         super().__init__(setup, solution)
         self._sizes: list[float] = []
         """Empty if there is nothing to watch: a source or an edit may explain any growth."""

@@ -1,16 +1,14 @@
 """What becomes of a step that fails: it is taken again with the limiter, and then shorter."""
 
 from collections import deque
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from parssp.driver.control import Controller, Record, Rejected
 from parssp.driver.control.cfl import TooLong
 from parssp.driver.control.slowdown import REMEDY, fastest_cell
+from parssp.driver.preparing.setup import Setup
 from parssp.driver.solution import Solution, Step
 from parssp.stepping.system import SOURCE, StageError
-
-if TYPE_CHECKING:
-    from parssp.driver.preparing.setup import Setup
 
 _PER_STAGE_STEPS = 100
 """For how many steps the per-stage check stays on after it was last needed."""
@@ -42,7 +40,7 @@ class RetryControl(Controller):
     size: retries and the limiter would otherwise keep a ruined solution alive.
     """
 
-    def __init__(self, setup: "Setup", solution: Solution) -> None:
+    def __init__(self, setup: Setup, solution: Solution) -> None:
         super().__init__(setup, solution)
         self.counters["retries"] = 0
         self._always_per_stage = bool(solution.solver and solution.solver.communicates)

@@ -3,21 +3,18 @@
 import heapq
 from collections.abc import Sequence
 from functools import partial, reduce
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from parssp.backend.memory import Array
 from parssp.driver.control import Controller
 from parssp.driver.control.cells import fetch, maxima
+from parssp.driver.preparing.setup import Setup
 from parssp.driver.solution import Solution, Step
 from parssp.expressions import ZERO, Expr, apply, derivative, evaluate, jacobian, substitute
 from parssp.grid.geometry import place
 from parssp.physics.model import Equation, primitive, state
 from parssp.stepping.system import Stage, StageTime, Sum
-
-if TYPE_CHECKING:
-    from parssp.driver.preparing.setup import Setup
 
 _SHRUNK = 100
 """By how much the CFL limit must fall below the usual step."""
@@ -32,13 +29,13 @@ REMEDY = "check the data, the sides and that term there, or refine the grid"
 class SlowdownWatch(Controller):
     """Warns, once in a job, when the CFL limit has fallen far below the usual step."""
 
-    def __init__(self, setup: "Setup", solution: Solution) -> None:
+    def __init__(self, setup: Setup, solution: Solution) -> None:
         super().__init__(setup, solution)
         self._cfl, self._warned = setup.cfl or 0.0, False
         self._longest = [0.0] * _USUAL
 
     @staticmethod
-    def applies(setup: "Setup") -> bool:
+    def applies(setup: Setup) -> bool:
         return bool(setup.cfl)
 
     def accept(self, solution: Solution, step: Step) -> None:

@@ -7,21 +7,18 @@ need not hold for any others.
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from parssp.driver.control import Controller, Record
 from parssp.driver.control.cells import Numbers, fetch, maxima
+from parssp.driver.preparing.setup import Setup
 from parssp.driver.solution import Solution, Step
 from parssp.errors import InputError, RunError
 from parssp.expressions import jacobian
 from parssp.grid.geometry import AXES, place
 from parssp.physics.model import Array, Equation, state
 from parssp.runtime.parallel import on_root
-
-if TYPE_CHECKING:
-    from parssp.driver.preparing.setup import Setup
 
 _SAMPLE = 1024
 """How many evenly spread cells are checked, beside those in which a variable is extreme."""
@@ -38,7 +35,7 @@ class WaveSpeedWatch(Controller):
     """Ends a run whose state has a wave that is faster than the case says."""
 
     @staticmethod
-    def applies(setup: "Setup") -> bool:
+    def applies(setup: Setup) -> bool:
         return bool(setup.equation.given_speeds)
 
     def start(self, solution: Solution, record: Record | None) -> None:

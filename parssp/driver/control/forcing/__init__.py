@@ -82,13 +82,11 @@ class Forcing:
         found: list[Events] = []
         for signals, finders in zip(self._signals, self._finders, strict=True):
             events = [part for finder in finders for part in finder(window)]
-            if not (self._paces_sides and signals.on_side):
+            if not (self._paces_sides and signals.face):
                 events = [part._replace(pace=math.inf) for part in events]
             elif not signals.calls_python:
-                times = [
-                    e.begin for e in events if e.switch and not np.any(e.step) and len(e.begin)
-                ]
-                events += flanks(signals.at, np.hstack(times), window) if times else ()
+                times = [e.begin for e in events if e.switch and not np.any(e.step)]
+                events += flanks(signals.at, np.hstack([(), *times]), window)
             found += events
         return Calendar(found)
 

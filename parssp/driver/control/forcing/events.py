@@ -163,6 +163,8 @@ def flanks(at: Callable[[Array], Array], switches: Array, window: Window) -> Ite
 
     `at` gives the data at times, with axes (signal, time, point).
     """
+    if not switches.size:
+        return
     margin = 2 * window.margin(max(map(abs, window.span)))
     switches = np.unique(switches)
     gaps = np.diff(switches, prepend=-np.inf, append=np.inf) - margin

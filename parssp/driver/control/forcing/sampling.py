@@ -14,6 +14,13 @@ from parssp.physics.model import FASTEST, TIME, Array
 
 _MOST_MISFITS = 0.1
 """The share of the points that may fail, as those do that a front passes."""
+_SAMPLES, _MANY_SAMPLES, _LEAP = 8, 512, 4
+"""The intervals between samples in a step; and in one that is `_LEAP` times the last or the usual
+step, and so may hold a pulse that is far shorter than itself."""
+_FINEST = 16
+"""Data that do not fit the usual step over this, nor the times just after it, are noise."""
+_SURROUNDINGS = np.linspace(-64, 64, 33)
+"""The times, in steps from now, at which the size of a pulse is sought."""
 
 _STEP = [*map(symbol, ("start", "dt", "end", "share"))]
 _FIT = [*map(symbol, ("value", "first", "middle", "last", "misfit", "size"))]
@@ -40,12 +47,12 @@ class Sampler:
         the step that noise gets.
         """
         (time, last), step = times, dt
-        shortest = min(usual / 16, most / 4)
-        samples = 512 if dt > 4 * min(previous, usual) else 8
+        shortest = min(usual / _FINEST, most / 4)
+        samples = _MANY_SAMPLES if dt > _LEAP * min(previous, usual) else _SAMPLES
         while step > most or (step > shortest and not self._fits(time, step, samples, last)):
             step /= 2
-        later = (time + n * step for n in (2, 4))
-        if step < dt and step <= shortest and not any(self._fits(t, step, 8, last) for t in later):
+        fits_later = (self._fits(time + n * step, step, _SAMPLES, last) for n in (2, 4))
+        if step < dt and step <= shortest and not any(fits_later):
             return min(dt, usual, most)  # Noise, which no step would resolve.
         return step
 
@@ -58,7 +65,7 @@ class Sampler:
                 misfit, size = self._parabolas[number, samples].fit(time, dt, last)
                 if not _small(misfit, size):
                     # The tail of a pulse is measured against the pulse.
-                    wide = signals.at(np.clip(time + dt * np.linspace(-64, 64, 33), *self._span))
+                    wide = signals.at(np.clip(time + dt * _SURROUNDINGS, *self._span))
                     if not _small(misfit, np.fmax(size, np.fmax.reduce(abs(wide), axis=1))):
                         return False
             except ParsspError:

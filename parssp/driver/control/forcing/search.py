@@ -35,6 +35,7 @@ _PARABOLA = math.sqrt(3) / 216
 _NOISE = 16
 """A function with more periods than this in a usual step is noise, which no step follows."""
 _PERIODS = {"sin": math.tau, "cos": math.tau, "tan": math.pi, "floor": 1, "ceil": 1}
+"""The period of each periodic function, and of the steps of each staircase."""
 _FIRST_BOXES = 4
 """The length of the boxes with which a search begins, in usual steps."""
 _FOLLOWED = 2048
