@@ -5,9 +5,8 @@ from typing import Annotated
 import typer
 
 from parssp import __version__
-from parssp.cli.cases import check, new, schema
+from parssp.cli.cases import check, converge, new, schema
 from parssp.cli.cluster import doctor, job, scaling
-from parssp.cli.converge import converge
 from parssp.cli.methods import methods, optimize, tvd
 from parssp.cli.plot import plot
 from parssp.cli.run import restart, run

@@ -1,13 +1,14 @@
-"""`parssp check`, `new` and `schema`: help with writing a case."""
+"""`parssp check`, `new`, `schema` and `converge`: help with writing and verifying a case."""
 
 import json
 import shlex
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from parssp.cli.options import CaseFile, Settings
+from parssp.cli.options import CaseFile, Settings, flag, option
 from parssp.errors import InputError
 from parssp.runtime.launcher import is_first_process
 from parssp.runtime.resources import shipped
@@ -16,10 +17,7 @@ from parssp.runtime.resources import shipped
 def check(
     case: CaseFile,
     ranks: Annotated[
-        int | None,
-        typer.Option(
-            min=1, max=2**31 - 1, metavar="N", help="Plan for N ranks on another machine."
-        ),
+        int | None, option("N", "Plan for N ranks on another machine.", min=1, max=2**31 - 1)
     ] = None,
     settings: Settings = None,
 ) -> None:
@@ -90,3 +88,49 @@ def schema() -> None:
     from parssp.case.json_schema import case_schema
 
     print(json.dumps(case_schema(), indent=2))
+
+
+def converge(
+    case: CaseFile,
+    levels: Annotated[int, option("N", "Runs, each twice as fine as the last.", min=2, max=20)] = 4,
+    variable: Annotated[str | None, option("NAME", "What to measure. Default: the first.")] = None,
+    in_time: Annotated[
+        bool, flag("--time", "Keep the grid and refine only the time step.")
+    ] = False,
+    settings: Settings = None,
+    output: Annotated[
+        Path | None, option("DIR", "For the CSV file and picture. Default: CASE-convergence.")
+    ] = None,
+    as_json: Annotated[bool, flag("--json", "Print JSON instead of a table.")] = False,
+) -> None:
+    """Refine a case, and print and plot its errors and observed orders.
+
+    Errors are against the case's [exact] table, or without one against the next finer run.
+
+    \b
+    Example:
+      parssp converge advection.toml --set grid.cells=20 --levels 5
+    """
+    from mpi4py import MPI
+
+    from parssp.io import lock_directory
+    from parssp.runtime.parallel import on_root
+    from parssp.studies.converge import Study
+    from parssp.studies.converge_report import HEADING, save, table_row
+
+    study = Study(case, tuple(settings or ()), levels, variable, in_time)
+    folder = output or Path(f"{case.stem}-convergence")
+    found = []
+    with lock_directory(folder, MPI.COMM_WORLD):
+        if not as_json:
+            print(f"Error in {study.variable} against {study.reference}\n{HEADING}", flush=True)
+        for level in study.levels():
+            found.append(level)
+            if not as_json:
+                print(table_row(level), flush=True)
+        on_root(MPI.COMM_WORLD, lambda: save(study, found, folder))
+    if as_json:
+        result = {"variable": study.variable, "reference": study.reference}
+        print(json.dumps({**result, "levels": [asdict(level) for level in found]}, indent=2))
+    else:
+        print(f"The table and its picture are in {folder}")

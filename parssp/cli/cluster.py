@@ -7,36 +7,29 @@ from typing import Annotated
 
 import typer
 
-from parssp.cli.options import CaseFile, Settings, Threads
+from parssp.cli.options import CaseFile, Settings, Threads, flag, option
 from parssp.errors import InputError
 from parssp.runtime.launcher import is_first_process, require_matching_launcher
 
-Walltime = Annotated[str, typer.Option(metavar="HH:MM:SS", help="The time limit of each job.")]
-RanksPerNode = Annotated[
-    int | None, typer.Option(min=1, metavar="N", help="By default the scheduler decides.")
-]
-Queue = Annotated[str | None, typer.Option(metavar="NAME", help="The partition or queue.")]
-Account = Annotated[str | None, typer.Option(metavar="NAME", help="The account to charge.")]
+Walltime = Annotated[str, option("HH:MM:SS", "The time limit of each job.")]
+RanksPerNode = Annotated[int | None, option("N", "By default the scheduler decides.", min=1)]
+Queue = Annotated[str | None, option("NAME", "The partition or queue.")]
+Account = Annotated[str | None, option("NAME", "The account to charge.")]
 Launcher = Annotated[
     str | None,
-    typer.Option(
-        metavar="COMMAND",
-        help="What starts the ranks, given -n N. By default this installation's mpiexec.",
-    ),
+    option("COMMAND", "What starts the ranks, given -n N. By default this installation's mpiexec."),
 ]
 
 
 def job(
     case: CaseFile,
-    ranks: Annotated[int, typer.Option(min=1, metavar="N", help="MPI ranks in all.")] = 1,
+    ranks: Annotated[int, option("N", "MPI ranks in all.", min=1)] = 1,
     threads: Threads = 1,
-    scheduler: Annotated[str, typer.Option(metavar="slurm|pbs")] = "slurm",
+    scheduler: Annotated[str, option("slurm|pbs")] = "slurm",
     walltime: Walltime = "01:00:00",
-    max_jobs: Annotated[
-        int, typer.Option(min=1, max=10**6, metavar="N", help="The most jobs in the chain.")
-    ] = 10,
+    max_jobs: Annotated[int, option("N", "The most jobs in the chain.", min=1, max=10**6)] = 10,
     output: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="For the results. By default CASE's name.")
+        Path | None, option("DIR", "For the results. By default CASE's name.")
     ] = None,
     settings: Settings = None,
     ranks_per_node: RanksPerNode = None,
@@ -83,20 +76,17 @@ def scaling(
     case: Annotated[
         Path, typer.Argument(metavar="CASE_OR_DIR", help="A case file, or a study to collect.")
     ],
-    ranks: Annotated[str, typer.Option(metavar="N,N,...", help="The rank counts.")] = "1,2",
+    ranks: Annotated[str, option("N,N,...", "The rank counts.")] = "1,2",
     threads: Threads = 1,
-    weak: Annotated[
-        bool, typer.Option("--weak", help="Give each rank as many cells as the case has.")
-    ] = False,
-    steps: Annotated[int, typer.Option(min=1, metavar="N", help="Time steps per run.")] = 50,
-    repeats: Annotated[int, typer.Option(min=1, max=1000, metavar="N", help="Runs per point.")] = 3,
+    weak: Annotated[bool, flag("--weak", "Give each rank as many cells as the case has.")] = False,
+    steps: Annotated[int, option("N", "Time steps per run.", min=1)] = 50,
+    repeats: Annotated[int, option("N", "Runs per point.", min=1, max=1000)] = 3,
     output: Annotated[
-        Path | None,
-        typer.Option(metavar="DIR", help="By default CASE's name with -strong or -weak."),
+        Path | None, option("DIR", "By default CASE's name with -strong or -weak.")
     ] = None,
     settings: Settings = None,
     scheduler: Annotated[
-        str | None, typer.Option(metavar="slurm|pbs", help="Write jobs instead of running here.")
+        str | None, option("slurm|pbs", "Write jobs instead of running here.")
     ] = None,
     walltime: Walltime = "00:15:00",
     ranks_per_node: RanksPerNode = None,

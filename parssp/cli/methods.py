@@ -3,11 +3,11 @@
 import json
 import math
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from parssp.cli.options import JsonOption, KappaOption, KOption, ROption
+from parssp.cli.options import JsonOption, KappaOption, KOption, ROption, flag, option
 from parssp.runtime.launcher import require_matching_launcher
 
 _FLOOR = 0.1
@@ -89,53 +89,44 @@ def tvd(
     print(f"  observed up to cfl    {observed:.6f}{notes.get(observed, '')}")
 
 
-def _stiff(text: str, *names: str, metavar: str | None = None) -> Any:
-    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel="Stiff kinds")
-
-
 def optimize(
-    stages: Annotated[int, typer.Option(help="Number of stages.", metavar="S")],
-    order: Annotated[int, typer.Option(help="Order of accuracy.", metavar="P")],
+    stages: Annotated[int, option("S", "Number of stages.")],
+    order: Annotated[int, option("P", "Order of accuracy.")],
     kind: Annotated[
-        str, typer.Option(help="explicit, or a stiff kind: imex, glm or implicit.", metavar="NAME")
+        str, option("NAME", "explicit, or a stiff kind: imex, glm or implicit.")
     ] = "explicit",
     K: KOption = None,
     kappa: KappaOption = None,
-    steps: Annotated[int | None, _stiff("Steps of a glm, by default 2.", metavar="K")] = None,
-    evaluations: Annotated[int | None, _stiff("Most evaluations of F.", metavar="N")] = None,
-    ap: Annotated[bool, _stiff("Demand asymptotic preservation.", "--ap")] = False,
+    steps: Annotated[int | None, option("K", "Steps of a glm, by default 2.")] = None,
+    evaluations: Annotated[int | None, option("N", "Most evaluations of F.")] = None,
+    ap: Annotated[bool, flag("--ap", "Demand asymptotic preservation.")] = False,
     ap_floor: Annotated[
-        float | None, _stiff("As --ap, with d + |ddot| >= X in place of 0.1.", metavar="X")
+        float | None, option("X", "As --ap, with d + |ddot| >= X in place of 0.1.")
     ] = None,
-    max_weight: Annotated[
-        float | None, _stiff("Largest d or |ddot|, by default 2.", metavar="X")
-    ] = None,
+    max_weight: Annotated[float | None, option("X", "Largest d or |ddot|, by default 2.")] = None,
     max_error: Annotated[
-        float | None, _stiff("Largest residual of the next order's conditions.", metavar="X")
+        float | None, option("X", "Largest residual of the next order's conditions.")
     ] = None,
     stable_with: Annotated[
-        str | None, _stiff("Demand linear stability up to cfl C with a scheme.", metavar="SCHEME")
+        str | None, option("SCHEME", "Demand linear stability up to cfl C with a scheme.")
     ] = None,
     origin: Annotated[
-        str | None, _stiff("Start from this method or method file.", "--from", metavar="METHOD")
+        str | None, option("METHOD", "Start from this method or method file.", "--from")
     ] = None,
     starts: Annotated[
         int | None,
-        typer.Option(
-            help="Starts to make. Default: 24 up to 4 stages, 160 beyond, 120 for a stiff kind.",
-            metavar="N",
+        option(
+            "N", "Starts to make. Default: 24 up to 4 stages, 160 beyond, 120 for a stiff kind."
         ),
     ] = None,
-    seed: Annotated[int, typer.Option(help="Seed of the starts.", metavar="N")] = 0,
+    seed: Annotated[int, option("N", "Seed of the starts.")] = 0,
     time_limit: Annotated[
-        str | None,
-        typer.Option(help="Begin no start after this long, such as 90s or 2h.", metavar="TIME"),
+        str | None, option("TIME", "Begin no start after this long, such as 90s or 2h.")
     ] = None,
     output: Annotated[
         Path | None,
-        typer.Option(
-            help="The .json method file to write; by default NAME.json, or none with --json.",
-            metavar="FILE",
+        option(
+            "FILE", "The .json method file to write; by default NAME.json, or none with --json."
         ),
     ] = None,
     as_json: JsonOption = False,

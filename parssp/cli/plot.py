@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from parssp.cli.options import KappaOption, KOption, ROption
+from parssp.cli.options import KappaOption, KOption, ROption, flag, option
 from parssp.errors import InputError
 from parssp.runtime.launcher import is_first_process
 
@@ -29,71 +29,52 @@ def plot(
     ] = None,
     variables: Annotated[
         list[str] | None,
-        typer.Option(
+        option(
+            "NAME",
+            "What to draw; repeat it for more panels, or say all. Default: the first.",
             "--variable",
-            metavar="NAME",
-            help="What to draw; repeat it for more panels, or say all. Default: the first.",
         ),
     ] = None,
     time: Annotated[
-        float | None,
-        typer.Option(metavar="T", help="Draw the snapshot nearest to T. Default: the last."),
+        float | None, option("T", "Draw the snapshot nearest to T. Default: the last.")
     ] = None,
     slices: Annotated[
         list[str] | None,
-        typer.Option(
-            "--slice",
-            metavar="AXIS[=X]",
-            help="Cut across an axis, at X or in the middle. Default in 3D: z.",
+        option(
+            "AXIS[=X]", "Cut across an axis, at X or in the middle. Default in 3D: z.", "--slice"
         ),
     ] = None,
-    schlieren: Annotated[
-        bool, typer.Option("--schlieren", help="Shade by the size of the gradient.")
-    ] = False,
-    animate: Annotated[
-        bool, typer.Option("--animate", help="Make a GIF of all the snapshots.")
-    ] = False,
-    diagnostics: Annotated[
-        bool, typer.Option("--diagnostics", help="Draw diagnostics.csv over time.")
-    ] = False,
-    method: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Draw a method's stability region.")
-    ] = None,
+    schlieren: Annotated[bool, flag("--schlieren", "Shade by the size of the gradient.")] = False,
+    animate: Annotated[bool, flag("--animate", "Make a GIF of all the snapshots.")] = False,
+    diagnostics: Annotated[bool, flag("--diagnostics", "Draw diagnostics.csv over time.")] = False,
+    method: Annotated[str | None, option("NAME", "Draw a method's stability region.")] = None,
     K: KOption = None,
     kappa: KappaOption = None,
     r: ROption = None,
     output: Annotated[
         Path | None,
-        typer.Option(
-            metavar="FILE",
-            help="A .png, .pdf, .svg, .jpg or .gif file, or a folder. Default: the run's folder.",
+        option(
+            "FILE", "A .png, .pdf, .svg, .jpg or .gif file, or a folder. Default: the run's folder."
         ),
     ] = None,
-    contours: Annotated[
-        int | None, typer.Option(metavar="N", help="Draw N contour lines over a plane.")
-    ] = None,
+    contours: Annotated[int | None, option("N", "Draw N contour lines over a plane.")] = None,
     streamlines: Annotated[
-        bool, typer.Option("--streamlines", help="Draw the velocity's streamlines over a plane.")
+        bool, flag("--streamlines", "Draw the velocity's streamlines over a plane.")
     ] = False,
-    log: Annotated[bool, typer.Option("--log", help="Use a logarithmic scale.")] = False,
+    log: Annotated[bool, flag("--log", "Use a logarithmic scale.")] = False,
     limits: Annotated[
         tuple[float, float] | None,
-        typer.Option(metavar="LOW HIGH", help="The ends of the scale. Default: the extremes."),
+        option("LOW HIGH", "The ends of the scale. Default: the extremes."),
     ] = None,
-    colormap: Annotated[
-        str | None, typer.Option(metavar="NAME", help="One of Matplotlib's colour maps.")
-    ] = None,
-    exact: Annotated[
-        bool, typer.Option("--exact", help="Draw the case's exact solution over a line.")
-    ] = False,
+    colormap: Annotated[str | None, option("NAME", "One of Matplotlib's colour maps.")] = None,
+    exact: Annotated[bool, flag("--exact", "Draw the case's exact solution over a line.")] = False,
     compare: Annotated[
-        Path | None,
-        typer.Option(metavar="PATH", help="Draw another run too, at the nearest time."),
+        Path | None, option("PATH", "Draw another run too, at the nearest time.")
     ] = None,
-    grid: Annotated[bool, typer.Option("--grid", help="Draw the grid lines over a plane.")] = False,
+    grid: Annotated[bool, flag("--grid", "Draw the grid lines over a plane.")] = False,
     window: Annotated[
         tuple[float, float, float, float] | None,
-        typer.Option(metavar="X0 X1 Y0 Y1", help="The part of a plane to show. Default: all."),
+        option("X0 X1 Y0 Y1", "The part of a plane to show. Default: all."),
     ] = None,
 ) -> None:
     """Draw a run's results or a method's stability region, and print the picture's path.

@@ -7,36 +7,28 @@ from typing import Annotated, Any
 
 import typer
 
-from parssp.cli.options import CaseFile, Settings, Threads
+from parssp.cli.options import CaseFile, Settings, Threads, flag, option
 from parssp.errors import RunError
 from parssp.runtime.launcher import STARTED
 
 STOPPED = 75
 
 Walltime = Annotated[
-    str | None,
-    typer.Option(metavar="HH:MM:SS", help="Stop with a checkpoint before this much time is up."),
+    str | None, option("HH:MM:SS", "Stop with a checkpoint before this much time is up.")
 ]
 
 
 def run(
     case: CaseFile,
     output: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="DIR", help="Where results go. Default: a folder named after the case."
-        ),
+        Path | None, option("DIR", "Where results go. Default: a folder named after the case.")
     ] = None,
     settings: Settings = None,
     resume: Annotated[
         bool,
-        typer.Option(
-            "--resume", help="Continue from DIR's newest sound checkpoint, or start if it has none."
-        ),
+        flag("--resume", "Continue from DIR's newest sound checkpoint, or start if it has none."),
     ] = False,
-    overwrite: Annotated[
-        bool, typer.Option("--overwrite", help="Replace the results that DIR holds.")
-    ] = False,
+    overwrite: Annotated[bool, flag("--overwrite", "Replace the results that DIR holds.")] = False,
     walltime: Walltime = None,
     threads: Threads = 1,
 ) -> None:
@@ -67,11 +59,10 @@ def restart(
     ],
     settings: Settings = None,
     output: Annotated[
-        Path | None,
-        typer.Option(metavar="DIR", help="Where results go. Default: the checkpoint's folder."),
+        Path | None, option("DIR", "Where results go. Default: the checkpoint's folder.")
     ] = None,
     overwrite: Annotated[
-        bool, typer.Option("--overwrite", help="Replace the results that another DIR holds.")
+        bool, flag("--overwrite", "Replace the results that another DIR holds.")
     ] = False,
     walltime: Walltime = None,
     threads: Threads = 1,
