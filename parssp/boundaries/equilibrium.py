@@ -1,7 +1,8 @@
 """Continuing a state past the boundary in balance with the force on it.
 
-A plain copy has no pressure gradient. Under gravity, the gas next to the boundary would fall. With
-friction or rotation, its level surface would dam a river and break a geostrophic balance.
+A plain copy has no pressure gradient. Under gravity or in a swirl, the gas next to the boundary
+would fall. With friction or rotation, its level surface would dam a river and break a geostrophic
+balance.
 """
 
 from collections.abc import Sequence
@@ -13,6 +14,7 @@ from parssp.expressions import ONE, ZERO, Expr, apply, derivative, substitute
 from parssp.physics.model import DRY, Equation, Gas, Vector, direction, state, vanishes
 from parssp.physics.rotation import dot
 from parssp.physics.sources.domain import vanishes_with
+from parssp.physics.symmetry import centrifugal
 
 
 def into_ghost(face: BoundaryFace, cell: Cell) -> Vector:
@@ -33,7 +35,9 @@ def continued(face: BoundaryFace, cell: Cell, place: Expr) -> Vector:
     if gas.background:
         return _with_the_same_departure(face, gas, cell, place)
     gap = [2 * part for part in face.way(place_of(1), face.place)]
-    vectors = enumerate([*face.way(cell.place, place), *gap, *gas.gravity])
+    (outward,) = face.at([centrifugal(face.equation)], cell)
+    gravity = gas.gravity[0] + outward, *gas.gravity[1:]
+    vectors = enumerate([*face.way(cell.place, place), *gap, *gravity])
     carried = face.at(hydrostatic(face.equation), cell)
     return substitute(carried, {direction(n): part for n, part in vectors})
 

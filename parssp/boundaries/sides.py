@@ -34,6 +34,7 @@ from parssp.grid.geometry import AXES, Cells, Mesh, along
 from parssp.grid.halo import Copying, Ends, original
 from parssp.physics.model import FASTEST, POSITION, TIME, Array, Equation
 from parssp.physics.rotation import facing
+from parssp.physics.symmetry import has_only_scalars
 
 if TYPE_CHECKING:
     from parssp.boundaries.bodies.body import Body
@@ -124,7 +125,7 @@ class SideConditions:
         self.lies_outside = all(kind.lies_outside for kind in kinds)
         self.lies_outside |= not cartesian and continues_bed(kinds, equation, axis)
         # A scalar's flux is a radial vector, so a velocity such as "x" must change sign there.
-        self.lies_outside |= Axis in kinds and equation.components == 1
+        self.lies_outside |= Axis in kinds and has_only_scalars(equation)
         self.is_mirror = all(kind.is_wall for kind in kinds)
         """Whether the whole side is a wall."""
         coefficients = CENTRE if self.lies_outside else place_of(IMAGE if mirrors else 1)

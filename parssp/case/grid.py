@@ -44,6 +44,7 @@ class GridTable(Table):
     file: File | None = None
     """A node file. It gives the `cells`, which may be empty until it has been read."""
     symmetry: Literal["cylindrical", "spherical"] | None = None
+    swirl: bool = False
 
     @property
     def box(self) -> RectilinearMesh:
@@ -81,6 +82,8 @@ class GridTable(Table):
     @model_validator(mode="after")
     def _check(self) -> Self:
         axes = len(self.cells)
+        if self.swirl and self.symmetry != "cylindrical":
+            raise BadKey("swirl", 'is flow round an axis; give grid.symmetry = "cylindrical"')
         if self.file is not None:
             self._check_file()
             if not axes:

@@ -63,6 +63,9 @@ class Mesh(ABC):
     upper: tuple[float, ...]
     """The corners of the `reference` grid."""
     symmetry: str | None = field(default=None, kw_only=True)
+    exact_volumes: bool = field(default=False, kw_only=True, compare=False)
+    """Whether its `weights` are means over the cells, for schemes of one ghost. Those of higher
+    order need the values at the centres."""
     sampled: bool = field(default=False, kw_only=True, compare=False)
     """Whether only a sample of its cells is checked. Such a grid can be planned, but not run."""
 
@@ -271,12 +274,14 @@ class Mesh(ABC):
             return np.ones((1,) * self.dimensions)
         points = self.position(cells) if across is None else self.face_centres(cells, across)
         weights = points[0] ** self.radial_power
+        if self.exact_volumes and self.radial_power == 2 and across is None:
+            weights = weights + self.cell_widths(cells, 0) ** 2 / 12
         for axis, side in np.ndindex(self.dimensions, 2):
             if self.on_axis(axis, side):
                 index, count = indices(cells[axis]).reshape(-1, *[1] * axis), self.cells[axis]
                 if across == axis:
                     weights = np.where(index == side * count - 1, 0.0, weights)
-                elif self.radial_power == 1:
+                elif self.radial_power == 1 and not self.exact_volumes:
                     weights = np.where(index == side * (count - 1), BESIDE_AXIS, 1.0) * weights
         return weights
 

@@ -9,7 +9,7 @@ reaches generated code.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from enum import StrEnum
+from enum import Enum, StrEnum, auto
 from functools import cached_property
 from typing import Any, Protocol
 
@@ -191,6 +191,38 @@ class Gas:
     """The density and pressure of a hydrostatic state that the scheme keeps."""
 
 
+class Weight(Enum):
+    """The power of the radius that weighs a variable's fluxes, where faces have the area r^m."""
+
+    AREA = auto()
+    """r^m, for a scalar or an axial component. Its integral is conserved."""
+    HOOP = auto()
+    """r^m on the flux less the hoop flux, which acts as a plain gradient: a radial component."""
+    MOMENT = auto()
+    """r^(m + 1), for an azimuthal component whose flux is symmetric. Its moment is conserved."""
+    LENGTH = auto()
+    """r^(m - 1), for one with an antisymmetric flux. The azimuthal magnetic flux is conserved."""
+
+
+@dataclass(frozen=True)
+class Symmetry:
+    """How each variable behaves where x is a radius. `physics.symmetry` derives it."""
+
+    power: int
+    """m: 1 in a cylinder and 2 in a sphere."""
+    weights: tuple[Weight, ...]
+    hoop: Vector
+    """For a radial component, the flux of its vector's azimuthal component along the azimuth."""
+    parity: tuple[int, ...]
+    """The signs behind the axis."""
+
+    @property
+    def exponents(self) -> tuple[int, ...]:
+        """The powers of the radius that the `weights` stand for."""
+        more = {Weight.MOMENT: 1, Weight.LENGTH: -1}
+        return tuple(self.power + more.get(weight, 0) for weight in self.weights)
+
+
 class StateSource(Protocol):
     """Initial or boundary data. States have axes (components, *cells)."""
 
@@ -266,9 +298,6 @@ class Equation:
     given_speeds: Mapping[int, str] = field(default_factory=dict)
     """By axis, the keys of the wave speeds that a user has typed, and that a run must check."""
     gas: Gas | None = None
-    only_pressure: bool = False
-    """Whether its only vector is a velocity and its only inviscid stress a pressure. Its geometric
-    terms under cylindrical and spherical symmetry are then known."""
     depth_averaged: bool = False
     """Whether its axes are all horizontal, so that it has no axial or spherical form."""
     water_gravity: Expr | None = None
@@ -282,6 +311,7 @@ class Equation:
     """For each vector, the indices of its other components, along which nothing varies."""
     isotropic: bool = False
     """Whether it is known to look the same in any rotated frame: see `rotation`."""
+    symmetry: Symmetry | None = None
     waves: Waves = Waves()
     flow: Flow = field(default_factory=Flow, compare=False)
 

@@ -10,6 +10,7 @@ from functools import partial, reduce
 from itertools import product
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from parssp.expressions import (
     ONE,
@@ -49,6 +50,43 @@ def for_any_direction(equation: Equation) -> Equation:
     return replace(equation, eigensystem=(), waves=Waves())
 
 
+def _random_states(
+    equation: Equation, exprs: Sequence[Expr]
+) -> tuple[dict[Expr, ArrayLike], dict[Expr, Expr]]:
+    """Values of the symbols at random states, and symbols that stand in for the coefficients.
+
+    The coefficients in `exprs` take random values too, so that a verdict holds at any place and
+    time. The values are the same on all ranks.
+    """
+    count, random = len(equation.variables), np.random.default_rng(0)
+    states = list(map(state, range(count)))
+    values = equation.scope([0.5] * equation.dimensions, 0.5)
+    draws = 2 ** random.uniform(-2, 2, (count, _SAMPLES))
+    draws[:, ::2] *= random.choice([-1, 1], (count, _SAMPLES // 2))
+    values |= {primitive(m): draw for m, draw in enumerate(draws)}
+    parts = largest_parts([*exprs, *equation.conserved], {*states, *map(primitive, range(count))})
+    varying = [part for part in parts if symbols([part]) & {*POSITION, TIME}]
+    stand_ins = {part: primitive(count + n) for n, part in enumerate(varying)}
+    values |= {name: random.uniform(0.1, 1, _SAMPLES) for name in stand_ins.values()}
+    values |= zip(states, evaluate(substitute(equation.conserved, stand_ins), values), strict=True)
+    return values, stand_ins
+
+
+def agree(equation: Equation, first: Sequence[Expr], second: Sequence[Expr]) -> bool:
+    """Whether two lists of expressions in the state are equal, at random admissible states."""
+    exprs = [*first, *second, *(bound.value for bound in equation.bounds)]
+    values, stand_ins = _random_states(equation, exprs)
+    with np.errstate(all="ignore"):
+        results = np.array(evaluate(substitute(exprs, stand_ins), values))
+        a, b, bounds = np.split(results, [len(first), 2 * len(first)])
+        tried = np.isfinite(a + b).all(axis=0) & (bounds > 0).all(axis=0)
+    if not tried.any():  # The bounds may exclude every sample.
+        tried = np.isfinite(a + b).all(axis=0)
+    size = abs(a[:, tried]) + abs(b[:, tried])
+    size += 1e-4 * size.max(axis=1, keepdims=True, initial=0)
+    return bool(tried.any() and (abs(a - b)[:, tried] <= _TOLERANCE * size).all())
+
+
 def _is_isotropic(equation: Equation) -> bool:
     """Whether, at random states, turning the vectors turns the fluxes and primitives with them."""
     count, dimensions, balance = len(equation.variables), equation.dimensions, equation.balance
@@ -59,19 +97,10 @@ def _is_isotropic(equation: Equation) -> bool:
     rows = [*vectors, *(row for tensor in tensors for row in tensor)]
     exprs = [entry for row in rows for entry in row] + [bound.value for bound in equation.bounds]
 
-    # Coefficients take random values too, so that the verdict holds at any place and time.
-    random = np.random.default_rng(0)
-    values = equation.scope([0.5] * dimensions, 0.5)
-    draws = 2 ** random.uniform(-2, 2, (count, _SAMPLES))
-    draws[:, ::2] *= random.choice([-1, 1], (count, _SAMPLES // 2))
-    values |= {primitive(m): draw for m, draw in enumerate(draws)}
-    parts = largest_parts([*exprs, *equation.conserved], {*states, *map(primitive, range(count))})
-    varying = [part for part in parts if symbols([part]) & {*POSITION, TIME}]
-    stand_ins = {part: primitive(count + n) for n, part in enumerate(varying)}
-    values |= {name: random.uniform(0.1, 1, _SAMPLES) for name in stand_ins.values()}
-    q = np.array(evaluate(substitute(equation.conserved, stand_ins), values))
+    values, stand_ins = _random_states(equation, exprs)
+    q = np.array([values[entry] for entry in states])
 
-    rotation = np.linalg.qr(random.normal(size=(dimensions, dimensions)))[0]
+    rotation = np.linalg.qr(np.random.default_rng(0).normal(size=(dimensions, dimensions)))[0]
     rotation[0] *= np.linalg.det(rotation)
     turn = np.eye(count)
     for vector in equation.vectors:
@@ -92,8 +121,7 @@ def _is_isotropic(equation: Equation) -> bool:
         # The speed along x will stand for all others, so bounds that differ by axis will not do.
         axes = [list(map(number, row)) for row in np.eye(dimensions)]
         turned = [_turned(equation, equation.wave_speed[:1], axis)[0] for axis in axes]
-        scope = values | dict(zip(states, q, strict=True))
-        own, taken = np.split(np.array(evaluate([*equation.wave_speed, *turned], scope)), 2)
+        own, taken = np.split(np.array(evaluate([*equation.wave_speed, *turned], values)), 2)
         if (own > (1 + 1e-6) * taken).any():
             return False
     return bool(defined.any() and (misses[:, defined] <= _TOLERANCE).all())

@@ -12,6 +12,7 @@ from parssp.errors import InputError
 from parssp.grid.geometry import Mesh
 from parssp.methods import Method
 from parssp.physics.model import Equation
+from parssp.physics.symmetry import has_scalars_and_vectors, hoop_flux, laplacians
 
 
 class Feature(Enum):
@@ -75,13 +76,10 @@ def _mirrors_only_vectors(equation: Equation, axis: int) -> bool:
     return flipped <= {m for vector in equation.vectors for m in vector}
 
 
-def _has_unknown_geometric_terms(c: Combination) -> bool:
-    """Whether it is a system that does not say which of its variables are scalars."""
-    equation = c.equation
-    if equation.components == 1:
-        return False
-    undeclared = bool(equation.flux) and not equation.vectors and equation.wall[0] is None
-    return undeclared or not _mirrors_only_vectors(equation, 0)
+def _has_unknown_hoop_strain(c: Combination) -> bool:
+    viscous = c.equation.viscous
+    newtonian = viscous and viscous.viscosity
+    return not newtonian and laplacians(c.equation, c.grid.radial_power) is None
 
 
 def _has_slanted_surface_without_vectors(c: Combination) -> bool:
@@ -119,9 +117,23 @@ REFUSALS = (
     ),
     Refusal(
         Feature.SYMMETRY,
-        "a system that does not name its `vectors`, such as `relaxation` or `broadwell`",
-        "the geometric terms follow from them. A system of scalars says so with `wall.x = []`",
-        _has_unknown_geometric_terms,
+        "a system that is not made of scalars and `vectors`, such as `broadwell`",
+        "the geometric terms follow from them, and a tensor's are others. A system of scalars "
+        "says so with `wall.x = []`",
+        lambda c: not has_scalars_and_vectors(c.equation),
+    ),
+    Refusal(
+        Feature.SYMMETRY,
+        "a radial flux that does not show its pressure",
+        "the flux round the axis does not follow from it. Write it as advection plus a pressure, "
+        "or give the vectors three components",
+        lambda c: hoop_flux(c.equation, c.grid.radial_power) is None,
+    ),
+    Refusal(
+        Feature.SYMMETRY,
+        "`swirl` and an equation whose vectors have no component beyond the grid's axes",
+        "nothing in it could point round the axis",
+        lambda c: c.case.grid.swirl and not any(c.equation.transverse),
     ),
     Refusal(
         Feature.SYMMETRY,
@@ -131,6 +143,13 @@ REFUSALS = (
             c.equation.depth_averaged
             and (c.equation.dimensions, c.case.grid.symmetry) != (1, "cylindrical")
         ),
+    ),
+    Refusal(
+        Feature.SYMMETRY,
+        "a `viscous_flux` of your own that reads a radial or azimuthal component, other than as a "
+        "constant times its gradient",
+        "it does not say what stress the hoop strain u/r causes",
+        _has_unknown_hoop_strain,
     ),
     Refusal(
         Feature.SYMMETRY,

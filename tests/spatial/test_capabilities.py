@@ -15,6 +15,11 @@ SOUND = {"variables": ["p", "a", "b"], "flux": {"x": ["a", "p", 0], "y": ["b", 0
 SOUND |= {"wave_speed": {"x": 1, "y": 1}}
 WALLED = SOUND | {"wall": {"x": ["a"], "y": ["b"]}}
 SCALAR = {"variables": ["q"], "flux": {"x": ["q"], "y": ["q"]}, "wall": {"x": [], "y": []}}
+ELASTIC = {"variables": ["u", "v", "xx", "xy", "yy"], "vectors": [["u", "v"]]}
+ELASTIC["flux"] = {"x": ["xx", "xy", "3*u", "v", "u"], "y": ["xy", "yy", "v", "u", "3*v"]}
+LINE = {"variables": ["h", "m"], "vectors": [["m"]], "wave_speed": 1}
+EXPANDED = LINE | {"flux": ["m", "0.8*m*m/h + h"]}
+THICKENING = LINE | {"flux": ["m", "h"], "viscous_flux": [0, "h*dx(m)"]}
 
 SLANTED = {"grid": {"cells": [8, 8], "map": {"x": "xi + eta/9"}}}
 TUBE = {"grid": {"cells": [8, 8], "symmetry": "cylindrical"}}
@@ -28,9 +33,12 @@ EXAMPLES = [
     ({"name": "euler"}, {"grid": {"cells": [8, 8], "symmetry": "spherical"}}, "spherical in 2D"),
     ({"name": "euler"}, {"grid": {"cells": [8] * 3, "symmetry": "cylindrical"}}, "in 3D"),
     (BGK, TUBE, "bgk"),
-    ({"name": "relaxation", "eps": 1}, BALL, "does not name its vectors"),
-    ({"name": "broadwell", "eps": 1}, BALL, "does not name its vectors"),
-    (WALLED, TUBE, "does not name its vectors"),
+    ({"name": "broadwell", "eps": 1}, BALL, "scalars and vectors"),
+    (WALLED, TUBE, "scalars and vectors"),
+    (ELASTIC, TUBE, "scalars and vectors"),
+    (EXPANDED, BALL, "does not show its pressure"),
+    (SCALAR, {"grid": TUBE["grid"] | {"swirl": True}}, "swirl"),
+    (THICKENING, BALL, "hoop strain"),
     ({"name": "shallow-water"}, TUBE, "shallow water in 2D"),
     ({"name": "shallow-water"}, BALL, "in a sphere"),
     ({"name": "burgers", "viscosity": 0.1}, BALL, "changes sign at the axis"),

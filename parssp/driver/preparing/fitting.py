@@ -79,13 +79,6 @@ def _substituted(value: Any, replacements: dict[Expr, Expr]) -> Any:
     return value
 
 
-def with_axis(equation: Equation, grid: Mesh) -> Equation:
-    """A scalar law with a mirror image behind the axis of symmetry; any other as it is."""
-    if equation.components > 1 or not grid.has_axis:
-        return equation
-    return replace(equation, wall=(equation.wall[0] or (1,), *equation.wall[1:]))
-
-
 def check_axis(grid: Mesh, boundaries: Boundaries) -> None:
     """Raise an `InputError` unless just the sides on the axis of symmetry have the kind "axis"."""
     for condition, _ in boundaries.patches():

@@ -90,6 +90,8 @@ def fitted(grid: Mesh, case: Case, ends: Sequence[Ends], reach: int, comm: MPI.C
     `reach` is the ghost width of the scheme.
     """
     walls = [[end is Copying.MIRROR for end in pair] for pair in ends]
+    if grid.symmetry and reach == 1:
+        grid = replace(grid, exact_volumes=True)
     grid = grid.fitted([low is Copying.WRAP for low, _ in ends], walls, reach, comm)
     if grid.sampled:  # Finding the cells of probes and slices takes all of them.
         return grid

@@ -66,7 +66,7 @@ def _values_per_cell(case: Case, axes: int, comm: MPI.Comm, *, curved: bool) -> 
     geometry = curved * (2 * axes + 1 + axes * bool(case.grid.file))  # Centres, sizes and nodes.
     # The set-up names what is wrong with an equation, in the terms of its true data.
     with suppress(InputError), postponed():
-        equation = build_equation(without_data(case).equation, axes, comm)
+        equation = build_equation(without_data(case).equation, axes, comm, swirl=case.grid.swirl)
         if curved:
             equation = on_curved_grid(equation)
             geometry += (axes * axes + 1) * equation.couples_cells  # Area vectors and the volume.

@@ -21,6 +21,7 @@ from parssp.grid.halo import Copying
 from parssp.methods import Method, MethodKind, SspCondition, get_method, load_method
 from parssp.physics import build_equation
 from parssp.physics.model import Equation, Flow
+from parssp.physics.symmetry import revolved
 from parssp.runtime.parallel import on_root
 from parssp.spatial.capabilities import Combination, require_supported
 from parssp.spatial.parts import explicit_part
@@ -58,11 +59,13 @@ def build_problem(
     case: Case, grid: Mesh, triangles: Mapping[str, Triangles], comm: MPI.Comm
 ) -> Problem:
     """The problem of a case on its `grid`, with its bodies' files in `triangles`. Collective."""
-    equation = build_equation(case.equation, grid.dimensions, comm)
+    equation = build_equation(case.equation, grid.dimensions, comm, swirl=case.grid.swirl)
     if grid.curvilinear:
         equation = fitting.on_curved_grid(equation)
     method = chosen_method(case, equation, comm)
     require_supported(Combination(case, equation, grid, method))
+    if grid.symmetry:
+        equation = revolved(equation, grid.radial_power)
     scheme = Scheme.choose(case.space, equation, _default_fdot(case, method), method.kind)
 
     ends = ends_of(case.boundary, equation)
@@ -82,7 +85,7 @@ def build_problem(
     require_upwinding((patch.condition for patch in boundaries.patches()), upwind=upwind)
     on_root(comm, lambda: fitting.check_coefficients(equation, grid, case.time.start))
 
-    equation = fitting.with_layers(fitting.with_axis(equation, grid), grid)
+    equation = fitting.with_layers(equation, grid)
     equation = with_sponges(equation, boundaries, grid)
     scheme = replace(
         scheme,

@@ -15,7 +15,7 @@ from parssp.physics import build_equation
 from parssp.tables import shown
 
 _FIXED = (
-    *("grid.lower", "grid.upper", "grid.map", "grid.file", "grid.symmetry"),
+    *("grid.lower", "grid.upper", "grid.map", "grid.file", "grid.symmetry", "grid.swirl"),
     *("equation.name", "equation.variables", "equation.tracers"),
 )
 """What gives the stored state its meaning, so that not even a branch may change it."""
@@ -92,7 +92,8 @@ def _same_equation(old: Case, new: Case, comm: MPI.Comm) -> bool:
     """True if the tables differ only in spelling, or in writing out a default."""
     try:
         first, second = (
-            build_equation(case.equation, len(case.grid.cells), comm) for case in (old, new)
+            build_equation(case.equation, len(case.grid.cells), comm, swirl=case.grid.swirl)
+            for case in (old, new)
         )
     except InputError:
         return False

@@ -82,9 +82,7 @@ class Acoustics(BuiltIn):
             require_steady(names[key], key)
 
     def completed(self, equation: Equation, names: Mapping[str, Expr]) -> Equation:
-        return replace(
-            equation, positive_fields={key: names[key] for key in _MEDIUM}, only_pressure=True
-        )
+        return replace(equation, positive_fields={key: names[key] for key in _MEDIUM})
 
 
 def _eigenvectors(n: int, components: int) -> Terms:

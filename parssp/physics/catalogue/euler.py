@@ -194,7 +194,7 @@ class Euler(BuiltIn):
             carried=tuple(tuple(m for m in momenta if m != 1 + n) for n in axes),
         )
         if energy is None:
-            return replace(equation, gas=gas, waves=waves, reported=("p",), only_pressure=True)
+            return replace(equation, gas=gas, waves=waves, reported=("p",))
         waves = replace(
             waves,
             solvers=(RiemannSolver.HLLC,),
@@ -203,7 +203,7 @@ class Euler(BuiltIn):
             pressure=energy,
             carried=tuple((0, *shear) for shear in waves.carried),
         )
-        return replace(equation, gas=gas, waves=waves, only_pressure=True)
+        return replace(equation, gas=gas, waves=waves)
 
 
 def _energy_from_pressure(pressure: Expr, slope: Expr) -> Expr:
