@@ -62,6 +62,7 @@ class NoSlip(Condition):
 
     def _follow_curve(self, wall: dict[str, Expr], velocities: Sequence[str]) -> None:
         """Take out of the wall's velocity what the grid's normal leaves across the wall."""
+        velocities = velocities[: len(self.face.normal)]  # Swirl is along any wall.
         normal, self.seal = self.face.normal, 2.0 if "T" in wall else 3.0
         across = dot(normal, [wall.get(name, ZERO) for name in velocities])
         for name, part in zip(velocities, normal, strict=True):

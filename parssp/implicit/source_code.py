@@ -141,7 +141,9 @@ def _without_films(equation: Equation) -> Vector:
         return source
     wet = {state(0): apply("max", state(0), _film(equation)), apply("lt", DRY, state(0)): ONE}
     forces = substitute(source, wet)
-    return tuple(forces[m] if m in equation.vectors[0] else term for m, term in enumerate(source))
+    return tuple(
+        forces[m] if m in equation.whole_vectors[0] else term for m, term in enumerate(source)
+    )
 
 
 def _drained(struct: EquationStruct) -> Vector:
@@ -153,9 +155,11 @@ def _drained(struct: EquationStruct) -> Vector:
     equation, q = struct.equation, struct.state
     if not equation.water_gravity:
         return q
-    discharge = apply("sqrt", sum((q[m] * q[m] for m in equation.vectors[0]), ZERO))
+    discharge = apply("sqrt", sum((q[m] * q[m] for m in equation.whole_vectors[0]), ZERO))
     most = apply("max", discharge * (q[0] / direction(0)), FASTEST * q[0])
     drained = apply("and", apply("lt", q[0], direction(0)), apply("lt", most, discharge))
     share = apply("where", drained, most / discharge, 1)
     share = apply("where", apply("lt", _film(equation), q[0]), share, 0)
-    return tuple(share * value if m in equation.vectors[0] else value for m, value in enumerate(q))
+    return tuple(
+        share * value if m in equation.whole_vectors[0] else value for m, value in enumerate(q)
+    )

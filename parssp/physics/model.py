@@ -326,9 +326,14 @@ class Equation:
         return self.velocity_count * len(self.variables)
 
     @property
+    def whole_vectors(self) -> tuple[tuple[int, ...], ...]:
+        """For each vector, the indices of all its components, the transverse ones last."""
+        return tuple(a + b for a, b in zip(self.vectors, self.transverse, strict=True))
+
+    @property
     def vector_length(self) -> int:
         """The components of its first vector, the transverse ones included; 0 if it has none."""
-        return len(self.vectors[0] + self.transverse[0]) if self.vectors else 0
+        return len(self.whole_vectors[0]) if self.vectors else 0
 
     @cached_property
     def source(self) -> Vector:

@@ -141,7 +141,7 @@ def _vectors(equation: Equation) -> list[tuple[int, ...]]:
         return []
     if not equation.vectors and equation.dimensions == 1:
         return [(m,) for m, sign in enumerate(equation.wall[0] or ()) if sign < 0]
-    return [a + b for a, b in zip(equation.vectors, equation.transverse, strict=True)]
+    return list(equation.whole_vectors)
 
 
 def _azimuths(equation: Equation, power: int) -> range:

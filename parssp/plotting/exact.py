@@ -50,7 +50,8 @@ def _with_parameters(
 
     data = apply(Opaque("data", np.ones_like), symbol("x"))
     table = with_data_changed(case, lambda *_: data, "equation")["equation"]
-    equation = build_equation(table, dimensions, MPI.COMM_SELF)
+    swirl = isinstance(grid := case["grid"], dict) and bool(grid.get("swirl"))
+    equation = build_equation(table, dimensions, MPI.COMM_SELF, swirl=swirl)
     graphs = [parse(text, equation.data_names(), f"exact.{name}") for name, text in texts.items()]
     if data in walk(graphs):
         raise InputError("--exact: the solution uses a coefficient from data, which is not stored")

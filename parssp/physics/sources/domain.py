@@ -35,7 +35,8 @@ def _meaningful(source: Vector, equation: Equation) -> Vector:
     for m in emptiable(equation):
         filled = apply("lt", DRY, state(m))
         for n, term in enumerate(source):
-            if equation.water_gravity and n in equation.vectors[0]:  # No force acts on dry land.
+            # No force acts on dry land.
+            if equation.water_gravity and n in equation.whole_vectors[0]:
                 terms[n] = apply("where", filled, term, 0)
             elif _is_singular(term, state(m)):
                 terms[n] = apply("where", apply("or", filled, is_finite(terms[n])), terms[n], 0)
