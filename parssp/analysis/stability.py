@@ -10,7 +10,7 @@ from parssp.expressions import symbols
 from parssp.methods import Method
 from parssp.physics.model import POSITION, TIME, Array, Equation, vanishes
 from parssp.spatial.degree import flux_degree, may_hide_speeds
-from parssp.spatial.equation_struct import total_source
+from parssp.spatial.kernel_source import total_source
 from parssp.spatial.scheme import Scheme
 
 Complex = NDArray[np.complex128]

@@ -1,6 +1,7 @@
 """What a kind of boundary must say: its ghosts, as formulas in the cells inside and in its data."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from enum import IntEnum
 from functools import partial
 from typing import Any, ClassVar, NamedTuple
 
@@ -23,6 +24,18 @@ class Symptom(NamedTuple):
     text: str
     affected: Mask
     share: float = 0.5
+
+
+class WallKind(IntEnum):
+    """What a wall passes of a viscous flux. kernels/pointwise/face.hpp has the same list."""
+
+    NONE = 0
+    SLIP = 1
+    """A normal stress."""
+    ISOTHERMAL = 2
+    """Any stress, and heat."""
+    ADIABATIC = 3
+    """Any stress, but no heat."""
 
 
 class Condition:
@@ -62,9 +75,8 @@ class Condition:
     """For preconditioners, per variable: the first ghost's slope in the last cell, as a sign."""
     requirements: tuple[tuple[Expr, str], ...] = ()
     """Conditions in position and time that must hold at the start, and what to say if not."""
-    seal = 1.0
-    """For a wall of a curvilinear grid, what its viscous flux may carry: 1 for a normal stress,
-    2 for any stress and heat, and 3 for any stress but no heat."""
+    wall_kind = WallKind.SLIP
+    """For a wall, what its viscous flux may carry."""
     speeds: Vector = ()
     """Per axis, the wave speed in the ghosts, if it can exceed those inside."""
     sponge: Vector | None = None

@@ -77,14 +77,14 @@ class GhostFiller:
             )
         ]
 
-    def solid(self, box: Sequence[slice]) -> Array:
-        """Over a box of the padded array, the `seal` in the ghosts of a wall that needs one, or 0.
+    def wall_kinds(self, box: Sequence[slice]) -> Array:
+        """Over a box of the padded array, the `WallKind` in the ghosts of a wall, or else 0.
 
         Such ghosts are no exact mirror image, so the kernels must let no inviscid flux into them
         but that of normal momentum. Corners count, since derivatives along a face read them.
         """
         boundaries, cells, behind = self._boundaries, self.indices(box), self._behind(box)
-        solid = np.zeros([*map(len, cells[::-1])])
+        kinds = np.zeros([*map(len, cells[::-1])])
         for condition, where in boundaries.patches():
             axis, side = condition.face.axis, condition.face.side
             if (
@@ -93,8 +93,8 @@ class GhostFiller:
                 and behind[axis][side].any()
             ):
                 holds = condition.face.holds(where, boundaries.originals(cells))
-                np.copyto(solid, condition.seal, where=holds & behind[axis][side])
-        return solid
+                np.copyto(kinds, condition.wall_kind, where=holds & behind[axis][side])
+        return kinds
 
     def _behind(self, box: Sequence[slice]) -> list[tuple[Mask, Mask]]:
         """Per axis and side, whether the cells of a box of the padded array lie beyond it."""

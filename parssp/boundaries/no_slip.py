@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from parssp.boundaries.condition import Condition
+from parssp.boundaries.condition import Condition, WallKind
 from parssp.boundaries.equilibrium import into_ghost
 from parssp.boundaries.face import IMAGE, BoundaryFace, Cell
 from parssp.errors import InputError
@@ -63,7 +63,8 @@ class NoSlip(Condition):
     def _follow_curve(self, wall: dict[str, Expr], velocities: Sequence[str]) -> None:
         """Take out of the wall's velocity what the grid's normal leaves across the wall."""
         velocities = velocities[: len(self.face.normal)]  # Swirl is along any wall.
-        normal, self.seal = self.face.normal, 2.0 if "T" in wall else 3.0
+        normal = self.face.normal
+        self.wall_kind = WallKind.ISOTHERMAL if "T" in wall else WallKind.ADIABATIC
         across = dot(normal, [wall.get(name, ZERO) for name in velocities])
         for name, part in zip(velocities, normal, strict=True):
             wall[name] = wall.get(name, ZERO) - across * part

@@ -14,7 +14,7 @@ from parssp.implicit.petsc.solver import PetscPlan
 from parssp.implicit.relaxation import relaxation_rate, relaxes_within_bounds
 from parssp.methods import Method
 from parssp.physics.model import TIME, Equation
-from parssp.spatial.equation_struct import total_source
+from parssp.spatial.kernel_source import total_source
 from parssp.spatial.parts import stiff_part
 from parssp.spatial.scheme import Scheme
 

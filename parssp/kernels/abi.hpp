@@ -30,7 +30,7 @@ struct Block {
   long without_local_source;  // whether the operator leaves it out: see implicit/split_source.hpp
   const double* spans;        // per tracer, the width of the range of its fraction
   const bool* linked;         // per tracer, whether it may be in a linear relation with others
-  const double* surface;      // of the solid bodies: see treatments/bodies.hpp
+  const double* surface;      // of the solid bodies: see pointwise/stages/bodies.hpp
   char* suspect;              // per row: set where a check fails, and cleared after a repair
 };
 

@@ -3,7 +3,7 @@
 from parssp.boundaries.no_slip import reflected_temperature
 from parssp.expressions import ONE, apply, derivative, substitute, symbols
 from parssp.physics.model import Equation, Vector, direction, primitive
-from parssp.spatial.equation_struct import BODY, SOLID, EquationStruct
+from parssp.spatial.equation_struct import BODY, WALL_KIND, EquationStruct
 from parssp.spatial.metric import CLOSED, METRIC
 
 
@@ -21,10 +21,8 @@ def add_bodies(struct: EquationStruct, *, no_slip: bool) -> None:
     struct.members |= {
         "BODIES": True,
         "NO_SLIP_BODY": no_slip,
-        "BODY_VECTOR_COUNT": len(equation.vectors),
-        "BODY_VECTORS": [*equation.vectors, [0] * equation.dimensions],
         "BODY_FIELD": given.index(BODY),
-        "SEAL_FIELD": given.index(SOLID),
+        "WALL_FIELD": given.index(WALL_KIND),
         "CLOSED_FIELD": given.index(CLOSED) if CLOSED in given else -1,
         # Coefficients are mirrored with the state, but the grid stays as it is.
         "IS_MIRRORED": [symbols([field]).isdisjoint((*METRIC, BODY)) for field in given],

@@ -11,11 +11,13 @@ from parssp.grid.slabs import slabs, tiles
 from parssp.physics.model import Equation
 from parssp.physics.ranges import ranged_variables
 from parssp.spatial.domain import Domain
-from parssp.spatial.equation_struct import BODY, IMAGES, MARKS, SOLID, EquationStruct
+from parssp.spatial.equation_struct import BODY, IMAGES, MARKS, WALL_KIND, EquationStruct
 from parssp.spatial.interfaces import marks
 from parssp.spatial.kernel_source import KernelSource
 from parssp.spatial.metric import METRIC, metric_fields
 from parssp.spatial.scheme import Scheme
+
+_ALWAYS = ("cpu/simd.hpp", "pointwise/equation.hpp")
 
 
 class Code:
@@ -31,7 +33,7 @@ class Code:
     ) -> None:
         self.equation = struct.equation
         self.constants, self.given = struct.printer.constants, struct.printer.given
-        lines = [f'#include "{header}"' for header in ("pointwise/context.hpp", *headers)]
+        lines = [f'#include "{header}"' for header in dict.fromkeys([*_ALWAYS, *headers])]
         lines += ["namespace parssp {", struct.source(), definitions, "}", f'#include "{exports}"']
         self.library = load_library("\n".join(lines) + "\n", comm)
 
@@ -51,8 +53,8 @@ class Code:
             scope |= dict(zip(IMAGES, filler.images(box), strict=False))
             if not symbols(self.given).isdisjoint(METRIC):
                 scope |= metric_fields(domain, box)
-            if SOLID in self.given:
-                scope[SOLID] = filler.solid(box)
+            if WALL_KIND in self.given:
+                scope[WALL_KIND] = filler.wall_kinds(box)
             if domain.solids:
                 scope[BODY] = domain.solids.marks[box]
             for axis, mark in enumerate(MARKS):

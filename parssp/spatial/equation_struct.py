@@ -2,9 +2,10 @@
 
 import json
 from collections.abc import Sequence
+from enum import Enum
 
 from parssp.backend.printer import Printer
-from parssp.expressions import ONE, ZERO, Expr, apply, derivative, jacobian, substitute, symbol
+from parssp.expressions import ONE, ZERO, Expr, symbol
 from parssp.physics.model import (
     DRY,
     FASTEST,
@@ -13,24 +14,20 @@ from parssp.physics.model import (
     RATE_LIMIT,
     STEP,
     TIME,
-    Bound,
     Equation,
     Vector,
-    added,
     direction,
     primitive,
     state,
-    vanishes,
 )
-from parssp.physics.sources.pace import is_fast
-from parssp.physics.waves import conserved_basis
 from parssp.spatial.metric import METRIC
 
-_SLOPES = tuple(symbol(f"slope{axis}") for axis in range(3))
+SLOPES = tuple(symbol(f"slope{axis}") for axis in range(3))
+"""The gradient of the balanced field."""
 IMAGES = tuple(symbol(f"image{axis}") for axis in range(3))
 """Per axis, a given field that is -1 in the ghosts behind a wall and 1 elsewhere."""
-SOLID = symbol("solid")
-"""A given field that is 1 in the ghosts behind a wall that the kernels must seal, and else 0."""
+WALL_KIND = symbol("wall_kind")
+"""A given field: the `WallKind` of the wall that a ghost lies behind."""
 BODY = symbol("body")
 """A given field that is positive in solid cells, negative near them, and else 0."""
 MARKS = tuple(symbol(f"mark{axis}") for axis in range(3))
@@ -38,7 +35,7 @@ MARKS = tuple(symbol(f"mark{axis}") for axis in range(3))
 _UNIFORM = {name: name.name for name in (FASTEST, NARROWEST, STEP, RATE_LIMIT)} | {TIME: "time"}
 _POINT = "const Point<Equation>& c"
 
-Constant = bool | int | float | Sequence["Constant"]
+Constant = Enum | bool | int | float | Sequence["Constant"]
 
 
 class EquationStruct:
@@ -53,25 +50,15 @@ class EquationStruct:
         self.state: Vector = tuple(map(state, indices))
         inputs = {state(m): f"c.q[{m}]" for m in indices}
         inputs |= {primitive(m): f"c.w[{m}]" for m in indices}
-        inputs |= {slope: f"c.slope[{axis}]" for axis, slope in enumerate(_SLOPES)}
+        inputs |= {slope: f"c.slope[{axis}]" for axis, slope in enumerate(SLOPES)}
         inputs |= {entry: f"splat(c.{name})" for entry, name in _UNIFORM.items()}
         self._inputs = inputs
         self.reserve(len(indices))
         self.printer = Printer(
-            inputs, {*POSITION, *IMAGES, *MARKS, *METRIC, SOLID, BODY}, set(_UNIFORM)
+            inputs, {*POSITION, *IMAGES, *MARKS, *METRIC, WALL_KIND, BODY}, set(_UNIFORM)
         )
-        self.members: dict[str, Constant] = {
-            "CARRIES_DENSITY": False,
-            "CURVED": False,
-            "DROPS_FAINT": False,
-            "GUARDS_SPEED": False,
-            "SEALED": False,
-            "BODIES": False,
-            "VISCOUS": False,
-            "MAY_BE_FAST": False,
-            "STRETCHED": [False] * 3,
-        }
-        """Constants of the struct, beyond those that every equation has."""
+        self.members: dict[str, Constant] = {}
+        """The constants of `EquationInterface` that it overrides, and any of its own."""
         self._functions: list[str] = []
         self.add("bounds", [bound.value for bound in equation.bounds])
 
@@ -79,12 +66,30 @@ class EquationStruct:
         """Let the functions read this many entries of their argument `d`."""
         self._inputs |= {direction(m): f"d[{m}]" for m in range(count)}
 
+    def arguments(self, count: int) -> Vector:
+        """The first entries of `d`, which are reserved."""
+        self.reserve(count)
+        return tuple(map(direction, range(count)))
+
     def add(
-        self, name: str, exprs: Sequence[Expr], *, axis: int | None = None, linear: bool = False
+        self,
+        name: str,
+        exprs: Sequence[Expr],
+        *,
+        axis: int | None = None,
+        linear: bool = False,
+        without_local_source: Sequence[Expr] | None = None,
     ) -> None:
-        """Add `void name([Axis<axis>,] point, [const V* d,] V* out)`; `d` is `direction`."""
+        """Add `void name([Axis<axis>,] point, [const V* d,] V* out)`; `d` is `direction`.
+
+        At a point that is `without_local_source`, it gives those expressions instead.
+        """
         arguments = [*_axis(axis), _POINT, *["const V* d"] * linear, "V* out"]
-        self._define(f"void {name}({', '.join(arguments)})", self.printer.assignments(exprs))
+        body = self.printer.assignments(exprs)
+        if without_local_source is not None:
+            other = self.printer.assignments(without_local_source)
+            body = ["if (c.without_local_source) {", *other, "return;", "}", *body]
+        self._define(f"void {name}({', '.join(arguments)})", body)
 
     def add_scalar(self, name: str, expr: Expr, *, axis: int | None = None) -> None:
         """Add `V name([Axis<axis>,] point)`."""
@@ -108,57 +113,8 @@ class EquationStruct:
         for axis, speed in enumerate(self.equation.wave_speed):
             self.add_scalar("speed", speed, axis=axis)
 
-    def add_physics(
-        self, *, characteristic: bool, frozen_time: bool, compact: bool = False
-    ) -> None:
-        """Add all that F and Fdot need. With `frozen_time`, Fdot is F'(u) F(u) alone."""
-        equation, balance = self.equation, self.equation.balance
-        seeds = self.seeds(frozen_time=frozen_time)
-        source = total_source(equation)
-        self.add_speeds()
-        for axis, flux in enumerate(equation.flux):
-            self.add("flux", flux, axis=axis)
-            self.add("flux_dot", derivative(flux, seeds), axis=axis, linear=True)
-            if characteristic:
-                basis = conserved_basis(equation, axis)
-                self.add("left", basis.left, axis=axis, linear=True)
-                self.add("right", basis.right, axis=axis, linear=True)
-            if balance:
-                self.add("balance", balance.coefficient[axis], axis=axis)
-        self.add("level", balance.level if balance else self.state)
-        self.add_scalar("balanced_field", balance.field if balance else ZERO)
-        self._add_source(compact=compact)
-        self.add("source_dot", derivative(source, seeds), linear=True)
-        self.add("diffusion", equation.diffusion)
-        self.add("slacks", [bound.slack for bound in equation.bounds])
-        self.add("forgiven", _forgiven(self.state, equation.bounds))
-
-    def _add_source(self, *, compact: bool) -> None:
-        """Add `source`, which gives one more value than there are variables: whether it is fast.
-
-        At a point that is `without_local_source`, it leaves that part out.
-        """
-        equation = self.equation
-        whole, rest = (
-            _mirrored(source, equation) if compact else source
-            for source in (total_source(equation), _transport_source(equation))
-        )
-        fast = is_fast(equation.local_source)
-        self.members["MAY_BE_FAST"] = fast is not ZERO
-        body = self.printer.assignments([*whole, fast])
-        if not vanishes(equation.local_source):
-            without = self.printer.assignments([*rest, ZERO])
-            body = ["if (c.without_local_source) {", *without, "return;", "}", *body]
-        self._define(f"void source({_POINT}, V* out)", body)
-
-    def add_jacobians(self) -> None:
-        """Add f'(q) for each axis."""
-        seeds = self.seeds(frozen_time=True)
-        for axis, flux in enumerate(self.equation.flux):
-            self.add("jacobian", derivative(flux, seeds), axis=axis, linear=True)
-
     def source(self) -> str:
-        """The struct, for use inside `namespace parssp` after including context.hpp."""
+        """The struct, for use inside `namespace parssp` after kernels/pointwise/equation.hpp."""
         equation = self.equation
         members: dict[str, Constant] = {
             **self.members,
@@ -171,15 +127,14 @@ class EquationStruct:
             "TRACERS": equation.tracers,
             "DRY": DRY,
             "HAS_FLUX": bool(equation.flux),
-            "HAS_SOURCE": not vanishes(total_source(equation)),
-            "HAS_DIFFUSION": equation.has_diffusion,
-            "BALANCED": equation.balance is not None,
         }
         lines = [_declared(name, value) for name, value in members.items()]
-        return "\n".join(["struct Equation {", *lines, *self._functions, "};"])
+        return "\n".join(["struct Equation : EquationInterface {", *lines, *self._functions, "};"])
 
 
 def _declared(name: str, value: Constant) -> str:
+    if isinstance(value, Enum):
+        return f"  static constexpr auto {name} = {type(value).__name__}::{value.name};"
     first, extents = value, ""
     while isinstance(first, Sequence):
         extents += f"[{len(first)}]"
@@ -191,44 +146,3 @@ def _declared(name: str, value: Constant) -> str:
 
 def _axis(axis: int | None) -> list[str]:
     return [] if axis is None else [f"Axis<{axis}>"]
-
-
-def _forgiven(q: Vector, bounds: Sequence[Bound]) -> Vector:
-    """The state, put back just inside each bound that it misses by a small part of its slack.
-
-    Once the slack is used up, rounding alone can take even a first-order update past the bound.
-    """
-    result = list(q)
-    for bound in bounds:
-        if bound.slack is not ZERO:
-            (slopes,), rounding = jacobian([bound.value], q), bound.slack / 50
-            missed = apply("and", apply("le", bound.value, 0), apply("lt", -rounding, bound.value))
-            step = 2 * rounding / sum((slope * slope for slope in slopes), ZERO)
-            moves = (apply("where", missed, step * slope, 0) for slope in slopes)
-            result = [value + move for value, move in zip(result, moves, strict=True)]
-    return tuple(result)
-
-
-def _mirrored(source: Vector, equation: Equation) -> Vector:
-    """The source, but behind a wall the mirror image of the source before it.
-
-    The compact Fdot reads it there, and a force such as gravity would drive mass through the wall.
-    """
-    for image, signs in zip(IMAGES, equation.wall, strict=False):
-        odd = [m for m, sign in enumerate(signs or ()) if sign < 0]
-        inside = substitute(source, {state(m): image * state(m) for m in odd})
-        source = tuple(image * entry if m in odd else entry for m, entry in enumerate(inside))
-    return source
-
-
-def total_source(equation: Equation) -> Vector:
-    return added(_transport_source(equation), equation.local_source)
-
-
-def _transport_source(equation: Equation) -> Vector:
-    """With the balanced source."""
-    source = equation.transport_source
-    if equation.balance:
-        for slope, coefficient in zip(_SLOPES, equation.balance.coefficient, strict=False):
-            source = added(source, tuple(c * slope for c in coefficient))
-    return source

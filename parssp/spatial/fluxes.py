@@ -1,4 +1,4 @@
-"""The numerical fluxes. Each is a header in include/flux/ and an entry of `FLUXES`."""
+"""The numerical fluxes. Each is a header in kernels/pointwise/ and an entry of `FLUXES`."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

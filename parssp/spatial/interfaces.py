@@ -4,6 +4,7 @@ kernels/pointwise/stages/materials.hpp has what is done there.
 """
 
 from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 
@@ -14,16 +15,18 @@ from parssp.physics.model import POSITION, TIME, Array, Equation, parameter
 from parssp.spatial.domain import Domain
 
 
-def coefficients(equation: Equation, axis: int) -> list[Expr]:
-    """The largest parts of the flux along an axis that depend on this axis, but not on the state.
+def coefficients(equation: Equation, axis: int, *, curved: bool) -> list[Expr]:
+    """The largest parts of the flux across an axis that vary along it, but not with the state.
 
     A bed or a background is not among them, since the scheme balances it.
     """
     if equation.balance or equation.velocity_count > 1:
         return []
     known = {*POSITION, TIME, *map(parameter, range(len(equation.parameters)))}
-    parts = largest_parts(equation.flux[axis], symbols(equation.flux[axis]) - known)
-    return [part for part in parts if POSITION[axis] in symbols([part])]
+    flux = [*chain(*equation.flux)] if curved else equation.flux[axis]
+    along = POSITION if curved else [POSITION[axis]]
+    parts = largest_parts(flux, symbols(flux) - known)
+    return [part for part in parts if not symbols([part]).isdisjoint(along)]
 
 
 def marks(equation: Equation, domain: Domain, axis: int, box: Sequence[slice]) -> Array:
@@ -32,6 +35,6 @@ def marks(equation: Equation, domain: Domain, axis: int, box: Sequence[slice]) -
     cells[axis] = range(cells[axis].start - 1, cells[axis].stop + 2)
     position = domain.grid.position(domain.boundaries.originals(cells))
     scope, found = equation.scope(position, 0.0), np.zeros([p.stop - p.start for p in box], bool)
-    for coefficient in coefficients(equation, axis):
+    for coefficient in coefficients(equation, axis, curved=domain.grid.curvilinear):
         found |= standing_jumps(coefficient, scope, TIME, -1 - axis)
     return found.astype(float)

@@ -1,193 +1,317 @@
-"""The C++ types `Rhs` and `RhsDot`: a numerical flux, wrapped in what the equation needs."""
+"""The C++ source of F and Fdot: what kernels/pointwise/equation.hpp asks of a case, and the
+numerical fluxes that kernels/pointwise/pipeline.hpp runs on it."""
 
-from parssp.expressions import ZERO
-from parssp.physics.model import Equation, vanishes
-from parssp.physics.waves import state_sizes
+from collections.abc import Sequence
+
+from parssp.boundaries.wall import mirrored, odd_part
+from parssp.expressions import ONE, ZERO, Expr, apply, derivative, jacobian, substitute
+from parssp.physics import waves
+from parssp.physics.diffusion import flux_with_diffusion
+from parssp.physics.model import Bound, Equation, Vector, added, state, vanishes
+from parssp.physics.rotation import speed_along
+from parssp.physics.sources.pace import is_fast
 from parssp.spatial.body_struct import add_bodies
-from parssp.spatial.curvilinear_struct import add_curvature, add_curved_viscous
 from parssp.spatial.degree import flux_degree
-from parssp.spatial.equation_struct import MARKS, SOLID, EquationStruct
+from parssp.spatial.equation_struct import IMAGES, MARKS, SLOPES, WALL_KIND, EquationStruct
 from parssp.spatial.fluxes import FLUXES
 from parssp.spatial.interfaces import coefficients
-from parssp.spatial.metric_struct import add_areas, add_hoop, add_stretching
-from parssp.spatial.radial_viscous_struct import add_radial_viscous
-from parssp.spatial.riemann_struct import add_riemann
+from parssp.spatial.metric import CELL_VECTORS, GAPS, VOLUME, WIDTHS, Geometry
 from parssp.spatial.scheme import Scheme
+from parssp.spatial.symmetry_struct import add_symmetry
 from parssp.spatial.viscous_struct import add_viscous
 
 
 class KernelSource:
-    """The struct, the headers and the types of one operator. What a case lacks is left out."""
+    """The struct, the headers and the types `Rhs` and `RhsDot` of one operator.
+
+    What a case lacks is left out. With `frozen_time`, Fdot is F'(u) F(u) alone.
+    """
 
     def __init__(self, equation: Equation, scheme: Scheme, *, frozen_time: bool) -> None:
         self._equation, self._scheme = equation, scheme
-        self.struct, self.headers = EquationStruct(equation), list[str]()
-        split = scheme.flux == "split" or scheme.second_derivative == "upwind"
-        self._characteristic = scheme.characteristic and bool(equation.flux) and split
-        self.struct.add_physics(
-            characteristic=self._characteristic, frozen_time=frozen_time, compact=scheme.is_compact
-        )
-        self._describe_fronts()
-        self._curved = scheme.curved and bool(equation.flux)
-        self._seen = "Turned<Equation>" if self._curved else "Equation"
-        """The equation as the numerical flux sees it."""
-        self._rhs, self._rhs_dot = self._first_derivative(), self._second_derivative()
+        self.struct = struct = EquationStruct(equation)
+        self.headers = ["pointwise/pipeline.hpp"]
+        self._seeds = struct.seeds(frozen_time=frozen_time)
+        self._axes = range(equation.dimensions)
+        self._add_scheme()
+        self._add_sources()
+        self._add_metric()
+        self._fluxes = ["NoFlux<Equation>"] * 2
         if equation.flux:
-            self._treat_jumps()
-        if scheme.curved:
-            add_curvature(self.struct, local_speeds=scheme.local_speeds)
-        if self._curved:
-            self._curve()
-        if equation.tracers and scheme.is_weno:
-            self._carry_tracers()
+            self._add_fluxes()
+            self._add_jumps()
+            self._fluxes = [self._numerical_flux(), self._numerical_flux_dot()]
         if scheme.sealed:
-            self._seal_walls()
-        if not vanishes(equation.diffusion) and not scheme.radial:
-            self._wrap("pointwise/stages/diffusion.hpp", "Diffusion")
-        if equation.viscous and not scheme.radial:
-            add_viscous(self.struct, equation.viscous, frozen_time=frozen_time)
-            self._wrap("pointwise/stages/viscous_operator.hpp", "Viscous")
-            if scheme.curved:
-                add_curved_viscous(self.struct, equation.viscous, scheme.ghost)
-                self.headers.append("pointwise/stages/curved_viscous.hpp")
-        if scheme.stretched:
-            gaps = equation.has_diffusion or scheme.is_compact
-            add_stretching(self.struct, scheme.stretched, gaps=gaps)
+            self._add_walls()
+        if equation.has_diffusion:
+            self.headers += ["pointwise/stages/viscous.hpp", "cpu/viscous_planes.hpp"]
         if scheme.radial and equation.couples_cells:
-            self._revolve(frozen_time=frozen_time)
-
+            self.headers.append("pointwise/stages/symmetry.hpp")
+            add_symmetry(struct, curved=scheme.curved, frozen_time=frozen_time)
+        elif equation.has_diffusion:
+            viscous = flux_with_diffusion(equation)
+            add_viscous(struct, viscous, curved=scheme.curved, frozen_time=frozen_time)
         if scheme.bodies:
-            self._mirror_at_bodies()
+            self.headers.append("pointwise/stages/bodies.hpp")
+            add_bodies(struct, no_slip=scheme.no_slip_bodies)
 
     def definitions(self) -> str:
-        limiter = bool(self._equation.bounds and (self._equation.flux or self._scheme.viscous))
+        """The types of the two pipelines, and the ghosts that they read."""
         of_state, of_rhs = self._scheme.state_halo, self._scheme.rhs_halo
         return (
-            f"using Rhs = {self._rhs};\nusing RhsDot = {self._rhs_dot};\n"
+            f"using Rhs = Pipeline<Equation, {self._fluxes[0]}, false>;\n"
+            f"using RhsDot = Pipeline<Equation, {self._fluxes[1]}, true>;\n"
             f"constexpr bool CORNERS = {int(of_state.corners)}, "
-            f"RHS_CORNERS = {int(of_rhs.corners)};\nconstexpr int RHS_GHOST = {of_rhs.width};\n"
-            f"#define PARSSP_LIMITER {int(limiter)}"
+            f"RHS_CORNERS = {int(of_rhs.corners)};\nconstexpr int RHS_GHOST = {of_rhs.width};"
         )
 
-    def _describe_fronts(self) -> None:
-        """Add what kernels/pointwise/smoothness.hpp looks at, and what is done at fronts."""
-        equation, scheme, state = self._equation, self._scheme, self.struct.state
+    def _add_scheme(self) -> None:
+        """Add the scheme's switches, and what the limiter needs of the bounds."""
+        equation, scheme, struct = self._equation, self._scheme, self.struct
         unsensed = equation.waves.unsensed if scheme.flux != "split" else ()
-        self.struct.members |= {
-            "SENSED": [m not in unsensed for m in range(len(state))],
-            "DENSITY": state.index(equation.density) if equation.density else -1,
-            "MAY_DRY": bool(equation.water_gravity),
-            "SHARES_WEIGHTS": scheme.shares_weights,
-            "MAGNETIC": bool(equation.waves.cleaned),
-            "LIMITS_FDOT": scheme.limits_fdot,
+        struct.members |= {
+            "REACH": scheme.ghost,
+            "LIMITED": bool(equation.bounds and (equation.flux or scheme.viscous)),
             "GUARDS_SPEED": scheme.guards_speed,
+            "LIMITS_FDOT": scheme.limits_fdot,
+            "SHARES_WEIGHTS": scheme.shares_weights,
+            "SENSED": [m not in unsensed for m in range(len(struct.state))],
+            "DENSITY": struct.state.index(equation.density) if equation.density else -1,
         }
+        struct.add("slacks", [bound.slack for bound in equation.bounds])
+        struct.add("forgiven", _forgiven(struct.state, equation.bounds))
 
-    def _wrap(self, header: str, template: str, *, dot: bool = True) -> None:
-        self.headers.append(header)
-        self._rhs = f"{template}<{self._rhs}>"
-        if dot:
-            self._rhs_dot = f"{template}<{self._rhs_dot}>"
+    def _add_sources(self) -> None:
+        """`source` gives one more value than there are variables: whether it is fast.
 
-    def _stencils(self) -> str:
-        scheme = self._scheme
-        self.headers.append(f"pointwise/flux/{'weno' if scheme.is_weno else 'upwind'}.hpp")
-        return f"Weno<{scheme.ghost}, {int(scheme.weights == 'z')}>" if scheme.is_weno else "Upwind"
+        At a point that is `without_local_source`, it leaves that part out.
+        """
+        equation, struct, balance = self._equation, self.struct, self._equation.balance
+        whole, rest = total_source(equation), _transport_source(equation)
+        struct.add("source_dot", derivative(whole, self._seeds), linear=True)
+        fast = is_fast(equation.local_source)
+        struct.members |= {
+            "HAS_SOURCE": not vanishes(whole),
+            "MAY_BE_FAST": fast is not ZERO,
+            "BALANCED": balance is not None,
+        }
+        if self._scheme.is_compact:
+            whole, rest = (_mirrored_source(source, equation) for source in (whole, rest))
+        without = None if vanishes(equation.local_source) else [*rest, ZERO]
+        struct.add("source", [*whole, fast], without_local_source=without)
+        struct.add_scalar("balanced_field", balance.field if balance else ZERO)
 
-    def _split(self, *, dot: bool) -> str:
-        basis = "Characteristic" if self._characteristic else "Componentwise"
-        reconstruction = f"{basis}<{self._stencils()}>"
-        self.headers += ["pointwise/flux/basis.hpp", FLUXES["split"].header]
-        hybrid = self._scheme.hybrid and bool(self._equation.flux) and not dot
-        if hybrid:
-            self.struct.add("sizes", state_sizes(self._equation))
-        flux = f"Split<{self._seen}, {reconstruction}, {int(dot)}, {int(hybrid)}>"
-        return f"FluxForm<{self._seen}, {flux}, {int(dot)}>"
+    def _add_metric(self) -> None:
+        equation, scheme, struct = self._equation, self._scheme, self.struct
+        if scheme.curved:
+            struct.members |= {
+                "GEOMETRY": Geometry.FULL,
+                "LOCAL_SPEEDS": scheme.local_speeds,
+                "ISOTROPIC": equation.isotropic,
+                "VECTOR_COUNT": len(equation.vectors),
+                "VECTORS": [*equation.vectors, [0] * equation.dimensions],
+            }
+            for axis in self._axes:
+                struct.add("cell_vector", CELL_VECTORS[axis][: equation.dimensions], axis=axis)
+                struct.add_scalar("per_width", ONE / VOLUME, axis=axis)
+            if equation.flux:
+                self.headers.append("pointwise/stages/rotation.hpp")
+                speed = speed_along(equation, struct.arguments(equation.dimensions))
+                struct.add("speed_along", [speed], linear=True)
+        elif scheme.stretched:
+            struct.members["GEOMETRY"] = Geometry.DIAGONAL
+            struct.members["STRETCHED"] = [axis in scheme.stretched for axis in range(3)]
+            for axis in scheme.stretched:
+                struct.add_scalar("per_width", ONE / WIDTHS[axis], axis=axis)
+                if equation.has_diffusion or scheme.is_compact:
+                    struct.add_scalar("gap", GAPS[axis], axis=axis)
 
-    def _first_derivative(self) -> str:
-        scheme, flux = self._scheme, FLUXES[self._scheme.flux]
-        if not (flux.solver and self._equation.flux):
-            return self._split(dot=False)
-        add_riemann(self.struct, scheme)
-        self.headers += [
-            "pointwise/flux/tiers.hpp" if scheme.hybrid else "pointwise/flux/godunov.hpp",
-            flux.header,
-        ]
-        name = f"Godunov<{self._seen}, {self._stencils()}, {flux.solver}, {int(scheme.low_mach)}>"
-        if scheme.hybrid:  # Whoever asks for HLL wants its dissipation at contacts too.
-            name = f"Tiers<{name}, {int(scheme.flux != 'hll')}>"
-        return f"FluxForm<{self._seen}, {name}, false>"
+    def _add_fluxes(self) -> None:
+        equation, struct, balance = self._equation, self.struct, self._equation.balance
+        struct.add_speeds()
+        for axis, flux in enumerate(equation.flux):
+            struct.add("flux", flux, axis=axis)
+            struct.add("flux_dot", derivative(flux, self._seeds), axis=axis, linear=True)
+            if balance:
+                struct.add("balance", balance.coefficient[axis], axis=axis)
+        struct.add("level", balance.level if balance else struct.state)
+        if equation.tracers:
+            self.headers.append("pointwise/stages/tracers.hpp")
 
-    def _second_derivative(self) -> str:
-        scheme = self._scheme
-        if not self._equation.flux or scheme.second_derivative == "upwind":
-            return self._split(dot=True)
-        self.headers.append(f"pointwise/flux/{'compact' if scheme.is_compact else 'centred'}.hpp")
-        return (
-            "Compact<Equation>" if scheme.is_compact else f"Centred<{self._seen}, {scheme.ghost}>"
-        )
-
-    def _treat_jumps(self) -> None:
-        equation, struct, axes = self._equation, self.struct, range(len(self._equation.flux))
+    def _add_jumps(self) -> None:
+        """Add what replaces the numerical flux at shores, inflections and changes of material."""
+        equation, scheme, struct = self._equation, self._scheme, self.struct
+        scalar = equation.components == 1 and scheme.is_weno
+        nonconvex = scalar and equation.dimensions > 1 and flux_degree(equation) > 2
+        varying = [bool(coefficients(equation, axis, curved=scheme.curved)) for axis in self._axes]
+        struct.members |= {
+            "MAY_DRY": bool(equation.water_gravity),
+            "MAGNETIC": bool(equation.waves.cleaned),
+            "NONCONVEX": nonconvex,
+            "MATERIALS": any(varying),
+        }
         if equation.water_gravity:
+            self.headers.append("pointwise/stages/shores.hpp")
             struct.add_scalar("gravity", equation.water_gravity)
             struct.add("primitives", list(equation.primitives.values()))
-            self._wrap("pointwise/stages/shores.hpp", "Shores")
-        if equation.waves.cleaned:
-            self._wrap("pointwise/stages/monopoles.hpp", "Monopoles", dot=False)
-        scalar = equation.components == 1 and self._scheme.is_weno
-        nonconvex = scalar and equation.dimensions > 1 and flux_degree(equation) > 2
-        varying = [not self._curved and bool(coefficients(equation, axis)) for axis in axes]
-        if nonconvex or any(varying):
-            struct.add_jacobians()
         if nonconvex:
-            self._wrap("pointwise/stages/nonconvex.hpp", "Nonconvex", dot=False)
+            self.headers.append("pointwise/stages/nonconvex.hpp")
         if any(varying):
-            for axis in axes:
+            self.headers.append("pointwise/stages/materials.hpp")
+            for axis in self._axes:
                 struct.add_scalar("mark", MARKS[axis] if varying[axis] else ZERO, axis=axis)
-            self._wrap("pointwise/stages/materials.hpp", "Interfaces")
+        if nonconvex or any(varying):
+            for axis, flux in enumerate(equation.flux):
+                slopes = derivative(flux, struct.seeds(frozen_time=True))
+                struct.add("jacobian", slopes, axis=axis, linear=True)
 
-    def _curve(self) -> None:
-        """Apply the operators in each face's frame. The commonest two have faster forms."""
-        scheme, shores = self._scheme, bool(self._equation.water_gravity)
-        riemann, centred = scheme.flux != "split", scheme.second_derivative == "centred"
-        self.headers.append("pointwise/stages/rotation.hpp")
-        self._rhs = f"Curved<{self._rhs}, {'RIEMANN' if riemann else 'SPLIT'}>"
-        self._rhs_dot = f"Curved<{self._rhs_dot}, {'CENTRED' if centred else 'SPLIT'}>"
-        if riemann and scheme.hybrid and not shores:
-            self._rhs = f"CurvedHybrid<{self._rhs}>"
-        if centred and not shores:
-            self._rhs_dot = f"CurvedCentred<Equation, {scheme.ghost}>"
+    def _add_walls(self) -> None:
+        equation, struct, count = self._equation, self.struct, len(self.struct.state)
+        arguments = struct.arguments(count + equation.dimensions)
+        values, normal = arguments[:count], arguments[count:]
+        struct.members["WALLS"] = True
+        struct.add_scalar("wall_kind", WALL_KIND)
+        for axis in self._axes:
+            passed = odd_part(equation, axis, values, normal if self._scheme.curved else None)
+            struct.add("through_wall", passed, axis=axis, linear=True)
+            if self._scheme.bodies:
+                image = mirrored(equation, axis, values, normal)
+                struct.add("mirrored", image, axis=axis, linear=True)
 
-    def _carry_tracers(self) -> None:
-        self.headers.append("pointwise/stages/tracers.hpp")
-        self._rhs = f"Tracers<{self._rhs}>"
-        if self._scheme.second_derivative == "centred":
-            self._rhs_dot = f"TracersDot<{self._rhs_dot}>"
+    @property
+    def _seen(self) -> str:
+        """The equation as a numerical flux sees it."""
+        return "Rotated<Equation>" if self._scheme.curved else "Equation"
 
-    def _revolve(self, *, frozen_time: bool) -> None:
-        """Make x the radius of a cylinder or a sphere."""
-        add_areas(self.struct)
-        if self._equation.flux:
-            add_hoop(self.struct, frozen_time=frozen_time)
-            self._wrap("pointwise/stages/symmetry.hpp", "Radial")
-        if self._equation.has_diffusion:
-            add_radial_viscous(self.struct, frozen_time=frozen_time)
-            self._wrap("pointwise/stages/radial_viscous.hpp", "RadialViscous")
+    def _reconstruction(self) -> str:
+        scheme = self._scheme
+        if not scheme.is_weno:
+            return "Upwind"
+        self.headers.append("pointwise/flux/weno.hpp")
+        return f"Weno<{scheme.ghost}, {int(scheme.weights == 'z')}>"
 
-    def _seal_walls(self) -> None:
-        count = len(self._equation.variables)
-        odd = [[sign < 0 for sign in signs or (1,) * count] for signs in self._equation.wall]
-        self.struct.members |= {"SEALED": True, "IS_ODD": odd}
-        self.struct.add_scalar("solid", SOLID)
-        if self._curved:
-            self._wrap("pointwise/face.hpp", "CurvedWalls")
-        else:
-            self._wrap("pointwise/stages/sealed.hpp", "Sealed")
+    def _numerical_flux(self) -> str:
+        scheme, flux = self._scheme, FLUXES[self._scheme.flux]
+        if scheme.characteristic and (not flux.solver or scheme.second_derivative == "upwind"):
+            for axis in self._axes:
+                basis = waves.conserved_basis(self._equation, axis)
+                self.struct.add("left", basis.left, axis=axis, linear=True)
+                self.struct.add("right", basis.right, axis=axis, linear=True)
+        if not flux.solver:
+            return self._split(dot=False)
+        self._add_waves()
+        self.headers += [f"pointwise/flux/{'tiers' if scheme.hybrid else 'godunov'}.hpp"]
+        self.headers += [flux.header]
+        stencil, low_mach = self._reconstruction(), int(scheme.low_mach)
+        name = f"Godunov<{self._seen}, {stencil}, {flux.solver}, {low_mach}>"
+        # Whoever asks for HLL wants its dissipation at contacts too, so it has no weak tier.
+        return f"Tiers<{name}, {int(scheme.flux != 'hll')}>" if scheme.hybrid else name
 
-    def _mirror_at_bodies(self) -> None:
-        add_bodies(self.struct, no_slip=self._scheme.no_slip_bodies)
-        self.headers.append("pointwise/stages/bodies.hpp")
-        across = 2 * bool(self._equation.viscous)
-        self._rhs = f"Bodies<{self._rhs}, {across or 1}>"
-        self._rhs_dot = f"Bodies<{self._rhs_dot}, {across}>"
+    def _numerical_flux_dot(self) -> str:
+        if self._scheme.second_derivative == "upwind":
+            return self._split(dot=True)
+        name = "Compact" if self._scheme.is_compact else "Centred"
+        self.headers.append(f"pointwise/flux/{name.lower()}.hpp")
+        return f"{name}<Equation>"
+
+    def _split(self, *, dot: bool) -> str:
+        self.headers.append(FLUXES["split"].header)
+        basis = "Characteristic" if self._scheme.characteristic else "Componentwise"
+        hybrid = self._scheme.hybrid and not dot
+        if hybrid:
+            self.struct.add("sizes", waves.state_sizes(self._equation))
+        return f"Split<{self._seen}, {basis}<{self._reconstruction()}>, {int(dot)}, {int(hybrid)}>"
+
+    def _add_waves(self) -> None:
+        """Add what a Riemann solver reads."""
+        equation, struct, balance = self._equation, self.struct, self._equation.balance
+        offsets = balance.offsets if balance and balance.offsets else (ZERO,) * len(struct.state)
+        primitives = list(equation.primitives.values())
+
+        def add(
+            name: str, exprs: Sequence[Expr], axis: int | None = None, linear: bool = False
+        ) -> None:
+            struct.add(name, waves.in_primitives(equation, exprs), axis=axis, linear=linear)
+
+        struct.add("departures", [w - w0 for w, w0 in zip(primitives, offsets, strict=True)])
+        struct.add("offsets", offsets)
+        struct.add_scalar("cleaning_speed", equation.waves.cleaning_speed)
+        add("conserved", struct.state)
+        add("face_bounds", [bound.value for bound in equation.bounds])
+        add("sizes", waves.primitive_sizes(equation))
+        add("per_weak_change", [1 / size for size in waves.weak_changes(equation)])
+        for axis, flux in enumerate(equation.flux):
+            basis = waves.primitive_basis(equation, axis)
+            add("to_waves", basis.left, axis, linear=True)
+            add("from_waves", basis.right, axis, linear=True)
+            add("face_flux", flux, axis)
+            add("signal", waves.signal(equation, axis), axis)
+            struct.add("cell_signal", waves.signal(equation, axis), axis=axis)
+            if balance:
+                add("face_balance", balance.coefficient[axis], axis)
+            add("eigenvalues", waves.eigenvalues(equation, axis), axis)
+            add("state_from_waves", waves.state_from_waves(equation, axis), axis, linear=True)
+            add("flow_and_sound", waves.flow_and_sound(equation, axis), axis)
+            if self._scheme.flux == "hllem":
+                basis = waves.matching_basis(equation, axis)
+                add("face_left", basis.left, axis, linear=True)
+                add("face_right", basis.right, axis, linear=True)
+        flow, pressure = len(struct.state) - equation.tracers, equation.waves.pressure
+        density = primitives.index(equation.density) if equation.density in primitives else -1
+        contacts = density >= 0 and tuple(primitives) != struct.state and not equation.water_gravity
+        if contacts:
+            unit = [ONE if m == density else ZERO for m in range(len(primitives))]
+            struct.add("per_density", waves.applied(waves.to_conserved(equation), unit))
+        struct.members |= {
+            "PRIMITIVE_DENSITY": density,
+            "PRESSURE": -1 if pressure is None else pressure,
+            "MOMENTA": len(equation.gas.momenta) if equation.gas else 0,
+            "SOUND_PAIR": equation.waves.sound_pair,
+            "STEEPENS": [
+                [m not in carried for m in range(flow)]
+                for carried in equation.waves.carried or [()] * equation.dimensions
+            ],
+            "CARRIES_DENSITY": contacts,
+            "DROPS_FAINT": self._scheme.hybrid and self._scheme.flux == "hllc",
+        }
+
+
+def _forgiven(q: Vector, bounds: Sequence[Bound]) -> Vector:
+    """The state, put back just inside each bound that it misses by a small part of its slack.
+
+    Once the slack is used up, rounding alone can take even a first-order update past the bound.
+    """
+    result = list(q)
+    for bound in bounds:
+        if bound.slack is not ZERO:
+            (slopes,), rounding = jacobian([bound.value], q), bound.slack / 50
+            missed = apply("and", apply("le", bound.value, 0), apply("lt", -rounding, bound.value))
+            step = 2 * rounding / sum((slope * slope for slope in slopes), ZERO)
+            moves = (apply("where", missed, step * slope, 0) for slope in slopes)
+            result = [value + move for value, move in zip(result, moves, strict=True)]
+    return tuple(result)
+
+
+def _mirrored_source(source: Vector, equation: Equation) -> Vector:
+    """The source, but behind a wall the mirror image of the source before it.
+
+    The compact Fdot reads it there, and a force such as gravity would drive mass through the wall.
+    """
+    for image, signs in zip(IMAGES, equation.wall, strict=False):
+        odd = [m for m, sign in enumerate(signs or ()) if sign < 0]
+        inside = substitute(source, {state(m): image * state(m) for m in odd})
+        source = tuple(image * entry if m in odd else entry for m, entry in enumerate(inside))
+    return source
+
+
+def total_source(equation: Equation) -> Vector:
+    return added(_transport_source(equation), equation.local_source)
+
+
+def _transport_source(equation: Equation) -> Vector:
+    """With the balanced source."""
+    source = equation.transport_source
+    if equation.balance:
+        for slope, coefficient in zip(SLOPES, equation.balance.coefficient, strict=False):
+            source = added(source, tuple(c * slope for c in coefficient))
+    return source

@@ -1,6 +1,7 @@
 """The grid's lengths and areas, as given fields of the kernels."""
 
 from collections.abc import Sequence
+from enum import Enum, auto
 from itertools import chain
 
 import numpy as np
@@ -14,6 +15,15 @@ from parssp.grid.halo import Copying
 from parssp.grid.mapped import MappedGrid
 from parssp.grid.stencils import dot
 from parssp.spatial.domain import Domain
+
+
+class Geometry(Enum):
+    """Which metric of kernels/pointwise/metric.hpp a grid has."""
+
+    UNIT = auto()
+    DIAGONAL = auto()
+    FULL = auto()
+
 
 WIDTHS = tuple(symbol(f"width{axis}") for axis in range(3))
 GAPS = tuple(symbol(f"gap{axis}") for axis in range(3))

@@ -10,41 +10,43 @@ from parssp.spatial.equation_struct import EquationStruct
 
 
 def add_viscous(
-    struct: EquationStruct, viscous: ViscousFlux, *, frozen_time: bool, strains: Sequence[Expr] = ()
+    struct: EquationStruct,
+    viscous: ViscousFlux,
+    *,
+    curved: bool,
+    frozen_time: bool,
+    strains: Sequence[Expr] = (),
 ) -> list[Expr]:
     """The flux becomes a function of `values`, which the cells compute, and of their gradients.
 
-    Its argument holds the values, then their derivatives along x, y and z, and for Fdot the time
-    derivatives of all these. `strains` are values as they stand, never merged into a larger one.
-    Returns the values.
+    `strains` are values as they stand, never merged into a larger one. Returns the values.
     """
-    axes = range(len(viscous.flux))
     values = _values(viscous, strains, {*struct.state, *POSITION, TIME})
-    count = (1 + len(axes)) * len(values)
     places = {value: direction(k) for k, value in enumerate(values)}
     for name, (axis, operand) in viscous.gradients.items():
         places[name] = direction((1 + axis) * len(values) + values.index(operand))
-    struct.reserve(2 * count)
+    laws = [substitute(flux, places) for flux in viscous.flux]
+    _add_by_parts(struct, laws, len(values), curved=curved)
 
     seeds = struct.seeds(frozen_time=frozen_time)
     struct.add("viscous_values", values)
     struct.add("viscous_values_dot", derivative(values, seeds), linear=True)
     struct.add_scalar("diffusivity", viscous.diffusivity or ZERO)
-    laws = [substitute(flux, places) for flux in viscous.flux]
-    _add_by_parts(struct, laws, len(values))
-    for axis, law in enumerate(laws):
-        add_with_dot(struct, "viscous_flux", law, axis, count)
+    temperature = struct.equation.quantities.get("T")
     struct.members |= {
         "VISCOUS": True,
         "VISCOUS_VALUES": len(values),
+        "TEMPERATURE": values.index(temperature) if temperature in values else -1,
         "IS_COEFFICIENT": [any(places[v] in symbols(law) for law in laws) for v in values],
         "IS_VISCOUS": [any(e is not ZERO for e in row) for row in zip(*viscous.flux, strict=True)],
     }
     return values
 
 
-def _add_by_parts(struct: EquationStruct, laws: Sequence[Sequence[Expr]], count: int) -> None:
-    """The same fluxes of `count` values, in a form that takes fewer operations.
+def _add_by_parts(
+    struct: EquationStruct, laws: Sequence[Sequence[Expr]], count: int, *, curved: bool
+) -> None:
+    """Add the fluxes `laws`, whose `direction` is `count` values and then their derivatives.
 
     `viscous_law` takes the values, and the parts: the sums of derivatives that it reads.
     `viscous_weights` gives the weight of each derivative in each part.
@@ -56,11 +58,13 @@ def _add_by_parts(struct: EquationStruct, laws: Sequence[Sequence[Expr]], count:
     gradients = set(chain(*slopes))
     crossed, plain = [], []
     for axis, law in enumerate(laws):
-        parts, along_face = _linear_parts(law, set(values), gradients), gradients - {*slopes[axis]}
+        # A curved face has a share of every flux, and every derivative has a share along it.
+        read = list(chain(*laws)) if curved else law
+        along_face = gradients if curved else gradients - {*slopes[axis]}
+        parts = _linear_parts(read, set(values), gradients)
         crossed.append([part for part in parts if symbols([part]) & along_face])
         plain.append([part for part in parts if part not in crossed[axis]])
     most = max(len(crossed[axis]) + len(plain[axis]) for axis in axes)
-    struct.reserve(2 * (count + most))
     pattern = []
     for axis, law in enumerate(laws):
         parts = crossed[axis] + plain[axis]
@@ -80,8 +84,9 @@ def _add_by_parts(struct: EquationStruct, laws: Sequence[Sequence[Expr]], count:
 def add_with_dot(
     struct: EquationStruct, name: str, law: Sequence[Expr], axis: int, count: int
 ) -> None:
-    """A function of `count` arguments, and its derivative along the next `count`."""
-    change = derivative(law, {direction(k): direction(count + k) for k in range(count)})
+    """Add a function of `count` arguments, and its derivative along the next `count`."""
+    arguments = struct.arguments(2 * count)
+    change = derivative(law, dict(zip(arguments[:count], arguments[count:], strict=True)))
     struct.add(name, law, axis=axis, linear=True)
     struct.add(f"{name}_dot", change, axis=axis, linear=True)
 

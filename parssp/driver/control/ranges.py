@@ -27,7 +27,7 @@ from parssp.grid.slabs import slabs
 from parssp.physics.model import POSITION, TIME, state, vanishes
 from parssp.physics.ranges import NO_BOUND, SIGNS, RangedQuantities, ranged_variables
 from parssp.runtime.parallel import largest
-from parssp.spatial.interfaces import coefficients, marks
+from parssp.spatial.interfaces import marks
 from parssp.spatial.range_limiter import RangeLimiter, range_code
 from parssp.stepping.system import Check
 
@@ -168,11 +168,10 @@ class RangeControl(Controller):
 
     def _finds_jumps(self) -> bool:
         equation, domain = self._quantities.equation, self._domain
-        if self._quantities.carried or domain.grid.curvilinear:
+        if self._quantities.carried:
             return False
-        axes = [axis for axis in range(len(equation.flux)) if coefficients(equation, axis)]
         ghost, found = domain.layout.ghost, False
-        for axis in axes:
+        for axis in range(len(equation.flux)):
             for box in slabs(domain.layout.cells[::-1]):
                 padded = [slice(part.start + ghost, part.stop + ghost) for part in box]
                 found |= bool(marks(equation, domain, axis, padded).any())

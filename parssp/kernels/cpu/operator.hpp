@@ -38,23 +38,37 @@ EXPORT void inspect_state(const Block* block, const Update* update, Report* repo
   inspect_all<Equation>(*block, *update, *report);
 }
 
-#ifdef PARSSP_BODIES
+// The flux of each variable through some faces of bodies, as the fluid sees it. A face is given by
+// its axis and its lower cell.
+template <class Op>
+void fluxes_at_surface(const Context<Equation>& c, long count, const long* axes, const long* cells,
+                       double* out) {
+  if constexpr (Op::E::BODIES) {
+    FlushToZero flush;
+    for (long n = 0; n < count; n++) {
+      V h[Op::LINES] = {};
+      for_axes<Equation::D>([&](auto axis) {
+        if (axes[n] == axis.value) Bodies<Op>::template beside_body<axis.value>(c, cells[n], h);
+      });
+      const int first = is_solid(c.place(cells[n]))[0] ? Op::LINES - Op::M : 0;
+      for (int m = 0; m < Op::M; m++) out[n * Op::M + m] = .5 * h[first + m][0];
+    }
+  }
+}
+
 EXPORT void surface_fluxes(const Block* block, const Input* input, long count, const long* axes,
                            const long* cells, double* out) {
   fluxes_at_surface<Rhs>(Context<Equation>(*block, *input, 0), count, axes, cells, out);
 }
-#endif
-
-#if PARSSP_LIMITER
-using Positivity = Limiter<Rhs, RhsDot>;
 
 EXPORT void propose(const Block* block, Repair* repair, double* workspace) {
-  Positivity::run<&Positivity::propose>(*block, *repair, workspace);
+  limit_rows<Rhs, RhsDot>(*block, *repair, workspace,
+                          [](auto& limiter, auto&&... row) { limiter.propose(row...); });
 }
 
 EXPORT void rebuild(const Block* block, Repair* repair, double* workspace) {
-  Positivity::run<&Positivity::rebuild>(*block, *repair, workspace);
+  limit_rows<Rhs, RhsDot>(*block, *repair, workspace,
+                          [](auto& limiter, auto&&... row) { limiter.rebuild(row...); });
 }
-#endif
 
 }  // namespace parssp

@@ -3,7 +3,7 @@
 // The quantities are the last E::RANGED variables; with E::CARRIED, over the first variable.
 // physics/ranges.py says how their bounds are numbered and signed.
 #pragma once
-#include "pointwise/context.hpp"
+#include "cpu/update.hpp"
 
 namespace parssp {
 

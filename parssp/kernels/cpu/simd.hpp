@@ -126,6 +126,17 @@ INLINE bool any(Mask mask) {
 #endif
 }
 
+// Whether any lane has its sign bit set.
+INLINE bool any_sign(Mask bits) { return any(W == 4 ? bits : bits < 0); }
+
+// Zero, which the compiler cannot know. Loads at an offset that holds it are not shared with
+// others.
+INLINE int opaque_zero() {
+  int zero = 0;
+  asm volatile("" : "+r"(zero));
+  return zero;
+}
+
 // The first `count` lanes: rows are padded to whole vectors, and the rest hold no cells.
 INLINE Mask first_lanes(long count) {
   static constexpr double index[8] = {0, 1, 2, 3, 4, 5, 6, 7};

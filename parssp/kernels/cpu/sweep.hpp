@@ -5,9 +5,10 @@
 // is computed once and kept for the cell beyond it.
 #pragma once
 #include <initializer_list>
+#include <type_traits>
 
 #include "cpu/update.hpp"
-#include "pointwise/metric.hpp"
+#include "pointwise/pipeline.hpp"
 
 namespace parssp {
 
@@ -26,7 +27,7 @@ struct Prefetch {
   INLINE void add_input(const Context<E>& c, long at) {
     add(c, c.state, at);
     if (c.rhs) add(c, c.rhs, at);
-    constexpr int WIDTHS = E::CURVED ? 0 : E::STRETCHED[0] + E::STRETCHED[1] + E::STRETCHED[2];
+    constexpr int WIDTHS = E::STRETCHED[0] + E::STRETCHED[1] + E::STRETCHED[2];
     if constexpr (E::GIVEN == WIDTHS && !E::VISCOUS) return;  // `RowWidths` reads few of them.
     for (int g = 0; g < E::GIVEN && count < MOST; g++)
       rows[count++] = c.given + g * c.component_stride + at;
@@ -44,6 +45,33 @@ struct Prefetch {
     }
   }
 };
+
+// `per_width` along the row from `at`. On stretched axes it varies along its own axis alone, so it
+// is read where it stays in cache: along x from the block's first row, and else from one cell.
+template <class E>
+struct RowWidths {
+  const Context<E>& c;
+  const long at, column;
+
+  INLINE RowWidths(const Context<E>& c, long at)
+      : c(c), at(at), column(E::D > 1 && E::STRETCHED[0] ? at % c.stride[1] : at) {}
+
+  template <int A>
+  INLINE auto inverse(Axis<A> axis, long i) const {
+    return Metric<E>::per_width(axis, c, Metric<E>::ROTATES ? at + i : A == 0 ? column + i : at);
+  }
+};
+
+// A `get` that knows how many faces remain in its row. The lanes past those hold stale values.
+template <class Get>
+struct InRow : Get {
+  long remaining;
+};
+
+template <class Get>
+INLINE Mask wanted_lanes(const InRow<Get>& get) {
+  return first_lanes(get.remaining);
+}
 
 // Derived fields along x lie a line per field, since faces read them at every shift. Along the
 // other axes the fields of a vector lie together, so that a row is one stream.
@@ -97,27 +125,32 @@ INLINE void faces_along_x(const Context<typename Op::E>& c, long at, long count,
   face_row<Op, 0>(c, &line, at - 1, count + 1, to, ahead, ahead_count);
 }
 
-// An operator as the sum of two. A sweep takes the faces of `Main` from its rings, and `Planes`
-// adds those of `Rest` from storage of its own. Most operators have no rest.
-template <class Op, class = void>
-struct Parts {
-  using Main = Op;
-  using Rest = void;
-  struct Planes {
-    static constexpr int REACH = 0;
-    static constexpr long PER_CELL = 0;
-    static constexpr long workspace(long) { return 0; }
-  };
+// Whether a sweep takes the viscous flux apart from the rest, by planes. That saves work where it
+// has derivatives along the faces, and no other stage changes it.
+template <class E>
+constexpr bool BY_PLANES = E::CROSS_PARTS > 0 && E::REACH > 1 && !E::BODIES && !E::SYMMETRIC;
+
+// The part of a pipeline whose faces a sweep takes from its rings.
+template <class Op>
+using RingPart = std::conditional_t<BY_PLANES<typename Op::E>, typename Op::InviscidPart, Op>;
+
+template <class Op>
+class ViscousPlanes;
+
+struct NoPlanes {
+  static constexpr int REACH = 0;
+  static constexpr long PER_CELL = 0;
+  static constexpr long workspace(long) { return 0; }
 };
 
-// The pass for an operator; operator.hpp says what it must provide.
+// The pass for a `Pipeline`.
 template <class Whole>
 class Sweep {
-  using Op = typename Parts<Whole>::Main;
-  using Planes = typename Parts<Whole>::Planes;
+  using Op = RingPart<Whole>;
+  using Planes = std::conditional_t<BY_PLANES<typename Op::E>, ViscousPlanes<Op>, NoPlanes>;
   using E = typename Op::E;
   static constexpr int D = E::D, M = E::M, G = Op::GHOST, SPAN = 2 * G, FIELDS = Op::FIELDS;
-  static constexpr bool FACES = E::HAS_FLUX || E::HAS_DIFFUSION;
+  static constexpr bool FACES = E::HAS_FLUX || E::VISCOUS;
   static constexpr long MOST_ROWS = 32, RING_BYTES = 520 << 10, FACE_ROW = Op::LINES * LINE;
   static constexpr long CELLS_PER_PROGRESS = 2048;
   static constexpr bool PLANES = Planes::REACH > 0;
@@ -184,11 +217,12 @@ class Sweep {
       UNROLL for (int m = 0; m < M; m++) {
         // A cell lies above its lower faces, and sees their last M lines.
         const long n = m * LINE + i, l = n + (Op::LINES - M) * LINE;
-        V sum = {};
-        // x and y are added without fusing, which keeps a diagonal symmetry exact.
-        if constexpr (FACES) sum = scale[0] * (load(x + l) - load(x + n + 1));
-        if constexpr (FACES && D > 1) sum += scale[1] * (load(south + l) - load(north + n));
-        if constexpr (FACES && D > 2) sum = fma(scale[2], load(below + l) - load(above + n), sum);
+        auto fall = [&](int a) LAMBDA {
+          return a == 0   ? load(x + l) - load(x + n + 1)
+                 : a == 1 ? load(south + l) - load(north + n)
+                          : load(below + l) - load(above + n);
+        };
+        V sum = FACES ? convergence<D>(scale, fall) : V{};
         if constexpr (E::HAS_SOURCE) sum += source[m];
         store(to + n, sum);
       }

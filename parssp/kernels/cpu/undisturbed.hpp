@@ -11,7 +11,7 @@
 
 namespace parssp {
 
-// The operator reads the state and the given fields up to Op::WIDEST cells away, and F up to
+// The operator reads the state and the given fields up to E::REACH cells away, and F up to
 // RHS_REACH. Without CORNERS it reads along one axis at a time.
 template <class Op, int RHS_REACH, bool CORNERS>
 class TrimmedSweep {
@@ -77,8 +77,8 @@ class TrimmedSweep {
         shorten<UPPER>(bar, values + m * block.component_stride, reach, length);
     };
     if (input.rhs) compare(input.rhs, M, RHS_REACH);
-    compare(input.state, M, Op::WIDEST);
-    compare(block.given, E::GIVEN, Op::WIDEST);
+    compare(input.state, M, E::REACH);
+    compare(block.given, E::GIVEN, E::REACH);
     return length < UNIT ? 0 : length;
   }
 
@@ -161,7 +161,7 @@ class TrimmedSweep {
 
   void run(const Region& region) {
     progress = region.progress;
-    if constexpr (D > 1 && (E::HAS_FLUX || E::HAS_DIFFUSION)) {
+    if constexpr (D > 1 && (E::HAS_FLUX || E::VISCOUS)) {
       if (block.velocity_count == 1) {
         FlushToZero flush;
         Sweep<Op>(region, updates, 0, report, memory).for_tiles([&](const Region& tile) {

@@ -1,40 +1,21 @@
 // Linear combinations of registers and the checks on their result, a piece of a row at a time.
 #pragma once
-#include "pointwise/metric.hpp"
+#include "cpu/simd.hpp"
+#include "pointwise/checks.hpp"
 
 namespace parssp {
 
 // Rows are worked on in pieces of at most PIECE cells, through buffers of LINE doubles per field.
 constexpr long PIECE = 256, LINE = PIECE + 24;
 
-// The lanes whose state is not finite or breaks a bound.
-template <class E>
-INLINE Mask inadmissible(const Point<E>& point) {
-  V bound[E::BOUNDS + 1], zero = {};
-  UNROLL for (int m = 0; m < E::M; m++)
-    zero = fma(0, point.q[m], zero);
-  Mask good = zero == 0;
-  E::bounds(point, bound);
-  UNROLL for (int b = 0; b < E::BOUNDS; b++)
-    good &= E::STRICT[b] ? bound[b] > 0 : bound[b] >= 0;
-  return ~(good | is_solid(point));
-}
-
-// Whether a point's waves along some axis are faster, by more than a smooth flow gains in a step,
-// than `limit(axis)`. Without a bound on its energy, a nearly empty cell may take any velocity.
-template <class E, class Limit>
-INLINE Mask is_too_fast(const Context<E>& c, const Point<E>& point, Limit limit) {
-  constexpr double GAIN = 1.01;
-  Mask found = {};
-  if constexpr (E::GUARDS_SPEED)
-    for_axes<E::D>(
-        [&](auto axis) LAMBDA { found |= step_speed(axis, c, point) > GAIN * limit(axis); });
-  return found;
-}
-
-template <class E>
-INLINE Mask is_too_fast(const Context<E>& c, const Point<E>& point) {
-  return is_too_fast(c, point, [&](auto axis) LAMBDA { return c.speed_limit[axis.value]; });
+// Calls body(context, offset of the row) for every row of every copy.
+template <class E, class Body>
+INLINE void for_rows(const Block& block, const Input& input, Body body) {
+  for (long copy = 0; copy < block.velocity_count; copy++) {
+    const Context<E> context(block, input, copy);
+    for (long k = 0; k < block.cells[2]; k++)
+      for (long j = 0; j < block.cells[1]; j++) body(context, context.row(j, k));
+  }
 }
 
 // Tells the limiter where to look. In 1D, threads share the one row.
@@ -45,46 +26,27 @@ INLINE void mark_suspect(const Context<E>& c, long at) {
   __atomic_store_n(c.suspect + c.row_number(j, k), 1, __ATOMIC_RELAXED);
 }
 
-// A cell that is too fast fails only a check that the limiter may follow, which is `repairable`.
 template <class E, bool SPEEDS>
 NOINLINE void inspect_cells(const Context<E>& c, const Update& update, long at, long count,
                             Report& report, bool repairable) {
-  Mask bad = {};
-  V speed[E::D] = {}, diffusivity = {}, crossings = {};
+  Findings<E, SPEEDS> found;
   for (long i = 0; i < count; i += W) {
     Point<E> point = c.place(at + i);
     point.time = update.time;
     c.gather(update.out, at + i, point.q);
-    Mask inside = first_lanes(count - i) & ~is_solid(point), wrong = inadmissible(point);
-    if constexpr (SPEEDS && E::HAS_FLUX) {
-      V sum = {};
-      for_axes<E::D>([&](auto axis) LAMBDA {
-        V here = step_speed(axis, c, point);
-        wrong |= ~(here < HUGE_VAL);
-        speed[axis.value] = max(inside ? here : V{}, speed[axis.value]);
-        sum += c.per_speed[axis.value] * here;
-      });
-      crossings = max(inside ? sum : V{}, crossings);
-    }
-    if constexpr (SPEEDS && E::VISCOUS) {
-      V here = step_diffusivity(c, point);
-      wrong |= ~((here >= 0) & (here < HUGE_VAL));
-      diffusivity = max(inside ? here : V{}, diffusivity);
-    }
-    if (repairable) wrong |= is_too_fast(c, point);
-    bad |= wrong & inside;
+    found.add(c, point, first_lanes(count - i), repairable);
   }
-  if (SELDOM(any(bad))) {
+  if (SELDOM(any(found.bad))) {
     report.failed = fmax(report.failed, BAD_STAGE);
     mark_suspect(c, at);
   }
   if constexpr (SPEEDS)
     for (int a = 0; a < E::D; a++)
-      report.speed[a] = largest_lane(max(speed[a], splat(report.speed[a])));
+      report.speed[a] = largest_lane(max(found.speed[a], splat(report.speed[a])));
   if constexpr (SPEEDS && E::D > 1)
-    report.crossings = largest_lane(max(crossings, splat(report.crossings)));
+    report.crossings = largest_lane(max(found.crossings, splat(report.crossings)));
   if constexpr (SPEEDS && E::VISCOUS)
-    report.diffusivity = largest_lane(max(diffusivity, splat(report.diffusivity)));
+    report.diffusivity = largest_lane(max(found.diffusivity, splat(report.diffusivity)));
 }
 
 template <class E>
@@ -119,19 +81,14 @@ INLINE void add_terms(const Context<E>& c, const Update& update, long at, long c
   }
 }
 
-// Zeroes each momentum of a gas that is under 1e-17 of sqrt(density * energy), which is less than
-// the rounding error of the pressure drives. Ahead of a wave such momenta would otherwise spread
-// through the whole grid, down to 1e-300, and leave no flow undisturbed.
 template <class E>
 INLINE void drop_faint_momenta(const Context<E>& c, double* values, long at, long count) {
   double* row = values + c.index(0, at);
   const long stride = c.component_stride;
   for (long i = 0; i < count; i += W) {
-    const V least = 1e-34 * load(row + i) * load(row + (E::MOMENTA + 1) * stride + i);
-    UNROLL for (int m = 1; m <= E::MOMENTA; m++) {
-      const V momentum = load(row + m * stride + i);
-      store(row + m * stride + i, momentum * momentum < least ? V{} : momentum);
-    }
+    const V density = load(row + i), energy = load(row + (E::MOMENTA + 1) * stride + i);
+    UNROLL for (int m = 1; m <= E::MOMENTA; m++)
+      store(row + m * stride + i, unless_faint(load(row + m * stride + i), density, energy));
   }
 }
 

@@ -13,7 +13,7 @@ namespace parssp {
 template <class Op>
 class ViscousPlanes {
   using E = typename Op::E;
-  using Stencil = ViscousStencil<E, Op::DOT, 2>;
+  using Stencil = Viscous<E, Op::DOT>;
   static constexpr int D = E::D, M = E::M, N = Stencil::N, CROSSES = Stencil::CROSSES;
   static constexpr long WIDEST_TILE = D == 3 ? PIECE / 2 : PIECE, PITCH = WIDEST_TILE + 24;
   static constexpr int viscous_before(int m) {
@@ -65,7 +65,8 @@ class ViscousPlanes {
 
   static INLINE void add_to(double* faces, int m, V near, V sides, Mask wall) {
     UNROLL for (int line = m; line < Op::LINES; line += M)
-      store(faces + line * LINE, Stencil::add(near, sides, wall, load(faces + line * LINE)));
+      store(faces + line * LINE,
+            Stencil::extrapolated(near, sides, wall, load(faces + line * LINE)));
   }
 
   NOINLINE void find_values(const Context<E>& context, long j, long k) const {
@@ -92,7 +93,7 @@ class ViscousPlanes {
 
     INLINE Crosses(const Context<E>& c, long at, const Values& values, long i, int s)
         : c(c), values(values), at(at), i(i), s(s) {
-      if constexpr (E::CURVED) Stencil::template cross<A>(c, at, reader(), all);
+      if constexpr (Metric<E>::ROTATES) Stencil::template crosses<A>(c, at, reader(), all);
     }
 
     INLINE auto reader() const {
@@ -102,10 +103,11 @@ class ViscousPlanes {
     }
 
     INLINE V operator[](int n) const {
-      if constexpr (E::CURVED)
-        return all[n];
-      else
-        return Stencil::template one_cross<A>(c, at, reader(), n);
+      if constexpr (Metric<E>::ROTATES) return all[n];
+      auto rise = [&](auto axis, int f) LAMBDA {
+        return Stencil::central_rise([&](int t) LAMBDA { return reader()(axis, f, t); });
+      };
+      return Stencil::template one_cross<A>(c, at, rise, n);
     }
   };
 
@@ -135,7 +137,7 @@ class ViscousPlanes {
       };
       V flux[M];
       Stencil::template at_face<0>(c, row + i, value, between, flux);
-      const Mask wall = is_sealed<0>(c, row + i);
+      const Mask wall = face_above<0>(c, row + i).is_wall();
       for_viscous([&](int m, int f) LAMBDA {
         const double* cell = cells + f * PITCH + i;
         add_to(faces + i + 1, m, flux[m], load(cell) + load(cell + 1), wall);
@@ -182,7 +184,7 @@ class ViscousPlanes {
       }
       if constexpr (GOAL == FACE) {
         Stencil::template at_face<A>(c, at, value, between, flux);
-        const Mask wall = is_sealed<A>(c, at);
+        const Mask wall = face_above<A>(c, at).is_wall();
         for_viscous([&](int m, int) LAMBDA { add_to(faces + i, m, flux[m], sides[m], wall); });
       } else {
         UNROLL for (int n = 0; n < CROSSES; n++)

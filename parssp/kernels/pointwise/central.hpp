@@ -1,6 +1,5 @@
 // Central finite differences, in flux form.
 #pragma once
-#include "cpu/simd.hpp"
 
 namespace parssp {
 
@@ -50,16 +49,6 @@ INLINE V upwind_bias(Value value) {
   UNROLL for (int s = 1; s < G; s++)
     sum = fma(weights[G - 1][s], value(1 + s) - value(-s), sum);
   return sum;
-}
-
-// The face difference whose differences give a second derivative of order 2 (G = 1) or 4.
-template <int G, class Value>
-INLINE V central_difference(Value value) {
-  V near = value(1) - value(0);
-  if constexpr (G == 1)
-    return near;
-  else
-    return fma(-1. / 12, value(2) - value(-1), 1.25 * near);
 }
 
 }  // namespace parssp

@@ -1,17 +1,34 @@
-// How kernels see a block: the values at a point, and loops over axes and rows.
+// How pointwise code sees a block: the values at a point, and the cells around it.
+//
+// The headers in pointwise/ have no loops over cells, and include nothing from cpu/. They work on
+// V, the values of W cells along x, and on Mask. Generated source defines those first, by including
+// cpu/simd.hpp.
 #pragma once
 #include "abi.hpp"
-#include "cpu/simd.hpp"
 
 namespace parssp {
 
-// The arguments of an equation's pointwise functions, for W cells along x.
+// An axis as a type, which selects among an equation's overloads.
+template <int A>
+struct Axis {
+  static constexpr int value = A;
+};
+
+// Calls body(Axis<A>{}) for each of D axes.
+template <int D, class Body>
+INLINE void for_axes(Body body) {
+  body(Axis<0>{});
+  if constexpr (D > 1) body(Axis<1>{});
+  if constexpr (D > 2) body(Axis<2>{});
+}
+
+// The arguments of an equation's pointwise functions. The scalars are those of `Block`.
 template <class E>
 struct Point {
   V q[E::M], given[E::GIVEN + 1];
   V w[E::M];  // the primitive variables, which the functions of a Riemann solver read in place of q
   V slope[3];  // of the balanced field
-  const double* parameters;
+  const double *parameters, *least_speed;
   double time, fastest, narrowest, step, rate_limit;
   bool without_local_source;
 };
@@ -20,7 +37,6 @@ struct Point {
 template <class E>
 struct Context : Block, Input {
   long offset;
-  bool last_resort = false;  // whether the limiter's flux may give up conserving some variable
 
   Context(const Block& block, const Input& input, long copy)
       : Block(block), Input(input), offset(copy * E::M * block.component_stride) {
@@ -42,6 +58,7 @@ struct Context : Block, Input {
     UNROLL for (int g = 0; g < E::GIVEN; g++)
       point.given[g] = load(given + g * component_stride + at);
     point.parameters = parameters;
+    point.least_speed = least_speed;
     point.time = time;
     point.fastest = fastest;
     point.narrowest = narrowest;
@@ -56,23 +73,30 @@ struct Context : Block, Input {
     gather(state, at, point.q);
     return point;
   }
+
+  // u_t in a cell, which is F(state).
+  INLINE void rate(long at, V* out) const { gather(rhs, at, out); }
+
+  // A point as this context shows it. That of a face's frame rotates its vectors.
+  INLINE Point<E> shown(const Point<E>& point) const { return point; }
 };
+
+// The flux along an axis in a cell, or with DOT its time derivative.
+template <bool DOT, int A, class E>
+INLINE void cell_flux(Axis<A> axis, const Context<E>& c, long at, V* out) {
+  if constexpr (DOT) {
+    V rate[E::M];
+    c.rate(at, rate);
+    E::flux_dot(axis, c.point(at), rate, out);
+  } else {
+    E::flux(axis, c.point(at), out);
+  }
+}
 
 // The lanes that lie inside a body, whose state is NaN.
 template <class E>
 INLINE Mask is_solid(const Point<E>& point) {
   if constexpr (E::BODIES) return E::body(point) > 0;
-  return Mask{};
-}
-
-// The mark of a cell whose upper face reads the images behind a slanted slip surface. Only the
-// copies of stencils in treatments/bodies.hpp hold it.
-constexpr double BESIDE_SLANT = -2;
-
-// The lanes in which the face above `at` must damp shear, because it lies beside such a surface.
-template <class E>
-INLINE Mask beside_slant(const Context<E>& c, long at) {
-  if constexpr (E::BODIES) return E::body(c.place(at)) == BESIDE_SLANT;
   return Mask{};
 }
 
@@ -86,28 +110,12 @@ INLINE Point<E> midpoint(Point<E> a, const Point<E>& b) {
   return a;
 }
 
-// An axis as a type, which selects among an equation's overloads.
-template <int A>
-struct Axis {
-  static constexpr int value = A;
-};
-
-// Calls body(Axis<A>{}) for each of D axes.
-template <int D, class Body>
-INLINE void for_axes(Body body) {
-  body(Axis<0>{});
-  if constexpr (D > 1) body(Axis<1>{});
-  if constexpr (D > 2) body(Axis<2>{});
-}
-
-// Calls body(context, offset of the row) for every row of every copy.
-template <class E, class Body>
-INLINE void for_rows(const Block& block, const Input& input, Body body) {
-  for (long copy = 0; copy < block.velocity_count; copy++) {
-    const Context<E> context(block, input, copy);
-    for (long k = 0; k < block.cells[2]; k++)
-      for (long j = 0; j < block.cells[1]; j++) body(context, context.row(j, k));
-  }
+template <int D>
+INLINE V dot(const V* a, const V* b) {
+  V sum = a[0] * b[0];
+  UNROLL for (int n = 1; n < D; n++)
+    sum = fma(a[n], b[n], sum);
+  return sum;
 }
 
 }  // namespace parssp

@@ -1,45 +1,8 @@
-// The faces of a curvilinear grid, and an equation as it looks from one of them.
-//
-// In a cell, S is the vector that is normal to the grid's surfaces across an axis and as long as
-// their area. At a face it is the central flux of those, whose differences round a cell sum to
-// zero.
+// The frame of a face on a curvilinear grid, and an equation as it looks from there.
 #pragma once
-#include "pointwise/pipeline.hpp"
+#include "pointwise/face.hpp"
 
 namespace parssp {
-
-// Component `a` of S across A, in the cell at `at`.
-template <int A, class E>
-INLINE V cell_vector(const Context<E>& c, long at, int a) {
-  V vector[E::D];
-  E::cell_vector(Axis<A>{}, c.place(at), vector);
-  return vector[a];
-}
-
-// S at a face, from `of_cell(a, s)`.
-template <int D, int G, class OfCell>
-INLINE void face_vector(OfCell of_cell, V* out) {
-  UNROLL for (int a = 0; a < D; a++)
-    out[a] = .5 * central<G>([&](int s) LAMBDA { return of_cell(a, s); });
-}
-
-// S at the face above `at`.
-template <int A, int G, class E>
-INLINE void face_vector(const Context<E>& c, long at, V* out) {
-  face_vector<E::D, G>(
-      [&](int a, int s) LAMBDA { return cell_vector<A>(c, at + s * c.stride[A], a); }, out);
-}
-
-// The sum over axes of vector[axis] times what `flux(axis, out)` gives.
-template <class E, class Flux>
-INLINE void contract(const V* vector, Flux flux, V* out) {
-  for_axes<E::D>([&](auto axis) LAMBDA {
-    V part[E::M];
-    flux(axis, part);
-    UNROLL for (int m = 0; m < E::M; m++)
-      out[m] = axis.value ? fma(vector[axis.value], part[m], out[m]) : vector[0] * part[m];
-  });
-}
 
 // A rotation that takes the axis across a face to the face's normal.
 template <class E>
@@ -75,9 +38,11 @@ struct Frame {
   INLINE Frame(Axis<A> axis, const Context<E>& c, long at, const V* vector) : Frame(axis, vector) {
     if constexpr (D == 3) {
       constexpr int B = (A + 1) % D, C = (A + 2) % D;
-      V next[D];
+      V next[D], beyond[D];
+      E::cell_vector(Axis<B>{}, c.place(at), next);
+      E::cell_vector(Axis<B>{}, c.place(at + c.stride[A]), beyond);
       UNROLL for (int a = 0; a < D; a++)
-        next[a] = cell_vector<B>(c, at, a) + cell_vector<B>(c, at + c.stride[A], a);
+        next[a] += beyond[a];
       const V along = dot<D>(next, normal);
       UNROLL for (int a = 0; a < D; a++)
         next[a] = fma(-along, normal[a], next[a]);
@@ -93,7 +58,7 @@ struct Frame {
   // Gives the vectors among M values their components in this frame, or with BACK along x, y and z.
   // An equation that is not isotropic keeps its components.
   template <bool BACK = false>
-  INLINE void turn(V* values) const {
+  INLINE void rotate(V* values) const {
     UNROLL for (int k = 0; k < (E::ISOTROPIC ? E::VECTOR_COUNT : 0); k++) {
       V old[D], row[D];
       UNROLL for (int a = 0; a < D; a++)
@@ -108,19 +73,19 @@ struct Frame {
 
   // From a flux per area in this frame to the face's whole flux.
   INLINE void restore(V* flux) const {
-    turn<true>(flux);
+    rotate<true>(flux);
     UNROLL for (int m = 0; m < E::M; m++)
       flux[m] *= area;
   }
 };
 
-// Whether the grid's axes are, judged by one cell.
+// Whether the grid's axes are left-handed. Any one cell tells.
 template <class E>
 INLINE bool is_left_handed(const Context<E>& c, long at) {
   double s[3][3] = {{}, {}, {0, 0, 1}}, determinant = 0;
   for_axes<E::D>([&](auto axis) LAMBDA {
     UNROLL for (int a = 0; a < E::D; a++)
-      s[axis.value][a] = cell_vector<axis.value>(c, at, a)[0];
+      s[axis.value][a] = face_above<axis.value>(c, at).cell_vector(a, 0)[0];
   });
   UNROLL for (int a = 0; a < 3; a++)
     determinant +=
@@ -129,46 +94,53 @@ INLINE bool is_left_handed(const Context<E>& c, long at) {
 }
 
 template <class E>
-struct Turned;
+struct Rotated;
 
 template <class E>
-struct Point<Turned<E>> : Point<E> {
+struct Point<Rotated<E>> : Point<E> {
   V normal[E::D];
 };
 
 // An equation in the frame of a face, to which the fluxes of a box apply as they are. An isotropic
 // one looks the same in any frame. Any other has the normal components of its fluxes.
 template <class E>
-struct Turned : E {
-  using Plain = E;
-
+struct Rotated : E {
   template <int A>
-  static INLINE void flux(Axis<A> across, const Point<Turned>& point, V* out) {
-    if constexpr (E::ISOTROPIC)
-      E::flux(across, point, out);
-    else
-      contract<E>(point.normal, [&](auto axis, V* f) LAMBDA { E::flux(axis, point, f); }, out);
+  static INLINE void flux(Axis<A> across, const Point<Rotated>& point, V* out) {
+    along(across, point, [&](auto axis, V* f) LAMBDA { E::flux(axis, point, f); }, out);
   }
 
   template <int A>
-  static INLINE void jacobian(Axis<A>, const Point<Turned>& point, const V* d, V* out) {
-    static_assert(!E::ISOTROPIC);
-    contract<E>(
-        point.normal, [&](auto axis, V* f) LAMBDA { E::jacobian(axis, point, d, f); }, out);
+  static INLINE void flux_dot(Axis<A> across, const Point<Rotated>& point, const V* d, V* out) {
+    along(across, point, [&](auto axis, V* f) LAMBDA { E::flux_dot(axis, point, d, f); }, out);
   }
 
   template <int A>
-  static INLINE V speed(Axis<A> across, const Point<Turned>& point) {
+  static INLINE void jacobian(Axis<A> across, const Point<Rotated>& point, const V* d, V* out) {
+    along(across, point, [&](auto axis, V* f) LAMBDA { E::jacobian(axis, point, d, f); }, out);
+  }
+
+  template <int A>
+  static INLINE V speed(Axis<A> across, const Point<Rotated>& point) {
     if constexpr (E::ISOTROPIC) return E::speed(across, point);
     V speed;
     E::speed_along(point, point.normal, &speed);
     return speed;
   }
+
+ private:
+  template <int A, class Flux>
+  static INLINE void along(Axis<A> across, const Point<Rotated>& point, Flux flux, V* out) {
+    if constexpr (E::ISOTROPIC)
+      flux(across, out);
+    else
+      Metric<E>::contract(across, point.normal, flux, out);
+  }
 };
 
 // The cells round a face, in its frame.
 template <class E>
-struct Context<Turned<E>> : Context<E> {
+struct Context<Rotated<E>> : Context<E> {
   const Frame<E>& frame;
 
   template <int A>
@@ -179,16 +151,21 @@ struct Context<Turned<E>> : Context<E> {
     if (is_left_handed(c, at)) this->stride[LAST] = -c.stride[LAST];
   }
 
-  INLINE Point<Turned<E>> turned(const Point<E>& plain) const {
-    Point<Turned<E>> point = {plain, {}};
-    frame.turn(point.q);
+  INLINE Point<Rotated<E>> shown(const Point<E>& plain) const {
+    Point<Rotated<E>> point = {plain, {}};
+    frame.rotate(point.q);
     UNROLL for (int a = 0; a < E::D; a++)
       point.normal[a] = frame.normal[a];
     return point;
   }
 
-  INLINE Point<Turned<E>> place(long at) const { return turned(Context<E>::place(at)); }
-  INLINE Point<Turned<E>> point(long at) const { return turned(Context<E>::point(at)); }
+  INLINE Point<Rotated<E>> place(long at) const { return shown(Context<E>::place(at)); }
+  INLINE Point<Rotated<E>> point(long at) const { return shown(Context<E>::point(at)); }
+
+  INLINE void rate(long at, V* out) const {
+    Context<E>::rate(at, out);
+    frame.rotate(out);
+  }
 };
 
 }  // namespace parssp

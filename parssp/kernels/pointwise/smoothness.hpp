@@ -2,27 +2,9 @@
 // and `get(m, s)` is the variable m there.
 #pragma once
 #include "pointwise/context.hpp"
+#include "pointwise/thresholds.hpp"
 
 namespace parssp {
-
-// How large the high differences of some data may be: see `Differences::excess`.
-struct Tolerance {
-  double share, bias;
-};
-
-// Past the first, data are too rough for a linear stencil. Past the second they hold a jump, which
-// no smooth data do on a fine enough grid.
-constexpr Tolerance ROUGH = {.05, .05}, JUMP = {.3, .25};
-// Past this one a tracer may make no new extremum. Like JUMP, it spares all resolved extrema.
-constexpr Tolerance ROUGH_TRACER = {.1, .08};
-// A density is steep if it varies by more than this factor within a stencil.
-constexpr double STEEP = 8;
-// A jump in density is a contact if it holds less than this share of the sound wave of its size.
-constexpr double CONTACT = .05;
-// A jump of more than this share of the density is a front of the flow, and no ripple on it.
-constexpr double MARKED = 1e-2;
-// A change below this share of a variable's size may be rounding error.
-constexpr double NOISE = 1e-11;
 
 // The differences of one variable over 2 G cells, and at most six, from sums and differences of
 // cells that mirror each other. On four cells the third difference stands for the higher ones.
@@ -61,7 +43,6 @@ struct Differences {
 // A ripple on a smooth wave does not count if it is faint against both the wave and its `size`.
 template <class E, class Get>
 INLINE Mask is_rough(Get get, const V* size, V* fifth) {
-  constexpr double OF_WAVE = 1e-3, OF_SIZE = 2e-6;
   V excess = {}, variation = {};
   UNROLL for (int m = 0; m < E::M - E::TRACERS; m++) {
     const Differences<3> differences([&](int s) LAMBDA { return get(m, s); });
@@ -71,14 +52,12 @@ INLINE Mask is_rough(Get get, const V* size, V* fifth) {
     excess = max(differences.excess(ROUGH) * per_size, excess);
     variation = max(differences.variation * per_size, variation);
   }
-  return excess > min(fma(OF_WAVE, variation, splat(NOISE)), splat(OF_SIZE));
+  return excess > min(fma(RIPPLE_OF_WAVE, variation, splat(NOISE)), splat(RIPPLE_OF_SIZE));
 }
 
 // 1 where the flow's variables are smooth in 2 G cells, and 0 at a jump.
 template <class E, int G, class Get>
 INLINE V smoothness(Get get, const V* size) {
-  // The high differences over the variation, up to which it is 1. It is 0 from twice that.
-  constexpr double RESOLVED = .08;
   V high = {}, variation = splat(NOISE);
   auto count = [&](int m, V scale) LAMBDA {
     const Differences<G> differences([&](int s) LAMBDA { return get(m, s); });
@@ -134,7 +113,7 @@ INLINE Mask is_steep(const Context<E>& c, long at) {
 template <int A, int G, class E>
 INLINE Mask is_even(const Context<E>& c, long at, V floor = splat(E::DRY)) {
   const Extremes<G> depth(variable_along<A>(c, at, 0));
-  return depth.least > max(.25 * depth.greatest, floor);
+  return depth.least > max(EVEN_DEPTH * depth.greatest, floor);
 }
 
 // Whether a variable jumps in 2 G cells, by more than a `share` of its size.

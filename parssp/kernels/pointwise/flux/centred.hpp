@@ -31,12 +31,12 @@ INLINE void stop_pumping(const Context<E>& c, long at, Get get, Mask front, V* h
 
 // Twice the face value of f'(u) F(u), which `get` gives in the cells, from 2 G of them. At a front
 // it stays between the two cells' values, or else the front would ring.
-template <int A, int G, int WIDEST, class E, class Get>
+template <int A, int G, class E, class Get>
 INLINE void centred_flux(const Context<E>& c, long at, Get get, V* h) {
   UNROLL for (int m = 0; m < E::M; m++)
     h[m] = central<G>([&](int s) LAMBDA { return get(m, s); });
   if constexpr (E::LIMITS_FDOT) {
-    const Mask front = at_front<A, WIDEST>(c, at);
+    const Mask front = at_front<A, E::REACH>(c, at);
     if (!any(front)) return;
     auto between = [&](int m) LAMBDA {
       const V a = get(m, 0) + get(m, 0), b = get(m, 1) + get(m, 1);
@@ -44,7 +44,7 @@ INLINE void centred_flux(const Context<E>& c, long at, Get get, V* h) {
     };
     // At a marked front all variables give way as far as the density does, or else the pressure
     // would not stay uniform across a contact.
-    const Mask marked = E::CARRIES_DENSITY ? at_front<A, WIDEST>(c, at, MARKED) : Mask{};
+    const Mask marked = E::CARRIES_DENSITY ? at_front<A, E::REACH>(c, at, MARKED) : Mask{};
     constexpr int R = E::DENSITY < 0 ? 0 : E::DENSITY;
     const V wide = h[R] - (get(R, 0) + get(R, 1)), lost = h[R] - between(R);
     const V share = lost != 0 ? lost / wide : V{};
@@ -56,21 +56,20 @@ INLINE void centred_flux(const Context<E>& c, long at, Get get, V* h) {
   }
 }
 
-// WIDEST is the GHOST of F.
-template <class E, int WIDEST>
-struct Centred : Operator<E, WIDEST, true> {
-  static constexpr int M = E::M, GHOST = WIDEST > 3 ? 3 : 2, FIELDS = M;
+template <class E>
+struct Centred {
+  static constexpr FluxKind KIND = FluxKind::CENTRED;
+  // Where S varies it has the stencil of S, so that a uniform u_t stays uniform.
+  static constexpr int GHOST = Metric<E>::ROTATES ? E::REACH : E::REACH > 3 ? 3 : 2, FIELDS = E::M;
 
   template <int A>
   static INLINE void derive(const Context<E>& c, long at, V* fields) {
-    V rhs[M];
-    c.gather(c.rhs, at, rhs);
-    E::flux_dot(Axis<A>{}, c.point(at), rhs, fields);
+    contravariant_flux<true>(Axis<A>{}, c, at, fields);
   }
 
   template <int A, class Get>
   static INLINE void face(const Context<E>& c, long at, Get get, V* h) {
-    centred_flux<A, GHOST, WIDEST>(c, at, get, h);
+    centred_flux<A, GHOST>(c, at, get, h);
   }
 };
 

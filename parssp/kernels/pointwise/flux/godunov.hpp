@@ -5,14 +5,33 @@
 //
 // In smooth data the Riemann flux tends to f(C(w)), so H has the order of C(f). The last term
 // vanishes where f is linear in w, as across a contact, which is thus carried by plain WENO.
-//
-// A Solver has `solve<A>(c, at, lower, upper, middle, out)`, with points that hold primitives.
 #pragma once
 #include "pointwise/flux/waves.hpp"
 #include "pointwise/flux/weno.hpp"
-#include "pointwise/smoothness.hpp"
+#include "pointwise/riemann/hll.hpp"
 
 namespace parssp {
+
+// Whether a shock runs along the face: the flow converges across either of its cells, along another
+// axis, by more than a `share` of the sound speed. A solver that keeps contacts lets the rows of
+// such a shock drift apart (the carbuncle of Quirk 1994), so these faces take HLL. It reads one
+// layer of corner ghosts.
+template <int A, class E>
+INLINE Mask beside_shock(const Context<E>& c, long at, const Point<E>& middle, double share) {
+  Mask found = {};
+  for_axes<E::D>([&](auto axis) LAMBDA {
+    if constexpr (axis.value != A) {
+      V signal[2], before[2], after[2];
+      E::signal(axis, middle, signal);
+      UNROLL for (int s = 0; s < 2; s++) {
+        E::cell_signal(axis, c.point(at + s * c.stride[A] - c.stride[axis.value]), before);
+        E::cell_signal(axis, c.point(at + s * c.stride[A] + c.stride[axis.value]), after);
+        found |= before[0] - after[0] > share * signal[1];
+      }
+    }
+  });
+  return found;
+}
 
 template <class Equation, class Weights, class Solver, bool LOW_MACH>
 struct Godunov : Primitives<Equation, Weights::GHOST> {
@@ -20,10 +39,8 @@ struct Godunov : Primitives<Equation, Weights::GHOST> {
   using Scheme = Weights;
   using Base = Primitives<E, Scheme::GHOST>;
   using Base::FLOW, Base::FLUX, Base::GHOST, Base::M, Base::with_departures;
-  using Terms = Operator<E, GHOST, false>;
+  static constexpr FluxKind KIND = FluxKind::RIEMANN;
   static constexpr int WIDTH = 2 * GHOST - 1;
-
-  static constexpr double HYPERSONIC = 10;  // A Mach number.
 
   // The variables that are reconstructed: the waves' amplitudes. But in hypersonic flow the waves
   // all move alike and their eigenvectors are nearly parallel, so there the primitives serve as
@@ -73,7 +90,7 @@ struct Godunov : Primitives<Equation, Weights::GHOST> {
     E::signal(Axis<A>{}, middle, face);
     E::signal(Axis<A>{}, cells[0], before);
     E::signal(Axis<A>{}, cells[1], after);
-    const V excess = fma(-.2, face[1], before[0] - after[0]);
+    const V excess = fma(-FLATTEN_FROM, face[1], before[0] - after[0]);
     if (!SELDOM(any(excess > 0))) return V{};
     // The shock's own wave runs toward the side with the lower impedance. The opposite one turns
     // round in any strong shock, however fast.
@@ -83,7 +100,7 @@ struct Godunov : Primitives<Equation, Weights::GHOST> {
     const Mask rightward = (before[0] + before[1] > 0) & (after[0] + after[1] < 0) & (drop >= 0);
     const Mask leftward = (before[0] - before[1] > 0) & (after[0] - after[1] < 0) & (drop <= 0);
     const Mask turns = rightward | leftward;
-    return turns & (excess > 0) ? min(excess / face[1], splat(.75)) : V{};
+    return turns & (excess > 0) ? min(excess / face[1], splat(MOST_FLATTENED)) : V{};
   }
 
   // What WENO makes of the waves on both sides of a face.
@@ -145,8 +162,23 @@ struct Godunov : Primitives<Equation, Weights::GHOST> {
     }
 
     // 2. Solve the Riemann problem, and correct its flux.
-    Solver::template solve<A>(c, at, sides[0], sides[1], middle, h);
+    const Fan<E, A> fan = Solver::template solve<A>(sides[0], sides[1], h);
+    if constexpr (Solver::KEEPS_CONTACTS) fall_back(c, at, middle, fan, h);
     correct<A>(c, at, get, middle, h);
+  }
+
+  // Replaces a sharper solver's flux by HLL beside a shock or a slanted surface, and where its
+  // waves are out of order.
+  template <int A>
+  static INLINE void fall_back(const Context<E>& c, long at, const Point<E>& middle,
+                               const Fan<E, A>& fan, V* h) {
+    const Mask plain = beside_shock<A>(c, at, middle, CONVERGING) |
+                       face_above<A>(c, at).is_beside_slant() | ~fan.ordered;
+    if (!SELDOM(any(plain))) return;
+    V blunt[M];
+    fan.hll(blunt);
+    UNROLL for (int m = 0; m < M; m++)
+      h[m] = plain ? blunt[m] : h[m];
   }
 
   // Where the density is `steep`, the waves of heavy cells come out far too large for light ones.
@@ -185,7 +217,7 @@ struct Godunov : Primitives<Equation, Weights::GHOST> {
       // At the mean departure, the source's coefficient is exactly that of a state at rest.
       auto mean = [&](int m, int) LAMBDA { return .5 * (get(m, 0) + get(m, 1)); };
       E::face_balance(Axis<A>{}, with_departures(middle, mean, 0), frozen);
-      balanced = Terms::template balanced_face<A>(c, at) - 2 * E::balanced_field(middle);
+      balanced = face_above<A>(c, at).balanced_sum() - 2 * E::balanced_field(middle);
     }
     UNROLL for (int m = 0; m < FLOW; m++)
       h[m] = E::BALANCED ? fma(frozen[m], balanced, h[m] + h[m]) : h[m] + h[m];
@@ -235,8 +267,9 @@ struct Godunov : Primitives<Equation, Weights::GHOST> {
     }
     E::signal(Axis<A>{}, middle, signal);
     const V stiffness = middle.w[0] * signal[1] * signal[1];
-    const V mach = max(sqrt(fastest) / signal[1], 14 * (highest - lowest) / stiffness);
-    const Mask slow = mach < .3;
+    const V mach =
+        max(sqrt(fastest) / signal[1], MACH_PER_PRESSURE * (highest - lowest) / stiffness);
+    const Mask slow = mach < SLOW;
     if (!any(slow)) return;
     UNROLL for (int m = 0; m < FLOW; m++) {
       V difference[WIDTH];

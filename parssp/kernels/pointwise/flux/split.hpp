@@ -8,23 +8,75 @@
 
 namespace parssp {
 
+// First-order reconstruction: a face takes the value of its upwind cell.
+struct Upwind {
+  static constexpr int GHOST = 1;
+
+  template <int M, class Halves>
+  static INLINE void split_faces(Halves halves, double, V* out) {
+    UNROLL for (int m = 0; m < M; m++) {
+      V plus, minus;
+      halves(m, &plus, &minus);
+      out[m] = plus + minus;
+    }
+  }
+};
+
+// A reconstruction is one of the next two around a scalar scheme, such as Upwind or Weno. In
+// `split(axis, middle, halves, epsilon, out)`, halves(m, plus, minus) gives the 2 GHOST - 1 values
+// of each half of a split flux, ordered from upwind to downwind, and out[m] becomes the sum of
+// their values at the face, whose mean state is `middle`.
+template <class Scheme>
+struct Componentwise : Scheme {
+  template <class E, int A, class Halves>
+  static INLINE void split(Axis<A>, const Point<E>&, Halves halves, double epsilon, V* out) {
+    Scheme::template split_faces<E::M>(halves, epsilon, out);
+  }
+};
+
+// Projects with the left eigenvectors of the face's mean state, and back with the right ones.
+template <class Scheme>
+struct Characteristic : Scheme {
+  template <class E, int A, class Halves>
+  static INLINE void split(Axis<A> axis, const Point<E>& middle, Halves halves, double epsilon,
+                           V* out) {
+    constexpr int M = E::M, WIDTH = 2 * Scheme::GHOST - 1;
+    V split[2][M][WIDTH], waves[M];
+    UNROLL for (int m = 0; m < M; m++)
+      halves(m, split[0][m], split[1][m]);
+    UNROLL for (int n = 0; n < WIDTH; n++) {
+      UNROLL for (int half = 0; half < 2; half++) {
+        V vector[M], projected[M];
+        UNROLL for (int m = 0; m < M; m++)
+          vector[m] = split[half][m][n];
+        E::left(axis, middle, vector, projected);
+        UNROLL for (int m = 0; m < M; m++)
+          split[half][m][n] = projected[m];
+      }
+    }
+    auto projected_halves = [&](int m, V* plus, V* minus) LAMBDA {
+      UNROLL for (int n = 0; n < WIDTH; n++) {
+        plus[n] = split[0][m][n];
+        minus[n] = split[1][m][n];
+      }
+    };
+    Scheme::template split_faces<M>(projected_halves, epsilon, waves);
+    E::right(axis, middle, waves, out);
+  }
+};
+
 template <class E, class Reconstruction, bool DOT, bool HYBRID>
 struct Split {
+  static constexpr FluxKind KIND = FluxKind::SPLIT;
   static constexpr int M = E::M, GHOST = Reconstruction::GHOST, WIDTH = 2 * GHOST - 1;
   static constexpr int FLUX = M, SPEED = 2 * M, FIELDS = 2 * M + 1;
   static constexpr bool BALANCED = E::BALANCED && !DOT;
-  using Terms = Operator<E, GHOST, DOT>;
 
   template <int A>
   static INLINE void derive(const Context<E>& c, long at, V* fields) {
     const Point<E> point = c.point(at);
-    if constexpr (DOT) {
-      c.gather(c.rhs, at, fields);
-      E::flux_dot(Axis<A>{}, point, fields, fields + FLUX);
-    } else {
-      E::level(point, fields);
-      E::flux(Axis<A>{}, point, fields + FLUX);
-    }
+    DOT ? c.rate(at, fields) : E::level(point, fields);
+    cell_flux<DOT>(Axis<A>{}, c, at, fields + FLUX);
     fields[SPEED] = max(splat(c.least_speed[A]), E::speed(Axis<A>{}, point));
   }
 
@@ -35,7 +87,8 @@ struct Split {
     UNROLL for (int s = 2 - GHOST; s <= GHOST; s++)
       alpha = max(alpha, get(SPEED, s));
     alpha *= c.dissipation;
-    Point<E> sides[2] = {c.point(at), c.point(at + c.stride[A])};
+    const Face<A, E> face = {c, at};
+    Point<E> sides[2] = {face.point(0), face.point(1)};
     if constexpr (!DOT && !BALANCED) {  // the same numbers, from nearer memory
       UNROLL for (int m = 0; m < M; m++) {
         sides[0].q[m] = get(m, 0);
@@ -65,7 +118,7 @@ struct Split {
       UNROLL for (int n = 0; n <= WIDTH; n++) {
         const int s = n + 1 - GHOST;
         V flux = get(FLUX + m, s), dissipation = alpha * get(m, s);
-        if constexpr (BALANCED) flux -= frozen[m] * Terms::template balanced_field<A>(c, at, s);
+        if constexpr (BALANCED) flux -= frozen[m] * face.balanced_field(s);
         if (n < WIDTH) plus[n] = flux + dissipation;
         if (n > 0) minus[WIDTH - n] = flux - dissipation;
       }
@@ -77,7 +130,7 @@ struct Split {
 
     // 4. Put the balanced part back, with the source's own linear stencil.
     if constexpr (BALANCED) {
-      const V field = Terms::template balanced_face<A>(c, at);
+      const V field = face.balanced_sum();
       UNROLL for (int m = 0; m < M; m++)
         h[m] = fma(frozen[m], field, h[m]);
     }

@@ -8,15 +8,15 @@
 // computed only if a lane needs it.
 #pragma once
 #include "pointwise/flux/godunov.hpp"
-#include "pointwise/riemann/hll.hpp"
 
 namespace parssp {
 
-// A face is strong if a primitive varies in its stencil by more than this share of its scale.
-constexpr double STRONG = .7;
-// Sound waves belong to a vortex if their pressure is less than this share of rho c times their
-// velocity.
-constexpr double VORTICAL = .25;
+// The faces that are strong whatever their data. A background's own jumps do not show in the
+// departures from it.
+template <int A, class E>
+INLINE Mask must_be_strong(const Context<E>& c, long at) {
+  return face_above<A>(c, at).is_beside_slant() | (E::BALANCED ? is_steep<A, 3>(c, at) : Mask{});
+}
 
 // The least speed that a wave counts as having in the damping of smooth data. Shear that runs along
 // a face would otherwise not be damped across it, and in a rotating flow its noise would grow. The
@@ -28,7 +28,7 @@ INLINE V least_damping(const Point<E>& middle, V aspect) {
   E::flow_and_sound(Axis<A>{}, middle, speeds);
   const auto [flow, sound] = speeds;
   constexpr double SHARE = E::D > 2 ? 1 : 2;
-  return .3 * min(flow, E::CURVED ? max(sound, SHARE * aspect * flow) : sound);
+  return SHEAR_DAMPING * min(flow, Metric<E>::ROTATES ? max(sound, SHARE * aspect * flow) : sound);
 }
 
 // The waves at a face, by which the smooth and the weak tier damp the central flux.
@@ -86,14 +86,14 @@ struct Tiers : Strong {
   using E = typename Strong::E;
   using Scheme = typename Strong::Scheme;
   using Strong::FLOW, Strong::FLUX, Strong::M;
+  static constexpr FluxKind KIND = FluxKind::TIERED;
 
   template <int A, class Get>
   static INLINE void face(const Context<E>& c, long at, Get get, V* h) {
     const Point<E> middle = Strong::template middle_of<A>(c, at, get);
     V size[M], fifth[M] = {};
     E::sizes(middle, size);
-    // A background's own jumps do not show in the departures from it.
-    const Mask forced = beside_slant(c, at) | (E::BALANCED ? is_steep<A, 3>(c, at) : Mask{});
+    const Mask forced = must_be_strong<A>(c, at);
     const Mask rough = wanted_lanes(get) & (is_rough<E>(get, size, fifth) | forced);
     Damping<E, A> damping(middle, fifth);
     if (any(rough)) {
@@ -102,7 +102,7 @@ struct Tiers : Strong {
         contact = rough & Strong::template in_contact<A>(get, middle);
         // Where the faces' areas vary, C(f) itself rings at a contact.
         strong &= is_strong<A>(get, middle, damping.speed) | forced |
-                  beside_shock<A>(c, at, middle, STRONG) | (E::CURVED ? contact : Mask{});
+                  beside_shock<A>(c, at, middle, STRONG) | (Metric<E>::ROTATES ? contact : Mask{});
       }
       if (any(strong)) {
         V mixed[M];

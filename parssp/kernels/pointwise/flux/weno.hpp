@@ -1,6 +1,5 @@
 // Weighted essentially non-oscillatory (WENO) reconstruction, of order 3, 5 or 7.
 #pragma once
-#include "cpu/simd.hpp"
 
 namespace parssp {
 

@@ -1,8 +1,14 @@
 // The Riemann solver of Harten, Lax and van Leer (1983), and what the sharper ones share with it.
+//
+// A solver is a function of two states: `solve<A>(lower, upper, out)` takes points that hold
+// primitives, puts the flux along A in `out`, and returns its `Fan`.
 #pragma once
 #include "pointwise/context.hpp"
 
 namespace parssp {
+
+// Keeps the two outer waves apart where nothing moves.
+constexpr double CREEPING = 1e-150;
 
 // One side of a Riemann problem. Its waves lie within `sound` of `velocity`.
 template <class E, int A>
@@ -19,59 +25,35 @@ struct Side {
   }
 };
 
-// The flux of one mean state between the speeds `low` and `high`.
+// Two sides, and the speeds of the outer waves between them. Where the inner waves are not
+// `ordered`, only HLL's flux holds.
 template <class E, int A>
-INLINE void hll_flux(const Side<E, A>& a, const Side<E, A>& b, V low, V high, V* out) {
-  low = min(low, splat(-1e-150));
-  high = max(high, splat(1e-150));
-  const V inverse = 1 / (high - low), of_a = high * inverse, of_b = -low * inverse;
-  const V of_jump = low * high * inverse;
-  UNROLL for (int m = 0; m < E::M; m++)
-    out[m] = fma(of_jump, b.q[m] - a.q[m], of_a * a.flux[m] + of_b * b.flux[m]);
-}
+struct Fan {
+  Side<E, A> a, b;
+  V low, high;
+  Mask ordered = ~Mask{};
 
-// Whether a shock runs along the face: the flow converges across either of its cells, along another
-// axis, by more than a `share` of the sound speed. A solver that keeps contacts lets the rows of
-// such a shock drift apart (the carbuncle of Quirk 1994), so these faces take HLL. It reads one
-// layer of corner ghosts.
-template <int A, class E>
-INLINE Mask beside_shock(const Context<E>& c, long at, const Point<E>& middle, double share = .25) {
-  Mask found = {};
-  for_axes<E::D>([&](auto axis) LAMBDA {
-    if constexpr (axis.value != A) {
-      V signal[2], before[2], after[2];
-      E::signal(axis, middle, signal);
-      UNROLL for (int s = 0; s < 2; s++) {
-        E::cell_signal(axis, c.point(at + s * c.stride[A] - c.stride[axis.value]), before);
-        E::cell_signal(axis, c.point(at + s * c.stride[A] + c.stride[axis.value]), after);
-        found |= before[0] - after[0] > share * signal[1];
-      }
-    }
-  });
-  return found;
-}
-
-// Replaces a sharper solver's flux by HLL beside a shock or a slanted surface, and where its waves
-// are not `ordered`.
-template <int A, class E>
-INLINE void fall_back(const Context<E>& c, long at, const Point<E>& middle, const Side<E, A>& a,
-                      const Side<E, A>& b, V low, V high, Mask ordered, V* out) {
-  const Mask plain = beside_shock<A>(c, at, middle) | beside_slant(c, at) | ~ordered;
-  if (!SELDOM(any(plain))) return;
-  V blunt[E::M];
-  hll_flux(a, b, low, high, blunt);
-  UNROLL for (int m = 0; m < E::M; m++)
-    out[m] = plain ? blunt[m] : out[m];
-}
+  // With S- <= 0 <= S+, H = [S+ f_a - S- f_b + S- S+ (q_b - q_a)] / (S+ - S-).
+  INLINE void hll(V* out) const {
+    const V left = min(low, splat(-CREEPING)), right = max(high, splat(CREEPING));
+    const V inverse = 1 / (right - left), of_a = right * inverse, of_b = -left * inverse;
+    const V of_jump = left * right * inverse;
+    UNROLL for (int m = 0; m < E::M; m++)
+      out[m] = fma(of_jump, b.q[m] - a.q[m], of_a * a.flux[m] + of_b * b.flux[m]);
+  }
+};
 
 struct Hll {
+  static constexpr bool KEEPS_CONTACTS = false;
+
   template <int A, class E>
-  static INLINE void solve(const Context<E>& c, long, const Point<E>& lower, const Point<E>& upper,
-                           const Point<E>&, V* out) {
+  static INLINE Fan<E, A> solve(const Point<E>& lower, const Point<E>& upper, V* out) {
     const Side<E, A> a(lower), b(upper);
-    const V low = min(min(a.velocity - a.sound, b.velocity - b.sound), splat(-c.least_speed[A]));
-    const V high = max(max(a.velocity + a.sound, b.velocity + b.sound), splat(c.least_speed[A]));
-    hll_flux(a, b, low, high, out);
+    const V least = splat(lower.least_speed[A]);
+    const Fan<E, A> fan = {a, b, min(min(a.velocity - a.sound, b.velocity - b.sound), -least),
+                           max(max(a.velocity + a.sound, b.velocity + b.sound), least)};
+    fan.hll(out);
+    return fan;
   }
 };
 

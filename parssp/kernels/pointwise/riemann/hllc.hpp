@@ -10,9 +10,10 @@
 namespace parssp {
 
 struct Hllc {
+  static constexpr bool KEEPS_CONTACTS = true;
+
   template <int A, class E>
-  static INLINE void solve(const Context<E>& c, long at, const Point<E>& lower,
-                           const Point<E>& upper, const Point<E>& middle, V* out) {
+  static INLINE Fan<E, A> solve(const Point<E>& lower, const Point<E>& upper, V* out) {
     constexpr int M = E::M, NORMAL = 1 + A, ENERGY = E::MOMENTA + 1;
     const Side<E, A> a(lower), b(upper);
 
@@ -40,11 +41,10 @@ struct Hllc {
     UNROLL for (int m = 0; m < M; m++)
       out[m] = share * (from_a ? fma(outer, a.q[m], -a.flux[m]) : fma(outer, b.q[m], -b.flux[m]));
     V background[M] = {};
-    if constexpr (E::BALANCED) E::offsets(middle, background);
+    if constexpr (E::BALANCED) E::offsets(lower, background);
     out[NORMAL] = fma(rest, pressure - background[ENERGY], out[NORMAL]);
     out[ENERGY] = fma(rest * pressure, contact, out[ENERGY]);
-
-    fall_back(c, at, middle, a, b, low, high, (low < contact) & (contact < high), out);
+    return {a, b, low, high, (low < contact) & (contact < high)};
   }
 };
 

@@ -9,6 +9,7 @@
 namespace parssp {
 
 struct Hlld {
+  static constexpr bool KEEPS_CONTACTS = true;
   static constexpr int ENERGY = 4, FIELD = 5, PSI = 8;
 
   // The state between a fast wave of speed `outer` and the Alfven wave on its side.
@@ -43,11 +44,10 @@ struct Hlld {
   static INLINE V dot(const V* a, const V* b) { return (a[0] * b[0] + a[1] * b[1]) + a[2] * b[2]; }
 
   template <int A, class E>
-  static INLINE void solve(const Context<E>& c, long at, Point<E> lower, Point<E> upper,
-                           const Point<E>& middle, V* out) {
+  static INLINE Fan<E, A> solve(Point<E> lower, Point<E> upper, V* out) {
     constexpr int M = E::M;
     // 1. The normal field and psi at the face.
-    const V cleaning = E::cleaning_speed(middle), psi_jump = upper.w[PSI] - lower.w[PSI];
+    const V cleaning = E::cleaning_speed(lower), psi_jump = upper.w[PSI] - lower.w[PSI];
     const V normal = .5 * ((lower.w[FIELD + A] + upper.w[FIELD + A]) -
                            (cleaning > 0 ? psi_jump / cleaning : V{}));
     lower.w[PSI] = upper.w[PSI] =
@@ -101,9 +101,7 @@ struct Hlld {
       out[m] = .5 * ((a.flux[m] + b.flux[m]) -
                      fma(abs(contact), inner_b[m] - inner_a[m], outer + alfven));
     }
-
-    const Mask ordered = (low < contact) & (contact < high) & (pressure > 0);
-    fall_back(c, at, middle, a, b, low, high, ordered, out);
+    return {a, b, low, high, (low < contact) & (contact < high) & (pressure > 0)};
   }
 };
 

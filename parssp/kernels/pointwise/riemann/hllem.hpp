@@ -5,26 +5,31 @@
 //     delta_k = 1 - min(lambda_k, 0) / S- - max(lambda_k, 0) / S+
 //
 // Each extreme is taken over both sides, so a wave that changes direction keeps some dissipation.
+// The eigenvectors L and R are those of the mean of the two sides' primitives.
 #pragma once
 #include "pointwise/riemann/hll.hpp"
 
 namespace parssp {
 
 struct Hllem {
+  static constexpr bool KEEPS_CONTACTS = true;
+
   template <int A, class E>
-  static INLINE void solve(const Context<E>& c, long at, const Point<E>& lower,
-                           const Point<E>& upper, const Point<E>& middle, V* out) {
+  static INLINE Fan<E, A> solve(const Point<E>& lower, const Point<E>& upper, V* out) {
     constexpr int M = E::M;
     const Side<E, A> a(lower), b(upper);
-    V speeds[2][M], jump[M], waves[M], kept[M], low = splat(-1e-150), high = splat(1e-150);
+    V speeds[2][M], jump[M], waves[M], kept[M], low = splat(-CREEPING), high = splat(CREEPING);
+    Point<E> middle = lower;
     E::eigenvalues(Axis<A>{}, lower, speeds[0]);
     E::eigenvalues(Axis<A>{}, upper, speeds[1]);
     UNROLL for (int m = 0; m < M; m++) {
       low = min(low, min(speeds[0][m], speeds[1][m]));
       high = max(high, max(speeds[0][m], speeds[1][m]));
       jump[m] = b.q[m] - a.q[m];
+      middle.w[m] = .5 * (lower.w[m] + upper.w[m]);
     }
-    hll_flux(a, b, low, high, out);
+    const Fan<E, A> fan = {a, b, low, high};
+    fan.hll(out);
     E::face_left(Axis<A>{}, middle, jump, waves);
     UNROLL for (int m = 0; m < M; m++) {
       const V backward = min(min(speeds[0][m], speeds[1][m]), V{});
@@ -33,13 +38,13 @@ struct Hllem {
       waves[m] *= max((backward * high + forward * low) - low * high, V{});
     }
     E::face_right(Axis<A>{}, middle, waves, kept);
-    const Mask plain = beside_shock<A>(c, at, middle) | beside_slant(c, at);
     const V inverse = 1 / (high - low);
     UNROLL for (int m = 0; m < M; m++) {
       // Eigenvectors may be singular, as in a vacuum.
       const Mask finite = abs(kept[m]) < HUGE_VAL;
-      out[m] = finite & ~plain ? fma(inverse, kept[m], out[m]) : out[m];
+      out[m] = finite ? fma(inverse, kept[m], out[m]) : out[m];
     }
+    return fan;
   }
 };
 

@@ -3,8 +3,8 @@
 // Solid cells hold NaN. A face whose stencil meets one is computed on a small copy of that stencil,
 // in which every line turns back at the surface, and again in a narrow gap. What lies beyond a turn
 // is the mirror image of the fluid: a vector is reflected about the surface's true normal, or at a
-// no-slip wall the velocity and the temperature about the wall's. The operator that is wrapped sees
-// only that copy, so it needs no change, and a lane far from the body keeps its bits.
+// no-slip wall the velocity and the temperature about the wall's. The later stages see
+// only that copy, so they need no change, and a lane far from the body keeps its bits.
 //
 // Where a line grazes a slip surface, fluid enters through the step's face, and the line's own
 // image would feed a cell with itself, which is unstable in 3D. So the state that is mirrored is a
@@ -14,15 +14,13 @@
 #pragma once
 #include "pointwise/pipeline.hpp"
 
-#define PARSSP_BODIES
-
 namespace parssp {
 
 // The surface where it cuts a grid line, for each lane. boundaries/bodies/solids.py fills the
 // table.
 template <class E>
 struct Surface {
-  static constexpr int SEALED = 0, KIND = 1, VECTOR = 2, SIZE = E::D + 3;
+  static constexpr int WALL = 0, KIND = 1, VECTOR = 2, SIZE = E::D + 3;
   static constexpr double STAIR = 0, SLIP = 1, NO_SLIP = 2;
   V values[SIZE] =
       {};  // the vector is the normal, or the wall's velocity; then comes its temperature
@@ -38,26 +36,22 @@ struct Surface {
   }
 
   // The image of a state or of its rate, behind a slip wall.
-  INLINE void reflect(int axis, const V* q, V* out) const {
+  INLINE void reflect(int axis, const Point<E>& point, const V* q, V* out) const {
+    V arguments[E::M + E::D];
     UNROLL for (int m = 0; m < E::M; m++)
-      out[m] = E::IS_ODD[axis][m] ? -q[m] : q[m];
-    const Mask slanted = values[KIND] == SLIP;
-    UNROLL for (int n = 0; n < E::BODY_VECTOR_COUNT; n++) {
-      V along = {};
-      UNROLL for (int a = 0; a < E::D; a++)
-        along += q[E::BODY_VECTORS[n][a]] * values[VECTOR + a];
-      UNROLL for (int a = 0; a < E::D; a++) {
-        const int m = E::BODY_VECTORS[n][a];
-        out[m] = slanted ? fma(-2 * along, values[VECTOR + a], q[m]) : out[m];
-      }
-    }
+      arguments[m] = q[m];
+    UNROLL for (int a = 0; a < E::D; a++)
+      arguments[E::M + a] = values[VECTOR + a];
+    for_axes<E::D>([&](auto across) LAMBDA {
+      if (across.value == axis) E::mirrored(across, point, arguments, out);
+    });
   }
 
   // The images of a point's state and, with DOT, of its `rate`.
   template <bool DOT>
   INLINE void image(int axis, const Point<E>& point, const V* rate, V (*out)[E::M]) const {
-    reflect(axis, point.q, out[0]);
-    if constexpr (DOT) reflect(axis, rate, out[1]);
+    reflect(axis, point, point.q, out[0]);
+    if constexpr (DOT) reflect(axis, point, rate, out[1]);
     if constexpr (E::NO_SLIP_BODY) {
       V data[E::D + 1 + E::M], stuck[2][E::M];
       UNROLL for (int k = 0; k <= E::D; k++)
@@ -162,8 +156,10 @@ class MirroredStencil {
       state[m][to] = lanes ? image[0][m] : state[m][to];
       if constexpr (DOT) rhs[m][to] = lanes ? image[1][m] : rhs[m][to];
     }
-    V& sealed = point.given[E::SEAL_FIELD];
-    sealed = abs(sealed - surface.values[surface.SEALED]);
+    // The image of a ghost is fluid again.
+    V& behind = point.given[E::WALL_FIELD];
+    const V wall = surface.values[surface.WALL];
+    behind = wall == 0 ? behind : behind == 0 ? wall : V{};
     UNROLL for (int g = 0; g < E::GIVEN; g++)
       if (E::IS_MIRRORED[g]) given[g][to] = lanes ? point.given[g] : given[g][to];
   }
@@ -212,7 +208,7 @@ class MirroredStencil {
     if constexpr (LOW == 0 && A == 0 && E::CLOSED_FIELD >= 0) {
       V& closed = given[E::CLOSED_FIELD][origin];
       for (int side = 0; side < 2; side++)
-        closed = first[side][0] ? surfaces[side].values[Surface<E>::SEALED] : closed;
+        closed = first[side][0] ? surfaces[side].values[Surface<E>::WALL] : closed;
     }
   }
 
@@ -258,80 +254,65 @@ class MirroredStencil {
   }
 };
 
-// ACROSS is how far from its own line a face of Op reads.
-template <class Op, int ACROSS>
-struct Bodies : Op {
-  using E = typename Op::E;
-
-  template <int A, class Get>
-  static INLINE void face(const Context<E>& c, long at, Get get, V* h) {
-    V near[Op::LINES];
-    if (SELDOM(any(E::body(c.place(at)) != 0)) && beside_body<A>(c, at, near)) {
-      UNROLL for (int line = 0; line < Op::LINES; line++)
-        h[line] = near[line];
-    } else {
-      Op::template face<A>(c, at, get, h);
-    }
-  }
+// The first stage of the pipeline P.
+template <class P>
+struct Bodies {
+  using E = typename P::E;
+  static constexpr int M = E::M, LINES = P::LINES, GHOST = P::GHOST;
+  // How far from its own line a face reads.
+  static constexpr int ACROSS = E::CROSS_PARTS > 0 && E::REACH > 1
+                                    ? 2
+                                    : E::VISCOUS || !P::DOT || P::Flux::KIND == FluxKind::COMPACT;
 
   // Twice the fluxes through the faces above `at`; false, if no body affects them.
   template <int A>
+  static INLINE bool face(const Context<E>& c, long at, V* h) {
+    V near[LINES];  // A copy, so that the fluxes of other faces can stay in registers.
+    if (!SELDOM(any(E::body(c.place(at)) != 0)) || !beside_body<A>(c, at, near)) return false;
+    UNROLL for (int line = 0; line < LINES; line++)
+      h[line] = near[line];
+    return true;
+  }
+
+  // `face`, for faces that are near a body.
+  template <int A>
   static NOINLINE bool beside_body(const Context<E>& c, long at, V* h) {
-    using Stencil = MirroredStencil<E, A, Op::WIDEST, ACROSS, Op::DOT>;
+    using Stencil = MirroredStencil<E, A, E::REACH, ACROSS, P::DOT>;
     const Mask wetted = ~(is_solid(c.place(at)) & is_solid(c.place(at + c.stride[A])));
     if (!any(wetted)) {
-      for (int line = 0; line < Op::LINES; line++) h[line] = V{};
+      for (int line = 0; line < LINES; line++) h[line] = V{};
       return true;
     }
     if (!Stencil::meets_body(c, at, wetted)) return false;
     const Stencil stencil(c, at, wetted);
     const Context<E> mirrored = stencil.context();
-    V fields[2 * Op::GHOST][Op::FIELDS + 1];
-    for (int s = 0; s < 2 * Op::GHOST; s++)
-      Op::template derive<A>(mirrored, (s + 1 - Op::GHOST) * mirrored.stride[A], fields[s]);
-    auto get = [&](int field, int s) LAMBDA { return fields[s + Op::GHOST - 1][field]; };
-    Op::template face<A>(mirrored, 0, get, h);
+    V fields[2 * GHOST][P::FIELDS + 1];
+    for (int s = 0; s < 2 * GHOST; s++)
+      P::template derive<A>(mirrored, (s + 1 - GHOST) * mirrored.stride[A], fields[s]);
+    auto get = [&](int field, int s) LAMBDA { return fields[s + GHOST - 1][field]; };
+    P::template from_stencil<A>(mirrored, 0, get, h);
     return true;
   }
 
-  // The limiter's flux sees stair steps.
+  // For the limiter's flux, which sees stair steps: where one of a face's two points is solid, it
+  // becomes the other's mirror image in that face.
   template <int A>
-  static INLINE void first_order(const Context<E>& c, const Point<E>& lower, const Point<E>& upper,
-                                 V* below, V* above) {
-    Op::template first_order<A>(c, or_image<A>(lower, upper), or_image<A>(upper, lower), below,
-                                above);
-    const Mask wall = is_solid(lower) | is_solid(upper);
-    UNROLL for (int m = 0; m < E::M; m++)
-      if (!E::IS_ODD[A][m]) below[m] = wall ? V{} : below[m], above[m] = wall ? V{} : above[m];
-  }
-
-  // A point, or where it is solid the plain mirror image of its neighbour.
-  template <int A>
-  static INLINE Point<E> or_image(Point<E> point, const Point<E>& next) {
-    const Mask solid = is_solid(point);
-    UNROLL for (int m = 0; m < E::M; m++)
-      point.q[m] = solid ? (E::IS_ODD[A][m] ? -next.q[m] : next.q[m]) : point.q[m];
-    UNROLL for (int g = 0; g < E::GIVEN; g++)
-      if (E::IS_MIRRORED[g]) point.given[g] = solid ? next.given[g] : point.given[g];
-    return point;
+  static INLINE void mirror(const Face<A, E>& face, Point<E>& lower, Point<E>& upper) {
+    auto replace = [&](Point<E>& point, const Point<E>& other) LAMBDA {
+      const Mask solid = is_solid(point);
+      V arguments[M + E::D], image[M];
+      UNROLL for (int m = 0; m < M; m++)
+        arguments[m] = other.q[m];
+      face.append_normal(arguments);
+      E::mirrored(Axis<A>{}, other, arguments, image);
+      UNROLL for (int m = 0; m < M; m++)
+        point.q[m] = solid ? image[m] : point.q[m];
+      UNROLL for (int g = 0; g < E::GIVEN; g++)
+        if (E::IS_MIRRORED[g]) point.given[g] = solid ? other.given[g] : point.given[g];
+    };
+    replace(lower, upper);
+    replace(upper, lower);
   }
 };
-
-// The flux of each variable through some faces of bodies, as the fluid sees it. A face is given by
-// its axis and its lower cell.
-template <class Op>
-void fluxes_at_surface(const Context<typename Op::E>& c, long count, const long* axes,
-                       const long* cells, double* out) {
-  constexpr int M = Op::M;
-  FlushToZero flush;
-  for (long n = 0; n < count; n++) {
-    V h[Op::LINES] = {};
-    for_axes<Op::E::D>([&](auto axis) {
-      if (axes[n] == axis.value) Op::template beside_body<axis.value>(c, cells[n], h);
-    });
-    const int first = is_solid(c.place(cells[n]))[0] ? Op::LINES - M : 0;
-    for (int m = 0; m < M; m++) out[n * M + m] = .5 * h[first + m][0];
-  }
-}
 
 }  // namespace parssp

@@ -10,28 +10,13 @@
 // which is the exact Riemann flux of linear acoustics. For Fdot, f'(q) u_t takes the place of f.
 #pragma once
 #include "pointwise/pipeline.hpp"
+#include "pointwise/thresholds.hpp"
 
 namespace parssp {
 
-template <class Op>
-struct Interfaces : Op {
-  using E = typename Op::E;
-  static constexpr int M = E::M, GHOST = Op::GHOST, REACH = Op::WIDEST < 3 ? Op::WIDEST : 3;
-
-  // Whether the face above the cell s is marked.
-  template <int A>
-  static INLINE Mask marked(const Context<E>& c, long at, int s) {
-    return E::mark(Axis<A>{}, c.place(at + s * c.stride[A])) != 0;
-  }
-
-  template <int A, class Get>
-  static INLINE void face(const Context<E>& c, long at, Get get, V* h) {
-    Mask near = {};
-    UNROLL for (int s = 1 - GHOST; s < GHOST; s++)
-      near |= marked<A>(c, at, s);
-    Op::template face<A>(c, at, get, h);
-    if (any(near)) replace<A>(c, at, near, h);
-  }
+template <class E, bool DOT>
+struct Materials {
+  static constexpr int M = E::M, REACH = E::REACH < 3 ? E::REACH : 3;
 
   // The flux at the face from one side, given f there from the far cell `f[0]` to the cell
   // `f[4]`, two past the face, and whether each of the four faces between them is cut.
@@ -56,7 +41,7 @@ struct Interfaces : Op {
     const V tau = (cut[0] ? beta[1] : beta[0]) - (cut[3] ? beta[1] : beta[2]);
     V sum = {}, total = {};
     UNROLL for (int k = 0; k < 3; k++) {
-      const V ratio = tau / (beta[k] + fma(4e-12, size, splat(1e-290)));
+      const V ratio = tau / (beta[k] + fma(4e-12, size, splat(TINY)));
       const V weight = (k == 0 ? 1 : k == 1 ? 6 : 3) * fma(ratio, ratio, splat(1));
       const V used = cut[k] | cut[k + 1] ? V{} : weight;
       sum = fma(used, rise[k], sum);
@@ -80,7 +65,7 @@ struct Interfaces : Op {
   static INLINE Mask solve(V (*matrix)[M], V* x) {
     Mask sound = ~Mask{};
     for (int k = 0; k < M; k++) {
-      sound &= matrix[k][k] > .25;
+      sound &= matrix[k][k] > LEAST_PIVOT;
       for (int row = 0; row < M; row++) {
         if (row == k) continue;
         const V factor = matrix[k][row] / matrix[k][k];
@@ -93,28 +78,28 @@ struct Interfaces : Op {
     return sound;
   }
 
+  // Twice the flux through a face that has a jump in its stencil.
   template <int A>
-  static NOINLINE void replace(const Context<E>& c, long at, Mask near, V* h) {
+  static INLINE void face(const Context<E>& c, long at, V* h) {
     // 1. The flux in the six cells, and on each side of the face.
     V f[6][M] = {}, lower[M], upper[M];
     Mask cut[5] = {};
     for (int s = 1 - REACH; s <= REACH; s++) {
       const long cell = at + s * c.stride[A];
-      if constexpr (Op::DOT) {
-        V rhs[M] = {};
-        if constexpr (Op::WIDEST > 1) c.gather(c.rhs, cell, rhs);
-        E::flux_dot(Axis<A>{}, c.point(cell), rhs, f[s + 2]);
+      if constexpr (DOT && REACH == 1) {  // F has no ghosts.
+        const V still[M] = {};
+        E::flux_dot(Axis<A>{}, c.point(cell), still, f[s + 2]);
       } else {
-        E::flux(Axis<A>{}, c.point(cell), f[s + 2]);
+        cell_flux<DOT>(Axis<A>{}, c, cell, f[s + 2]);
       }
-      if (s < REACH) cut[s + 2] = marked<A>(c, at, s);
+      if (s < REACH) cut[s + 2] = face_above<A>(c, at).is_material_jump(s);
     }
     const Mask reversed[4] = {cut[4], cut[3], cut[2], cut[1]};
     for (int m = 0; m < M; m++) {
       const V below[5] = {f[0][m], f[1][m], f[2][m], f[3][m], f[4][m]};
       const V above[5] = {f[5][m], f[4][m], f[3][m], f[2][m], f[1][m]};
-      lower[m] = Op::DOT ? f[2][m] : from_side(below, cut);
-      upper[m] = Op::DOT ? f[3][m] : from_side(above, reversed);
+      lower[m] = DOT ? f[2][m] : from_side(below, cut);
+      upper[m] = DOT ? f[3][m] : from_side(above, reversed);
     }
 
     // 2. Twice H is lower + upper + x, where (P + M) x = (P - M) (lower - upper).
@@ -138,7 +123,7 @@ struct Interfaces : Op {
     const V spread = max(abs(E::speed(Axis<A>{}, moved[0]) - speeds[0]),
                          abs(E::speed(Axis<A>{}, moved[1]) - speeds[1]));
     if constexpr (M == 1) sound &= cut[2] | ~turns;
-    if constexpr (!Op::DOT)
+    if constexpr (!DOT)
       for (int m = 0; m < M; m++) x[m] -= cut[2] ? V{} : spread * (b.q[m] - a.q[m]);
 
     // 3. P + M is singular where waves leave the jump on both sides. Rusanov's flux opens a fan
@@ -146,14 +131,14 @@ struct Interfaces : Op {
     const V speed = max(speeds[0], speeds[1]);
     for (int m = 0; m < M; m++) {
       V flux = (lower[m] + upper[m]) + x[m];
-      if constexpr (Op::DOT) {
+      if constexpr (DOT) {
         const V wide = central<2>([&](int s) LAMBDA { return f[s + 2][m]; });
         const V beside = cut[1] | cut[3] ? lower[m] + upper[m] : wide;
         flux = cut[2] ? (sound ? flux : V{}) : beside;
       } else {
         flux = sound ? flux : (f[2][m] + f[3][m]) - speed * (b.q[m] - a.q[m]);
       }
-      h[m] = near ? flux : h[m];
+      h[m] = flux;
     }
   }
 };

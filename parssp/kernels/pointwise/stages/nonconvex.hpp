@@ -8,14 +8,13 @@
 
 namespace parssp {
 
-template <class Op>
-struct Nonconvex : Op {
-  using E = typename Op::E;
-  static constexpr int REACH = Op::GHOST < 3 ? Op::GHOST : 3;
+template <class E>
+struct Nonconvex {
+  static constexpr int REACH = E::REACH < 3 ? E::REACH : 3, SAMPLES = 8;
 
-  template <int A, class Get>
-  static INLINE void face(const Context<E>& c, long at, Get get, V* h) {
-    Op::template face<A>(c, at, get, h);
+  // Replaces the numerical flux `h` at such faces.
+  template <int A>
+  static INLINE void face(const Context<E>& c, long at, V* h) {
     auto q = [&](int s) LAMBDA { return c.point(at + s * c.stride[A]).q[0]; };
     Mask rough = ~Mask{};
     if constexpr (REACH == 3) rough = Differences<3>(q).excess(ROUGH) > NOISE * abs(q(0) + q(1));
@@ -45,7 +44,7 @@ struct Nonconvex : Op {
     }
     point = midpoint(c.point(at), c.point(at + c.stride[A]));
     const V speed = max(splat(c.least_speed[A]), E::speed(Axis<A>{}, point));
-    const Mask doubtful = rough & (min(rises, falls) > STRONG * speed) & (violation > 0);
+    const Mask doubtful = rough & (min(rises, falls) > INFLECTED * speed) & (violation > 0);
 
     const V* v = q + REACH - 1;
     const V lower = fma(.5, minmod(v[1] - v[0], v[0] - v[-1]), v[0]);
@@ -57,9 +56,6 @@ struct Nonconvex : Op {
     E::flux(Axis<A>{}, point, flux + 1);
     h[0] = doubtful ? (flux[0] + flux[1]) - c.dissipation * speed * (upper - lower) : h[0];
   }
-
-  static constexpr int SAMPLES = 8;
-  static constexpr double STRONG = .1;
 };
 
 }  // namespace parssp

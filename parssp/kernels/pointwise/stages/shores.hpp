@@ -10,6 +10,7 @@
 // it zero in a lake at rest, whichever kind the cell's other face is.
 #pragma once
 #include "pointwise/pipeline.hpp"
+#include "pointwise/riemann/hll.hpp"
 #include "pointwise/smoothness.hpp"
 
 namespace parssp {
@@ -28,7 +29,7 @@ struct Water {
   // otherwise it would gain speed for as long as it takes to drain, which is for ever.
   INLINE Water toward(const Water& next, const Water& last) const {
     const V rise = next.bed - bed, fall = bed - last.bed;
-    const V half = depth > 1e-2 * max(abs(rise), abs(fall)) ? splat(.5) : V{};
+    const V half = depth > THIN_SHEET * max(abs(rise), abs(fall)) ? splat(.5) : V{};
     const V ahead = next.depth - depth, behind = depth - last.depth;
     const V deeper = half * minmod(ahead, behind);
     const Mask among_water = min(next.depth, last.depth) > E::DRY;
@@ -50,8 +51,8 @@ INLINE void hydrostatic_flux(V g, const Water<E>& cell_a, const Water<E>& a, con
   const V step = b.bed - a.bed;
   const V h_a = max(a.depth - max(step, V{}), V{}), h_b = max(b.depth - max(-step, V{}), V{});
   const V c_a = sqrt(g * h_a), c_b = sqrt(g * h_b), u_a = a.w[NORMAL], u_b = b.w[NORMAL];
-  const V low = min(min(u_a - c_a, u_b - c_b), splat(-1e-150));
-  const V high = max(max(u_a + c_a, u_b + c_b), splat(1e-150));
+  const V low = min(min(u_a - c_a, u_b - c_b), splat(-CREEPING));
+  const V high = max(max(u_a + c_a, u_b + c_b), splat(CREEPING));
   const V inverse = 2 / (high - low), of_a = high * inverse, of_b = -low * inverse;
   // What leaves each side. Neither part draws on a side that is empty. A film's wave speed may be
   // lost in the rounding of its velocity, and its pressure would then push without its mass.
@@ -69,7 +70,6 @@ INLINE void hydrostatic_flux(V g, const Water<E>& cell_a, const Water<E>& a, con
     above[NORMAL] += to_face(cell_b, b) - 2 * p_b;
     // Water that falls from a step speeds up the cell below. With the harmonic mean of the depths,
     // a steady sheet of any depth obeys Bernoulli's law, and a film that drains gains nothing.
-    constexpr double FILM = 1e-6;  // Of the step. The speed of less water must not limit dt.
     const V weight =
         4 * g * (a.depth * b.depth) / (a.depth + b.depth + fma(FILM, abs(step), splat(E::DRY)));
     below[NORMAL] += weight * max(step - a.depth, V{});
@@ -77,44 +77,34 @@ INLINE void hydrostatic_flux(V g, const Water<E>& cell_a, const Water<E>& a, con
   }
 }
 
-template <class Op>
-struct Shores : Op {
-  using E = typename Op::E;
-  static constexpr int M = E::M, LINES = E::BALANCED ? 2 * M : M, WIDEST = Op::WIDEST;
+template <class E, bool DOT>
+struct Shores {
+  static constexpr int M = E::M, LINES = E::BALANCED ? 2 * M : M, REACH = E::REACH;
 
-  // The sources other than the bed's.
-  static INLINE void source(const Context<E>& c, long at, V* out) {
-    if constexpr (Op::DOT) {
-      V rhs[M];
-      c.gather(c.rhs, at, rhs);
-      E::source_dot(c.point(at), rhs, out);
-    } else {
-      E::source(c.point(at), out);
-    }
-  }
-
-  // Whether the face takes the wrapped operator.
+  // Whether the face takes the numerical flux.
   template <int A>
   static INLINE Mask is_wet(const Context<E>& c, long at) {
-    auto bed = [&](int s) LAMBDA { return Op::template balanced_field<A>(c, at, s); };
+    const Face<A, E> face = {c, at};
     V step = splat(E::DRY);
-    UNROLL for (int s = 1 - WIDEST; s < WIDEST; s++)
-      if constexpr (E::BALANCED && !Op::DOT) step = max(step, abs(bed(s + 1) - bed(s)));
-    return is_even<A, WIDEST>(c, at, step);
+    UNROLL for (int s = 1 - REACH; s < REACH; s++)
+      if constexpr (E::BALANCED && !DOT)
+        step = max(step, abs(face.balanced_field(s + 1) - face.balanced_field(s)));
+    return is_even<A, REACH>(c, at, step);
   }
 
-  template <int A, class Get>
-  static INLINE void face(const Context<E>& c, long at, Get get, V* h) {
+  // `flux(h)` gives the numerical flux.
+  template <int A, class Flux>
+  static INLINE void face(const Context<E>& c, long at, Flux flux, V* h) {
     const Mask wet = is_wet<A>(c, at);
     UNROLL for (int line = 0; line < LINES; line++)
       h[line] = V{};
     if (any(wet)) {
-      Op::template face<A>(c, at, get, h);
+      flux(h);
       if constexpr (E::BALANCED) take_in_bed<A>(c, at, h);
     }
     if (!any(~wet)) return;
     V shore[2 * M] = {};
-    if constexpr (!Op::DOT) at_shore<A>(c, at, shore);
+    if constexpr (!DOT) at_shore<A>(c, at, shore);
     UNROLL for (int line = 0; line < LINES; line++)
       h[line] = wet ? h[line] : shore[line];
   }
@@ -122,15 +112,15 @@ struct Shores : Op {
   // Each cell's share of the source -g (h + b) grad(b), and its own pressure g (h^2 - b^2) / 2.
   template <int A>
   static INLINE void take_in_bed(const Context<E>& c, long at, V* h) {
-    const V g = E::gravity(c.place(at)), bed_at_face = Op::template balanced_face<A>(c, at);
+    const Face<A, E> face = {c, at};
+    const V g = E::gravity(face.place(0)), bed_sum = face.balanced_sum();
     UNROLL for (int m = 0; m < M; m++)
       h[M + m] = h[m];
     UNROLL for (int s = 0; s < 2; s++) {
-      const long cell = at + s * c.stride[A];
-      const V depth = c.point(cell).q[0], bed = Op::template balanced_field<A>(c, at, s);
-      const V rise = bed_at_face - 2 * bed;
-      h[s * M + 1 + A] += Op::DOT ? g * load(c.rhs + c.index(0, cell)) * (rise - 2 * depth)
-                                  : g * (depth + bed) * (rise - (depth - bed));
+      const V depth = face.point(s).q[0], bed = face.balanced_field(s), rise = bed_sum - 2 * bed;
+      h[s * M + 1 + A] +=
+          DOT ? g * load(c.rhs + c.index(0, at + s * c.stride[A])) * (rise - 2 * depth)
+              : g * (depth + bed) * (rise - (depth - bed));
     }
   }
 
@@ -139,7 +129,7 @@ struct Shores : Op {
     auto water = [&](int s) LAMBDA { return Water<E>(c.point(at + s * c.stride[A])); };
     const Water<E> a = water(0), b = water(1);
     const V g = E::gravity(c.place(at));
-    if constexpr (WIDEST > 1)
+    if constexpr (REACH > 1)
       hydrostatic_flux<A>(g, a, a.toward(b, water(-1)), b.toward(a, water(2)), b, h, h + M);
     else
       hydrostatic_flux<A>(g, a, a, b, b, h, h + M);
@@ -147,10 +137,9 @@ struct Shores : Op {
 
   // The limiter's first-order flux.
   template <int A>
-  static INLINE void first_order(const Context<E>&, const Point<E>& lower, const Point<E>& upper,
-                                 V* below, V* above) {
+  static INLINE void first_order(const Point<E>& lower, const Point<E>& upper, V* h) {
     const Water<E> a(lower), b(upper);
-    hydrostatic_flux<A>(E::gravity(lower), a, a, b, b, below, above);
+    hydrostatic_flux<A>(E::gravity(lower), a, a, b, b, h, h + M);
   }
 };
 

@@ -16,81 +16,117 @@
 
 namespace parssp {
 
-template <class Op>
-struct Radial : Op {
-  using E = typename Op::E;
-  static constexpr int M = E::M, G = Op::GHOST, LINES = 2 * M, ABOVE = Op::LINES - M;
-  static constexpr int FLUX = Op::FIELDS, PRESSURE = FLUX + M, FIELDS = PRESSURE + 1;
+template <class E, int G, bool DOT>
+struct Symmetry {
+  // The derived fields are the fluxes along x, and the pressure.
+  static constexpr int M = E::M, PRESSURE = M, FIELDS = M + 1;
 
   template <int A>
   static INLINE void derive(const Context<E>& c, long at, V* fields) {
-    Op::template derive<A>(c, at, fields);
     if constexpr (A > 0) {
-      UNROLL for (int f = FLUX; f < FIELDS; f++)
+      UNROLL for (int f = 0; f < FIELDS; f++)
         fields[f] = V{};
-    } else if constexpr (Op::DOT) {
-      V rhs[M];
-      c.gather(c.rhs, at, rhs);
-      E::flux_dot(Axis<0>{}, c.point(at), rhs, fields + FLUX);
-      E::hoop_dot(c.point(at), rhs, fields + PRESSURE);
     } else {
-      E::flux(Axis<0>{}, c.point(at), fields + FLUX);
-      fields[PRESSURE] = E::hoop(c.point(at));
+      cell_flux<DOT>(Axis<0>{}, c, at, fields);
+      if constexpr (DOT) {
+        V rate[M];
+        c.rate(at, rate);
+        E::hoop_dot(c.point(at), rate, fields + PRESSURE);
+      } else {
+        fields[PRESSURE] = E::hoop(c.point(at));
+      }
     }
   }
 
+  // Turns the 2 M planar fluxes `h` into H, as the cells below and above see it.
   template <int A, class Get>
-  static INLINE void face(const Context<E>& c, long at, Get get, V* h) {
-    V planar[Op::LINES];
-    Op::template face<A>(c, at, get, planar);
-    if constexpr (A > 0) {
-      UNROLL for (int m = 0; m < M; m++)
-        h[m] = planar[m], h[M + m] = planar[ABOVE + m];
-    } else {
-      auto area = [&](int s) LAMBDA { return E::area(c.place(at + s * c.stride[0])); };
-      const V here = E::upper_area(c.place(at));
+  static INLINE void weigh(const Context<E>& c, long at, Get get, V* h) {
+    if constexpr (A == 0) {
+      const Face<A, E> face = {c, at};
+      auto area = [&](int s) LAMBDA { return E::area(face.place(s)); };
+      const V here = E::upper_area(face.place(0));
       Mask shore = {};
-      if constexpr (E::MAY_DRY) shore = ~Op::template is_wet<A>(c, at);
-      const Mask front = E::DENSITY < 0 ? Mask{} : at_front<0, Op::WIDEST>(c, at, MARKED);
-      const Mask closed = E::closed(c.place(at)) != 0;
+      if constexpr (E::MAY_DRY) shore = ~Shores<E, DOT>::template is_wet<A>(c, at);
+      const Mask front = E::DENSITY < 0 ? Mask{} : at_front<0, E::REACH>(c, at, MARKED);
+      const Mask closed = E::closed(face.place(0)) != 0;
       const V at_face = central<G>([&](int s) LAMBDA { return get(PRESSURE, s); });
       UNROLL for (int m = 0; m < M; m++) {
         const bool momentum = m == E::RADIAL_MOMENTUM;
         V correction = central<G>([&](int s) LAMBDA {
-          return (area(s) - here) * (get(FLUX + m, s) - (momentum ? get(PRESSURE, s) : V{}));
+          return (area(s) - here) * (get(m, s) - (momentum ? get(PRESSURE, s) : V{}));
         });
         correction = (momentum ? shore : shore | closed) | front ? V{} : correction;
         UNROLL for (int side = 0; side < 2; side++) {
-          const V flux = planar[side * ABOVE + m];
+          V& flux = h[side * M + m];
           const V pressure = shore ? 2 * get(PRESSURE, side) : at_face;
-          h[side * M + m] = momentum
-                                ? fma(here, flux - pressure, correction) / area(side) + pressure
-                                : fma(here, flux, correction) *
-                                      E::per_mean_area(c.place(at + side * c.stride[0]));
+          flux = momentum ? fma(here, flux - pressure, correction) / area(side) + pressure
+                          : fma(here, flux, correction) * E::per_mean_area(face.place(side));
         }
       }
     }
   }
 
+  // The same for the limiter's flux. A cell sees its own pressure in the flux of high order too,
+  // and the two are blended.
   template <int A>
-  static INLINE void first_order(const Context<E>& c, const Point<E>& lower, const Point<E>& upper,
-                                 V* below, V* above) {
-    Op::template first_order<A>(c, lower, upper, below, above);
+  static INLINE void weigh_first_order(const Point<E>& lower, const Point<E>& upper, V* h) {
     if constexpr (A == 0) {
-      if constexpr (E::RADIAL_MOMENTUM >= 0) {
-        below[E::RADIAL_MOMENTUM] -= 2 * E::hoop(lower);
-        above[E::RADIAL_MOMENTUM] -= 2 * E::hoop(upper);
-      }
-      UNROLL for (int m = 0; m < M; m++) {
-        below[m] *= E::upper_area(lower) * E::per_mean_area(lower);
-        above[m] *= E::upper_area(lower) * E::per_mean_area(upper);
-      }
-      // The cell sees its own pressure in the flux of high order too, and the two are blended.
-      if constexpr (E::RADIAL_MOMENTUM >= 0) {
-        below[E::RADIAL_MOMENTUM] += 2 * E::hoop(lower);
-        above[E::RADIAL_MOMENTUM] += 2 * E::hoop(upper);
+      UNROLL for (int line = 0; line < 2 * M; line++) {
+        const Point<E>& cell = line < M ? lower : upper;
+        const V share = E::upper_area(lower) * E::per_mean_area(cell), own = 2 * E::hoop(cell);
+        h[line] = line % M == E::RADIAL_MOMENTUM ? (h[line] - own) * share + own : h[line] * share;
       }
     }
+  }
+
+  // The rule of viscous.hpp is applied to a f_v, and each of a face's two cells sees the result
+  // over its own area.
+  //
+  // The radial momentum is not conserved. With the hoop strain w = m u / r, which is smooth across
+  // the axis, the force on it is the planar one plus m (tau_rr - tau_hoop) / r = 2 mu dw/dr. That
+  // term is shared among the cell's two faces, so that the limiter scales it with the other
+  // stresses.
+  template <int A, class Get>
+  static INLINE void add_viscous(const Context<E>& c, long at, Get get, V* h) {
+    using Planar = Viscous<E, DOT>;
+    V near[M], cells[2][M];
+    Planar::template fluxes<A>(c, at, get, near, cells);
+    const Face<A, E> face = {c, at};
+    const Point<E> places[2] = {face.place(0), face.place(1)};
+    const Mask wall = face.is_wall();
+    UNROLL for (int line = 0; line < 2 * M; line++) {
+      const int side = line / M, m = line % M;
+      if (!E::IS_VISCOUS[m]) continue;
+      if (A > 0 || m == E::RADIAL_MOMENTUM) {
+        h[line] = Planar::extrapolated(near[m], cells[0][m] + cells[1][m], wall, h[line]);
+        if constexpr (A == 0 && E::HOOP_STRAIN >= 0) h[line] -= hoop_force(c, at, get, side);
+      } else {
+        // The two cells' areas differ, so their fluxes would not cancel at a mirror.
+        const V flux = Planar::extrapolated(
+            E::upper_area(places[0]) * near[m],
+            E::area(places[0]) * cells[0][m] + E::area(places[1]) * cells[1][m],
+            wall | (E::closed(places[0]) != 0), V{});
+        h[line] = fma(flux, E::per_mean_area(places[side]), h[line]);
+      }
+    }
+  }
+
+  // Twice 2 mu (w at the face - w in the cell), or its time derivative, for the cell on one side.
+  template <class Get>
+  static INLINE V hoop_force(const Context<E>& c, long at, Get get, int side) {
+    constexpr int VALUES = E::VISCOUS_VALUES;
+    V arguments[1 + DOT][VALUES + 1], force;
+    UNROLL for (int copy = 0; copy <= DOT; copy++) {
+      auto strain = [&](int s) LAMBDA { return get(copy * VALUES + E::HOOP_STRAIN, s); };
+      UNROLL for (int k = 0; k < VALUES; k++)
+        arguments[copy][k] = get(copy * VALUES + k, side);
+      arguments[copy][VALUES] = central<Viscous<E, DOT>::REACH>(strain) - 2 * strain(side);
+    }
+    if constexpr (DOT)
+      E::hoop_force_dot(Axis<0>{}, c.place(at), arguments[0], &force);
+    else
+      E::hoop_force(Axis<0>{}, c.place(at), arguments[0], &force);
+    return force;
   }
 };
 

@@ -1,4 +1,4 @@
-// Tracers, which ride on the flux of mass that the wrapped operator finds, and never change it.
+// Tracers, which ride on the flux of mass that the numerical flux gives, and never change it.
 //
 // With m the mass flux in the cells, Y a fraction, C the central reconstruction and R the linear
 // rise from the upwind cell to the face,
@@ -33,23 +33,20 @@ INLINE void link(const Context<E>& c, V* shares) {
   for (int k = 0; k < E::TRACERS; k++) shares[k] = c.linked[k] ? least : shares[k];
 }
 
-// Of the derived fields of `Op`, the first M are variables and the next M their fluxes. Those of
-// tracers are free for the fractions.
-template <class Op>
-struct Tracers : Op {
-  using E = typename Op::E;
-  static constexpr int M = E::M, COUNT = E::TRACERS, FLOW = M - COUNT, G = Op::GHOST, MASS = M;
+// Of the derived fields of the numerical flux, the first M are variables and the next M their
+// fluxes. Those of tracers are free for the fractions.
+template <class E, int G>
+struct Tracers<E, G, false> {
+  static constexpr int M = E::M, COUNT = E::TRACERS, FLOW = M - COUNT, MASS = M;
 
-  template <int A>
   static INLINE void derive(const Context<E>& c, long at, V* fields) {
-    Op::template derive<A>(c, at, fields);
     UNROLL for (int m = FLOW; m < M; m++)
       fields[m] = fraction(c.point(at), m);
   }
 
+  // Sets the tracers' fluxes among `h`.
   template <int A, class Get>
   static INLINE void face(const Context<E>& c, long at, Get get, V* h) {
-    Op::template face<A>(c, at, get, h);
     const Mask forward = c.dissipation * h[0] > 0;
     V own[COUNT], rise[COUNT], shares[COUNT];
     for (int k = 0; k < COUNT; k++) {
@@ -78,7 +75,6 @@ struct Tracers : Op {
       const V rest =
           central<G>([&](int s) LAMBDA { return (get(MASS, s) - mass) * (get(m, s) - own[k]); });
       h[m] = fma(h[0], fma(share, rise[k], own[k]), front ? V{} : share * rest);
-      if constexpr (Op::LINES > M) h[M + m] = h[m];
     }
   }
 };
@@ -87,14 +83,12 @@ struct Tracers : Op {
 // its fraction's part of the mass's, plus a rest. At a jump the rest stays between its values in
 // the face's two cells. Where the density is steep, mass moves with the fraction of the cell that
 // it leaves.
-template <class Op>
-struct TracersDot : Op {
-  using E = typename Op::E;
-  static constexpr int M = E::M, COUNT = E::TRACERS, FLOW = M - COUNT, G = Op::WIDEST;
+template <class E, int GHOST>
+struct Tracers<E, GHOST, true> {
+  static constexpr int M = E::M, COUNT = E::TRACERS, FLOW = M - COUNT, G = E::REACH;
 
   template <int A, class Get>
   static INLINE void face(const Context<E>& c, long at, Get get, V* h) {
-    Op::template face<A>(c, at, get, h);
     const Point<E> cells[2] = {c.point(at), c.point(at + c.stride[A])};
     const V carrier = cells[0].q[0] + cells[1].q[0];
     const V per_carrier = carrier > E::DRY ? 1 / carrier : V{};
@@ -106,7 +100,7 @@ struct TracersDot : Op {
       const V mean = (cells[0].q[m] + cells[1].q[m]) * per_carrier;
       auto of_mean = [&](int s) LAMBDA { return rest(m, mean, s); };
       near[k] = fma(mean, h[0], central<1>(of_mean));
-      wide[k] = central<Op::GHOST>(of_mean) - central<1>(of_mean);
+      wide[k] = central<GHOST>(of_mean) - central<1>(of_mean);
       const V size = abs(mean) + c.spans[k];
       const Mask jump = front | has_jump<G>(variable_along<A>(c, at, m), size * carrier);
       shares[k] = splat(1);
@@ -125,7 +119,6 @@ struct TracersDot : Op {
         h[m] = steep ? donated : h[m];
       }
       if constexpr (E::MAY_DRY) h[m] = is_even<A, G>(c, at) ? h[m] : V{};
-      if constexpr (Op::LINES > M) h[M + m] = h[m];
     }
   }
 };

@@ -1,0 +1,155 @@
+// All that the kernels may ask of an equation on a grid.
+//
+// Generated source defines `struct Equation : EquationInterface`. It overrides the constants of the
+// features that a case has, and defines their functions. The rest stay deleted, so that a call to
+// one fails to compile, by name.
+//
+// A function fills `out` with M values unless its comment says otherwise. `d` is a further
+// argument, mostly the M values that a linear map is applied to. A name that ends in `_dot` is the
+// time derivative of the function before it, where u_t is `d`.
+#pragma once
+#include "pointwise/context.hpp"
+
+namespace parssp {
+
+// Which `Metric` a grid has.
+enum class Geometry { UNIT, DIAGONAL, FULL };
+
+struct EquationInterface {
+  // Stand-ins for each Axis<A>, and for Point<Equation>.
+  struct AnyAxis;
+  struct AnyPoint;
+#define SCALAR(name) static V name(AnyPoint) = delete
+#define VALUES(name) static void name(AnyPoint, V* out) = delete
+#define MAP(name) static void name(AnyPoint, const V* d, V* out) = delete
+#define AXIS_SCALAR(name) static V name(AnyAxis, AnyPoint) = delete
+#define AXIS_VALUES(name) static void name(AnyAxis, AnyPoint, V* out) = delete
+#define AXIS_MAP(name) static void name(AnyAxis, AnyPoint, const V* d, V* out) = delete
+
+  // ---- Every equation
+  static constexpr int D = 1, M = 1;              // axes and variables
+  static constexpr int GIVEN = 0, CONSTANTS = 0;  // entries of a point's `given` and `parameters`
+  static constexpr int TRACERS = 0;               // the last variables: the first, times a fraction
+  static constexpr double DRY = 0;                // a carrier of at most this density is empty
+  static constexpr int BOUNDS = 0;
+  static constexpr bool STRICT[1] = {};  // per bound, whether it must stay above zero
+  VALUES(bounds);                        // BOUNDS values, of which none may be negative
+  VALUES(slacks);                        // the part of each that is room for rounding
+  VALUES(forgiven);  // the state, put back inside the bounds that it misses by rounding
+
+  // ---- Fluxes and sources
+  static constexpr bool HAS_FLUX = false, HAS_SOURCE = false;
+  static constexpr bool MAY_BE_FAST = false;  // whether the source may outrun the step
+  AXIS_VALUES(flux);
+  AXIS_MAP(flux_dot);
+  AXIS_MAP(jacobian);  // f'(q)
+  AXIS_SCALAR(speed);  // a bound on its eigenvalues
+  AXIS_MAP(left);      // its eigenvectors
+  AXIS_MAP(right);
+  VALUES(source);  // and then whether it is too fast for the step
+  MAP(source_dot);
+
+  // ---- A source that the flux balances at rest: the sum of `balance` times the field's gradient
+  static constexpr bool BALANCED = false;
+  SCALAR(balanced_field);
+  AXIS_VALUES(balance);
+  VALUES(level);    // what the split flux dissipates in place of the state
+  VALUES(offsets);  // at rest, the primitives less these are uniform
+
+  // ---- The scheme
+  static constexpr int REACH = 1;                // the cells that F reads on each side of a face
+  static constexpr bool LIMITED = false;         // whether the positivity limiter is built
+  static constexpr bool GUARDS_SPEED = false;    // whether it holds back nearly empty cells too
+  static constexpr bool LIMITS_FDOT = false;     // whether the centred Fdot is limited at fronts
+  static constexpr bool SHARES_WEIGHTS = false;  // whether split components follow the density
+  static constexpr bool DROPS_FAINT = false;     // whether a gas's faint momenta become zero
+
+  // ---- What the variables are. A place is -1 if there is none.
+  static constexpr int DENSITY = -1;              // among the conserved variables
+  static constexpr int PRIMITIVE_DENSITY = -1;    // among the primitives
+  static constexpr int PRESSURE = -1;             // likewise
+  static constexpr int MOMENTA = 0;               // how many follow a gas's density
+  static constexpr bool SENSED[1] = {};           // per variable, whether it can be rough
+  static constexpr bool STEEPENS[1][1] = {};      // per axis and primitive: can it show a shock?
+  static constexpr bool SOUND_PAIR = false;       // whether the outermost waves are sound
+  static constexpr bool CARRIES_DENSITY = false;  // whether there are contacts
+  static constexpr bool MAGNETIC = false;         // MHD with cleaning
+  static constexpr bool MAY_DRY = false;          // shallow water
+  static constexpr bool NONCONVEX = false;        // a scalar's flux may have an inflection
+  static constexpr bool MATERIALS = false;        // a coefficient of the flux may jump
+  VALUES(per_density);                            // dq/drho at a fixed velocity and pressure
+  VALUES(primitives);
+  SCALAR(gravity);         // of shallow water
+  SCALAR(cleaning_speed);  // of MHD
+  AXIS_SCALAR(mark);       // nonzero if a coefficient jumps at the cell's upper face
+
+  // ---- Riemann solvers. After the first two, these read a point's primitives, and not its state.
+  VALUES(departures);        // the primitives less their offsets
+  AXIS_VALUES(cell_signal);  // as `signal`
+  VALUES(conserved);
+  VALUES(face_bounds);  // as `bounds`
+  AXIS_VALUES(face_flux);
+  AXIS_VALUES(face_balance);
+  VALUES(sizes);                // against which changes count as small; split fluxes read the state
+  VALUES(per_weak_change);      // one over a change that alters the waves themselves
+  AXIS_VALUES(signal);          // two values: the flow's velocity, and its waves' speed against it
+  AXIS_VALUES(flow_and_sound);  // two values: the speeds of the flow along the face, and of sound
+  AXIS_VALUES(eigenvalues);
+  AXIS_MAP(to_waves);  // from a change of the primitives
+  AXIS_MAP(from_waves);
+  AXIS_MAP(state_from_waves);
+  AXIS_MAP(face_left);  // as `left`, in the order of `eigenvalues`
+  AXIS_MAP(face_right);
+
+  // ---- The viscous flux: see stages/viscous.hpp
+  static constexpr bool VISCOUS = false;
+  static constexpr int VISCOUS_VALUES = 0, VISCOUS_PARTS = 0, CROSS_PARTS = 0;
+  static constexpr int TEMPERATURE = -1;           // its place among the values
+  static constexpr bool IS_VISCOUS[1] = {};        // per variable, whether it has such a flux
+  static constexpr bool IS_COEFFICIENT[1] = {};    // per value, whether the law reads it
+  static constexpr bool IN_PART[1][1][1][1] = {};  // per axis, where `viscous_weights` is not zero
+  SCALAR(diffusivity);
+  VALUES(viscous_values);  // VISCOUS_VALUES of them
+  MAP(viscous_values_dot);
+  AXIS_VALUES(viscous_weights);  // (part, x y z, value): the weight of a derivative in a part
+  AXIS_MAP(viscous_law);         // `d` holds the values and the parts
+  AXIS_MAP(viscous_law_dot);     // and then their time derivatives
+
+  // ---- The grid: see metric.hpp
+  static constexpr Geometry GEOMETRY = Geometry::UNIT;
+  static constexpr bool STRETCHED[3] = {};
+  static constexpr bool LOCAL_SPEEDS = false;  // whether a speed counts against its own cell
+  static constexpr int VECTOR_COUNT = 0;       // the vectors that rotate with a face
+  static constexpr int VECTORS[1][1] = {};     // the places of their components
+  static constexpr bool ISOTROPIC = false;     // whether it looks the same in every frame
+  AXIS_SCALAR(per_width);
+  AXIS_SCALAR(gap);
+  AXIS_VALUES(cell_vector);  // D values
+  MAP(speed_along);          // one value: `speed` for the flux along the vector `d`
+
+  // ---- Walls: see face.hpp. `d` holds M values and then the wall's unit normal.
+  static constexpr bool WALLS = false;  // whether some ghosts are no exact mirror image
+  SCALAR(wall_kind);                    // of the wall that a cell lies behind
+  AXIS_MAP(through_wall);               // what a wall passes of a flux
+  AXIS_MAP(mirrored);                   // the image of a state
+
+  // ---- Bodies: see stages/bodies.hpp
+  static constexpr bool BODIES = false, NO_SLIP_BODY = false;
+  static constexpr int BODY_FIELD = -1, WALL_FIELD = -1, CLOSED_FIELD = -1;  // among `given`
+  static constexpr bool IS_MIRRORED[1] = {};  // per given field, whether an image copies it
+  SCALAR(body);
+  MAP(no_slip_image);
+  MAP(no_slip_image_dot);
+
+  // ---- Symmetry: see stages/symmetry.hpp
+  static constexpr bool SYMMETRIC = false;
+
+#undef SCALAR
+#undef VALUES
+#undef MAP
+#undef AXIS_SCALAR
+#undef AXIS_VALUES
+#undef AXIS_MAP
+};
+
+}  // namespace parssp
