@@ -94,11 +94,15 @@ struct Godunov : Primitives<Equation, Weights::GHOST> {
     if (!SELDOM(any(excess > 0))) return V{};
     // The shock's own wave runs toward the side with the lower impedance. The opposite one turns
     // round in any strong shock, however fast.
-    V drop = before[1] - after[1];
+    // Equal impedances, as in a mirror image, allow both, so rounding must not decide between them.
+    V lower = before[1], upper = after[1];
     if constexpr (constexpr int DENSITY = E::PRIMITIVE_DENSITY; DENSITY >= 0)
-      drop = cells[0].w[DENSITY] * before[1] - cells[1].w[DENSITY] * after[1];
-    const Mask rightward = (before[0] + before[1] > 0) & (after[0] + after[1] < 0) & (drop >= 0);
-    const Mask leftward = (before[0] - before[1] > 0) & (after[0] - after[1] < 0) & (drop <= 0);
+      lower *= cells[0].w[DENSITY], upper *= cells[1].w[DENSITY];
+    constexpr double ALIKE = 1 - 100 * NOISE;
+    const Mask rightward =
+        (before[0] + before[1] > 0) & (after[0] + after[1] < 0) & (lower >= ALIKE * upper);
+    const Mask leftward =
+        (before[0] - before[1] > 0) & (after[0] - after[1] < 0) & (upper >= ALIKE * lower);
     const Mask turns = rightward | leftward;
     return turns & (excess > 0) ? min(excess / face[1], splat(MOST_FLATTENED)) : V{};
   }
