@@ -13,7 +13,9 @@ Array = NDArray[np.float64]
 LINE = 8
 """Doubles per cache line and per widest vector."""
 _PAGE = 512
-_MARGIN = 4 * LINE  # Whole vectors read a little past the first and last row.
+"""Doubles per page of memory. Addresses a whole number of pages apart can pass for each other."""
+_MARGIN = 4 * LINE
+"""Spare doubles round a register: whole vectors read a little past its first and last row."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,7 @@ class Layout:
         return components * self.strides[-1] + 2 * _MARGIN + _PAGE
 
     def offset(self, cell: Sequence[int]) -> int:
+        """The doubles from the block's first cell to another, whose indices run x first."""
         return sum(index * stride for index, stride in zip(cell, self.strides, strict=False))
 
 
@@ -81,6 +84,7 @@ class Pool:
         return Register(self._layout, self._components, self.allocated)
 
     def give(self, register: Register) -> None:
+        """Take back a register that is no longer needed."""
         self._free.append(register)
 
 

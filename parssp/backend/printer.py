@@ -116,7 +116,7 @@ def _is_small_multiple_of_half(node: Expr) -> bool:
 
 
 def _is_small_multiple_of_third(node: Expr) -> bool:
-    """Up to rounding, since differentiation subtracts 1 from an exponent."""
+    """Whether an exponent is in thirds, up to the rounding that differentiation leaves in it."""
     thirds = 3 * node.value
     small = node.op == "number" and abs(thirds) <= _LARGEST_UNROLLED_POWER
     return small and math.isclose(thirds, round(thirds), rel_tol=1e-15)

@@ -15,6 +15,7 @@ from parssp.backend.memory import LINE
 LEAST_CELLS = 4096
 """A thread is woken only for so many cells."""
 _MOST_SHARES_PER_THREAD = 4
+"""In 1D and 2D. More would even out the work better, but each cut repeats some of it."""
 
 
 def shares(
@@ -27,7 +28,7 @@ def shares(
     axis, unit = (0, LINE) if len(box) == 1 else (1, 1)
     span = box[axis]
     each = -(-len(span) // (threads * tile_rows * unit))
-    # In 3D the sweep is cut into tiles anyway; otherwise each cut repeats some work.
+    # In 3D the sweep is cut into tiles anyway.
     count = threads * (each if len(box) == 3 else min(each, _MOST_SHARES_PER_THREAD))
     cuts = [span.start + len(span) * n // count // unit * unit for n in range(count)]
     parts = (range(*ends) for ends in pairwise([*cuts, span.stop]))

@@ -71,8 +71,6 @@ class Condition:
     imposed: Mapping[int, Expr | None] | None = None
     """By index, the primitives that it does not copy, in position, `CENTRE` and time. A value is
     None if it follows the flow in a way that no range of data can bound. See `entering`."""
-    dependence: Sequence[float] | None = None
-    """For preconditioners, per variable: the first ghost's slope in the last cell, as a sign."""
     requirements: tuple[tuple[Expr, str], ...] = ()
     """Conditions in position and time that must hold at the start, and what to say if not."""
     wall_kind = WallKind.SLIP
@@ -100,7 +98,7 @@ class Condition:
 
     @property
     def entering(self) -> Mapping[int, Expr | None]:
-        """`imposed`. A kind that has a `ghost` and does not say may bring in anything."""
+        """What it brings in, as in `imposed`. A `ghost` that does not say may bring in anything."""
         if self.imposed is not None:
             return self.imposed
         return dict.fromkeys(range(len(self.ghost or ())))

@@ -57,11 +57,6 @@ class Custom(Condition):
         sound = face.admissible(written)
         self.ghost = either(sound, written.state, into_ghost(face, last))
         self.watched = (sound,)
-        slopes = (
-            derivative([value], {a: ONE, b: ONE})[0]
-            for value, a, b in zip(written.state, image.state, last.state, strict=True)
-        )
-        self.dependence = [_sign(slope) for slope in slopes]
         self._count_speed(Cell(self.ghost, image.place))
 
     def _datum(self, index: int, ghost: Expr) -> Expr | None:
@@ -100,8 +95,3 @@ class Custom(Condition):
     def symptoms(self, watched: Array, *, settled: bool) -> list[Symptom]:
         text = "the custom ghosts are not an admissible state, so the last cell is copied there"
         return [Symptom(text, watched[0] == 0, share=0)]
-
-
-def _sign(slope: Expr) -> float:
-    """The nearest of -1, 0 and 1; a slope that varies counts as 1."""
-    return max(-1, min(round(slope.value), 1)) if slope.op == "number" else 1

@@ -70,11 +70,10 @@ class GhostFiller:
 
     def images(self, box: Sequence[slice]) -> list[Array]:
         """Per axis, over a box of the padded array, -1 behind a side that is all wall, or 1."""
+        axes = zip(self._boundaries.sides, self._behind(box), strict=True)
         return [
-            np.where(lower.is_mirror & behind[0] | upper.is_mirror & behind[1], -1.0, 1.0)
-            for (lower, upper), behind in zip(
-                self._boundaries.sides, self._behind(box), strict=True
-            )
+            np.where(lower.is_mirror & below | upper.is_mirror & above, -1.0, 1.0)
+            for (lower, upper), (below, above) in axes
         ]
 
     def wall_kinds(self, box: Sequence[slice]) -> Array:
@@ -87,11 +86,8 @@ class GhostFiller:
         kinds = np.zeros([*map(len, cells[::-1])])
         for condition, where in boundaries.patches():
             axis, side = condition.face.axis, condition.face.side
-            if (
-                condition.is_wall
-                and boundaries.sides[axis][side].sealed
-                and behind[axis][side].any()
-            ):
+            sealed = condition.is_wall and boundaries.sides[axis][side].sealed
+            if sealed and behind[axis][side].any():
                 holds = condition.face.holds(where, boundaries.originals(cells))
                 np.copyto(kinds, condition.wall_kind, where=holds & behind[axis][side])
         return kinds
@@ -105,7 +101,8 @@ class GhostFiller:
         """What fills the ghosts of a state; or, once those are filled, of its u_t, `rhs`."""
 
         def rules(axis: int, side: int) -> list[Action]:
-            return [a for rule in self._on(axis, side) for a in rule.actions(state, rhs, moment)]
+            here = (rule for rule in self.rules if rule.side == (axis, side))
+            return [action for rule in here for action in rule.actions(state, rhs, moment)]
 
         return (self._rhs_halo if rhs else self._halo).exchange(rhs or state, rules)
 
@@ -118,18 +115,6 @@ class GhostFiller:
         exchange, moment = self._once[key]
         moment.set(stage.when)
         return exchange
-
-    def _on(self, axis: int, side: int) -> list[GhostRule]:
-        faces = ((rule, rule.condition.face) for rule in self.rules)
-        return [rule for rule, face in faces if (face.axis, face.side) == (axis, side)]
-
-    def fill_dependence(self, labels: Register) -> None:
-        """Give each ghost the label of the value that it follows, with its sign, or else 0."""
-        exchange = self._halo.exchange(
-            labels, lambda *side: [partial(r.fill_dependence, labels) for r in self._on(*side)]
-        )
-        exchange.start()
-        exchange.finish()
 
     def speeds(self, state: Register, time: float, least: list[float]) -> list[float]:
         """Per axis, `least` or the largest speed that this block's sides bring in.

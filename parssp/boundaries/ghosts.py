@@ -41,7 +41,9 @@ class Ghosts:
         values[NARROWEST] = np.array(face.equation.flow.narrowest)
         values[LAYER] = np.arange(1.0, self.width + 1)[:: face.outward].reshape(-1, *[1] * axis)
         values[OWNED] = np.ones((1,) * mesh.dimensions)
-        indices = broadcasting([np.arange(p.start, p.stop) - self.width for p in self.box[::-1]])
+        indices = broadcasting(
+            [np.arange(p.start, p.stop, 1.0) - self.width for p in self.box[::-1]]
+        )
         for other, (index, own) in enumerate(zip(indices, self.block, strict=True)):
             inside = (index >= 0) & (index < len(own))
             if other != axis and not inside.all():

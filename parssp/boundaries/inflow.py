@@ -46,7 +46,6 @@ class Inflow(Condition):
             replace(bound, value=face.at([bound.value], cell)[0]) for bound in equation.bounds
         )
         self.ghost = into_ghost(face, cell)
-        self.dependence = [0.0 for _ in indices]
         self.speeds = face.at(equation.wave_speed, cell)
         if self._source.steady and equation.flux and len(indices) > 1:
             last = face.inside(1)

@@ -56,7 +56,6 @@ class NoSlip(Condition):
             (temperature,) = face.at([equation.quantities["T"]], image)
             primitives[gas.density] *= temperature / reflected_temperature(temperature, wall["T"])
         self.ghost = face.conserved(primitives, image.place)
-        self.dependence = [-1.0 if m in gas.momenta else 1.0 for m in range(len(primitives))]
         if "T" in wall:
             self._count_speed(Cell(self.ghost, image.place))
 

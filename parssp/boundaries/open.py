@@ -52,7 +52,6 @@ class Open(Condition):
         as_given = self._imposed(face.primitives(at_face), data, last.place)
         ghost = Cell(into_ghost(face, Cell(imposed, face.place)), face.coefficients)
         self.ghost, refused = self._unless_let_go(ghost, last, into_ghost(face, last))
-        self.dependence = [float(m not in self._replaced.values()) for m in range(len(imposed))]
         self.watched = (refused,)
         self._count_speed(Cell(self.ghost, face.coefficients))
         if equation.flux:

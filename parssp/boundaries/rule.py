@@ -67,6 +67,7 @@ class GhostRule:
         library: Library,
     ) -> None:
         self.condition, self._formulas, self._ghosts = condition, formulas, ghosts
+        self.side = condition.face.axis, condition.face.side
         self._library, (self._where,) = library, formulas["where"].exprs
         self._fixed = fixed
         self._data = StageData(formulas, fixed, len(ghosts.box), library)
@@ -113,14 +114,6 @@ class GhostRule:
         outputs = self._ghosts.variables((rhs or state).padded)
         return [*formula.on(inputs, outputs, self._fixed, self._active)]
 
-    def fill_dependence(self, labels: Register) -> None:
-        """Give the ghosts the last cell's labels, times the condition's `dependence`."""
-        self._set_time(0.0)
-        last, ghosts = (self._ghosts.variables(labels.padded, depth) for depth in (1, None))
-        for m, (label, ghost) in enumerate(zip(last, ghosts, strict=True)):
-            sign = self.condition.dependence[m] if self.condition.dependence else 1.0
-            np.copyto(ghost, sign * label, where=self._active != 0)
-
     def speeds(self, state: Register, time: float) -> list[float]:
         """Per axis, the largest of the condition's `speeds`. No ghosts need be filled."""
         if not self._speeds or self._formulas["speeds"].varies:
@@ -140,7 +133,7 @@ class GhostRule:
         return Program(self._library, actions), out.reshape(len(out), -1)
 
     def states(self, state: Register, time: float) -> Array:
-        """The states that it would put in the ghosts, as (variable, point)."""
+        """The states that the rule would put in the ghosts, with axes (variable, point)."""
         self._set_time(time)
         formulas, inputs = self._formulas, self._inputs(state)
         return self._at_points(formulas["ghost"].exprs, inputs, time, *formulas["counts"].exprs)
@@ -154,9 +147,8 @@ class GhostRule:
             where = apply("and", self._where, OWNED)
             good, *points = self._at_points([holds, *position], {}, time, where)
             if not good.all():
-                raise InputError(
-                    f"{face.key}: at {place(points, (int(good.argmin()),))}, {message}"
-                )
+                point = place(points, (int(good.argmin()),))
+                raise InputError(f"{face.key}: at {point}, {message}")
 
     def symptoms(self, state: Register, time: float, *, settled: bool) -> list[Symptom]:
         """What the condition finds wrong with the flow next to it, or with its own data."""

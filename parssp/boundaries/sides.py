@@ -17,7 +17,6 @@ from parssp.boundaries.face import (
     CENTRE,
     DEEPEST,
     IMAGE,
-    LAYER,
     NORMALS,
     SHARES,
     BoundaryFace,
@@ -27,12 +26,10 @@ from parssp.boundaries.face import (
 from parssp.boundaries.rule import rule_formulas
 from parssp.boundaries.table import KINDS, Boundary, Side
 from parssp.errors import InputError
-from parssp.expressions import Expr, apply, evaluate, parse, symbols, walk
-from parssp.expressions.operations import Opaque
-from parssp.expressions.parts import largest_parts
+from parssp.expressions import Expr, apply, parse, symbols
 from parssp.grid.geometry import AXES, Cells, Mesh, along
 from parssp.grid.halo import Copying, Ends, original
-from parssp.physics.model import FASTEST, POSITION, TIME, Array, Equation
+from parssp.physics.model import FASTEST, TIME, Equation
 from parssp.physics.rotation import facing
 from parssp.physics.symmetry import has_only_scalars
 
@@ -55,34 +52,6 @@ class Patch(NamedTuple):
         face, used = self.condition.face, symbols(self.condition.ghost or ())
         depths = range(1, DEEPEST + 1)
         return max((n for n in depths if not used.isdisjoint(face.inside(n).state)), default=1)
-
-
-class Signals:
-    """The largest parts of a side's formulas, `exprs`, that depend on time and not on the flow."""
-
-    def __init__(self, face: BoundaryFace, exprs: Sequence[Expr]) -> None:
-        self._face = face
-        known = {*POSITION, TIME, *face.point(CENTRE), LAYER, *face.equation.parameter_values()}
-        parts = largest_parts(exprs, symbols(exprs) - known)
-        self.exprs = [part for part in parts if TIME in symbols([part])]
-        self._calls_python = any(isinstance(node.op, Opaque) for node in walk(self.exprs))
-
-    def __call__(self, position: Sequence[Array], times: Array) -> Array:
-        """The signals at a list of points on the side, with axes (signal, time, point)."""
-        if not self._calls_python:
-            return self._at(position, times[:, None])
-        points = len(position[0])
-        return np.stack([self._at(position, time).reshape(-1, points) for time in times], axis=1)
-
-    def _at(self, position: Sequence[Array], time: Array) -> Array:
-        return np.array(evaluate(self.exprs, self.scope(position) | {TIME: time}))
-
-    def scope(self, position: Sequence[Array]) -> dict[Expr, Array]:
-        """The values of the symbols other than time."""
-        values = {name: v[:, None] for name, v in self._face.equation.parameter_values().items()}
-        values |= dict(zip(POSITION, position, strict=False))
-        values |= dict(zip(self._face.point(CENTRE), position, strict=True))
-        return values | {LAYER: np.ones(1)}
 
 
 def _copying(side: Side) -> Copying:
@@ -157,12 +126,6 @@ class SideConditions:
         """
         return any(kind.is_wall and kind.ghost is not None for kind, _ in self.patches)
 
-    def signals(self) -> Signals:
-        exprs: list[Expr] = []
-        for condition, where in self.patches:
-            exprs += [where, *condition.data, *(condition.ghost or ())]
-        return Signals(self.patches[0].condition.face, exprs)
-
 
 class Boundaries:
     """All sides of the grid, and the bodies in it. `sides` has a pair for each axis, x first."""
@@ -212,19 +175,16 @@ class Boundaries:
         conditions too, unless its side `lies_outside`.
         """
         lines: list[Sequence[int]] = []
-        for span, count, ends, sides in zip(
-            cells, self.mesh.cells, self.ends, self.sides, strict=True
-        ):
-            lines.append(
-                span
-                if span.start >= 0 and span.stop <= count
-                else [
-                    n
-                    if 0 <= n < count or sides[n > 0].lies_outside
-                    else original(n, count, ends)[0]
-                    for n in span
-                ]
+        for axis, span in enumerate(cells):
+            count, ends, sides = self.mesh.cells[axis], self.ends[axis], self.sides[axis]
+            ghosts = (
+                *range(span.start, min(span.stop, 0)),
+                *range(max(span.start, count), span.stop),
             )
+            copied = {
+                n: original(n, count, ends)[0] for n in ghosts if not sides[n > 0].lies_outside
+            }
+            lines.append([copied.get(n, n) for n in span] if copied else span)
         return lines
 
     def check_sample(self, time: float) -> None:
@@ -266,13 +226,3 @@ class Boundaries:
     def sealed(self) -> bool:
         """Whether the kernels must stop the flux through a wall: see `GhostFiller.solid`."""
         return any(side.sealed for pair in self.sides for side in pair)
-
-    @property
-    def timed(self) -> list[tuple[int, int, Signals]]:
-        """The axis, the end and the signals of each side that depends on time."""
-        return [
-            (axis, end, signals)
-            for axis, pair in enumerate(self.sides)
-            for end, side in enumerate(pair)
-            if (signals := side.signals()).exprs
-        ]

@@ -110,6 +110,7 @@ class StageData:
             weights = map(Setting, self._weights, _weights(series, degree, derivative))
             return [*self._sampled.unless_held([start, dt, degree], [*step, *sample]), *weights]
 
+        key: list[Array | float]
         if any(series[1:]):
             key = [time, start, dt, self._series.setdefault(series, len(self._series) + 1)]
             values = [*weighted(derivative=False), now, *expand]

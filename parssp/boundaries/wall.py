@@ -70,7 +70,6 @@ class Wall(Condition):
             _require_vectors(face)
         # An exact mirror needs only the copy, and the kernels have no rule for a wall that moves.
         if face.curved or (ghost != image.state and not face.moving):
-            self.dependence = equation.wall[face.axis]
             self.ghost = mirrored(equation, face.axis, ghost, face.normal if face.curved else None)
 
 

@@ -74,5 +74,5 @@ def entering(entries: Array) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
 
 
 def waves(count: int) -> str:
-    """For messages: that so many waves enter."""
+    """The words that say in a message that so many waves enter."""
     return "1 wave enters" if count == 1 else f"{count} waves enter"

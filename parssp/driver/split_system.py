@@ -1,10 +1,9 @@
 """The system as a stepper sees it in a step whose local source is integrated cell by cell."""
 
-from time import perf_counter
-
 from parssp.backend.memory import Register
 from parssp.backend.split_source import SplitSourceKernels
 from parssp.driver.system import GridSystem
+from parssp.stepping.clock import SLACK
 from parssp.stepping.system import SOURCE, Check, Stage, StageError, StageTerms
 
 _TOLERANCE, _INNER_TOLERANCE = 1e-4, 1e-3
@@ -56,20 +55,16 @@ class SplitSystem:
         system.check_and_limit(result, check, terms)
         if terms is None:
             return
-        began, time = perf_counter(), result.when.time
-        added = self._kernels.add(
-            (result.values, time),
-            self._gain(result.values),
-            [(w, self._gains[at.values]) for w, at in terms.base if at.values in self._gains],
-            [(at.values, at.when.time, weight) for at, _, weight, _ in terms.evaluations],
-            _TOLERANCE
-            if time >= result.when.start + result.when.dt * (1 - 1e-9)
-            else _INNER_TOLERANCE,
-        )
-        operator.report.failed = float(not added)
-        if check == Check.SPEEDS:
-            operator.inspect(result.values, check, time)
-        operator.domain.seconds["solves"] += perf_counter() - began
+        time, start, dt, _ = result.when
+        gains = [(w, self._gains[at.values]) for w, at in terms.base if at.values in self._gains]
+        fluxes = [(at.values, at.when.time, weight) for at, _, weight, _ in terms.evaluations]
+        tolerance = _TOLERANCE if time >= start + dt * (1 - SLACK) else _INNER_TOLERANCE
+        with system.timing("solves"):
+            gain = self._gain(result.values)
+            added = self._kernels.add((result.values, time), gain, gains, fluxes, tolerance)
+            operator.report.failed = float(not added)
+            if check == Check.SPEEDS:
+                operator.inspect(result.values, check, time)
         if system.failed():
             cause = system.fault(result) or "a cell's substeps do not reach the end of the step"
             raise StageError(cause, SOURCE)

@@ -1,6 +1,7 @@
 """The semi-discrete system on a grid, as a stepper sees it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from time import perf_counter
 
 from mpi4py import MPI
@@ -17,10 +18,11 @@ from parssp.spatial.operator import Operator
 from parssp.stepping.system import Check, FastSource, Stage, StageError, StageTerms, StageTime, Sum
 
 StageHook = Callable[[int, float, Array], None]
+"""Called with a finished stage's number, time and values."""
 
 
 class GridSystem:
-    """Joins an operator, its limiter and a stage solver. All calls are collective."""
+    """The `System` of an operator, its limiter and a stage solver. All calls are collective."""
 
     def __init__(self, operator: Operator, solver: StageSolver | None) -> None:
         self.operator, self.solver = operator, solver
@@ -37,9 +39,8 @@ class GridSystem:
         if self.solver is None:  # G = 0
             self.operator.combine(Sum(out.values, 0.0, [(1.0, known)], check, out.when.time))
             return
-        began, ghosts = perf_counter(), self._domain.exchange_seconds
-        checked = self.solver.solve(known, out, weight, weight_dot, check)
-        self._count("solves", began, ghosts)
+        with self.timing("solves"):
+            checked = self.solver.solve(known, out, weight, weight_dot, check)
         if not checked:
             self.operator.inspect(out.values, check, out.when.time)
 
@@ -52,15 +53,17 @@ class GridSystem:
         out: Stage[Register],
     ) -> None:
         assert self.solver is not None
-        began, ghosts = perf_counter(), self._domain.exchange_seconds
-        self.solver.solve_coupled(method, dt, old, stage_times, out)
-        self._count("solves", began, ghosts)
+        with self.timing("solves"):
+            self.solver.solve_coupled(method, dt, old, stage_times, out)
         self.operator.inspect(out.values, Check.SPEEDS, out.when.time)
 
-    def _count(self, phase: str, began: float, ghosts: float) -> None:
-        """Add the time since `began` to a phase, less what exchanges have taken since `ghosts`."""
+    @contextmanager
+    def timing(self, phase: str) -> Iterator[None]:
+        """Add the time of a block of code to a phase, less that of its exchanges of ghosts."""
         domain = self._domain
-        domain.seconds[phase] += perf_counter() - began - (domain.exchange_seconds - ghosts)
+        began = perf_counter() - domain.exchange_seconds
+        yield
+        domain.seconds[phase] += perf_counter() - domain.exchange_seconds - began
 
     def check_and_limit(
         self, result: Stage[Register], check: Check, terms: StageTerms[Register] | None
@@ -68,11 +71,10 @@ class GridSystem:
         if not self.failed():
             return
         if terms and terms.evaluations and self.operator.scheme.limiter:
-            began, ghosts = perf_counter(), self._domain.exchange_seconds
-            self._limiter = self._limiter or Limiter(self.operator)
-            self.limited_faces += self._limiter.limit(result, terms)
-            self.operator.inspect(result.values, check, result.when.time)
-            self._count("limiter", began, ghosts)
+            with self.timing("limiter"):
+                self._limiter = self._limiter or Limiter(self.operator)
+                self.limited_faces += self._limiter.limit(result, terms)
+                self.operator.inspect(result.values, check, result.when.time)
             if not self.failed():
                 return
         unexplained = self.solver.failure if self.solver and not terms else "a bound is broken"

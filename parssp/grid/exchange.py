@@ -88,7 +88,7 @@ class Exchange:
 
     @property
     def actions(self) -> list[Action] | None:
-        """All that it does, for a longer program to take in; None if it needs messages."""
+        """The whole exchange, for a longer program to take in; None if it needs messages."""
         return None if self._messages else [action for part in self._local for action in part]
 
     @cached_property

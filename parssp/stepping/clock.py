@@ -6,6 +6,9 @@ from typing import NamedTuple
 SLACK = 1e-9
 """The relative amount by which a step may exceed its limit rather than leave a rounding error."""
 _SLIVER = 0.25
+"""A last step shorter than this share of the limit is evened out with the one before."""
+_MOST_ROUNDING = 1e-3
+"""The largest share of a step that counts as rounding, however coarse the target's last digit."""
 
 
 class Clock(NamedTuple):
@@ -34,15 +37,12 @@ class Clock(NamedTuple):
 
 
 def _rounding(target: float, dt: float) -> float:
-    return min(SLACK * dt + 4 * math.ulp(target), 1e-3 * dt)
+    """By how much a step may miss `target` and still count as landing on it."""
+    return min(SLACK * dt + 4 * math.ulp(target), _MOST_ROUNDING * dt)
 
 
 def next_step(clock: Clock, target: float, limit: float) -> float:
-    """The step to take now: `limit`, or less on the approach to `target`.
-
-    If a full step would leave less than a quarter of a step, the remaining time is split into two
-    equal steps.
-    """
+    """The step to take now: `limit`, or near `target` all or half of what remains."""
     remaining = clock.until(target)
     if clock.reaches(target, limit):
         return remaining

@@ -9,7 +9,9 @@ from parssp.stepping.stepper import Stepper
 from parssp.stepping.system import R, System
 
 _HEADROOM = 0.9
+"""The share of the CFL limit that a multistep method takes, so that its step lasts a while."""
 _WORTH_A_RESTART = 1.5
+"""The gain in step for which a multistep method builds a new history."""
 
 
 def starter(method: Method) -> Method:
@@ -30,9 +32,9 @@ class History(Generic[R]):
 
     `states` run oldest first, `spacing` apart in time; the last is the current solution.
 
-    A multistep method needs a constant step. It takes 90% of the CFL limit, shortened to divide the
-    time until the next output. It keeps that step until it exceeds the limit, no longer divides the
-    remaining time, or could be 1.5 times as long. Then the `starter` method builds a new history.
+    A multistep method needs a constant step, which divides the time until the next output. It keeps
+    that step until it exceeds the limit, no longer divides the remaining time, or could be much
+    longer. Then the `starter` method builds a new history.
     """
 
     def __init__(self, method: Method, state: R) -> None:

@@ -6,15 +6,25 @@ derivatives are never stored for later, and a register is released after its las
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from enum import IntEnum
+from typing import NamedTuple
 
 from parssp.methods.coefficients import Form
 
 
-class Value(NamedTuple):
-    """The name of a stored array: an old step (0 is the oldest), a row, or F at a row."""
+class Kind(IntEnum):
+    """What an array holds: an old step, a row, or F or Fdot at a row. Fdot is never stored."""
 
-    kind: Literal["old", "row", "rhs"]
+    OLD = 0
+    RHS = 1
+    ROW = 2
+    RHS_DOT = 3
+
+
+class Value(NamedTuple):
+    """The name of a stored array. Old steps count from the oldest."""
+
+    kind: Kind
     number: int
 
 
@@ -45,7 +55,7 @@ class Target(NamedTuple):
 class Pass:
     """One pass over the grid: F or Fdot of a row, or a plain sum."""
 
-    operator: Literal["rhs", "rhs_dot"] | None
+    operator: Kind | None
     row: int
     targets: tuple[Target, ...]
 
@@ -71,14 +81,7 @@ class Solve:
     known: Value
 
 
-@dataclass(frozen=True)
-class Complete:
-    """The operation that reports a finished stage to the system, under the per-stage check."""
-
-    row: int
-
-
-Operation = Pass | CheckAndLimit | Solve | Complete
+Operation = Pass | CheckAndLimit | Solve
 
 
 class Plan:
@@ -99,13 +102,13 @@ class Plan:
 
     def _base(self, row: int) -> Iterator[tuple[int, Part]]:
         """The known entries of a row of [R P] that are not zero."""
-        values = [Value("old", step) for step in range(self.form.R.shape[1])] + self.rows
+        values = [Value(Kind.OLD, step) for step in range(self.form.R.shape[1])] + self.rows
         entries = zip([*self.form.R[row], *self.form.P[row]], values, strict=False)
         return ((n, Part(float(c), 0, value)) for n, (c, value) in enumerate(entries) if c)
 
     def _pending(self, row: int) -> tuple[Part, ...]:
         """What a row's sum has so far, and the known values that it still lacks."""
-        so_far = (Part(1.0, 0, Value("row", row)),) if row in self._summed else ()
+        so_far = (Part(1.0, 0, Value(Kind.ROW, row)),) if row in self._summed else ()
         summed = self._summed.setdefault(row, set())
         new = {n: part for n, part in self._base(row) if n not in summed}
         summed.update(new)
@@ -114,25 +117,26 @@ class Plan:
     def _evaluate(self, column: int) -> bool:
         """Plan the passes at a row; returns whether they finish the next row."""
         first, second = self.form.B[:, column].tolist(), self.form.Bdot[:, column].tolist()
-        rhs, targets = Value("rhs", column), []
+        rhs, targets = Value(Kind.RHS, column), []
         for row in range(column + 1, len(first)):
             if first[row] or second[row]:
                 parts, coefficient, power = self._pending(row), first[row], 1
                 if any(second):
                     parts += (Part(first[row], 1, rhs),) if first[row] else ()
                     coefficient, power = second[row], 2
-                out = Value("row", row)
+                out = Value(Kind.ROW, row)
                 targets.append(Target(out, parts, coefficient, power, row == column + 1))
         if any(second):
-            self.operations.append(Pass("rhs", column, (Target(rhs, (), 1.0),)))
+            self.operations.append(Pass(Kind.RHS, column, (Target(rhs, (), 1.0),)))
         if targets:
-            operator: Literal["rhs", "rhs_dot"] = "rhs_dot" if any(second) else "rhs"
+            operator = Kind.RHS_DOT if any(second) else Kind.RHS
             self.operations.append(Pass(operator, column, tuple(targets)))
         return bool(targets) and targets[0].finishes
 
     def _add_row(self, row: int) -> None:
+        """Plan the operations that finish a row, once all earlier rows are planned."""
         form, last = self.form, row == len(self.form.d) - 1
-        known = out = Value("row", row)
+        known = out = Value(Kind.ROW, row)
         finished = row > 0 and self._evaluate(row - 1)
         base = tuple(part for _, part in self._base(row))
         columns = tuple(j for j in range(row) if form.B[row, j] or form.Bdot[row, j])
@@ -147,15 +151,14 @@ class Plan:
         if self.solved[row]:
             self.operations.append(Solve(row, known))
         self.rows.append(out if self.solved[row] else known)
-        if self.rows[row] == out and not last:
-            self.operations.append(Complete(row))
 
     def _touched(self, operation: Operation, per_stage: bool) -> set[Value]:
-        values = {Value("row", operation.row)}
+        """The values that an operation reads or writes."""
+        values = {Value(Kind.ROW, operation.row)}
         if isinstance(operation, Pass):
-            values = {self.rows[operation.row]} if operation.operator else set()
-            if operation.operator == "rhs_dot":
-                values.add(Value("rhs", operation.row))
+            values = {self.rows[operation.row]} if operation.operator is not None else set()
+            if operation.operator is Kind.RHS_DOT:
+                values.add(Value(Kind.RHS, operation.row))
             for target in operation.targets:
                 values |= {target.out, *(part.value for part in target.parts)}
         elif isinstance(operation, Solve):
@@ -164,7 +167,7 @@ class Plan:
             values |= {part.value for part in operation.base}
             values |= {self.rows[column] for column in operation.columns}
             values |= {
-                Value("rhs", j) for j in operation.columns if self.form.Bdot[operation.row, j]
+                Value(Kind.RHS, j) for j in operation.columns if self.form.Bdot[operation.row, j]
             }
         return values
 
@@ -178,7 +181,7 @@ class Plan:
         final: dict[Value, int] = {}
         for index, operation in enumerate(self.operations):
             for value in sorted(self._touched(operation, per_stage)):
-                if value.kind != "old":
+                if value.kind is not Kind.OLD:
                     first.setdefault(value, index)
                     final[value] = index
         del final[self.rows[-1]]

@@ -7,6 +7,7 @@ import numpy as np
 from parssp.methods import Method
 
 Series = tuple[float, ...]
+"""The coefficients of u, dt u', dt^2 u'', ... at the start of the step."""
 
 
 def length(method: Method) -> int:

@@ -11,7 +11,7 @@ from typing import Any, Generic, NamedTuple
 import numpy as np
 
 from parssp.methods import Method
-from parssp.stepping.plan import CheckAndLimit, Pass, Plan, Solve, Value
+from parssp.stepping.plan import CheckAndLimit, Kind, Operation, Pass, Plan, Solve, Value
 from parssp.stepping.series import length, shifted, stage_series
 from parssp.stepping.system import (
     Check,
@@ -104,6 +104,7 @@ class _Variables:
         ]
 
     def set(self, start: float, dt: float, end: float) -> None:
+        """Give the variables the values that they have in one step."""
         self._values[:] = [1.0, dt, dt * dt, *[start + c * dt for c in self._offsets], end]
 
 
@@ -123,11 +124,12 @@ class _Binder(Generic[R]):
         self, system: System[R], variables: _Variables, old: Sequence[R], scratch: Sequence[R]
     ) -> None:
         self.system, self.variables = system, variables
-        self.live = {Value("old", number): register for number, register in enumerate(old)}
+        self.live = {Value(Kind.OLD, number): register for number, register in enumerate(old)}
         self.free = list(scratch)
         self.owner = system, *old, *scratch
 
     def coupled(self, method: Method) -> _Step[R]:
+        """The step of a method whose stages are solved for together."""
         system, (*moments, end) = self.system, self.variables.rows
         (old,), (new,) = self.live.values(), self.free
 
@@ -139,6 +141,7 @@ class _Binder(Generic[R]):
         return _Step([solve], new, self.owner)
 
     def planned(self, plan: Plan, per_stage: bool) -> _Step[R]:
+        """The step of a plan. Sweeps that follow one another become one call."""
         self.plan, self.per_stage = plan, per_stage
         actions: list[Any] = []
         for sweeps, group in groupby(self._operations(), lambda bound: isinstance(bound, Sweep)):
@@ -154,14 +157,19 @@ class _Binder(Generic[R]):
                 yield self._sweep(operation)
             elif isinstance(operation, Solve):
                 yield self._solve(operation)
-            elif self.per_stage and isinstance(operation, CheckAndLimit):
-                yield self._check_and_limit(operation)
             elif self.per_stage:
+                yield self._check_and_limit(operation)
+            if self.per_stage and self._completes(operation):
                 yield self._complete(operation.row)
             self.free += [self.live.pop(value) for value in released]
 
+    def _completes(self, operation: Operation) -> bool:
+        """Whether an operation is the last of a stage, other than the new step."""
+        last = Solve if self.plan.solved[operation.row] else CheckAndLimit
+        return isinstance(operation, last) and operation.row < len(self.plan.rows) - 1
+
     def _moment(self, value: Value) -> Moment:
-        return (self.variables.old if value.kind == "old" else self.variables.rows)[value.number]
+        return (self.variables.old if value.kind is Kind.OLD else self.variables.rows)[value.number]
 
     def _stage(self, value: Value) -> Callable[[], Stage[R]]:
         register, moment = self.live[value], self._moment(value)
@@ -189,12 +197,16 @@ class _Binder(Generic[R]):
         if operation.operator is None:
             return Sweep(sums, self.variables.rows[operation.row])
         row = self.plan.rows[operation.row]
-        rhs = self.live[Value("rhs", operation.row)] if operation.operator == "rhs_dot" else None
+        rhs = (
+            self.live[Value(Kind.RHS, operation.row)]
+            if operation.operator is Kind.RHS_DOT
+            else None
+        )
         return Sweep(sums, self._moment(row), self.live[row], rhs)
 
     def _solve(self, operation: Solve) -> Callable[[], None]:
         system, per_stage, row = self.system, self.per_stage, operation.row
-        known, stage = self.live[operation.known], self._stage(Value("row", row))
+        known, stage = self.live[operation.known], self._stage(Value(Kind.ROW, row))
         d, ddot = float(self.plan.form.d[row]), float(self.plan.form.ddot[row])
         check = self._check(row, solved=True)
 
@@ -209,12 +221,12 @@ class _Binder(Generic[R]):
 
     def _check_and_limit(self, operation: CheckAndLimit) -> Callable[[], None]:
         system, plan, row = self.system, self.plan, operation.row
-        stage, check = self._stage(Value("row", row)), self._check(row, solved=False)
+        stage, check = self._stage(Value(Kind.ROW, row)), self._check(row, solved=False)
         base = [(part.coefficient, self._stage(part.value)) for part in operation.base]
         columns = [
             (
                 self._stage(plan.rows[column]),
-                self.live.get(Value("rhs", column)),
+                self.live.get(Value(Kind.RHS, column)),
                 float(plan.form.B[row, column]),
                 float(plan.form.Bdot[row, column]),
             )

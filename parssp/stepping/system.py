@@ -85,6 +85,7 @@ class Moment(NamedTuple):
 
     @property
     def when(self) -> StageTime:
+        """The time that it stands for in the present step."""
         return StageTime(self.time.item(), self.start.item(), self.dt.item(), self.series)
 
 

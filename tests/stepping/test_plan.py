@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from parssp.methods import get_method, names
+from parssp.methods import MethodKind, get_method, names
 from parssp.methods.coefficients import Form
 from parssp.stepping.plan import Plan
 from parssp.stepping.stepper import Stepper
@@ -131,7 +131,12 @@ def test_random_patterns_of_zeros():
         total = np.hstack([R, P]).sum(axis=1, keepdims=True)
         form = Form(R / total, P / total, B, Bdot, sparse(rows), -sparse(rows))
         method = SimpleNamespace(
-            form=form, butcher=form.butcher(), kind="imex", order=1, steps=steps, is_coupled=False
+            form=form,
+            butcher=form.butcher(),
+            kind=MethodKind.IMEX,
+            order=1,
+            steps=steps,
+            is_coupled=False,
         )
         check(Stepper(method), form)
 
