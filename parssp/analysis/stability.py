@@ -83,7 +83,7 @@ def _no_forward_euler(equation: Equation, scheme: Scheme) -> str:
         return "the central F of lax-wendroff meets no forward Euler condition"
     if len(equation.variables) > 1:
         return "the total variation of a system can grow"
-    if not vanishes(total_source(equation)) or equation.has_diffusion:
+    if not vanishes(total_source(equation)) or equation.viscous:
         return "source and diffusion terms are not covered"
     if not symbols([flux[0] for flux in equation.flux]).isdisjoint((*POSITION, TIME)):
         return "the flux depends on position or time"

@@ -63,4 +63,4 @@ def _not_local(solved: Equation, method: Method) -> str:
         return f"the stages of {method.name} are coupled"
     if solved.flux:
         return f"{method.name} treats the flux implicitly"
-    return "diffusion couples the cells" if solved.has_diffusion else ""
+    return "diffusion couples the cells" if solved.viscous else ""

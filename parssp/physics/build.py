@@ -70,7 +70,6 @@ def build_equation(
         cell_source=scope.vector(given.source, "equation.source"),
         transport_source=(ZERO,) * len(given.variables),
         stiff_source=scope.vector(given.stiff_source, "equation.stiff_source"),
-        diffusion=_diffusion(given, scope),
         bounds=_bounds(given, scope),
         vectors=tuple(vector[:dimensions] for vector in vectors),
         transverse=tuple(vector[dimensions:] for vector in vectors),
@@ -97,14 +96,6 @@ def build_equation(
 def _given_speeds(given: EquationTable, dimensions: int) -> dict[int, str]:
     axes = enumerate(by_axis(given.wave_speed, dimensions, "equation.wave_speed"))
     return {axis: key for axis, (key, text) in axes if text is not None}
-
-
-def _diffusion(given: EquationTable, scope: Scope) -> Vector:
-    coefficients = scope.vector(given.diffusion, "equation.diffusion")
-    for index, coefficient in enumerate(coefficients):
-        if scope.constant(coefficient, f"equation.diffusion[{index}]") < 0:
-            raise InputError(f"equation.diffusion[{index}]: must not be negative")
-    return coefficients
 
 
 def _bounds(given: EquationTable, scope: Scope) -> tuple[Bound, ...]:

@@ -293,7 +293,6 @@ def build_bgk(table: Mapping[str, Any], dimensions: int, comm: MPI.Comm) -> Bgk:
         cell_source=(ZERO,),
         transport_source=(ZERO,),
         stiff_source=(ZERO,),
-        diffusion=(ZERO,),
         bounds=(Bound("f", f, strict=False),),
         wall=(),
         primitives={},

@@ -1,7 +1,6 @@
 """A conservation law as expression graphs: what the rest of parssp knows about the physics.
 
-    q_t + sum_axes flux(q)_axis = source + stiff_source + diffusion * laplacian(q)
-                                  + sum_axes viscous_flux(q, gradients)_axis
+    q_t + sum_axes flux(q)_axis = source + stiff_source + sum_axes viscous_flux(q, gradients)_axis
 
 Expressions use only the symbols made here and `x`, `y`, `z`, `t`, so no name chosen by a user
 reaches generated code.
@@ -102,6 +101,16 @@ class ViscousFlux:
     """The largest kinematic diffusivity, which limits the step; None if it is not known."""
     viscosity: Expr | None = None
     """The dynamic viscosity, if the flux is the stress of a Newtonian gas."""
+    is_stiff: bool = False
+    """Whether it holds a table's `diffusion`, which the default method treats implicitly."""
+
+    @property
+    def has_cross_terms(self) -> bool:
+        """Whether the flux along some axis holds a derivative along another."""
+        read = [(axis, symbols(flux)) for axis, flux in enumerate(self.flux)]
+        return any(
+            g.axis != a and n in names for n, g in self.gradients.items() for a, names in read
+        )
 
 
 class RiemannSolver(StrEnum):
@@ -274,8 +283,6 @@ class Equation:
     """The part of `source` that the step of the waves always resolves: gravity, sponges and the
     damping of div B."""
     stiff_source: Vector
-    diffusion: Vector
-    """Coefficients that depend on parameters alone. Diffusion belongs to the stiff part."""
     bounds: tuple[Bound, ...]
     wall: tuple[tuple[int, ...] | None, ...]
     """Per axis, the sign of each variable in its mirror image; None if walls are not defined."""
@@ -351,16 +358,6 @@ class Equation:
         return added(self.source, self.stiff_source)
 
     @cached_property
-    def has_diffusion(self) -> bool:
-        """Whether it has second derivatives: `diffusion`, or a viscous flux."""
-        return not vanishes(self.diffusion) or self.viscous is not None
-
-    @cached_property
-    def largest_diffusion(self) -> float:
-        """The largest of the coefficients `diffusion`."""
-        return float(np.max(evaluate(self.diffusion, self.scope((), 0.0))))
-
-    @cached_property
     def density(self) -> Expr | None:
         """The first variable that must be positive, or the depth of water; else None."""
         bounded = {bound.value for bound in self.bounds if bound.strict or self.water_gravity}
@@ -377,11 +374,11 @@ class Equation:
 
     @property
     def couples_cells(self) -> bool:
-        return bool(self.flux) or self.has_diffusion
+        return bool(self.flux or self.viscous)
 
     @property
     def is_stiff(self) -> bool:
-        return self.has_diffusion or not vanishes(self.stiff_source)
+        return bool(self.viscous) or not vanishes(self.stiff_source)
 
     @property
     def own_stiff_term(self) -> OwnStiffTerm | None:

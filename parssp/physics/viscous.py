@@ -1,6 +1,7 @@
 """Viscous fluxes: reading them, and the diffusivity that limits their step."""
 
 from collections.abc import Sequence
+from functools import partial, reduce
 
 from parssp.errors import InputError
 from parssp.expressions import ONE, ZERO, Expr, Gradients, apply, derivative, jacobian, symbols
@@ -10,13 +11,30 @@ from parssp.physics.schema import EquationTable, by_axis
 from parssp.physics.scope import Scope, resolved
 
 Matrix = tuple[Vector, ...]
+_larger = partial(apply, "max")
 
 
 def viscous_flux(given: EquationTable, scope: Scope, dimensions: int) -> ViscousFlux | None:
-    """The viscous flux of a table; None if it has none."""
-    if not given.viscous_flux:
-        return None
-    gradients, fluxes = Gradients(dimensions), []
+    """A table's `viscous_flux`, plus its `diffusion` times the gradient of each variable."""
+    gradients = Gradients(dimensions)
+    typed = _typed(given, scope, gradients) if given.viscous_flux else None
+    coefficients = scope.vector(given.diffusion, "equation.diffusion")
+    for index, coefficient in enumerate(coefficients):
+        if scope.constant(coefficient, f"equation.diffusion[{index}]") < 0:
+            raise InputError(f"equation.diffusion[{index}]: must not be negative")
+    if vanishes(coefficients):
+        return typed
+    typed = typed or ViscousFlux(((ZERO,) * len(coefficients),) * dimensions, {}, ZERO)
+    fluxes = []
+    for (_, slope), flux in zip(gradients.functions.values(), typed.flux, strict=True):
+        terms = zip(flux, coefficients, scope.states, strict=True)
+        fluxes.append(tuple(f if k is ZERO else f + k * slope(q) for f, k, q in terms))
+    diffusivity = typed.diffusivity and typed.diffusivity + reduce(_larger, coefficients)
+    return ViscousFlux(tuple(fluxes), gradients.taken, diffusivity, is_stiff=True)
+
+
+def _typed(given: EquationTable, scope: Scope, gradients: Gradients) -> ViscousFlux | None:
+    dimensions, fluxes = len(gradients.functions), []
     for key, entries in by_axis(
         given.viscous_flux, dimensions, "equation.viscous_flux", complete=True
     ):

@@ -155,7 +155,7 @@ REFUSALS = (
         Feature.SYMMETRY,
         "diffusion of a scalar that changes sign at the axis, as in viscous `burgers`",
         "it is a radial component, whose Laplacian is not that of a scalar",
-        lambda c: c.equation.has_diffusion and c.grid.has_axis and c.equation.wall[0] == (-1,),
+        lambda c: c.equation.viscous and c.grid.has_axis and c.equation.wall[0] == (-1,),
     ),
     Refusal(
         Feature.BODY,

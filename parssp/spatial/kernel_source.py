@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from parssp.boundaries.wall import mirrored, odd_part
 from parssp.expressions import ONE, ZERO, Expr, apply, derivative, jacobian, substitute
 from parssp.physics import waves
-from parssp.physics.diffusion import flux_with_diffusion
 from parssp.physics.model import Bound, Equation, Vector, added, state, vanishes
 from parssp.physics.rotation import speed_along
 from parssp.physics.sources.pace import is_fast
@@ -43,14 +42,13 @@ class KernelSource:
             self._fluxes = [self._numerical_flux(), self._numerical_flux_dot()]
         if scheme.sealed:
             self._add_walls()
-        if equation.has_diffusion:
+        if equation.viscous:
             self.headers += ["pointwise/stages/viscous.hpp", "cpu/viscous_planes.hpp"]
         if scheme.radial and equation.couples_cells:
             self.headers.append("pointwise/stages/symmetry.hpp")
             add_symmetry(struct, curved=scheme.curved, frozen_time=frozen_time)
-        elif equation.has_diffusion:
-            viscous = flux_with_diffusion(equation)
-            add_viscous(struct, viscous, curved=scheme.curved, frozen_time=frozen_time)
+        elif equation.viscous:
+            add_viscous(struct, equation.viscous, curved=scheme.curved, frozen_time=frozen_time)
         if scheme.bodies:
             self.headers.append("pointwise/stages/bodies.hpp")
             add_bodies(struct, no_slip=scheme.no_slip_bodies)
@@ -123,7 +121,7 @@ class KernelSource:
             struct.members["STRETCHED"] = [axis in scheme.stretched for axis in range(3)]
             for axis in scheme.stretched:
                 struct.add_scalar("per_width", ONE / WIDTHS[axis], axis=axis)
-                if equation.has_diffusion or scheme.is_compact:
+                if equation.viscous or scheme.is_compact:
                     struct.add_scalar("gap", GAPS[axis], axis=axis)
 
     def _add_fluxes(self) -> None:

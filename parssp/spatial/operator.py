@@ -29,7 +29,7 @@ class Operator:
         self.evaluations = 0
         """How often F has been evaluated."""
         self._dissipation, equation = scheme.dissipation, self.equation
-        self._wide_fdot = equation.has_diffusion or bool(equation.flux and not scheme.is_compact)
+        self._wide_fdot = bool(equation.viscous or (equation.flux and not scheme.is_compact))
         self._block = self.kernels.arguments.block
         for axis, cells in enumerate(domain.grid.cells):
             self._block.epsilon[axis] = scheme.epsilon(cells)

@@ -9,11 +9,11 @@ from parssp.physics.model import Equation, Waves
 def explicit_part(equation: Equation) -> Equation:
     """F: the flux and the source."""
     nothing = (ZERO,) * len(equation.variables)
-    return replace(equation, stiff_source=nothing, diffusion=nothing, viscous=None)
+    return replace(equation, stiff_source=nothing, viscous=None)
 
 
 def stiff_part(equation: Equation) -> Equation:
-    """G: the stiff source, diffusion and the viscous flux."""
+    """G: the stiff source and the viscous flux."""
     nothing = (ZERO,) * len(equation.variables)
     return replace(
         equation,

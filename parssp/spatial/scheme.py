@@ -29,6 +29,8 @@ class Scheme:
     """Whether faces in smooth data take the linear stencil."""
     low_mach: bool = False
     viscous: bool = False
+    cross_terms: bool = False
+    """Whether the viscous flux of a box has derivatives along its faces."""
     limits_fdot: bool = False
     """Whether the centred Fdot is limited at fronts."""
     guards_speed: bool = False
@@ -96,6 +98,7 @@ class Scheme:
             hybrid=can_switch and (flux != "split" if space.hybrid is None else space.hybrid),
             low_mach=space.low_mach,
             viscous=equation.viscous is not None,
+            cross_terms=bool(equation.viscous and equation.viscous.has_cross_terms),
             limits_fdot=explicit,
             guards_speed=explicit and weno and space.limiter and _may_run_away(equation),
             shares_weights=(
@@ -106,7 +109,7 @@ class Scheme:
     @property
     def reads_corners(self) -> bool:
         """Whether ghosts beyond two sides at once are read."""
-        wide = self.is_compact or self.viscous or self.bodies
+        wide = self.is_compact or self.cross_terms or self.bodies or (self.viscous and self.curved)
         return wide or self.flux not in ("split", "hll")
 
     @property
@@ -117,7 +120,7 @@ class Scheme:
     @property
     def rhs_halo(self) -> Reach:
         """The ghosts of F that Fdot reads. The centred Fdot has a narrower stencil than F."""
-        plain = not (self.viscous or self.radial or self.curved or self.bodies)
+        plain = not (self.cross_terms or self.radial or self.curved or self.bodies)
         if plain and self.is_weno and self.second_derivative == "centred":
             return Reach(max(self.ghost - 1, 2), corners=False)
         return self.state_halo

@@ -39,9 +39,8 @@ def cfl_per_dt(
         if len(axes) < len(waves):
             waves = [speed * (axis in axes) for axis, speed in enumerate(waves)]
         total = grid.crossings(waves)
-    if equation.has_diffusion:
-        diffusivity = equation.largest_diffusion + speeds.diffusivity
-        total += (8 / 3 if scheme.is_weno else 2) * diffusivity * grid.diffusion_rate(axes)
+    if equation.viscous:
+        total += (8 / 3 if scheme.is_weno else 2) * speeds.diffusivity * grid.diffusion_rate(axes)
     return total
 
 

@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 from parssp.expressions import ONE, ZERO, derivative, substitute
-from parssp.physics.diffusion import flux_with_diffusion
 from parssp.physics.model import direction
 from parssp.spatial.equation_struct import EquationStruct
 from parssp.spatial.metric import AREA, CLOSED, CURVATURE, MEAN_AREA, UPPER_AREA
@@ -27,13 +26,14 @@ def add_symmetry(struct: EquationStruct, *, curved: bool, frozen_time: bool) -> 
         struct.add_scalar("hoop", hoop)
         seeds = struct.seeds(frozen_time=frozen_time)
         struct.add("hoop_dot", derivative([hoop], seeds), linear=True)
-    if equation.has_diffusion:
+    if equation.viscous:
         _add_viscous(struct, curved=curved, frozen_time=frozen_time)
 
 
 def _add_viscous(struct: EquationStruct, *, curved: bool, frozen_time: bool) -> None:
     equation = struct.equation
-    viscous = flux_with_diffusion(equation)
+    viscous = equation.viscous
+    assert viscous
     if viscous.viscosity is None:
         add_viscous(struct, viscous, curved=curved, frozen_time=frozen_time)
         return

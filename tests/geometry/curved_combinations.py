@@ -106,7 +106,6 @@ def rate(equation, q):
 
     total = np.array(here(equation.source))
     for axis in range(equation.dimensions):
-        total += np.array(equation.diffusion) * along(list(along(q, axis)), axis)
         total -= along(here(equation.flux[axis]), axis)
         if balance := equation.balance:
             total += np.array(here(balance.coefficient[axis])) * along([balance.field], axis)

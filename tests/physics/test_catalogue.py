@@ -112,7 +112,7 @@ def test_euler_divides_by_few_things():
 @pytest.mark.parametrize("name", ["advection", "burgers", "euler", "shallow-water", "mhd"])
 def test_absent_terms_are_exactly_zero(name):
     equation = build(name=name, **({"damping": 0} if name == "mhd" else {}))
-    assert {*equation.source, *equation.stiff_source, *equation.diffusion} == {ZERO}
+    assert {*equation.source, *equation.stiff_source} == {ZERO} and not equation.viscous
     assert equation.balance is None
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from parssp import InputError
+from tests.support.curved import ALONG, channel, position, primitives, ring
 from tests.support.figures import figure
 from tests.support.solving import case, fields, orders, set_up, solved, started
 
@@ -133,3 +134,53 @@ def test_traffic_at_a_change_of_speed_limit(limit, ahead):
 def test_a_bad_medium_is_refused(density, words):
     with pytest.raises(InputError, match=f"equation.density.*{words}"):
         set_up(case(medium("built-in", density, 1), [8], "wall", {}))
+
+
+@pytest.mark.parametrize(("density", "speed"), [(800, 4.33), (1e-3, 2)])
+def test_a_slanted_interface_on_a_curvilinear_grid(density, speed):
+    """The grid is wavy and turned, and its lines cross the interface at a slant."""
+    along = f"({ALONG[0]}*x + {ALONG[1]}*y - 0.6)"
+    equation = medium("built-in", *(f"where({along} < 0, 1, {v})" for v in (density, speed)))
+    pulse, z = f"exp(-(({along} + 0.3)/0.08)^2)*({along} < 0)", density * speed
+    initial = {"p": pulse, "u": f"{ALONG[0]}*{pulse}", "v": f"{ALONG[1]}*{pulse}"}
+    errors = []
+    for n in (60, 120):
+        tables = case(equation, [n, n // 2], ["outflow", "wall"], initial, end=0.33)
+        tables["grid"]["map"] = channel(2, 0.03, rough=False)
+        run = solved(tables)
+        s = np.tensordot(ALONG, position(run), 1) - 0.6
+        incident, reflected, passed = (
+            np.exp(-(((way - 0.03) / 0.08) ** 2)) for way in (s, -s, s / speed)
+        )
+        exact = np.where(s < 0, incident + (z - 1) / (z + 1) * reflected, 2 * z / (z + 1) * passed)
+        errors.append(abs(primitives(run)["p"] - exact).mean())
+    assert errors[1] < 0.01 and orders(errors) > 1
+
+
+def test_a_round_interface_on_a_ring_is_that_of_a_cylinder():
+    def layered(r):
+        return medium("built-in", f"where({r} < 1.6, 1, 30)", f"where({r} < 1.6, 1, 2)")
+
+    def at_rest(r, *velocities):
+        return {"p": f"exp(-(({r} - 1.3)/0.08)^2)"} | dict.fromkeys(velocities, 0)
+
+    r = "sqrt(x^2 + y^2)"
+    found = primitives(solved(ring(layered(r), [48, 100], "wall", at_rest(r, "u", "v"), end=0.45)))
+    radial = case(layered("x"), [900], "wall", at_rest("x", "u"), box=(1, 2), end=0.45)
+    radial["grid"]["symmetry"] = "cylindrical"
+    truth = fields(solved(radial))["p"][4::9]
+    assert abs(found["p"] - truth[:, None]).max() < 0.01 * truth.max()
+
+
+@pytest.mark.parametrize("density", [800, 1 / 800])
+def test_noise_does_not_grow_at_an_inclusion_in_a_curvilinear_grid(density):
+    inside = "(x - 0.2)^2 + (y - 0.7)^2 < 0.06"
+    equation = medium("built-in", f"where({inside}, {density}, 1)", f"where({inside}, 2, 1)")
+    tables = case(equation, [25, 23], "wall", {"p": "sin(900*x*y)", "u": 0, "v": 0}, end=20)
+    tables["grid"]["map"] = channel(2, 0.03, rough=False)
+
+    def total(run):
+        volumes = run.domain.grid.cell_volumes([range(25), range(23)])
+        return (run.state * list(primitives(run).values()) * volumes).sum()
+
+    assert total(solved(tables)) < total(started(tables))

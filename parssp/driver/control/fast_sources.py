@@ -71,7 +71,7 @@ class FastSourcePlan:
         self.method = get_method("ssprk-3s3p" if method.order <= 3 else "ssprk-10s4p")
         self.solver: SolverPlan | None = None
         """For the diffusion of an IMEX method, unless the case's own solver has nothing else."""
-        if method.kind is MethodKind.IMEX and equation.has_diffusion:
+        if method.kind is MethodKind.IMEX and equation.viscous:
             self.method = method if method.steps == 1 else starter(method)
             if not vanishes(equation.stiff_source):
                 diffusion = replace(equation, stiff_source=(ZERO,) * len(equation.variables))

@@ -1,7 +1,6 @@
 """Fitting an equation to its grid and its sides, and checking its coefficients there."""
 
 from dataclasses import fields, is_dataclass, replace
-from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -14,9 +13,7 @@ from parssp.errors import InputError
 from parssp.expressions import ONE, ZERO, Expr, apply, derivative, evaluate, number, substitute
 from parssp.expressions.jumps import contrast
 from parssp.grid.geometry import Mesh, place
-from parssp.physics.diffusion import flux_with_diffusion
-from parssp.physics.model import POSITION, Array, Equation, vanishes
-from parssp.physics.rotation import for_any_direction
+from parssp.physics.model import POSITION, Array, Equation
 
 _SAMPLE = 2**16
 """About how many cells the coefficients are checked in."""
@@ -24,23 +21,6 @@ _IMBALANCE = 1e-2
 """The share of a background's weight that its pressure may leave unbalanced, in the mean."""
 _LAYER = 0.4
 """The change in the logarithm of the density, between two sampled cells, that makes a layer."""
-
-
-def on_curved_grid(equation: Equation) -> Equation:
-    """The equation, fit for faces of any direction."""
-    if equation.velocity_count > 1:  # It is refused.
-        return equation
-    return _with_diffusion_as_flux(for_any_direction(equation))
-
-
-def _with_diffusion_as_flux(equation: Equation) -> Equation:
-    """Only a viscous flux has the cross derivatives that a Laplacian needs on such a grid."""
-    if vanishes(equation.diffusion):
-        return equation
-    viscous = flux_with_diffusion(equation)
-    largest = reduce(partial(apply, "max"), equation.diffusion)
-    viscous = replace(viscous, diffusivity=viscous.diffusivity and viscous.diffusivity + largest)
-    return replace(equation, diffusion=(ZERO,) * len(equation.variables), viscous=viscous)
 
 
 def with_bed_continued(equation: Equation, table: Boundary, grid: Mesh) -> Equation:

@@ -21,6 +21,7 @@ from parssp.grid.halo import Copying
 from parssp.methods import Method, MethodKind, SspCondition, get_method, load_method
 from parssp.physics import build_equation
 from parssp.physics.model import Equation, Flow
+from parssp.physics.rotation import for_any_direction
 from parssp.physics.symmetry import revolved
 from parssp.runtime.parallel import on_root
 from parssp.spatial.capabilities import Combination, require_supported
@@ -60,9 +61,9 @@ def build_problem(
 ) -> Problem:
     """The problem of a case on its `grid`, with its bodies' files in `triangles`. Collective."""
     equation = build_equation(case.equation, grid.dimensions, comm, swirl=case.grid.swirl)
-    if grid.curvilinear:
-        equation = fitting.on_curved_grid(equation)
-    method = chosen_method(case, equation, comm)
+    if grid.curvilinear and equation.velocity_count == 1:
+        equation = for_any_direction(equation)
+    method = chosen_method(case, equation, comm, curved=grid.curvilinear)
     require_supported(Combination(case, equation, grid, method))
     if grid.symmetry:
         equation = revolved(equation, grid.radial_power)
@@ -103,7 +104,9 @@ def build_problem(
     return Problem(case, equation, explicit, grid, axes, boundaries, scheme, method)
 
 
-def chosen_method(case: Case, equation: Equation, comm: MPI.Comm) -> Method:
+def chosen_method(
+    case: Case, equation: Equation, comm: MPI.Comm, *, curved: bool = False
+) -> Method:
     """The case's own method, or else the default for the equation. Collective."""
     time = case.time
 
@@ -111,7 +114,7 @@ def chosen_method(case: Case, equation: Equation, comm: MPI.Comm) -> Method:
         try:
             if isinstance(time.method, Path | Mapping):
                 return load_method(time.method)
-            name = time.method or _default_method(case, equation)
+            name = time.method or _default_method(case, equation, curved=curved)
             return get_method(name, K=time.K, kappa=time.kappa, r=time.r)
         except InputError as error:
             raise InputError(f"time.method: {error}") from None
@@ -119,10 +122,12 @@ def chosen_method(case: Case, equation: Equation, comm: MPI.Comm) -> Method:
     return time.method if isinstance(time.method, Method) else on_root(comm, choose)
 
 
-def _default_method(case: Case, equation: Equation) -> str:
+def _default_method(case: Case, equation: Equation, *, curved: bool) -> str:
     """The cheapest method that is linearly stable with the scheme and does not ring at shocks."""
-    # With a body the default is explicit, and its split steps take a stiff source.
-    if replace(equation, viscous=None).is_stiff and not case.body:
+    # With a body the default is explicit, and its split steps take a stiff source. So it is for
+    # diffusion on a curvilinear grid, which then needs no PETSc.
+    diffuses = equation.viscous and equation.viscous.is_stiff and not curved
+    if (diffuses or replace(equation, viscous=None).is_stiff) and not case.body:
         return "imex-4s2p-opt" if case.space.scheme == "upwind" else "imex-7s3p-opt"
     return "taylor" if case.space.scheme == "lax-wendroff" else "sd-2s3p"
 

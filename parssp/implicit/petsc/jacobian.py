@@ -20,7 +20,6 @@ from parssp.backend.memory import Array, Register
 from parssp.expressions import ONE, ZERO, Expr, evaluate, jacobian, substitute, symbols
 from parssp.grid.geometry import Box
 from parssp.grid.slabs import slabs
-from parssp.physics.diffusion import flux_with_diffusion
 from parssp.physics.model import TIME, Equation, direction, state, vanishes
 from parssp.physics.rotation import flux_along, speed_along
 from parssp.physics.viscous import diffusion_matrix
@@ -84,8 +83,7 @@ def _slopes(equation: Equation, components: Sequence[bool]) -> _Slopes:
     if equation.flux:
         slopes.inviscid.extend(chain(*jacobian(flux_along(equation, normal), states)))
         slopes.inviscid.append(speed_along(equation, normal))
-    if equation.has_diffusion:
-        viscous = flux_with_diffusion(equation)
+    if viscous := equation.viscous:
         entries = list(chain(*diffusion_matrix(viscous, normal, states)))
         slopes.viscous.extend(substitute(entries, dict.fromkeys(viscous.gradients, ONE)))
     return slopes

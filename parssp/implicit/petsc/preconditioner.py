@@ -37,7 +37,7 @@ def default_preconditioner(petsc: Any, equation: Equation, method: Method) -> di
     """The PETSc options that select the default preconditioner for this equation and method."""
     if method.kind is MethodKind.DOWNWIND and equation.flux:
         return _OVERLAPPING
-    if not equation.has_diffusion:
+    if not equation.viscous:
         return _INCOMPLETE
     # In PETSc 3.25.6, pbjacobi keeps the inverse of the first matrix that it was given.
     if petsc.Sys.getVersion() >= (3, 26):

@@ -71,7 +71,7 @@ class PetscPlan(SolverPlan):
     def memory(self, cells: int) -> int:
         width, count = stencil_width(self._equation), self._equation.components
         # Bytes per entry: with its factors, or with its index and the coarse levels.
-        entry = 36 if self._equation.has_diffusion else 17
+        entry = 36 if self._equation.viscous else 17
         blocks = [vectors * count for vectors in self.vectors]
         newton = sum(entry * width * block**2 + 8 * _VECTORS * block for block in blocks)
         lines = self._line_stages * (_LINE_BYTES * count + 48) * count
