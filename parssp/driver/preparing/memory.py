@@ -9,7 +9,6 @@ from parssp.backend.library import postponed
 from parssp.backend.memory import Layout
 from parssp.case import Case
 from parssp.case.stored import without_data
-from parssp.driver.preparing.fitting import on_curved_grid
 from parssp.driver.preparing.problem import chosen_method
 from parssp.driver.preparing.setup import Setup
 from parssp.errors import InputError
@@ -68,8 +67,7 @@ def _values_per_cell(case: Case, axes: int, comm: MPI.Comm, *, curved: bool) -> 
     with suppress(InputError), postponed():
         equation = build_equation(without_data(case).equation, axes, comm, swirl=case.grid.swirl)
         if curved:
-            equation = on_curved_grid(equation)
             geometry += (axes * axes + 1) * equation.couples_cells  # Area vectors and the volume.
-        history = History(chosen_method(case, equation, comm), None)
+        history = History(chosen_method(case, equation, comm, curved=curved), None)
         return geometry + history.registers(False) * equation.components
     return geometry + 1

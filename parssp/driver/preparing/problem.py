@@ -104,9 +104,7 @@ def build_problem(
     return Problem(case, equation, explicit, grid, axes, boundaries, scheme, method)
 
 
-def chosen_method(
-    case: Case, equation: Equation, comm: MPI.Comm, *, curved: bool = False
-) -> Method:
+def chosen_method(case: Case, equation: Equation, comm: MPI.Comm, *, curved: bool) -> Method:
     """The case's own method, or else the default for the equation. Collective."""
     time = case.time
 
