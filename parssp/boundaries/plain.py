@@ -1,18 +1,45 @@
 """The kinds of boundary that impose nothing: periodic ends, and zero-gradient outflow."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from parssp.boundaries.condition import Condition
 from parssp.boundaries.equilibrium import into_ghost
-from parssp.boundaries.face import BoundaryFace
+from parssp.boundaries.face import DEEPEST, LAYER, BoundaryFace
+from parssp.expressions import apply, number
 from parssp.grid.halo import Copying
+from parssp.physics.rotation import dot
 
 
 class Periodic(Condition):
-    """The axis closes on itself: ghosts are the cells at its other end."""
+    """The axis closes on itself: ghosts are the cells at its other end.
+
+    If the ends differ by a rotation, it turns the ghosts' vectors.
+    """
 
     copying = Copying.WRAP
+
+    def __init__(self, values: Mapping[str, Any], face: BoundaryFace) -> None:
+        super().__init__(values, face)
+        rotation, vectors = face.mesh.rotation(face.axis), face.equation.vectors
+        if rotation is None or not vectors:
+            return
+        # Beyond a sector that is thinner than its ghosts, the outer layers are several laps away.
+        cells, rotation = face.mesh.cells[face.axis], rotation if face.side else rotation.T
+        matrix = [list(map(number, row)) for row in rotation.tolist()]
+        for laps in range(1, math.ceil(DEEPEST / cells)):
+            power = np.linalg.matrix_power(rotation, laps + 1)
+            beyond = apply("lt", laps * cells, LAYER)
+            for i, j in np.ndindex(power.shape):
+                matrix[i][j] = apply("where", beyond, number(power[i, j]), matrix[i][j])
+        ghost = list(face.copied.state)
+        for vector in vectors:
+            for m, row in zip(vector, matrix, strict=True):
+                ghost[m] = dot(row, [face.copied.state[n] for n in vector])
+        self.ghost, self.imposed = tuple(ghost), {}
 
 
 class Outflow(Condition):

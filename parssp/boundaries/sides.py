@@ -95,6 +95,8 @@ class SideConditions:
         self.lies_outside |= not cartesian and continues_bed(kinds, equation, axis)
         # A scalar's flux is a radial vector, so a velocity such as "x" must change sign there.
         self.lies_outside |= Axis in kinds and has_only_scalars(equation)
+        # A coefficient may be a component of a vector, which a copy would not rotate.
+        self.lies_outside |= mesh.rotation(axis) is not None
         self.is_mirror = all(kind.is_wall for kind in kinds)
         """Whether the whole side is a wall."""
         coefficients = CENTRE if self.lies_outside else place_of(IMAGE if mirrors else 1)

@@ -7,7 +7,7 @@ uniform flow stays uniform. In 3D the area vectors have the symmetric conservati
 
 import json
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Self
@@ -18,6 +18,7 @@ from parssp.grid.geometry import BESIDE_AXIS, Array, Cells, LeastWidths, Mesh, W
 from parssp.grid.locating import layer_at
 from parssp.grid.points import Derived, PointSource
 from parssp.grid.rectilinear import RectilinearMesh
+from parssp.grid.seam import Seam
 from parssp.grid.slabs import by_tiles
 from parssp.grid.stencils import (
     Field,
@@ -31,14 +32,11 @@ from parssp.grid.stencils import (
     mirrored,
     normals,
     part,
-    repeated,
 )
 
 if TYPE_CHECKING:
     from mpi4py import MPI
 
-SEAM = 1e-3
-"""How far the ends of a periodic axis may miss each other, or a side the axis, in cell widths."""
 MARGIN = 16
 """The cells around a block whose nodes the area vectors of its ghosts can depend on."""
 _SAMPLE = 16
@@ -94,8 +92,8 @@ class CurvilinearMesh(Mesh):
     """A grid of curved cells in 2D or 3D. `lower` and `upper` are those of xi, eta and zeta.
 
     Beyond a wall, each grid line is reflected through its end, so that the wall's faces keep their
-    true normals. Beyond the axis of symmetry lies the grid's mirror image. Beyond another side the
-    lines go on smoothly.
+    true normals. Beyond the axis of symmetry lies the grid's mirror image, and beyond a periodic
+    end the grid itself, moved. Beyond another side the lines go on smoothly.
 
     The collective methods import their modules late, since reading a file must not start MPI.
     """
@@ -107,8 +105,8 @@ class CurvilinearMesh(Mesh):
     """The `bounds`, once they are found."""
     axis_sides: frozenset[tuple[int, int]] = field(default=frozenset(), compare=False)
     """The sides `on_axis`, as (axis, side)."""
-    shifts: tuple[tuple[float, ...] | None, ...] = field(default=(None,) * 3, compare=False)
-    """For each periodic axis, the vector from its lower end to its upper end."""
+    seams: Mapping[int, Seam] = field(default_factory=dict, compare=False)
+    """By periodic axis, how its ends join."""
     walls: Walls = field(default=((False, False),) * 3, compare=False)
     reach: int = field(default=3, compare=False)
     """Half the order of the differences, which must be that of the scheme's own."""
@@ -159,8 +157,8 @@ class CurvilinearMesh(Mesh):
         return replace(grid, extremes=extremes, axis_sides=sides)
 
     def with_ends(self, periodic: Sequence[bool]) -> Self:
-        axes = range(self.dimensions)
-        return replace(self, shifts=tuple(self._shift(a) if periodic[a] else None for a in axes))
+        axes = [axis for axis in range(self.dimensions) if periodic[axis]]
+        return replace(self, seams={axis: Seam.of(self.source, self.cells, axis) for axis in axes})
 
     def fitted(
         self,
@@ -204,13 +202,13 @@ class CurvilinearMesh(Mesh):
     def at(self) -> Field:
         """The points at any places, in half cells, within the grid or beyond it."""
         points: Field = self.source
-        for axis, (cells, shift) in enumerate(zip(self.cells, self.shifts, strict=False)):
-            if shift is not None:
-                points = repeated(points, axis, cells, shift)
+        for axis, cells in enumerate(self.cells):
+            if seam := self.seams.get(axis):
+                points = seam.repeated(points, axis, cells)
             if not self.source.has_centres:
-                nodes = points if shift else continued(points, axis, cells, (True, True))
+                nodes = points if seam else continued(points, axis, cells, (True, True))
                 points = interpolated(nodes, axis)
-            if shift is None:
+            if not seam:
                 on_axis = [self.on_axis(axis, side) for side in (0, 1)]
                 points = continued(points, axis, cells, [not wall for wall in self.walls[axis]])
                 points = mirrored(points, axis, cells, on_axis) if any(on_axis) else points
@@ -237,6 +235,9 @@ class CurvilinearMesh(Mesh):
 
     def on_axis(self, axis: int, side: int) -> bool:
         return (axis, side) in self.axis_sides
+
+    def rotation(self, axis: int) -> Array | None:
+        return self.seams[axis].rotation if axis in self.seams else None
 
     def locate(
         self, points: Sequence[Sequence[float]], comm: "MPI.Comm"
@@ -353,15 +354,6 @@ class CurvilinearMesh(Mesh):
                 ends = [False if wall else None for wall in walls]
                 potential = continued(potential, across, self.cells[across], ends)
         return potential
-
-    def _shift(self, axis: int) -> tuple[float, ...]:
-        """From the first node to its partner at the other end; 0 if that is all but the same."""
-        places = [np.zeros(1, np.intp)] * self.dimensions
-        places[axis] = np.array([0, 2, 2 * self.cells[axis]])
-        first, second, last = self.source(places).reshape(self.dimensions, 3).T
-        with np.errstate(all="ignore"):  # The survey names a node that is not finite.
-            closed = np.linalg.norm(last - first) <= SEAM * np.linalg.norm(second - first)
-            return tuple(((last - first) * (not closed)).tolist())
 
 
 CurvedGrid = CurvilinearMesh

@@ -216,6 +216,11 @@ class Mesh(ABC):
         """
         return None
 
+    @property
+    def is_sector(self) -> bool:
+        """Whether the ends of any periodic axis differ by a `rotation`."""
+        return any(self.rotation(axis) is not None for axis in range(self.dimensions))
+
     @abstractmethod
     def locate(
         self, points: Sequence[Sequence[float]], comm: "MPI.Comm"

@@ -38,7 +38,7 @@ def differenced(field: Field, axis: int, reach: int) -> Field:
 
     def derivative(places: Sequence[Index]) -> Array:
         here = places[axis]
-        at = _sampled(field, places, axis, [here + 2 * n for n in range(-reach, reach + 1)])
+        at = sampled(field, places, axis, [here + 2 * n for n in range(-reach, reach + 1)])
         weights = enumerate(DERIVATIVES[reach], 1)
         return total([weight * (at(here + 2 * n) - at(here - 2 * n)) for n, weight in weights])
 
@@ -50,7 +50,7 @@ def at_faces(field: Field, axis: int, reach: int) -> Field:
 
     def face_values(places: Sequence[Index]) -> Array:
         here = places[axis]
-        at = _sampled(field, places, axis, [here + 2 * n for n in range(1 - reach, reach + 1)])
+        at = sampled(field, places, axis, [here + 2 * n for n in range(1 - reach, reach + 1)])
         pairs = [at(here - 2 * n) + at(here + 2 * n + 2) for n in range(reach)]
         return total([sum(DERIVATIVES[reach][n:]) * pair for n, pair in enumerate(pairs)])
 
@@ -65,23 +65,10 @@ def interpolated(nodes: Field, axis: int) -> Field:
         odd = here % 2
         if not odd.any():
             return nodes(places)
-        at = _sampled(nodes, places, axis, [here + odd * n for n in range(-5, 6, 2)])
+        at = sampled(nodes, places, axis, [here + odd * n for n in range(-5, 6, 2)])
         base = at(here - odd)
         pairs = [(at(here + odd * n) - base) + (at(here - odd * n) - base) for n in (1, 3, 5)]
         return base + total([weight * pair for weight, pair in zip(_MIDWAY, pairs, strict=True)])
-
-    return anywhere
-
-
-def repeated(field: Field, axis: int, cells: int, shift: Sequence[float]) -> Field:
-    """A field beyond the ends of a periodic axis, along which it gains `shift` in each period."""
-
-    def anywhere(places: Sequence[Index]) -> Array:
-        turns, within = np.divmod(places[axis], 2 * cells)
-        values = _sampled(field, places, axis, [within])(within)
-        if turns.any() and any(shift):
-            values += np.reshape(shift, (-1, *[1] * len(places))) * _along(turns, axis)
-        return values
 
     return anywhere
 
@@ -95,7 +82,7 @@ def mirrored(points: Field, axis: int, cells: int, ends: Sequence[bool]) -> Fiel
         while (beyond := (ends[0] & (here < 0)) | (ends[1] & (here > last))).any():
             here = np.where(beyond, np.where(here < 0, -here, 2 * last - here), here)
             sign[beyond] *= -1
-        values = _sampled(points, places, axis, [here])(here)
+        values = sampled(points, places, axis, [here])(here)
         values[0] *= _along(sign, axis)
         return values
 
@@ -127,7 +114,7 @@ def continued(field: Field, axis: int, cells: int, smooth: Sequence[bool | None]
         for (end, inward, beyond, _), fit in zip(ends, fitted, strict=True):
             if beyond.any() or far.any():
                 needed.append(end + 2 * inward * np.arange(_DEGREE + 1 if fit else 1))
-        at = _sampled(field, places, axis, needed)
+        at = sampled(field, places, axis, needed)
         values = at(image)
         for (end, inward, beyond, _), fit in zip(ends, fitted, strict=True):
             if not beyond.any():
@@ -166,7 +153,7 @@ def _extrapolated(line: list[Array], place: Array) -> tuple[Array, Array]:
         return differences[0] + change, np.nan_to_num(1 / (1 + ratio * ratio))
 
 
-def _sampled(
+def sampled(
     field: Field, places: Sequence[Index], axis: int, needed: Sequence[Index]
 ) -> Callable[[Index], Array]:
     """Samples a field once at all the places `needed` along an axis, to copy any of them from."""

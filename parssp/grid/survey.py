@@ -8,9 +8,10 @@ import numpy as np
 from mpi4py import MPI
 
 from parssp.errors import InputError
-from parssp.grid.curved import SEAM, CurvilinearMesh
+from parssp.grid.curved import CurvilinearMesh
 from parssp.grid.geometry import AXES, Array, Mask, length, place
 from parssp.grid.locating import Claim, claims
+from parssp.grid.seam import SEAM
 from parssp.grid.slabs import tiles
 from parssp.grid.stencils import dot, halves, normals
 from parssp.runtime.parallel import together
@@ -164,19 +165,22 @@ def _spans(nodes: Array) -> tuple[Array, Array]:
 
 def _seams(grid: CurvilinearMesh, cells: Sequence[range]) -> Iterator[tuple[Mask, str]]:
     """The first cells along periodic axes whose lower faces do not fit the other end."""
-    for axis, shift in enumerate(grid.shifts):
-        if shift is None or cells[axis].start:
+    for axis, seam in grid.seams.items():
+        if cells[axis].start:
             continue
         places = [2 * np.arange(c.start, c.stop + 1) for c in cells]
         places[axis] = np.array([0, 2, 2 * grid.cells[axis]])
         first, second, last = np.split(grid.source(places), 3, axis=-1 - axis)
-        gap = last - first - np.reshape(shift, (-1, *[1] * grid.dimensions))
-        misses = length(gap) - SEAM * length(second - first)
+        gap = length(last - seam.moved(first))
+        if grid.symmetry:  # A ring fits only one of its own radius.
+            gap = np.maximum(gap, abs(last[0] - first[0]))
+        misses = gap - SEAM * length(second - first)
         for other in range(grid.dimensions):
             if other != axis:
                 misses = np.maximum(*halves(misses, other))
+        motion = "a shift along y" if grid.symmetry else "one shift or rotation"
         text = (
             f"does not fit the other end of {AXES[axis]}, which is periodic; its two ends must "
-            "coincide, or differ by one shift"
+            f"coincide, or differ by {motion}"
         )
         yield misses > 0, text

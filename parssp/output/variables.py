@@ -3,8 +3,11 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+import numpy as np
+
 from parssp.backend.memory import Array, Register
 from parssp.grid.slabs import slabs
+from parssp.grid.stencils import part
 from parssp.physics.model import Equation
 from parssp.spatial.domain import Domain
 
@@ -36,7 +39,17 @@ class Fields:
             self._halo.fill(scratch)
             ghost = domain.layout.ghost
             block = tuple(slice(ghost, ghost + cells + 1) for cells in state.shape[1:])
+            self._turn_across_seams(scratch.padded[:, *block])
             yield {name: scratch.padded[n][block] for n, name in enumerate(equation.fields)}
         finally:
             if borrowed:
                 domain.pool.give(scratch)
+
+    def _turn_across_seams(self, fields: Array) -> None:
+        """Rotate the vectors in a last layer that comes from the other end of a sector."""
+        grid, stop = self._domain.grid, self._domain.block.stop
+        for axis in range(grid.dimensions):
+            if stop[axis] == grid.cells[axis] and (rotation := grid.rotation(axis)) is not None:
+                layer = fields[part(axis, slice(-1, None))]
+                for vector in map(list, self._equation.vectors):
+                    layer[vector] = np.tensordot(rotation, layer[vector], 1)

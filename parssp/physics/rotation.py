@@ -7,7 +7,8 @@ any direction once its vectors are turned. Of any other, only the fluxes can be 
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial, reduce
-from itertools import product
+from itertools import chain, product
+from operator import mul
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,6 +22,7 @@ from parssp.expressions import (
     evaluate,
     number,
     substitute,
+    symbol,
     symbols,
 )
 from parssp.expressions.parts import largest_parts
@@ -29,6 +31,8 @@ from parssp.physics.waves import eigenvalues, signal
 
 _SAMPLES = 64
 _TOLERANCE = 1e-9
+_MOTION_TOLERANCE = 1e-5
+"""A motion that is found from nodes in single precision is no more exact than they are."""
 
 
 def dot(a: Sequence[Expr], b: Sequence[Expr]) -> Expr:
@@ -125,6 +129,46 @@ def _is_isotropic(equation: Equation) -> bool:
         if (own > (1 + 1e-6) * taken).any():
             return False
     return bool(defined.any() and (misses[:, defined] <= _TOLERANCE).all())
+
+
+def is_unchanged_by(
+    equation: Equation, rotation: Array, here: Sequence[Array], there: Sequence[Array]
+) -> bool:
+    """Whether a rigid motion, which takes the points `here` to those `there`, turns the fluxes
+    with the vectors. The states and their gradients are random, and the same on all ranks."""
+    count, axes = len(equation.variables), range(equation.dimensions)
+    states, random = list(map(state, range(count))), np.random.default_rng(0)
+    slopes = [[symbol(f"slope{axis}_{m}") for m in range(count)] for axis in axes]
+    tensors: list[Sequence[Sequence[Expr]]] = [equation.flux] if equation.flux else []
+    tensors.append([list(map(mul, equation.diffusion, row)) for row in slopes])
+    if viscous := equation.viscous:
+        seeds = [dict(zip(states, slopes[a], strict=True)) | {POSITION[a]: ONE} for a in axes]
+        taken = {n: derivative([of], seeds[a])[0] for n, (a, of) in viscous.gradients.items()}
+        tensors.append([substitute(row, taken) for row in viscous.flux])
+    if balance := equation.balance:
+        tensors.append([[entry * balance.field for entry in row] for row in balance.coefficient])
+    fluxes = [entry for tensor in tensors for row in tensor for entry in row]
+    turn = np.eye(count)
+    for vector in equation.vectors:
+        turn[np.ix_(vector, vector)] = rotation
+
+    def at(points: Sequence[Array], q: Array, gradient: Array) -> Array:
+        values = equation.scope(points, 0.5) | dict(zip(states, q, strict=True))
+        values |= zip(chain(*slopes), chain(*gradient), strict=True)
+        return np.reshape(evaluate(fluxes, values), (-1, *gradient.shape))
+
+    def turned(tensor: Array) -> Array:
+        return np.asarray(np.einsum("ab,mn,...bns->...ams", rotation, turn, tensor))
+
+    draws = 2 ** random.uniform(-1, 1, (count, len(here[0])))
+    gradient = random.normal(size=(len(axes), *draws.shape))
+    with np.errstate(all="ignore"):
+        fields = dict(zip(map(primitive, range(count)), draws, strict=True))
+        q = np.array(evaluate(equation.conserved, equation.scope(here, 0.5) | fields))
+        expected, found = turned(at(here, q, gradient)), at(there, turn @ q, turned(gradient))
+    defined = np.isfinite(expected).all(axis=(0, 1, 2))
+    sizes = abs(expected[..., defined]).max(axis=(1, 2, 3), keepdims=True, initial=0)
+    return bool((abs(found - expected)[..., defined] <= _MOTION_TOLERANCE * sizes).all())
 
 
 def _frame(normal: Sequence[Expr]) -> list[Vector]:

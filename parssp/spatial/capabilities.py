@@ -9,16 +9,21 @@ from enum import Enum
 
 from parssp.case import Case
 from parssp.errors import InputError
-from parssp.grid.geometry import Mesh
+from parssp.grid.geometry import Mesh, along
 from parssp.methods import Method
 from parssp.physics.model import Equation
+from parssp.physics.rotation import is_unchanged_by
 from parssp.physics.symmetry import has_scalars_and_vectors, hoop_flux, laplacians
+
+_SEAM_SAMPLE = 16
+"""The cells along each other axis at which the two ends of a sector are compared."""
 
 
 class Feature(Enum):
     """What a refusal is about: its key in a case, and its name in messages and in the manual."""
 
     CURVILINEAR = "grid", "a curvilinear grid"
+    SECTOR = "boundary", "a rotation between periodic ends"
     SYMMETRY = "grid.symmetry", "symmetry"
     BODY = "body", "a body"
 
@@ -38,6 +43,7 @@ class Combination:
     def has(self, feature: Feature) -> bool:
         return {
             Feature.CURVILINEAR: self.grid.curvilinear,
+            Feature.SECTOR: self.grid.is_sector,
             Feature.SYMMETRY: self.case.grid.symmetry is not None,
             Feature.BODY: bool(self.case.body),
         }[feature]
@@ -82,6 +88,19 @@ def _has_unknown_hoop_strain(c: Combination) -> bool:
     return not newtonian and laplacians(c.equation, c.grid.radial_power) is None
 
 
+def _differs_between_sectors(c: Combination) -> bool:
+    """Whether the fluxes around one end of a sector are not those around the other, rotated."""
+    grid = c.grid
+    for axis, count in enumerate(grid.cells):
+        if (rotation := grid.rotation(axis)) is not None:
+            sample = [range(0, cells, -(-cells // _SEAM_SAMPLE)) for cells in grid.cells]
+            ends = (along(sample, axis, range(end - 2, end + 2)) for end in (0, count))
+            here, there = ([x.ravel() for x in grid.position(cells)] for cells in ends)
+            if not is_unchanged_by(c.equation, rotation, here, there):
+                return True
+    return False
+
+
 def _has_slanted_surface_without_vectors(c: Combination) -> bool:
     axes = range(c.equation.dimensions)
     slanted = len(axes) > 1 and not all(body.conservative for body in c.case.body)
@@ -102,6 +121,13 @@ REFUSALS = (
         "its waves are known only along the axes. Give `equation.vectors`, or take the flux "
         '`"split"` by components',
         lambda c: _rotates_its_waves(c) and not c.equation.isotropic,
+    ),
+    Refusal(
+        Feature.SECTOR,
+        "an equation that the rotation changes, or that does not name its `vectors`",
+        "what leaves one end must enter the other. Each flux and its coefficients, such as a "
+        "velocity or a bed, must go on past the ends with the symmetry of the sector",
+        _differs_between_sectors,
     ),
     Refusal(
         Feature.SYMMETRY,

@@ -122,9 +122,10 @@ def test_the_faces_on_a_flat_wall_are_normal_to_it(cells):
 
 
 def test_periodic_ends_close_or_are_shifted():
-    assert mapped((24, 9), RING, (True, False)).shifts == ((0, 0), None)
+    assert not mapped((24, 9), RING, (True, False)).seams[0].shift.any()
     grid = mapped((8, 6), {"y": "eta + 0.5*xi + 0.1*sin(2*pi*xi)"}, (True, True))
-    assert np.allclose(surveyed(grid, MPI.COMM_SELF).shifts, [(1, 0.5), (0, 1)])
+    assert not surveyed(grid, MPI.COMM_SELF).is_sector
+    assert np.allclose([seam.shift for seam in grid.seams.values()], [(1, 0.5), (0, 1)])
     assert np.allclose(grid.cell_volumes(whole(grid, 3)), 1 / 48)
 
 

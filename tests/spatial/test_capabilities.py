@@ -22,6 +22,8 @@ EXPANDED = LINE | {"flux": ["m", "0.8*m*m/h + h"]}
 THICKENING = LINE | {"flux": ["m", "h"], "viscous_flux": [0, "h*dx(m)"]}
 
 SLANTED = {"grid": {"cells": [8, 8], "map": {"x": "xi + eta/9"}}}
+ARC = {"grid": {"cells": [8, 8], "map": {"x": "(1 + eta)*cos(xi)", "y": "(1 + eta)*sin(xi)"}}}
+ARC["boundary"] = {"x": "periodic", "y": "outflow"}
 TUBE = {"grid": {"cells": [8, 8], "symmetry": "cylindrical"}}
 BALL = {"grid": {"cells": [8], "symmetry": "spherical"}}
 BODY = {"grid": {"cells": [8, 8]}, "body": [{"level": "x + y - 0.5"}]}
@@ -30,6 +32,10 @@ EXAMPLES = [
     (BGK, SLANTED, "bgk"),
     (SOUND, SLANTED | {"space": {"flux": "hll"}}, "a Riemann solver"),
     (SOUND, SLANTED | {"space": {"variables": "characteristic"}}, "characteristic variables"),
+    (SOUND, ARC, "a rotation between periodic ends"),
+    (SCALAR, ARC, "that the rotation changes"),
+    ({"name": "shallow-water", "bed": "0.1*x"}, ARC, "that the rotation changes"),
+    ({"variables": ["q"], "viscous_flux": {"x": ["dx(q)"], "y": ["2*dy(q)"]}}, ARC, "changes"),
     ({"name": "euler"}, {"grid": {"cells": [8, 8], "symmetry": "spherical"}}, "spherical in 2D"),
     ({"name": "euler"}, {"grid": {"cells": [8] * 3, "symmetry": "cylindrical"}}, "in 3D"),
     (BGK, TUBE, "bgk"),
@@ -60,6 +66,12 @@ def message_of(equation, tables):
 @pytest.mark.parametrize(("equation", "tables", "cause"), EXAMPLES)
 def test_a_refusal_names_its_cause(equation, tables, cause):
     assert cause in message_of(equation, tables)
+
+
+@pytest.mark.parametrize("name", ["euler", "navier-stokes", "mhd", "shallow-water", "acoustics"])
+def test_a_sector_takes_the_built_in_systems(name):
+    equation = {"name": name} | ({"viscosity": 1} if name == "navier-stokes" else {})
+    assert set_up({"equation": equation, "initial": {"q": 0}, "time": {"steps": 1}} | ARC)
 
 
 def test_every_row_has_an_example():

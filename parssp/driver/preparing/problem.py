@@ -43,7 +43,7 @@ class Problem:
     """The terms of the equation that the main operator holds, and that set the step."""
     grid: Mesh
     axes: tuple[int, ...]
-    """The axes that limit the step. Nothing varies along a periodic one that has a single cell."""
+    """The axes that limit the step. Nothing varies along one that only repeats a single cell."""
     boundaries: Boundaries
     scheme: Scheme
     method: Method
@@ -71,8 +71,10 @@ def build_problem(
 
     ends = ends_of(case.boundary, equation)
     grid = fitted(grid, case, ends, scheme.ghost, comm)
+    require_supported(Combination(case, equation, grid, method))  # Now it knows how its ends join.
     every = tuple(range(grid.dimensions))
-    axes = tuple(a for a in every if grid.cells[a] > 1 or ends[a][0] is not Copying.WRAP) or every
+    repeats = [ends[a][0] is Copying.WRAP and grid.rotation(a) is None for a in every]
+    axes = tuple(a for a in every if grid.cells[a] > 1 or not repeats[a]) or every
     equation = replace(
         fitting.with_bed_continued(equation, case.boundary, grid),
         flow=Flow(narrowest=grid.narrowest_along(axes)),

@@ -1,0 +1,107 @@
+"""Periodic ends that differ by a rotation: a sector must give the flow of the whole ring."""
+
+import numpy as np
+import pytest
+from mpi4py import MPI
+
+from parssp import Simulation
+from parssp.errors import InputError
+from tests.support.curved import RING, integrals, position, primitives
+from tests.support.solving import advance, block_of, case, gas, set_up, solved, started
+
+AIR = {"name": "navier-stokes", "viscosity": 0.02}
+TURNING = [{"kind": "no-slip", "u": "-0.1*y", "v": "0.1*x"}, {"kind": "no-slip", "T": 1}]
+SPIRAL = {"x": "eta*cos(xi + 0.3*eta)", "y": "eta*sin(xi + 0.3*eta)"}
+"""Its lines meet the walls at a slant, so the ghosts in the corners matter."""
+LOBES = "sin(4*atan2(y, x) + x^2 + y^2)"
+SWIRL = gas(2, rho=f"1 + 0.2*{LOBES}", u=f"-0.3*y + 0.1*x*{LOBES}", v=f"0.3*x + 0.1*y*{LOBES}")
+BLASTS = gas(2, p=f"1e-3 + 1e3*({LOBES} > 0.9)", u="-y", v="x")
+STIRRED = {"variables": ["q"], "flux": {"x": ["-y*q"], "y": ["x*q"]}}
+BASIN = {"name": "shallow-water", "bed": f"0.1*{LOBES}"}
+
+
+def sector(parts, equation, initial, walls="wall", around=36, mapped=SPIRAL, **options):
+    """One of so many `parts` of a ring that has `around` cells in all."""
+    options = {"steps": 8} | options
+    tables = case(equation, [around // parts, 10], ["periodic", walls], initial, **options)
+    box = {"lower": [0, 1], "upper": [2 * np.pi / parts, 2], "map": mapped}
+    return tables | {"grid": tables["grid"] | box}
+
+
+FLOWS = {
+    "inviscid": ("euler", SWIRL),
+    "limited": ("euler", BLASTS),
+    "viscous": (AIR, SWIRL, TURNING),
+    "scalar": (STIRRED, {"q": f"{LOBES} > 0"}, "outflow"),
+    "bed": (BASIN, {"h": 1, "u": "-0.3*y", "v": "0.3*x"}),
+}
+
+
+def assert_same_flow(part, whole, tolerance=1e-12):
+    assert part.time == pytest.approx(whole.time, rel=tolerance)
+    misses = part.state - whole.state[..., : part.state.shape[-1]]
+    assert abs(misses).max() < tolerance * abs(whole.state).max()
+
+
+@pytest.mark.parametrize("name", FLOWS)
+def test_a_quarter_gives_the_flow_of_the_ring(name):
+    quarter, ring = (solved(sector(parts, *FLOWS[name])) for parts in (4, 1))
+    assert_same_flow(quarter, ring)
+    assert name != "limited" or quarter.counters["limited_faces"] > 0
+
+
+def test_an_implicit_method_solves_across_the_ends():
+    flows = (sector(n, AIR, SWIRL, TURNING, method="imex-3s2p", steps=2) for n in (4, 1))
+    assert_same_flow(*map(solved, flows), tolerance=1e-7)
+
+
+def test_the_second_axis_may_be_the_periodic_one():
+    tables = sector(4, AIR, SWIRL, TURNING)
+    grid = {key: tables["grid"][key][::-1] for key in ("cells", "lower", "upper")}
+    grid["map"] = {"x": "xi*cos(eta + 0.3*xi)", "y": "xi*sin(eta + 0.3*xi)"}
+    exchanged = solved(tables | {"grid": grid, "boundary": {"x": TURNING, "y": "periodic"}})
+    assert abs(exchanged.state.swapaxes(1, 2) - solved(tables).state).max() < 1e-12
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize("name", ["limited", "viscous"])
+def test_the_same_bits_on_any_ranks(name):
+    tables = sector(4, *FLOWS[name], around=76)
+    shared, alone = solved(tables, MPI.COMM_WORLD), solved(tables)
+    assert shared.domain.block.parts[0] > 1
+    assert shared.state.tobytes() == alone.state[block_of(shared)].tobytes()
+
+
+def test_mass_and_energy_stay_in_a_sector():
+    run = started(sector(4, "euler", SWIRL))
+    before = integrals(run)[[0, 3]]
+    assert integrals(advance(run, steps=50))[[0, 3]] == pytest.approx(before, rel=1e-14)
+
+
+def test_couette_flow_stays_steady_in_a_wedge():
+    """Between these cylinders, the swirl is (4/r - r)/30."""
+    rate = "(4/(x^2 + y^2) - 1)/30"
+    flow = gas(2, u=f"-y*{rate}", v=f"x*{rate}")
+    run = solved(sector(36, AIR, flow, TURNING, mapped=RING, steps=10**6, end=10))
+    (x, y), found = position(run), primitives(run)
+    r = np.hypot(x, y)
+    assert abs((x * found["v"] - y * found["u"]) / r - (4 / r - r) / 30).max() < 0.01 * 0.1
+
+
+def test_derived_fields_and_diagnostics_at_the_ends(tmp_path):
+    """The components of a velocity jump between the ends, but its vorticity does not."""
+    tables = sector(4, "euler", gas(2, u="-0.3*y", v="0.3*x"), steps=1, mapped=RING)
+    tables["output"] = {"derived": {"curl": "dx(v) - dy(u)"}}
+    run = Simulation(tables, tmp_path, comm=MPI.COMM_SELF, quiet=True)
+    assert run.gather("curl") == pytest.approx(0.6, abs=1e-12)
+    run.run()
+    first = np.genfromtxt(tmp_path / "diagnostics.csv", delimiter=",", names=True)[0]
+    # The integral of |du/dr| + |du/(r dtheta)|, from the first centres to those past the last face.
+    around = np.sin(np.radians(95)) - np.sin(np.radians(5))
+    assert first["tv_u"] == pytest.approx(0.3 * 1.5 * (0.9 + around), rel=0.01)
+
+
+def test_ends_of_different_shapes_are_refused():
+    flared = {"x": "eta*(1 + 0.1*xi)*cos(xi)", "y": "eta*(1 + 0.1*xi)*sin(xi)"}
+    with pytest.raises(InputError, match="does not fit the other end of x"):
+        set_up(sector(4, "euler", SWIRL, mapped=flared))
