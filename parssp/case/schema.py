@@ -13,8 +13,7 @@ from parssp.case.solver import Solver
 from parssp.case.space import Space
 from parssp.case.time import Time
 from parssp.fields.entries import with_paths_from
-from parssp.grid.geometry import AXES
-from parssp.grid.stretching import EVEN
+from parssp.grid.geometry import AXES, EVEN
 from parssp.tables import BadKey, Several, Table, find, to_path, validate
 
 

@@ -115,8 +115,7 @@ def converge(
 
     from parssp.io import lock_directory
     from parssp.runtime.parallel import on_root
-    from parssp.studies.converge import Study
-    from parssp.studies.converge_report import HEADING, save, table_row
+    from parssp.studies.converge import HEADING, Study, save, table_row
 
     study = Study(case, tuple(settings or ()), levels, variable, in_time)
     folder = output or Path(f"{case.stem}-convergence")

@@ -10,7 +10,7 @@ from parssp.backend.memory import Array, Register
 from parssp.driver.system import GridSystem
 from parssp.errors import RunError
 from parssp.grid.decomposition import Decomposition
-from parssp.output.variables import Fields
+from parssp.output.evaluator import Fields
 from parssp.spatial.domain import Domain
 from parssp.spatial.loads import Loads
 from parssp.spatial.operator import Operator

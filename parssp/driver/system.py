@@ -8,7 +8,7 @@ from mpi4py import MPI
 
 from parssp.backend.abi import FAST_SOURCE
 from parssp.backend.memory import Array, Register
-from parssp.fields.admissibility import first_fault
+from parssp.fields.states import first_fault
 from parssp.grid.slabs import slabs
 from parssp.implicit.base import StageSolver
 from parssp.methods.coefficients import Coupled

@@ -1,14 +1,13 @@
-"""States given by a table of numbers, expressions and callables: initial and inflow data."""
+"""States from the tables of a case, and saying where and how one is inadmissible."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from parssp.errors import InputError
 from parssp.expressions import Expr, call_data, evaluate, parse, symbols
-from parssp.fields.admissibility import first_fault
-from parssp.grid.geometry import place
+from parssp.grid.geometry import AXES, Mask, place
 from parssp.physics.model import TIME, Array, Equation, StateSource, datum, parameter, vanishes
 from parssp.tables import match
 
@@ -189,3 +188,56 @@ def _require_fractions(
                     f"{key}.{name}: is {fields[m][cell]:.6g} at {place(position, cell)}, but "
                     f"neither {name} nor 1 - {name} may be negative"
                 )
+
+
+class Fault(NamedTuple):
+    """An inadmissible cell, and what is wrong in it."""
+
+    cell: tuple[int, ...]
+    """In array order."""
+    text: str
+
+
+def first_fault(
+    equation: Equation,
+    q: Array,
+    position: Sequence[Array],
+    time: float,
+    solid: Mask | bool = False,
+) -> Fault | None:
+    """The first fluid cell of `q`, (components, *cells), that is not finite or breaks a bound.
+
+    The kernels only find out that there is one.
+    """
+    faults = []
+    for name, values, good, need in _conditions(equation, q, position, time):
+        good = good | solid
+        if not good.all():
+            cell = tuple(np.argwhere(~good.all(axis=0))[0].tolist())
+            value = values[:, *cell][~good[:, *cell]][0]
+            faults.append(Fault(cell, f"{name} = {value:.6g} is {need}"))
+    return min(faults, key=lambda fault: fault.cell, default=None)
+
+
+def _conditions(
+    equation: Equation, q: Array, position: Sequence[Array], time: float
+) -> Iterator[tuple[str, Array, Mask, str]]:
+    for index, name in enumerate(equation.variables):
+        values = q[index :: len(equation.variables)]
+        yield name, values, np.isfinite(values), "not finite"
+    exprs = [*(bound.value for bound in equation.bounds), *equation.wave_speed]
+    results = equation.at_state(exprs, q, position, time)
+    for bound, values in zip(equation.bounds, results, strict=False):
+        good, need = (values > 0, "not positive") if bound.strict else (values >= 0, "negative")
+        yield bound.name, values, good, need
+    for axis, values in zip(AXES, results[len(equation.bounds) :], strict=False):
+        yield f"the wave speed along {axis}", values, np.isfinite(values), "not finite"
+
+
+def exact_solution(table: dict[str, Any] | None, equation: Equation) -> dict[str, Expr]:
+    """For each variable in the [exact] table, an expression in position, time and parameters."""
+    names = equation.data_names()
+    return {
+        match(typed, equation.fields, f"exact.{typed}"): parse(given, names, f"exact.{typed}")
+        for typed, given in (table or {}).items()
+    }

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from parssp.grid.rectilinear import RectilinearMesh
 
 AXES = "xyz"
+EVEN = ("xi", "eta", "zeta")
+"""The evenly spaced coordinates that a map is written in."""
 
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]

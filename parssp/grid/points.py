@@ -9,8 +9,7 @@ import numpy as np
 
 from parssp.errors import InputError
 from parssp.expressions import Expr, evaluate, parse, symbol, symbols
-from parssp.grid.geometry import AXES, Array, Index, Mesh, broadcasting
-from parssp.grid.stretching import EVEN
+from parssp.grid.geometry import AXES, EVEN, Array, Index, Mesh, broadcasting
 
 Reader = Callable[[Sequence[Index]], Array]
 """From ascending node numbers along each axis, x first, to values (component, z, y, x)."""

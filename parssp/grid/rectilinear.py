@@ -239,9 +239,6 @@ class RectilinearMesh(Mesh):
     def face_vectors(self, cells: Cells, axis: int) -> Array:
         return self._pointing(self._areas(cells, axis), axis)
 
-    def gradient_weights(self, cells: Cells) -> list[Array]:
-        return [self._pointing(1 / self.cell_widths(cells, a), a) for a in range(self.dimensions)]
-
     def conductances(self, cells: Cells, axis: int) -> Array:
         gaps = self._spread(self._gaps(axis, cells[axis]), axis)
         return self.weights(cells, axis) * self._areas(cells, axis) / gaps

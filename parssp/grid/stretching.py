@@ -7,11 +7,10 @@ import numpy as np
 
 from parssp.errors import InputError
 from parssp.expressions import evaluate, parse, symbol
-from parssp.grid.geometry import AXES, Array, Index
+from parssp.grid.geometry import AXES, EVEN, Array, Index
 
-EVEN = ("xi", "eta", "zeta")
-"""The evenly spaced coordinates that a map is written in."""
 _SAMPLE = 2**16
+"""The most places at which a map is checked before a run needs all of them."""
 
 
 @dataclass(frozen=True)

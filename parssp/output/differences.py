@@ -41,7 +41,8 @@ def _by_index(
     cell, reach = np.array(cells[axis]), 2 if ghost > 2 else 1
     known = range(block.start[axis] - ghost, block.stop[axis] + ghost)
     size, first = np.full_like(cell, 2 * reach + 1), cell - reach
-    if not wraps(domain, axis):
+    # Where periodic ends differ by a rotation, an expression with vectors in it jumps between them.
+    if not domain.boundaries.periodic[axis] or grid.rotation(axis) is not None:
         known = range(max(known.start, 0), min(known.stop, count))
         # A block at the boundary sees at least twice as many cells as it has layers of ghosts.
         size[(cell < reach) | (cell >= count - reach)] = min(2 * reach + 1, 2 * ghost, count)
@@ -81,14 +82,6 @@ def _by_index(
     if (alone := ~tangent.any(axis=0)).any():
         tangent = np.where(alone, grid.tangents(cells)[axis][coordinates], tangent)
     return slope, tangent
-
-
-def wraps(domain: Domain, axis: int) -> bool:
-    """Whether any expression goes on smoothly from one end of an axis to the other.
-
-    Where the ends differ by a rotation, those with components of vectors in them do not.
-    """
-    return domain.boundaries.periodic[axis] and domain.grid.rotation(axis) is None
 
 
 @cache

@@ -1,4 +1,4 @@
-"""Expressions of the solution and its gradients, computed a box at a time."""
+"""The fields of a block's state, and expressions of them and their gradients."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -11,12 +11,27 @@ from parssp.expressions import Expr, Gradients, evaluate, symbols
 from parssp.grid.geometry import Box, cells_of
 from parssp.grid.halo import Halo
 from parssp.grid.slabs import slabs
+from parssp.grid.stencils import part
 from parssp.output.differences import difference
 from parssp.physics.model import Equation, primitive, state
 from parssp.spatial.domain import Domain
 
 InBox = Callable[[Sequence[Expr], Box], tuple[Array, ...]]
 """Gives the values of expressions in a box of the block, which may have steps."""
+
+
+@contextmanager
+def _scratch(domain: Domain, equation: Equation, count: int) -> Iterator[Register]:
+    """Room for `count` fields. Between steps the pool has an idle register, so output that fits
+    in it adds nothing to the peak memory."""
+    if count > equation.components:
+        yield Register(domain.layout, count)
+        return
+    register = domain.pool.take()
+    try:
+        yield register
+    finally:
+        domain.pool.give(register)
 
 
 class Evaluator:
@@ -30,12 +45,9 @@ class Evaluator:
     def of(self, exprs: Sequence[Expr], q: Array, time: float) -> Iterator[InBox]:
         """Prepare to evaluate `exprs` on the state `q`. Entering is collective."""
         domain, equation, operands = self._domain, self._equation, self._operands(exprs)
-        with ExitStack() as scratch:
-            if 0 < len(operands) <= equation.components:
-                register = domain.pool.take()
-                scratch.callback(domain.pool.give, register)
-            elif operands:
-                register = Register(domain.layout, len(operands))
+        with ExitStack() as held:
+            if operands:
+                register = held.enter_context(_scratch(domain, equation, len(operands)))
 
             def in_box(wanted: Sequence[Expr], box: Box) -> tuple[Array, ...]:
                 used = symbols(wanted)
@@ -80,3 +92,40 @@ class Evaluator:
         if count not in self._halos:
             self._halos[count] = self._domain.plain_halo(count, self._domain.layout.ghost)
         return self._halos[count]
+
+
+class Fields:
+    """Converts states on a block to snapshot variables. Creating it and `of` are collective."""
+
+    def __init__(self, domain: Domain, equation: Equation) -> None:
+        self._domain, self._equation = domain, equation
+        self._halo = domain.plain_halo(len(equation.fields), 1)
+
+    @contextmanager
+    def of(self, state: Array, time: float) -> Iterator[dict[str, Array]]:
+        """Views of scratch memory, with one more layer at the upper end of each axis.
+
+        That layer holds the next cells, or at the grid's boundary the last ones again.
+        """
+        domain, equation, count = self._domain, self._equation, len(self._equation.fields)
+        with _scratch(domain, equation, count) as scratch:
+            for box in slabs(state.shape[1:], len(state)):
+                fields = equation.to_fields(state[:, *box], domain.position(box), time)
+                for index, field in enumerate(fields):
+                    scratch.values[index][box] = field
+            if domain.solids:
+                domain.solids.blank(scratch.values[:count])
+            self._halo.fill(scratch)
+            ghost = domain.layout.ghost
+            block = tuple(slice(ghost, ghost + cells + 1) for cells in state.shape[1:])
+            self._turn_across_seams(scratch.padded[:, *block])
+            yield {name: scratch.padded[n][block] for n, name in enumerate(equation.fields)}
+
+    def _turn_across_seams(self, fields: Array) -> None:
+        """Rotate the vectors in a last layer that comes from the other end of a sector."""
+        grid, stop = self._domain.grid, self._domain.block.stop
+        for axis in range(grid.dimensions):
+            if stop[axis] == grid.cells[axis] and (rotation := grid.rotation(axis)) is not None:
+                layer = fields[part(axis, slice(-1, None))]
+                for vector in map(list, self._equation.vectors):
+                    layer[vector] = np.tensordot(rotation, layer[vector], 1)

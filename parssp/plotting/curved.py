@@ -11,10 +11,9 @@ from matplotlib.path import Path
 
 from parssp.errors import InputError
 from parssp.grid.curved import CurvilinearMesh
-from parssp.grid.geometry import AXES, Array, Grid
+from parssp.grid.geometry import AXES, EVEN, Array, Grid
 from parssp.grid.locating import layer_at
 from parssp.grid.stencils import halves
-from parssp.grid.stretching import EVEN
 from parssp.plotting.frames import Frame
 from parssp.plotting.section import Section, cut_at, section, with_cuts
 from parssp.tables import match

@@ -1,7 +1,9 @@
 """Lines and colour maps of a solution, still or moving, alone or beside another."""
 
+import json
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -14,12 +16,14 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
 from parssp.errors import InputError
+from parssp.expressions import Expr, apply, evaluate, parse, symbol, walk
+from parssp.expressions.operations import Opaque
 from parssp.grid.geometry import AXES, Array
-from parssp.plotting.exact import exact_lines
 from parssp.plotting.figures import panels
 from parssp.plotting.frames import Frame
 from parssp.plotting.section import Section, filled
 from parssp.plotting.style import Limits, Style
+from parssp.tables import find
 
 MOST_FRAMES = 200
 MOST_GRID_LINES = 160
@@ -57,7 +61,7 @@ class View:
         section, times = self.section, f"t = {frame.time:.6g}"
         if other and f"{other.frame.time:.6g}" != f"{frame.time:.6g}":
             times += f" and {other.frame.time:.6g}"
-        exact = exact_lines(frame, section, self.names) if self.style.exact else {}
+        exact = _exact_lines(frame, section, self.names) if self.style.exact else {}
         each = 3 if other and len(section.axes) == 2 else 1
         count, title = each * len(self.names), ", ".join([times, *section.place])
         figure, all_axes = panels(count, *self._panel_size(count), title, 3 if each > 1 else None)
@@ -213,3 +217,46 @@ class View:
             return 7 * scale, 4.2 * scale
         side = 5.2 * scale
         return side / shape**0.5 + (0.8 if self.style.schlieren else 1.8), side * shape**0.5 + 0.7
+
+
+def _exact_lines(
+    frame: Frame, section: Section, names: Sequence[str]
+) -> dict[str, tuple[Array, Array]]:
+    """Positions and values, for those of the variables `names` that the case knows exactly."""
+    if len(section.axes) != 1:
+        raise InputError("--exact needs a line; cut the grid with --slice")
+    case, grid = json.loads(frame.case or "{}"), frame.grid
+    table = case.get("exact") or {}
+    texts = {name: table[typed] for name in names if (typed := find(name, table))}
+    if not texts:
+        raise InputError(f"--exact: the case has no [exact] entry for {', '.join(names)}")
+    along, position = section.line()
+    point = dict(zip(AXES, position, strict=False)) | {"t": np.array(frame.time)}
+    known = {name: symbol(name) for name in point}
+    values: dict[Expr, Array] = {known[name]: value for name, value in point.items()}
+    graphs = None
+    with suppress(InputError):  # Most need no parameter, and so neither the equation nor MPI.
+        graphs = [parse(text, known, "exact") for text in texts.values()]
+    if graphs is None:
+        graphs, parameters = _with_parameters(case, texts, grid.dimensions)
+        values |= parameters
+    lines = evaluate(graphs, values)
+    return {name: (along, line) for name, line in zip(texts, lines, strict=True)}
+
+
+def _with_parameters(
+    case: dict[str, object], texts: dict[str, object], dimensions: int
+) -> tuple[list[Expr], dict[Expr, Array]]:
+    from mpi4py import MPI
+
+    from parssp.fields.entries import with_data_changed
+    from parssp.physics import build_equation
+
+    data = apply(Opaque("data", np.ones_like), symbol("x"))
+    table = with_data_changed(case, lambda *_: data, "equation")["equation"]
+    swirl = isinstance(grid := case["grid"], dict) and bool(grid.get("swirl"))
+    equation = build_equation(table, dimensions, MPI.COMM_SELF, swirl=swirl)
+    graphs = [parse(text, equation.data_names(), f"exact.{name}") for name, text in texts.items()]
+    if data in walk(graphs):
+        raise InputError("--exact: the solution uses a coefficient from data, which is not stored")
+    return graphs, {name: value[:1] for name, value in equation.parameter_values().items()}

@@ -1,7 +1,8 @@
 """A refinement study: errors and observed orders over grids or steps that halve."""
 
+import csv
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -17,9 +18,10 @@ from parssp.driver.preparing.check import plan, sample_start
 from parssp.driver.preparing.memory import memory_needed, require_room
 from parssp.errors import InputError
 from parssp.expressions import Expr, evaluate
-from parssp.fields.exact import exact_solution
+from parssp.fields.states import exact_solution
 from parssp.grid.geometry import Array, cells_of
 from parssp.grid.slabs import slabs
+from parssp.io import disk
 from parssp.physics.model import Equation
 from parssp.runtime.launcher import require_matching_launcher
 from parssp.runtime.memory import require_memory
@@ -28,6 +30,7 @@ from parssp.studies.sampling import lattice, sample, volumes
 from parssp.tables import match
 
 NORMS = ("L1", "L2", "Linf")
+HEADING = f"{'cells':>16} {'steps':>7}" + "".join(f"{norm:>12} {'order':>6}" for norm in NORMS)
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,11 @@ class Level:
     steps: int
     errors: dict[str, float]
     orders: dict[str, float | None]
+
+    @property
+    def size(self) -> str:
+        """Its cells, as in "64x32"."""
+        return "x".join(map(str, self.cells))
 
 
 class Study:
@@ -159,7 +167,7 @@ class Study:
             raise InputError(
                 "grid.cells: every cell of the coarsest grid is in or beside a body; start finer"
             )
-        weights = None if self._volumes is None else self._volumes[fluid]
+        weights = np.broadcast_to(self._volumes, fluid.shape)[fluid]
         mean, square = (np.average(difference[fluid] ** n, weights=weights) for n in (1, 2))
         return float(mean), math.sqrt(square), float(difference[fluid].max())
 
@@ -183,3 +191,41 @@ def _against(
     if not math.isfinite(total):
         raise InputError(f"exact: the solution is not finite everywhere at t = {simulation.time:g}")
     return total / count, math.sqrt(squares / count), simulation.comm.allreduce(largest, MPI.MAX)
+
+
+def table_row(level: Level) -> str:
+    """A level as a line of the table under `HEADING`."""
+    row = f"{level.size:>16} {level.steps:>7}"
+    for norm in NORMS:
+        order = level.orders[norm]
+        row += f"{level.errors[norm]:>12.3e} {'' if order is None else f'{order:.2f}':>6}"
+    return row.rstrip()
+
+
+def save(study: Study, levels: Sequence[Level], folder: Path) -> None:
+    """Write `convergence.csv` and `convergence.png`. For one rank to call."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(6, 4.5), layout="constrained")
+    axes = figure.subplots()
+    sizes = [level.steps if study.in_time else max(level.cells) for level in levels]
+    for norm, marker in zip(NORMS, "os^", strict=True):
+        order = levels[-1].orders[norm]
+        label = norm if order is None else f"{norm}, last order {order:.2f}"
+        axes.plot(sizes, [level.errors[norm] for level in levels], marker=marker, label=label)
+    axes.set_xscale("log", base=2)
+    if any(level.errors["Linf"] > 0 for level in levels):
+        axes.set_yscale("log", nonpositive="mask")
+    axes.set_xticks(sizes, labels=[str(size) for size in sizes])
+    axes.set_xlabel("time steps" if study.in_time else "cells along the longest axis")
+    axes.set_ylabel(f"error in {study.variable} against {study.reference}")
+    axes.grid(alpha=0.3)
+    axes.legend()
+    with disk.writing(folder):
+        with (folder / "convergence.csv").open("w", newline="") as file:
+            writer = csv.writer(file, lineterminator="\n")
+            writer.writerow(["cells", "steps", *NORMS, *(f"order_{norm}" for norm in NORMS)])
+            for level in levels:
+                numbers = *level.errors.values(), *level.orders.values()
+                writer.writerow([level.size, level.steps, *numbers])
+        figure.savefig(folder / "convergence.png", dpi=150)

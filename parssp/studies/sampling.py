@@ -25,13 +25,10 @@ def lattice(grid: Grid) -> list[Array]:
     return [grid.reference.centres(axis, step=stride) for axis in range(grid.dimensions)]
 
 
-def volumes(grid: Grid, points: Sequence[Array]) -> Array | None:
-    """The volumes of the cells at the lattice `points`; None if they are all alike."""
-    if grid.is_uniform:
-        return None
-    cells = [grid.reference.in_cells(axis, line).astype(int) for axis, line in enumerate(points)]
-    volumes = grid.measure([line.tolist() for line in cells])
-    return np.broadcast_to(volumes, [len(line) for line in cells[::-1]])
+def volumes(grid: Grid, points: Sequence[Array]) -> Array:
+    """The volumes of the cells at the lattice `points`, which broadcast over them."""
+    cells = [grid.reference.in_cells(axis, line) for axis, line in enumerate(points)]
+    return grid.measure([line.astype(np.intp) for line in cells])
 
 
 def sample(

@@ -5,8 +5,7 @@ import tomllib
 import numpy as np
 import pytest
 
-from parssp.grid.geometry import broadcasting
-from parssp.grid.stretching import EVEN
+from parssp.grid.geometry import EVEN, broadcasting
 from tests.support import launch
 from tests.support.figures import figure
 from tests.support.geometry import WAVY, stretched, totals

@@ -24,7 +24,7 @@ from parssp.driver.preparing.memory import memory_needed, require_room
 from parssp.driver.preparing.problem import build_problem
 from parssp.driver.preparing.setup import Setup, plan_run
 from parssp.driver.running.stopping import schedule_warnings
-from parssp.fields.exact import exact_solution
+from parssp.fields.states import exact_solution
 from parssp.grid.decomposition import largest_block
 from parssp.output.formulas import Formulas
 from parssp.physics.rotation import with_fastest_speed

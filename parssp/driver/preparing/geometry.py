@@ -11,9 +11,8 @@ from mpi4py import MPI
 from parssp import io
 from parssp.case import Case, build_case, stored
 from parssp.errors import InputError
-from parssp.grid.geometry import AXES, Mesh
+from parssp.grid.geometry import AXES, EVEN, Mesh
 from parssp.grid.halo import Copying, Ends
-from parssp.grid.stretching import EVEN
 from parssp.io.hdf5 import NODES
 from parssp.io.nodes import Admit, read_grid
 from parssp.runtime.parallel import on_root
