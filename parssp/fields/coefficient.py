@@ -8,7 +8,7 @@ import numpy as np
 from parssp.expressions import Expr, apply
 from parssp.expressions.operations import Opaque
 from parssp.fields.lattice import Lattice
-from parssp.grid.geometry import Array, Grid, Index
+from parssp.grid.geometry import Array, Index, Mesh
 from parssp.grid.slabs import slabs
 from parssp.physics.model import POSITION
 
@@ -25,7 +25,7 @@ class Coefficient:
     outermost values go on. After `hold` and `release`, only the block's cells are known.
     """
 
-    def __init__(self, key: str, grid: Grid, source: Sampler) -> None:
+    def __init__(self, key: str, grid: Mesh, source: Sampler) -> None:
         self.key, self._grid = key, grid
         self._values = _Values(grid, source)
         look_up = _remembering(Lattice.of_cells(grid, self._values.take, f"{key}:"))
@@ -52,7 +52,7 @@ class Coefficient:
 class _Values:
     """The values by cell index: from the cells that are held, or else from the source."""
 
-    def __init__(self, grid: Grid, source: Sampler) -> None:
+    def __init__(self, grid: Mesh, source: Sampler) -> None:
         self._grid = grid
         self.source: Sampler | None = source
         self.held: tuple[list[Index], Array] | None = None

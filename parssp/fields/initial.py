@@ -17,7 +17,7 @@ from parssp.fields.entries import is_data
 from parssp.fields.lattice import Lattice
 from parssp.fields.sources import Sources
 from parssp.fields.states import fallbacks_for, stand_ins, state_data
-from parssp.grid.geometry import AXES, Grid, Mask, cells_of
+from parssp.grid.geometry import AXES, Mask, Mesh, cells_of
 from parssp.grid.slabs import slabs
 from parssp.io.datafiles import open_data
 from parssp.io.datafiles.contents import Contents, Wanted
@@ -39,7 +39,7 @@ class InitialData:
         self,
         table: Mapping[str, Any],
         equation: Equation,
-        grid: Grid,
+        grid: Mesh,
         time: float = 0.0,
         solids: Sequence[Inside] = (),
     ) -> None:

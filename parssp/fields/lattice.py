@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from parssp.errors import InputError
-from parssp.grid.geometry import AXES, Array, Grid, Index
+from parssp.grid.geometry import AXES, Array, Index, Mesh
 
 Take = Callable[[Sequence[Index]], Array]
 """Gives the values at every combination of the indices, which ascend along each dimension."""
@@ -55,7 +55,7 @@ class Points:
 class Centres:
     """The centres of a grid's cells along one axis, in its `reference` coordinates."""
 
-    def __init__(self, grid: Grid, axis: int) -> None:
+    def __init__(self, grid: Mesh, axis: int) -> None:
         self._grid, self._axis = grid.reference, axis
         reach = max(abs(grid.lower[axis]), abs(grid.upper[axis]))
         self._rounding = 1e-9 + 8 * math.ulp(reach) * self._grid.face_per_volume[axis]
@@ -94,7 +94,7 @@ class Lattice:
         """Whether a point beside a hole, such as a body, takes the values on its other side."""
 
     @classmethod
-    def of_cells(cls, grid: Grid, take: Take, what: str) -> Self:
+    def of_cells(cls, grid: Mesh, take: Take, what: str) -> Self:
         """One value for each cell of a grid, with the dimensions (z, y, x)."""
         axes = reversed(range(grid.dimensions))
         return cls({AXES[axis]: Centres(grid, axis) for axis in axes}, take, what)

@@ -9,7 +9,7 @@ import numpy as np
 from parssp.errors import InputError
 from parssp.fields.lattice import Centres, Dimension, Lattice, Points, take_from
 from parssp.grid.curved import CurvilinearMesh
-from parssp.grid.geometry import AXES, Array, Grid, Index
+from parssp.grid.geometry import AXES, Array, Index, Mesh
 from parssp.io.datafiles.contents import Variable, Wanted, reading
 from parssp.io.datafiles.times import in_seconds
 
@@ -161,7 +161,7 @@ def _name_the_rest(
 
 
 def _axis(
-    name: str, length: int, line: Any, variable: Variable, grid: Grid, what: str
+    name: str, length: int, line: Any, variable: Variable, grid: Mesh, what: str
 ) -> Dimension:
     if line is None and variable.box:
         return Centres(variable.box, AXES.index(name))
@@ -198,7 +198,7 @@ def _covering(
     points: Points,
     extent: tuple[float, float] | None,
     precision: float,
-    grid: Grid,
+    grid: Mesh,
     axis: int,
     what: str,
 ) -> Points:

@@ -8,7 +8,7 @@ from scipy.ndimage import maximum_filter
 
 from parssp.expressions import ZERO, Expr, substitute
 from parssp.fields.lattice import Take
-from parssp.grid.geometry import Array, Grid, Index, Mask, broadcasting
+from parssp.grid.geometry import Array, Index, Mask, Mesh, broadcasting
 from parssp.grid.slabs import slabs
 from parssp.physics.model import DRY, Equation, Vector
 
@@ -35,7 +35,7 @@ class Remap:
     """
 
     def __init__(
-        self, old: Grid, new: Grid, periodic: Sequence[bool], cells: Sequence[Index]
+        self, old: Mesh, new: Mesh, periodic: Sequence[bool], cells: Sequence[Index]
     ) -> None:
         self._counts, self._cells = list(zip(old.cells, new.cells, strict=True)), cells
         self._centres = [new.reference.points(axis, part) for axis, part in enumerate(cells)]
@@ -105,8 +105,8 @@ class Regridding:
 
     def __init__(
         self,
-        old: Grid,
-        new: Grid,
+        old: Mesh,
+        new: Mesh,
         periodic: Sequence[bool],
         equation: Equation,
         time: float,

@@ -13,7 +13,7 @@ from parssp.errors import InputError, suggestion
 from parssp.fields.entries import is_labelled, is_stand_in
 from parssp.fields.lattice import Lattice
 from parssp.fields.placing import placed
-from parssp.grid.geometry import AXES, Grid
+from parssp.grid.geometry import AXES, Mesh
 from parssp.io.datafiles import labelled, open_data
 from parssp.io.datafiles.contents import Contents, Variable, Wanted, reading
 from parssp.tables import BadKey, Several, Table, find, match, validate
@@ -58,7 +58,7 @@ class Sources:
     """Opens data for a grid. Files stay open until `files` is closed. Nothing here communicates."""
 
     def __init__(
-        self, grid: Grid, files: ExitStack, *, timed: bool = False, variables: Sequence[str] = ()
+        self, grid: Mesh, files: ExitStack, *, timed: bool = False, variables: Sequence[str] = ()
     ) -> None:
         self._grid, self._files, self._variables = grid, files, variables
         self._axes = "t" * timed + AXES[: grid.dimensions]

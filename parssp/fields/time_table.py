@@ -14,7 +14,7 @@ from parssp.errors import InputError
 from parssp.expressions import Expr, apply, number, symbol
 from parssp.expressions.operations import Opaque
 from parssp.fields.lattice import Lattice, Points, take_from
-from parssp.grid.geometry import Grid
+from parssp.grid.geometry import Mesh
 
 MOST_VALUES = 2**20
 
@@ -29,7 +29,7 @@ class TimeTable:
     """The date at t = 0, if the data gave their times as dates."""
 
     @classmethod
-    def of(cls, lattice: Lattice, grid: Grid) -> Self:
+    def of(cls, lattice: Lattice, grid: Mesh) -> Self:
         """All of a lattice. A hole anywhere is an `InputError` now, not in the middle of a run."""
         if grid.curvilinear and lattice.by_cell:
             raise InputError(

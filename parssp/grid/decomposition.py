@@ -7,7 +7,7 @@ from typing import cast
 from mpi4py import MPI
 
 from parssp.errors import InputError
-from parssp.grid.geometry import Grid
+from parssp.grid.geometry import Mesh
 from parssp.runtime.nodes import nodes_of
 
 # A cut across x shortens the rows that kernels vectorise, and its ghosts are scattered in memory.
@@ -94,7 +94,7 @@ class Decomposition:
     """
 
     def __init__(
-        self, grid: Grid, parts: Sequence[int], periodic: Sequence[bool], comm: MPI.Intracomm
+        self, grid: Mesh, parts: Sequence[int], periodic: Sequence[bool], comm: MPI.Intracomm
     ) -> None:
         self.grid, self.parts, self.comm = grid, tuple(parts), _private(comm)
         self._nodes = nodes = nodes_of(comm)

@@ -19,7 +19,7 @@ import numpy as np
 from mpi4py import MPI
 
 from parssp.errors import InputError
-from parssp.grid.geometry import Array, Grid
+from parssp.grid.geometry import Array, Mesh
 from parssp.io import disk, migrate
 from parssp.io.aggregation import (
     Aggregation,
@@ -61,7 +61,7 @@ class Checkpoint:
     record: dict[str, Any]
     time: float
     step: int
-    grid: Grid
+    grid: Mesh
     shapes: dict[str, tuple[int, ...]]
     checksums: dict[str, int]
     offsets: dict[str, int]
@@ -161,7 +161,7 @@ def open_checkpoint(path: Path, comm: MPI.Comm) -> Checkpoint:
 def write_checkpoint(
     directory: Path,
     comm: MPI.Comm,
-    grid: Grid,
+    grid: Mesh,
     start: Sequence[int],
     arrays: Mapping[str, Array],
     *,

@@ -9,7 +9,7 @@ from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from parssp.errors import InputError
-from parssp.grid.geometry import AXES, Grid
+from parssp.grid.geometry import AXES, Mesh
 from parssp.io.stored_grid import index_names
 
 if TYPE_CHECKING:
@@ -51,7 +51,7 @@ def as_dataset(snapshots: Sequence["Snapshot"]) -> xarray.Dataset:
 class _Centres(BackendArray):
     """One coordinate of a curvilinear grid's cells."""
 
-    def __init__(self, grid: Grid, axis: int) -> None:
+    def __init__(self, grid: Mesh, axis: int) -> None:
         self._grid, self._axis = grid, axis
         self.shape, self.dtype = grid.shape, np.dtype(np.float64)
 

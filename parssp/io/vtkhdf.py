@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 import h5py
 import numpy as np
 
-from parssp.grid.geometry import Grid
+from parssp.grid.geometry import Mesh
 from parssp.io.hdf5 import bare_dimension
 
 GROUP = "VTKHDF"
@@ -18,12 +18,12 @@ SAME_FILE = "."
 COORDINATES = ("XCoordinates", "YCoordinates", "ZCoordinates")
 
 
-def is_image(grid: Grid) -> bool:
+def is_image(grid: Mesh) -> bool:
     """Whether all cells are alike. VTKHDF has other structured grids only from VTK 9.7 on."""
     return not grid.curvilinear and not grid.stretched
 
 
-def xdmf_fields(grid: Grid) -> tuple[str, tuple[int, ...]]:
+def xdmf_fields(grid: Mesh) -> tuple[str, tuple[int, ...]]:
     """The subgroup with the fields for XDMF, and their cells in array order.
 
     XDMF has no 1D mesh, and one of ParaView's readers collapses a 2D box to a line. So for XDMF a
@@ -34,7 +34,7 @@ def xdmf_fields(grid: Grid) -> tuple[str, tuple[int, ...]]:
     return "ThickCellData", (1, 1, *grid.shape)[-3:]
 
 
-def thickness(grid: Grid) -> float:
+def thickness(grid: Mesh) -> float:
     """What a box is given along an axis that it lacks: the least width of any cell."""
     return min(_least_width(grid, axis) for axis in range(grid.dimensions))
 
@@ -42,7 +42,7 @@ def thickness(grid: Grid) -> float:
 def add_vtkhdf(
     file: h5py.File,
     source: str,
-    grid: Grid,
+    grid: Mesh,
     variables: Mapping[str, np.dtype[np.floating]],
     vectors: Mapping[str, Sequence[str]],
     edges: Sequence[str],
@@ -101,7 +101,7 @@ def add_vtkhdf(
     _name_dimensions(group)
 
 
-def _least_width(grid: Grid, axis: int) -> float:
+def _least_width(grid: Mesh, axis: int) -> float:
     """Between faces. The scheme's own widths mean nothing on the cells that a stride leaves."""
     if axis in grid.stretched:
         return float(np.diff(grid.reference.points(axis, range(grid.cells[axis] + 1), -0.5)).min())

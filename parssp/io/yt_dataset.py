@@ -27,7 +27,7 @@ _GEOMETRIES = (
     ("cylindrical", ("r", "z", "theta"), (1, 1, 2 * math.pi)),
     ("spherical", ("r", "theta", "phi"), (1, math.pi, 2 * math.pi)),
 )
-"""By `Grid.radial_power`: yt's name, its axes, and the extent of those that the grid lacks."""
+"""By `Mesh.radial_power`: yt's name, its axes, and the extent of those that the grid lacks."""
 _CORNERS = [(0, 0, 0), (0, 0, 1), (0, 1, 1), (0, 1, 0), (1, 0, 0), (1, 0, 1), (1, 1, 1), (1, 1, 0)]
 """Of a hexahedron in yt's order, as (k, j, i). The first four are a quadrilateral's."""
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from parssp.grid.geometry import AXES, Array, Grid
+from parssp.grid.geometry import AXES, Array, Mesh
 from parssp.grid.slabs import slabs
 from parssp.output.diagnostics_file import DiagnosticsFile
 from parssp.output.folder import DIAGNOSTICS
@@ -84,7 +84,7 @@ def _measures(run: Run) -> dict[str, float]:
 
 
 def _scan(
-    field: Array, start: Sequence[int], grid: Grid, *, has_solids: bool
+    field: Array, start: Sequence[int], grid: Mesh, *, has_solids: bool
 ) -> tuple[float, float, float]:
     """Minimum, maximum and total variation of a block that has one more layer at its upper ends.
 

@@ -11,7 +11,7 @@ from mpi4py import MPI
 from parssp import io
 from parssp.backend.memory import Array
 from parssp.case import Case
-from parssp.grid.geometry import Grid
+from parssp.grid.geometry import Mesh
 from parssp.io import disk
 from parssp.runtime.parallel import together
 from parssp.spatial.domain import Domain
@@ -57,7 +57,7 @@ class Run:
 
     folder: Path
     comm: MPI.Comm
-    grid: Grid
+    grid: Mesh
     solution: Solution
     case: Case
     stored_case: str

@@ -11,7 +11,7 @@ from matplotlib.path import Path
 
 from parssp.errors import InputError
 from parssp.grid.curved import CurvilinearMesh
-from parssp.grid.geometry import AXES, EVEN, Array, Grid
+from parssp.grid.geometry import AXES, EVEN, Array, Mesh
 from parssp.grid.locating import layer_at
 from parssp.grid.stencils import halves
 from parssp.plotting.frames import Frame
@@ -22,7 +22,7 @@ _RASTER = 400
 _MOST_TRIANGULATED = 60_000
 
 
-def any_section(grid: Grid, slices: Sequence[str] = ()) -> Section:
+def any_section(grid: Mesh, slices: Sequence[str] = ()) -> Section:
     """As `section`, on any grid. A curvilinear one may also be cut at xi, eta or zeta."""
     if not isinstance(grid, CurvilinearMesh):
         return section(grid, slices)
@@ -121,7 +121,7 @@ class CurvedSection(Section):
     def line(self) -> tuple[Array, list[Array]]:
         return self.centres()[0], list(self.points)
 
-    def on(self, grid: Grid) -> "CurvedSection":
+    def on(self, grid: Mesh) -> "CurvedSection":
         if (
             not isinstance(grid, CurvilinearMesh)
             or replace(grid, cells=self.grid.cells) != self.grid
@@ -218,7 +218,7 @@ class StraightCut(Section):
     def read(self, snapshot: Frame, name: str) -> Array:
         return self._ordered(self._crossed(self._plane.read(snapshot, name)))
 
-    def on(self, grid: Grid) -> Section:
+    def on(self, grid: Mesh) -> Section:
         plane = self._plane.on(grid)
         return replace(self, grid=plane.grid, index=plane.index)
 

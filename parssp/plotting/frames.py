@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Protocol
 import numpy as np
 
 from parssp.grid.curved import CurvilinearMesh
-from parssp.grid.geometry import Array, Grid, Index
+from parssp.grid.geometry import Array, Index, Mesh
 from parssp.grid.points import Derived
 
 if TYPE_CHECKING:
@@ -18,7 +18,7 @@ class Frame(Protocol):
     """A solution at one time. `case` is JSON."""
 
     time: float
-    grid: Grid
+    grid: Mesh
     case: str
     variables: tuple[str, ...]
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from parssp.errors import InputError
 from parssp.fields.lattice import Lattice, Points, take_from
-from parssp.grid.geometry import AXES, Array, Grid
+from parssp.grid.geometry import AXES, Array, Mesh
 from parssp.grid.rectilinear import RectilinearMesh
 from parssp.io.reader import Snapshot
 from parssp.plotting.frames import Frame
@@ -26,7 +26,7 @@ _LINE_POINTS = 2001
 class Section:
     """A line or plane of cells. `index` holds a cell or a slice for each axis, x first."""
 
-    grid: Grid
+    grid: Mesh
     index: tuple[int | slice, ...]
     names: ClassVar[Sequence[str]] = AXES
     """The grid's reference coordinates."""
@@ -113,7 +113,7 @@ class Section:
             raise InputError(f"{snapshot} has another grid or other variables than the rest")
         return snapshot.read(name, self.index[::-1])
 
-    def on(self, grid: Grid) -> "Section":
+    def on(self, grid: Mesh) -> "Section":
         """The same line or plane on another grid of the same box."""
         if grid.curvilinear or (grid.lower, grid.upper) != (self.grid.lower, self.grid.upper):
             raise InputError("--compare: the two runs have different boxes")
@@ -137,12 +137,12 @@ def _centre_in_words(grid: RectilinearMesh, axis: int, cell: int) -> str:
     return next(text for text in texts if abs(grid.in_cells(axis, float(text)) - cell - 0.5) < 0.25)
 
 
-def section(grid: Grid, slices: Sequence[str] = ()) -> Section:
+def section(grid: Mesh, slices: Sequence[str] = ()) -> Section:
     """The cells nearest to cuts such as "z=0.5". Uncut, a 3D grid gives its middle plane in z."""
     return with_cuts(grid, [(text, *cut_at(grid, text)) for text in slices])
 
 
-def with_cuts(grid: Grid, wanted: Sequence[tuple[str, int, int]]) -> Section:
+def with_cuts(grid: Mesh, wanted: Sequence[tuple[str, int, int]]) -> Section:
     """The section through an axis and a cell for each `--slice`, and through the usual others."""
     cuts: dict[int, int] = {}
     for text, axis, cell in wanted:
@@ -159,13 +159,13 @@ def with_cuts(grid: Grid, wanted: Sequence[tuple[str, int, int]]) -> Section:
     return _thinned(grid, cuts)
 
 
-def _thinned(grid: Grid, cuts: dict[int, int]) -> Section:
+def _thinned(grid: Mesh, cuts: dict[int, int]) -> Section:
     strides = [math.ceil(cells / MOST_POINTS[grid.dimensions - len(cuts)]) for cells in grid.cells]
     index = [cuts.get(axis, slice(step // 2, None, step)) for axis, step in enumerate(strides)]
     return Section(grid, tuple(index))
 
 
-def cut_at(grid: Grid, text: str, names: Sequence[str] = AXES) -> tuple[int, int]:
+def cut_at(grid: Mesh, text: str, names: Sequence[str] = AXES) -> tuple[int, int]:
     """The axis and the cell of a cut such as "y=0.4"; for "y" alone, the middle cell."""
     name, equals, value = text.partition("=")
     axis = names.index(match(name.strip(), list(names[: grid.dimensions]), "--slice"))

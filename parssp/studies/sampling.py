@@ -6,7 +6,7 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 
-from parssp.grid.geometry import Array, Grid
+from parssp.grid.geometry import Array, Mesh
 
 MOST_POINTS = 2**18
 STENCIL = 8
@@ -14,7 +14,7 @@ STENCIL = 8
 _ROUNDING = 1e-12
 
 
-def lattice(grid: Grid) -> list[Array]:
+def lattice(grid: Mesh) -> list[Array]:
     """The grid's centres along each axis, x first; evenly thinned if they are too many.
 
     On a curvilinear grid they are those of xi, eta and zeta.
@@ -25,14 +25,14 @@ def lattice(grid: Grid) -> list[Array]:
     return [grid.reference.centres(axis, step=stride) for axis in range(grid.dimensions)]
 
 
-def volumes(grid: Grid, points: Sequence[Array]) -> Array:
+def volumes(grid: Mesh, points: Sequence[Array]) -> Array:
     """The volumes of the cells at the lattice `points`, which broadcast over them."""
     cells = [grid.reference.in_cells(axis, line) for axis, line in enumerate(points)]
     return grid.measure([line.astype(np.intp) for line in cells])
 
 
 def sample(
-    block: Array, start: Sequence[int], grid: Grid, points: Sequence[Array], comm: MPI.Comm
+    block: Array, start: Sequence[int], grid: Mesh, points: Sequence[Array], comm: MPI.Comm
 ) -> Array:
     """Interpolate to the lattice `points`, x first. `start` is in array order. Collective.
 
@@ -49,7 +49,7 @@ def sample(
 def _weighted_sums(
     block: Array,
     start: Sequence[int],
-    grid: Grid,
+    grid: Mesh,
     points: Sequence[Array],
     comm: MPI.Comm,
     of_weight: np.ufunc,

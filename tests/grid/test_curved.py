@@ -8,7 +8,7 @@ from mpi4py import MPI
 
 from parssp.case.grid import GridTable
 from parssp.errors import InputError
-from parssp.grid.curved import CurvedGrid
+from parssp.grid.curved import CurvilinearMesh
 from parssp.grid.points import Derived
 from parssp.grid.survey import checked_widths
 
@@ -49,7 +49,7 @@ def shaken(cells, walls):
     lines = np.meshgrid(*[np.arange(n + 1.0) for n in cells[::-1]], indexing="ij")[::-1]
     values = lines + np.random.default_rng(1).uniform(-0.2, 0.2, np.shape(lines))
     sides = ((walls, not walls),) * len(cells)
-    return CurvedGrid(cells, (0,) * len(cells), cells, source=Nodes(values), walls=sides)
+    return CurvilinearMesh(cells, (0,) * len(cells), cells, source=Nodes(values), walls=sides)
 
 
 def whole(grid, ghost=0):

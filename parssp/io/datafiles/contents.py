@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from parssp.errors import InputError, ParsspError
-from parssp.grid.geometry import Grid
+from parssp.grid.geometry import Mesh
 from parssp.runtime.memory import in_units, limits
 
 _BEST_COMPRESSION = 1032  # The most that deflate can reach, on a constant array.
@@ -26,7 +26,7 @@ class Wanted(NamedTuple):
     """The variables to be read for a grid. A file without names holds them in this order."""
 
     names: Sequence[str]
-    grid: Grid
+    grid: Mesh
     axes: str
     """The axes that the data may have: those of the grid, after a "t" if they may vary in time."""
     variables: Sequence[str] = ()
@@ -47,7 +47,7 @@ class Variable:
     """By axis: the interval that the values cover, if they belong to cells."""
     usual_order: bool = True
     """Whether dimensions without names may be taken as (z, y, x) if their lengths do not tell."""
-    box: Grid | None = None
+    box: Mesh | None = None
     """If the values come from the same map as the wanted grid, their cells in xi, eta and zeta."""
     units: Mapping[str, str] = field(default_factory=dict)
     """Of the `coordinates`, where the file states them."""

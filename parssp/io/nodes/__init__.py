@@ -13,7 +13,7 @@ import numpy as np
 from mpi4py import MPI
 
 from parssp.errors import InputError
-from parssp.grid.curved import CurvedGrid
+from parssp.grid.curved import CurvilinearMesh
 from parssp.grid.geometry import AXES, Array, Index
 from parssp.grid.points import HeldNodes
 from parssp.grid.survey import needs_sampling, share
@@ -45,7 +45,7 @@ def read_grid(
     *,
     keep_3d: bool = False,
     planning: bool = False,
-) -> CurvedGrid:
+) -> CurvilinearMesh:
     """The grid in a Plot3D or HDF5 file, judged by its contents. Collective.
 
     `admit` sees the cells that the header declares before the nodes are read. Two equal planes
@@ -75,7 +75,7 @@ def read_grid(
         cells = tuple(count - 1 for count in file.counts)
         label = json.dumps({"nodes": _checksum(file, cells, comm, sampled=sampled)})
     corners, source = ((0.0,) * len(cells), (1.0,) * len(cells)), HeldNodes(cells, file.points)
-    return CurvedGrid(cells, *corners, source=source, label=label, sampled=sampled)
+    return CurvilinearMesh(cells, *corners, source=source, label=label, sampled=sampled)
 
 
 @contextmanager
