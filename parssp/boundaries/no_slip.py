@@ -45,6 +45,7 @@ class NoSlip(Condition):
         if not face.curved and self._entries.get(normal := velocities[face.axis], ZERO) is not ZERO:
             raise InputError(f"{key}.{normal}: must be 0, since a wall can only slide along itself")
         self.imposed = {}  # It sets no variable that keeps a range.
+        self.wall_kind = WallKind.ISOTHERMAL if "T" in wall else WallKind.ADIABATIC
         if face.curved:
             self._follow_curve(wall, velocities)
 
@@ -63,7 +64,6 @@ class NoSlip(Condition):
         """Take out of the wall's velocity what the grid's normal leaves across the wall."""
         velocities = velocities[: len(self.face.normal)]  # Swirl is along any wall.
         normal = self.face.normal
-        self.wall_kind = WallKind.ISOTHERMAL if "T" in wall else WallKind.ADIABATIC
         across = dot(normal, [wall.get(name, ZERO) for name in velocities])
         for name, part in zip(velocities, normal, strict=True):
             wall[name] = wall.get(name, ZERO) - across * part

@@ -1,41 +1,76 @@
 """The pointwise functions and constants that kernels/pointwise/stages/bodies.hpp reads."""
 
+from collections.abc import Mapping
+
+from parssp.boundaries.equilibrium import hydrostatic
+from parssp.boundaries.face import within
 from parssp.boundaries.no_slip import reflected_temperature
-from parssp.expressions import ONE, apply, derivative, substitute, symbols
-from parssp.physics.model import Equation, Vector, direction, primitive
-from parssp.spatial.equation_struct import BODY, WALL_KIND, EquationStruct
-from parssp.spatial.metric import CLOSED, METRIC
+from parssp.expressions import ONE, ZERO, Expr, apply, derivative, substitute, symbols
+from parssp.physics.model import POSITION, Equation, Vector, direction, primitive, vanishes
+from parssp.spatial.equation_struct import BODY, CENTRES, MARKS, WALL_KIND, EquationStruct
+from parssp.spatial.metric import METRIC
 
 
-def add_bodies(struct: EquationStruct, *, no_slip: bool) -> None:
-    """Call it after all else is added, since it sorts the given fields."""
-    equation = struct.equation
-    struct.add_scalar("body", BODY)
+def add_bodies(struct: EquationStruct, seeds: Mapping[Expr, Expr], *, no_slip: bool) -> None:
+    """Call it after all else is added, since it sorts the given fields.
+
+    `seeds` give the time derivatives of the images.
+    """
+    equation, gas, count = struct.equation, struct.equation.gas, len(struct.state)
+    axes, images = equation.dimensions, {}
     if no_slip:
-        first, image = equation.dimensions + 1, _no_slip_image(equation)
-        struct.reserve(first + len(struct.state))
-        seeds = {q: direction(first + m) for m, q in enumerate(struct.state)}
-        struct.add("no_slip_image", image, linear=True)
-        struct.add("no_slip_image_dot", derivative(image, seeds), linear=True)
+        images["no_slip_image"] = _no_slip_image(equation, struct.arguments(count + 4)[count:])
+    if gas and not gas.background and not vanishes(gas.gravity):
+        vectors = enumerate([*struct.arguments(count + 2 * axes)[count:], *gas.gravity])
+        images["hydrostatic"] = substitute(
+            hydrostatic(equation), {direction(n): part for n, part in vectors}
+        )
+        struct.add("centre", CENTRES[:axes])
+    for name, image in images.items():
+        struct.add(name, image, linear=True)
+        struct.add(f"{name}_dot", derivative(image, seeds), linear=True)
+    uniform, restored = _uniform_at_rest(equation, struct.state, struct.arguments(count))
+    struct.add("uniform_at_rest", uniform)
+    struct.add("from_uniform", restored, linear=True)
+    struct.add_scalar("body", BODY)
+
     given = struct.printer.given
+    places = {field: n for n, field in enumerate(given)}
     struct.members |= {
         "BODIES": True,
         "NO_SLIP_BODY": no_slip,
-        "BODY_FIELD": given.index(BODY),
-        "WALL_FIELD": given.index(WALL_KIND),
-        "CLOSED_FIELD": given.index(CLOSED) if CLOSED in given else -1,
-        # Coefficients are mirrored with the state, but the grid stays as it is.
-        "IS_MIRRORED": [symbols([field]).isdisjoint((*METRIC, BODY)) for field in given],
+        "HYDROSTATIC": "hydrostatic" in images,
+        "HAS_BALANCED_FIELD": bool(equation.balance and equation.balance.field is not ZERO),
+        "BODY_FIELD": places[BODY],
+        "WALL_FIELD": places[WALL_KIND],
+        "CENTRE_FIELDS": [places.get(centre, -1) for centre in CENTRES],
+        "MARK_FIELDS": [places.get(mark, -1) for mark in MARKS],
+        # Coefficients are mirrored with the state. The grid stays as it is, and marks are of faces.
+        "IS_MIRRORED": [symbols([f]).isdisjoint((*METRIC, *CENTRES, *MARKS, BODY)) for f in given],
     }
 
 
-def _no_slip_image(equation: Equation) -> Vector:
-    """The state behind a wall whose velocity and temperature (0 if adiabatic) are `direction`."""
+def _no_slip_image(equation: Equation, wall: Vector) -> Vector:
+    """The state behind a `wall`: three components of its velocity, and its T or 0 if adiabatic."""
     gas, primitives = equation.gas, list(equation.primitives.values())
     assert gas is not None
-    for axis, index in enumerate(gas.momenta):
-        primitives[index] = 2 * direction(axis) - primitives[index]
-    inside, wall = equation.quantities["T"], direction(equation.dimensions)
-    ratio = inside / reflected_temperature(inside, wall)
-    primitives[gas.density] *= apply("where", apply("lt", 0, wall), ratio, ONE)
+    for index, velocity in zip(gas.momenta, wall, strict=False):
+        primitives[index] = 2 * velocity - primitives[index]
+    inside = equation.quantities["T"]
+    ratio = inside / reflected_temperature(inside, wall[-1])
+    primitives[gas.density] *= apply("where", apply("lt", 0, wall[-1]), ratio, ONE)
     return substitute(equation.conserved, {primitive(m): w for m, w in enumerate(primitives)})
+
+
+def _uniform_at_rest(equation: Equation, q: Vector, mean: Vector) -> tuple[Vector, Vector]:
+    """Variables whose mean over neighbours disturbs no rest, and the state that has that `mean`."""
+    if equation.balance:
+        level = equation.balance.level
+        new = [value + (a - b) for value, a, b in zip(q, mean, level, strict=True)]
+        # A neighbour's departure from rest may be more than this cell holds.
+        (sound,) = substitute([within(equation.bounds)], dict(zip(q, new, strict=True)))
+        return level, tuple(apply("where", sound, *pair) for pair in zip(new, q, strict=True))
+    if symbols(equation.conserved).isdisjoint(POSITION):
+        return q, mean
+    primitives = {primitive(m): value for m, value in enumerate(mean)}
+    return tuple(equation.primitives.values()), substitute(equation.conserved, primitives)

@@ -11,7 +11,7 @@ from parssp.grid.slabs import slabs, tiles
 from parssp.physics.model import Equation
 from parssp.physics.ranges import ranged_variables
 from parssp.spatial.domain import Domain
-from parssp.spatial.equation_struct import BODY, IMAGES, MARKS, WALL_KIND, EquationStruct
+from parssp.spatial.equation_struct import BODY, CENTRES, IMAGES, MARKS, WALL_KIND, EquationStruct
 from parssp.spatial.interfaces import marks
 from parssp.spatial.kernel_source import KernelSource
 from parssp.spatial.metric import METRIC, metric_fields
@@ -57,6 +57,8 @@ class Code:
                 scope[WALL_KIND] = filler.wall_kinds(box)
             if domain.solids:
                 scope[BODY] = domain.solids.marks[box]
+            if CENTRES[0] in self.given:
+                scope |= dict(zip(CENTRES, domain.grid.position(filler.indices(box)), strict=False))
             for axis, mark in enumerate(MARKS):
                 if mark in self.given:
                     scope[mark] = marks(equation, domain, axis, box)

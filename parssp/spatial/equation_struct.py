@@ -30,6 +30,8 @@ WALL_KIND = symbol("wall_kind")
 """A given field: the `WallKind` of the wall that a ghost lies behind."""
 BODY = symbol("body")
 """A given field that is positive in solid cells, negative near them, and else 0."""
+CENTRES = tuple(symbol(f"centre{axis}") for axis in range(3))
+"""Given fields: where a cell lies, also if it has the coefficients of another."""
 MARKS = tuple(symbol(f"mark{axis}") for axis in range(3))
 """Per axis, a given field that is 1 in the cells at whose upper face a coefficient jumps."""
 _UNIFORM = {name: name.name for name in (FASTEST, NARROWEST, STEP, RATE_LIMIT)} | {TIME: "time"}
@@ -55,7 +57,7 @@ class EquationStruct:
         self._inputs = inputs
         self.reserve(len(indices))
         self.printer = Printer(
-            inputs, {*POSITION, *IMAGES, *MARKS, *METRIC, WALL_KIND, BODY}, set(_UNIFORM)
+            inputs, {*POSITION, *CENTRES, *IMAGES, *MARKS, *METRIC, WALL_KIND, BODY}, set(_UNIFORM)
         )
         self.members: dict[str, Constant] = {}
         """The constants of `EquationInterface` that it overrides, and any of its own."""

@@ -51,7 +51,7 @@ class KernelSource:
             add_viscous(struct, equation.viscous, curved=scheme.curved, frozen_time=frozen_time)
         if scheme.bodies:
             self.headers.append("pointwise/stages/bodies.hpp")
-            add_bodies(struct, no_slip=scheme.no_slip_bodies)
+            add_bodies(struct, self._seeds, no_slip=scheme.no_slip_bodies)
 
     def definitions(self) -> str:
         """The types of the two pipelines, and the ghosts that they read."""

@@ -14,6 +14,13 @@ from parssp.expressions import ZERO, evaluate
 from parssp.grid.geometry import Array, place
 from parssp.physics.model import Equation
 
+_WALL_VALUES = ("u", "v", "w", "T")
+
+
+def has_one_image(equation: Equation) -> bool:
+    """Whether its variables are all scalars, so that the slant of a surface means nothing to it."""
+    return not equation.vectors and len(set(equation.wall)) == 1
+
 
 class Body:
     """A solid's shape and its surface. `triangles` has the contents of the case's STL files."""
@@ -25,8 +32,8 @@ class Body:
         equation: Equation,
         triangles: Mapping[str, Triangles],
     ) -> None:
-        self.name, self.key, self.conservative = table.name, key, table.conservative
-        self._equation = equation
+        self.name, self.key, self._equation = table.name, key, equation
+        self.conservative = table.conservative or has_one_image(equation)
         placement = Placement.of(table, equation.dimensions, key)
         self.shape: Shape = (
             Triangles(placement.to_grid(triangles[table.file].corners))
@@ -59,12 +66,11 @@ class Body:
         return self.conservative or (self.no_slip and at_rest)
 
     def wall_at(self, points: Array) -> Array:
-        """The wall's velocity, and then its temperature or 0, as (value, point).
+        """Three components of the wall's velocity, and then its temperature, as (value, point).
 
-        `points` is (coordinate, point). All values are 0 at a slip wall.
+        `points` is (coordinate, point). What the wall does not impose is 0.
         """
-        if not self.no_slip:
-            return np.zeros((len(points) + 1, points.shape[1]))
+        rows = np.zeros((len(_WALL_VALUES), points.shape[1]))
         values = evaluate(list(self._wall.values()), self._equation.scope(list(points), 0.0))
         for name, value in zip(self._wall, values, strict=True):
             positive = name == "T" and self.isothermal
@@ -74,4 +80,5 @@ class Body:
                     f"{self.key}.surface.{name}: is {value[n]:.6g} at {place(list(points), (n,))}, "
                     f"but must be {'positive' if positive else 'finite'}"
                 )
-        return np.array(values)
+            rows[_WALL_VALUES.index(name)] = value
+        return rows

@@ -32,8 +32,10 @@ class Faces(NamedTuple):
     """The unit normal of the true surface between the two centres; NaN where it has none."""
     grid_normals: Array
     """The unit normal of the face itself."""
+    slants: Array
+    """The components of `normals` along the grid's lines."""
     wall: Array
-    """A no-slip wall's velocity, and then its temperature or 0. Zeros at a slip wall."""
+    """What `Body.wall_at` gives."""
 
 
 class Cover:
@@ -103,10 +105,15 @@ class Cover:
         beside, wall = np.where(again, fluid, solid), body.wall_at(points)
         wall[:-1] = self._as_ghosts(wall[:-1], beside)
         areas = sum(
-            self._as_ghosts(self._at(lambda box: mesh.cell_vectors(box)[axis], cells), cells)
+            self._as_ghosts(self._at(partial(_of_axis, mesh.cell_vectors, axis), cells), cells)
             for cells in (solid, fluid)
         )
-        return Faces(number, axis, side, solid, self._as_ghosts(normals, beside), unit(areas), wall)
+        slants = np.empty_like(normals)
+        for a, mirrored in enumerate(self._mirrored):
+            line = unit(self._at(partial(_of_axis, mesh.tangents, a), beside))
+            slants[a] = np.where(mirrored[beside[a]], -1, 1) * dot(normals, line)
+        normals = self._as_ghosts(normals, beside)
+        return Faces(number, axis, side, solid, normals, unit(areas), slants, wall)
 
     def _at(self, quantity: Callable[[Cells], Array | Sequence[Array]], cells: Index) -> Array:
         """A vector of the mesh in the cells of the grid that these of the cover are or copy."""
@@ -115,21 +122,24 @@ class Cover:
 
     def _as_ghosts(self, vectors: Array, cells: Index) -> Array:
         """Vectors of the originals of these cells, reflected or rotated at each side passed."""
-        vectors, mesh = vectors.copy(), self.mesh
+        whole, mesh = vectors.copy(), self.mesh
+        vectors, transverse = whole[: mesh.dimensions], whole[mesh.dimensions :]
         for axis, count in enumerate(mesh.cells):
             laps = self._indices[axis][cells[axis]] // count
             if (rotation := mesh.rotation(axis)) is not None:
                 for lap in np.unique(laps[laps != 0]).tolist():
                     rows, part = np.linalg.matrix_power(rotation, lap), vectors[:, laps == lap]
                     vectors[:, laps == lap] = [dot(row[:, None], part) for row in rows]
-            for face, beyond in ((-1, laps < 0), (count - 1, laps > 0)):
+            for side, beyond in enumerate((laps < 0, laps > 0)):
                 if (chosen := beyond & self._mirrored[axis][cells[axis]]).any():
                     pairs = zip(self.originals, cells[:, chosen], strict=True)
                     faces = np.array([line[index] for line, index in pairs])
-                    faces[axis] = face
+                    faces[axis] = side * count - 1
                     normals = unit(at_cells(partial(mesh.face_vectors, axis=axis), faces))
                     vectors[:, chosen] -= 2 * dot(vectors[:, chosen], normals) * normals
-        return vectors
+                    if mesh.on_axis(axis, side):  # Swirl changes sign there too.
+                        transverse[-1:, chosen] *= -1
+        return whole
 
 
 def at_cells(quantity: Callable[[Cells], Array | Sequence[Array]], cells: Index) -> Array:
@@ -147,6 +157,10 @@ def at_cells(quantity: Callable[[Cells], Array | Sequence[Array]], cells: Index)
         components = quantity([line.tolist() for line in lines])
         parts.append([np.broadcast_to(values, shape)[places[::-1]] for values in components])
     return np.concatenate(parts, axis=1)[:, np.argsort(order)]
+
+
+def _of_axis(vectors: Callable[[Cells], Sequence[Array]], axis: int, cells: Cells) -> Array:
+    return vectors(cells)[axis]
 
 
 def unit(vectors: Array) -> Array:

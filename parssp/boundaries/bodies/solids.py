@@ -1,15 +1,17 @@
 """The bodies on one block, as kernels/pointwise/stages/bodies.hpp sees them."""
 
 from collections.abc import Sequence
+from enum import IntEnum
 
 import numpy as np
 
 from parssp.boundaries.bodies.body import Body
 from parssp.boundaries.bodies.cover import Cover, Faces, widened
 from parssp.boundaries.bodies.survey import MARGIN, survey
+from parssp.boundaries.condition import WallKind
 from parssp.errors import InputError
 from parssp.grid.decomposition import Decomposition
-from parssp.grid.geometry import Array
+from parssp.grid.geometry import Array, length
 from parssp.grid.halo import Ends
 from parssp.grid.stencils import dot
 from parssp.runtime.parallel import together
@@ -18,9 +20,19 @@ OTHER_BODIES = (
     "body: a run cannot continue with other bodies than those of its checkpoint; "
     "a new case can start from a snapshot, with initial.file"
 )
-_STAIR, _SLIP, _NO_SLIP = 0.0, 1.0, 2.0
+_ROW = 8
+"""The values that the kernels read of the surface at one face."""
 _ALIGNED = 1e-7
 """The angle below which a surface lies along a face. It covers a level's rounding errors."""
+
+
+class SurfaceKind(IntEnum):
+    """How a surface mirrors the fluid. The header has the same list."""
+
+    STAIR = 0
+    """It slips along the face of the solid cell."""
+    SLANTED = 1
+    NO_SLIP = 2
 
 
 class Solids:
@@ -45,7 +57,7 @@ class Solids:
         marks[wetted] = 2 + np.arange(np.count_nonzero(wetted))
         self.marks = marks[cover.within(ghost)]
         """Over the padded block: a solid cell's row in `surface`, -1 near a body, and else 0."""
-        self.surface = np.zeros((marks.max(initial=1) + 1, axes, 2, axes + 3))
+        self.surface = np.zeros((marks.max(initial=1) + 1, axes, 2, _ROW))
         """With axes (solid cell, axis, side, value); `Surface` in the header lists the values."""
         with together(block.comm):
             for faces in cover.faces:
@@ -64,18 +76,18 @@ class Solids:
 
 def _entries(body: Body, faces: Faces) -> Array:
     """The rows of `Solids.surface` for these faces, as (value, face)."""
-    normals = np.where(np.isnan(faces.normals), faces.grid_normals, faces.normals)
-    velocity, temperature = faces.wall[:-1], faces.wall[-1]
+    across, rows = faces.grid_normals, np.zeros((_ROW, faces.cells.shape[1]))
+    normals, axes = np.where(np.isnan(faces.normals), across, faces.normals), len(across)
     if body.no_slip:
-        vector = velocity - dot(velocity, normals) * normals
-        through = abs(dot(vector, faces.grid_normals))
-        sealed = (through <= _ALIGNED * abs(vector).max(axis=0)) | body.conservative
-        kind = np.full(len(sealed), _NO_SLIP)
+        rows[1], rows[2:6] = SurfaceKind.NO_SLIP, faces.wall
+        velocity = rows[2 : 2 + axes]
+        velocity -= dot(velocity, normals) * normals
+        tight = abs(dot(velocity, across)) <= _ALIGNED * length(velocity)
+        wall = WallKind.ISOTHERMAL if body.isothermal else WallKind.ADIABATIC
+        rows[0] = np.where(tight | body.conservative, wall, WallKind.NONE)
     else:
-        slant = normals - dot(normals, faces.grid_normals) * faces.grid_normals
-        sealed = (abs(slant).max(axis=0) <= _ALIGNED) | body.conservative
-        vector, kind = (
-            np.where(sealed, faces.grid_normals, normals),
-            np.where(sealed, _STAIR, _SLIP),
-        )
-    return np.array([sealed, kind, *vector, temperature])
+        tight = (length(normals - dot(normals, across) * across) <= _ALIGNED) | body.conservative
+        rows[0] = np.where(tight, WallKind.SLIP, WallKind.NONE)
+        rows[1] = np.where(tight, SurfaceKind.STAIR, SurfaceKind.SLANTED)
+        rows[2 : 2 + axes], rows[5 : 5 + axes] = np.where(tight, across, normals), faces.slants
+    return rows

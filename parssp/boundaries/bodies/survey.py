@@ -85,7 +85,7 @@ def _require_sliding(cover: Cover, comm: MPI.Comm) -> None:
     with together(comm):
         for faces in cover.faces:
             velocity = faces.wall[:-1]
-            through = np.nan_to_num(sum(velocity * faces.normals))
+            through = np.nan_to_num(sum(velocity[: len(faces.normals)] * faces.normals))
             found = abs(through).max(), np.sqrt(sum(velocity**2)).max()
             speeds[faces.number - 1] = np.maximum(speeds[faces.number - 1], found)
     comm.Allreduce(MPI.IN_PLACE, speeds, op=MPI.MAX)

@@ -135,11 +135,18 @@ struct EquationInterface {
 
   // ---- Bodies: see stages/bodies.hpp
   static constexpr bool BODIES = false, NO_SLIP_BODY = false;
-  static constexpr int BODY_FIELD = -1, WALL_FIELD = -1, CLOSED_FIELD = -1;  // among `given`
+  static constexpr bool HYDROSTATIC = false;         // a gas under gravity, without a background
+  static constexpr bool HAS_BALANCED_FIELD = false;  // whether `balanced_field` is not just 0
+  static constexpr int BODY_FIELD = -1, WALL_FIELD = -1;            // places among `given`
+  static constexpr int CENTRE_FIELDS[1] = {}, MARK_FIELDS[1] = {};  // the same, per axis
   static constexpr bool IS_MIRRORED[1] = {};  // per given field, whether an image copies it
   SCALAR(body);
-  MAP(no_slip_image);
+  MAP(no_slip_image);  // `d` holds u_t, three components of the wall's velocity, and its T or 0
   MAP(no_slip_image_dot);
+  MAP(hydrostatic);  // `d` holds u_t, the way to go, and that between the centres at the wall
+  MAP(hydrostatic_dot);
+  VALUES(uniform_at_rest);  // the variables in which neighbours are averaged
+  MAP(from_uniform);        // the state that has those
 
   // ---- Symmetry: see stages/symmetry.hpp
   static constexpr bool SYMMETRIC = false;

@@ -179,7 +179,10 @@ struct Pipeline {
   static INLINE void source(const Context<E>& c, long at, V* out) {
     Point<E> point = c.point(at);
     if constexpr (E::BALANCED && !E::MAY_DRY) {
-      auto field = [&](long cell) LAMBDA { return E::balanced_field(c.place(cell)); };
+      auto field = [&](long cell) LAMBDA {
+        if constexpr (E::BODIES) return Bodies<Pipeline>::balanced_field(c, at, cell);
+        return E::balanced_field(c.place(cell));
+      };
       Metric<E>::gradient(c, at, field, point.slope);
     }
     if constexpr (DOT) {

@@ -2,9 +2,10 @@
 //
 // Solid cells hold NaN. A face whose stencil meets one is computed on a small copy of that stencil,
 // in which every line turns back at the surface, and again in a narrow gap. What lies beyond a turn
-// is the mirror image of the fluid: a vector is reflected about the surface's true normal, or at a
-// no-slip wall the velocity and the temperature about the wall's. The later stages see
-// only that copy, so they need no change, and a lane far from the body keeps its bits.
+// is the mirror image of the fluid, as behind a side's wall: vectors are reflected about the
+// surface's true normal, or at a no-slip wall the velocity and the temperature about the wall's.
+// Coefficients are mirrored too, a gas under gravity goes on hydrostatically, and the metric stays
+// the grid's own. The later stages see only that copy, and a lane far from the body keeps its bits.
 //
 // Where a line grazes a slip surface, fluid enters through the step's face, and the line's own
 // image would feed a cell with itself, which is unstable in 3D. So the state that is mirrored is a
@@ -16,14 +17,23 @@
 
 namespace parssp {
 
+// The least weight of a line's own cell in the mean, so that it is defined without neighbours.
+constexpr double LEAST_OWN_WEIGHT = 1e-12;
+
+// How a surface mirrors the fluid. boundaries/bodies/solids.py has the same list.
+enum class SurfaceKind { STAIR, SLANTED, NO_SLIP };
+
 // The surface where it cuts a grid line, for each lane. boundaries/bodies/solids.py fills the
 // table.
 template <class E>
 struct Surface {
-  static constexpr int WALL = 0, KIND = 1, VECTOR = 2, SIZE = E::D + 3;
-  static constexpr double STAIR = 0, SLIP = 1, NO_SLIP = 2;
-  V values[SIZE] =
-      {};  // the vector is the normal, or the wall's velocity; then comes its temperature
+  // The WallKind of the step's face, and the SurfaceKind. A slip surface then has its NORMAL along
+  // x, y and z, and its SLANT: the same along the grid's lines. A no-slip one has its VELOCITY and
+  // its temperature.
+  static constexpr int WALL = 0, KIND = 1, NORMAL = 2, SLANT = 5, VELOCITY = 2, SIZE = 8;
+  V values[SIZE] = {};
+
+  INLINE Mask is(SurfaceKind kind) const { return values[KIND] == double(kind); }
 
   // For the `lanes` that meet the solid `cells` at their lower (0) or upper (1) face along an axis.
   INLINE void read(const Context<E>& c, V cells, Mask lanes, int axis, int face) {
@@ -35,13 +45,13 @@ struct Surface {
     }
   }
 
-  // The image of a state or of its rate, behind a slip wall.
+  // The M values `q` of a state or of its rate, behind a slip wall.
   INLINE void reflect(int axis, const Point<E>& point, const V* q, V* out) const {
     V arguments[E::M + E::D];
     UNROLL for (int m = 0; m < E::M; m++)
       arguments[m] = q[m];
     UNROLL for (int a = 0; a < E::D; a++)
-      arguments[E::M + a] = values[VECTOR + a];
+      arguments[E::M + a] = values[NORMAL + a];
     for_axes<E::D>([&](auto across) LAMBDA {
       if (across.value == axis) E::mirrored(across, point, arguments, out);
     });
@@ -53,18 +63,14 @@ struct Surface {
     reflect(axis, point, point.q, out[0]);
     if constexpr (DOT) reflect(axis, point, rate, out[1]);
     if constexpr (E::NO_SLIP_BODY) {
-      V data[E::D + 1 + E::M], stuck[2][E::M];
-      UNROLL for (int k = 0; k <= E::D; k++)
-        data[k] = values[VECTOR + k];
-      E::no_slip_image(point, data, stuck[0]);
-      if constexpr (DOT) {
-        UNROLL for (int m = 0; m < E::M; m++)
-          data[E::D + 1 + m] = rate[m];
-        E::no_slip_image_dot(point, data, stuck[1]);
-      }
+      V arguments[E::M + 4], stuck[2][E::M];
+      UNROLL for (int k = 0; k < E::M + 4; k++)
+        arguments[k] = k < E::M ? rate[k] : values[VELOCITY + k - E::M];
+      E::no_slip_image(point, arguments, stuck[0]);
+      if constexpr (DOT) E::no_slip_image_dot(point, arguments, stuck[1]);
       UNROLL for (int copy = 0; copy <= DOT; copy++) {
         UNROLL for (int m = 0; m < E::M; m++)
-          out[copy][m] = values[KIND] == NO_SLIP ? stuck[copy][m] : out[copy][m];
+          out[copy][m] = is(SurfaceKind::NO_SLIP) ? stuck[copy][m] : out[copy][m];
       }
     }
   }
@@ -104,64 +110,137 @@ class MirroredStencil {
       given[g][to] = load(c.given + g * c.component_stride + at);
   }
 
-  // What the neighbours across a line add to the state that is mirrored, and to its rate.
+  // A cell of the stencil on its way to become an image.
+  struct Sample {
+    Point<E> point;
+    V rate[M];
+  };
+
+  INLINE Sample sample(int cell) const {
+    Sample found = {c.place(0), {}};
+    UNROLL for (int m = 0; m < M; m++) {
+      found.point.q[m] = state[m][cell];
+      if constexpr (DOT) found.rate[m] = rhs[m][cell];
+    }
+    UNROLL for (int g = 0; g < E::GIVEN; g++)
+      found.point.given[g] = given[g][cell];
+    return found;
+  }
+
+  // Where a line meets a body: its first solid cell, and the fluid cell before it.
+  struct Turn {
+    int solid, fluid;
+  };
+
+  // Takes a gas under gravity from the centre of one cell to that of another.
+  INLINE void carry(Sample& gas, int from, int to, Turn turn) const {
+    if constexpr (E::HYDROSTATIC) {
+      V arguments[M + 2 * E::D], q[M];
+      UNROLL for (int m = 0; m < M; m++)
+        arguments[m] = gas.rate[m];
+      UNROLL for (int a = 0; a < E::D; a++) {
+        const V* centres = given[E::CENTRE_FIELDS[a]];
+        arguments[M + a] = centres[to] - centres[from];
+        arguments[M + E::D + a] = centres[turn.solid] - centres[turn.fluid];
+      }
+      if constexpr (DOT) E::hydrostatic_dot(gas.point, arguments, gas.rate);
+      E::hydrostatic(gas.point, arguments, q);
+      UNROLL for (int m = 0; m < M; m++)
+        gas.point.q[m] = q[m];
+    }
+  }
+
+  // The lanes in which a coefficient jumps between two neighbours along an axis.
+  INLINE Mask is_material_jump(int axis, int cell, int other) const {
+    const int field = E::MARK_FIELDS[axis];
+    return field < 0 ? Mask{} : given[field][cell < other ? cell : other] != 0;
+  }
+
+  // What the neighbours across a line add to the mean that is mirrored: their shares of what is
+  // uniform at rest, and of the rate. The line keeps the share `own`.
   struct Across {
-    V own = {}, state[M] = {}, rate[M] = {};  // `own` is the weight that is left for the line
+    V own = {}, uniform[M] = {}, rate[M] = {};
     Mask lanes = {};
   };
 
-  // For the `lanes` in which the line meets the solid `cell`, below (0) or above (1) the face.
-  NOINLINE void look_across(const Surface<E>& surface, int cell, int side, Mask lanes,
+  // Adds to `across` the `lanes` in which the line meets a slanted surface at this turn.
+  NOINLINE void look_across(const Surface<E>& surface, Turn turn, Mask lanes,
                             Across& across) const {
-    const V* normal = surface.values + surface.VECTOR;
-    lanes &= surface.values[surface.KIND] == surface.SLIP;
+    lanes &= surface.is(SurfaceKind::SLANTED) & ~is_material_jump(A, turn.solid, turn.fluid);
     if (!any(lanes)) return;
-    const V outward = side ? -normal[A] : normal[A];
-    V own = max(outward * outward, splat(1e-12)), total = own, sums[2][M] = {};
+    const V* slant = surface.values + surface.SLANT;
+    const V outward = turn.solid > turn.fluid ? -slant[A] : slant[A];
+    V own = max(outward * outward, splat(LEAST_OWN_WEIGHT)), total = own, sums[2][M] = {};
     for (int axis = 0; axis < E::D; axis++)
       for (int s = -1; s <= 1 && axis != A; s += 2) {
-        const int from = cell + s * stride(axis);
-        const Mask used =
-            (double(s) * outward * normal[axis] > 0) & ~(given[E::BODY_FIELD][from] > 0);
-        const V weight = normal[axis] * normal[axis];
+        const int from = turn.solid + s * stride(axis);
+        const Mask used = (double(s) * outward * slant[axis] > 0) &
+                          ~(given[E::BODY_FIELD][from] > 0) &
+                          ~is_material_jump(axis, turn.solid, from);
+        Sample neighbour = sample(from);
+        carry(neighbour, from, turn.solid, turn);
+        V weight = slant[axis] * slant[axis], uniform[M];
+        E::uniform_at_rest(neighbour.point, uniform);
         total += used ? weight : V{};
         UNROLL for (int m = 0; m < M; m++) {
-          sums[0][m] += used ? weight * state[m][from] : V{};
-          if constexpr (DOT) sums[1][m] += used ? weight * rhs[m][from] : V{};
+          sums[0][m] += used ? weight * uniform[m] : V{};
+          if constexpr (DOT) sums[1][m] += used ? weight * neighbour.rate[m] : V{};
         }
       }
     across.lanes |= lanes;
     across.own = lanes ? own / total : across.own;
     UNROLL for (int m = 0; m < M; m++) {
-      across.state[m] = lanes ? sums[0][m] / total : across.state[m];
+      across.uniform[m] = lanes ? sums[0][m] / total : across.uniform[m];
       if constexpr (DOT) across.rate[m] = lanes ? sums[1][m] / total : across.rate[m];
     }
   }
 
-  NOINLINE void mirror_cell(const Surface<E>& surface, int axis, Mask lanes, int from, int to,
-                            const Across* across = nullptr) {
-    Point<E> point = c.place(0);
-    V rate[M] = {}, image[2][M];
+  // Replaces the sample of a cell by its mean with the neighbours across the line.
+  INLINE void take_mean(Sample& own, int cell, Turn turn, const Across& across) const {
+    Sample mean = own;
+    carry(mean, cell, turn.solid, turn);
+    V uniform[M], q[M];
+    E::uniform_at_rest(mean.point, uniform);
+    UNROLL for (int m = 0; m < M; m++)
+      uniform[m] = fma(across.own, uniform[m], across.uniform[m]);
+    E::from_uniform(mean.point, uniform, q);
+    UNROLL for (int m = 0; m < M; m++)
+      mean.point.q[m] = q[m], mean.rate[m] = fma(across.own, mean.rate[m], across.rate[m]);
+    carry(mean, turn.solid, cell, turn);
     UNROLL for (int m = 0; m < M; m++) {
-      point.q[m] = state[m][from];
-      if constexpr (DOT) rate[m] = rhs[m][from];
-      if (!across) continue;
-      point.q[m] = across->lanes ? fma(across->own, point.q[m], across->state[m]) : point.q[m];
-      rate[m] = across->lanes ? fma(across->own, rate[m], across->rate[m]) : rate[m];
+      own.point.q[m] = across.lanes ? mean.point.q[m] : own.point.q[m];
+      own.rate[m] = across.lanes ? mean.rate[m] : own.rate[m];
     }
-    UNROLL for (int g = 0; g < E::GIVEN; g++)
-      point.given[g] = given[g][from];
-    surface.template image<DOT>(axis, point, rate, image);
+  }
+
+  // In the `lanes`, puts the image of the cell `from` in the cell `to`.
+  NOINLINE void mirror_cell(const Surface<E>& surface, int axis, Mask lanes, int from, int to,
+                            Turn turn, const Across* across = nullptr) {
+    Sample cell = sample(from);
+    if (across && any(across->lanes)) take_mean(cell, from, turn, *across);
+    carry(cell, from, to, turn);
+    V image[2][M];
+    surface.template image<DOT>(axis, cell.point, cell.rate, image);
     UNROLL for (int m = 0; m < M; m++) {
       state[m][to] = lanes ? image[0][m] : state[m][to];
       if constexpr (DOT) rhs[m][to] = lanes ? image[1][m] : rhs[m][to];
     }
     // The image of a ghost is fluid again.
-    V& behind = point.given[E::WALL_FIELD];
+    V& behind = cell.point.given[E::WALL_FIELD];
     const V wall = surface.values[surface.WALL];
     behind = wall == 0 ? behind : behind == 0 ? wall : V{};
     UNROLL for (int g = 0; g < E::GIVEN; g++)
-      if (E::IS_MIRRORED[g]) given[g][to] = lanes ? point.given[g] : given[g][to];
+      if (E::IS_MIRRORED[g]) given[g][to] = lanes ? cell.point.given[g] : given[g][to];
+  }
+
+  // In the `lanes`, mirrors the mark of a material jump to the face `to` from the other side of the
+  // face `wall`, which has none. Faces count from the stencil's own.
+  INLINE void mirror_mark(Mask lanes, int wall, int to) {
+    if constexpr (E::MARK_FIELDS[A] >= 0) {
+      V* marks = given[E::MARK_FIELDS[A]] + ORIGIN;
+      const V image = to == wall ? V{} : marks[(2 * wall - to) * SLAB];
+      marks[to * SLAB] = lanes ? image : marks[to * SLAB];
+    }
   }
 
   // Mirrors the line along `axis` through the cell `origin`, REACH cells to either side. Those of
@@ -171,8 +250,9 @@ class MirroredStencil {
     auto cell = [&](int side, int n) LAMBDA {
       return origin + (side ? 1 + n : LOW - n) * stride(axis);
     };
-    // A mean would upset a state that is balanced against a bed or a background.
-    constexpr bool MEAN = LOW == 0 && ACROSS > 0 && E::D > 1 && !E::BALANCED;
+    auto turn = [&](int side, int n) LAMBDA { return Turn{cell(side, n), cell(side, n - 1)}; };
+    // A mean would carry water onto a dry bank.
+    constexpr bool MEAN = LOW == 0 && ACROSS > 0 && E::D > 1 && !(E::MAY_DRY && E::BALANCED);
     Surface<E> surfaces[2];
     Across across[2];
     Mask first[2][REACH];  // the lanes in which this is the first solid cell
@@ -184,31 +264,28 @@ class MirroredStencil {
         open &= ~first[side][n];
         if (!any(first[side][n])) continue;
         surfaces[side].read(c, body, first[side][n], axis, 1 - side);
-        slanted |= first[side][n] & (surfaces[side].values[Surface<E>::KIND] == Surface<E>::SLIP);
+        slanted |= first[side][n] & surfaces[side].is(SurfaceKind::SLANTED);
         if constexpr (MEAN)
-          look_across(surfaces[side], cell(side, n), side, first[side][n], across[side]);
+          look_across(surfaces[side], turn(side, n), first[side][n], across[side]);
       }
     }
     auto mirror = [&](int side, int wall, int n) {
-      if (!any(first[side][wall])) return;
+      const Mask met = first[side][wall];
+      if (!any(met)) return;
       const int from = cell(side, 2 * wall - 1 - n), to = cell(side, n);
-      if (axis != A) return mirror_cell(surfaces[side], axis, first[side][wall], from, to);
+      if (axis != A) return mirror_cell(surfaces[side], axis, met, from, to, turn(side, wall));
       for_arms([&](int arm, int s) LAMBDA {
         const int shift = s * stride(arm);
-        mirror_cell(surfaces[side], A, first[side][wall], from + shift, to + shift,
+        mirror_cell(surfaces[side], A, met, from + shift, to + shift, turn(side, wall),
                     MEAN && s == 0 ? across + side : nullptr);
       });
+      mirror_mark(met, side ? wall : -wall, side ? n : -n);
     };
     // An image may show another that lies nearer to the face, so the nearest come first.
     for (int n = 0; n < REACH; n++) {
       for (int wall = n; wall > 0; wall--) mirror(0, wall, n);
       for (int wall = n; wall >= 0; wall--) mirror(1, wall, n);
       mirror(0, 0, n);
-    }
-    if constexpr (LOW == 0 && A == 0 && E::CLOSED_FIELD >= 0) {
-      V& closed = given[E::CLOSED_FIELD][origin];
-      for (int side = 0; side < 2; side++)
-        closed = first[side][0] ? surfaces[side].values[Surface<E>::WALL] : closed;
     }
   }
 
@@ -312,6 +389,33 @@ struct Bodies {
     };
     replace(lower, upper);
     replace(upper, lower);
+  }
+
+  // The balanced field in a `cell` on a grid line through the one at `at`, mirrored as the fluxes
+  // that balance its gradient see it.
+  static INLINE V balanced_field(const Context<E>& c, long at, long cell) {
+    if constexpr (E::HAS_BALANCED_FIELD)
+      if (SELDOM(any(E::body(c.place(at)) < 0))) return mirrored_field(c, at, cell - at);
+    return E::balanced_field(c.place(cell));
+  }
+
+ private:
+  // Walks that `offset` from the cell at `at`, but turns back at each solid cell.
+  static NOINLINE V mirrored_field(const Context<E>& c, long at, long offset) {
+    int axis = E::D - 1;
+    while (offset % c.stride[axis]) axis--;
+    const int steps = offset / c.stride[axis], reach = steps < 0 ? -steps : steps;
+    auto place = [&](int s) LAMBDA { return c.place(at + s * c.stride[axis]); };
+    V here = {}, way = splat(steps < 0 ? -1 : 1), field = {};
+    for (int step = 1; step <= reach; step++) {
+      Mask blocked = {};
+      for (int s = -step; s <= step; s++) blocked |= (here + way == double(s)) & is_solid(place(s));
+      here = blocked ? here : here + way;
+      way = blocked ? -way : way;
+    }
+    for (int s = -reach; s <= reach; s++)
+      field = here == double(s) ? E::balanced_field(place(s)) : field;
+    return field;
   }
 };
 

@@ -48,7 +48,7 @@ struct Symmetry {
       Mask shore = {};
       if constexpr (E::MAY_DRY) shore = ~Shores<E, DOT>::template is_wet<A>(c, at);
       const Mask front = E::DENSITY < 0 ? Mask{} : at_front<0, E::REACH>(c, at, MARKED);
-      const Mask closed = E::closed(face.place(0)) != 0;
+      const Mask closed = face.is_wall() | (E::closed(face.place(0)) != 0);
       const V at_face = central<G>([&](int s) LAMBDA { return get(PRESSURE, s); });
       UNROLL for (int m = 0; m < M; m++) {
         const bool momentum = m == E::RADIAL_MOMENTUM;

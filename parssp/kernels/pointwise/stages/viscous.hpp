@@ -158,7 +158,7 @@ struct Viscous {
       between_cells<A, false>(c, at, value, cross, out);
     }
     const Face<A, E> face = {c, at};
-    if constexpr (ONE_SIDED) face.apply_wall_rule(face.is_wall(WallKind::SLIP), out);
+    if constexpr (ONE_SIDED || E::BODIES) face.apply_wall_rule(face.is_wall(WallKind::SLIP), out);
   }
 
   // h - 2 H, from f_v at the face and its sum over the two cells. A wall's flux is that of the wall
