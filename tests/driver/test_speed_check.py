@@ -81,4 +81,5 @@ def test_a_defective_jacobian_is_no_reason_to_refuse():
         for row in matrix.tolist()
     ]
     equation = {"variables": names, "flux": flux, "wave_speed": 1}
-    assert sample_start(set_up(case(equation, [10], "periodic", dict.fromkeys(names, 1)))) > 0
+    tables = case(equation, [10], "periodic", dict.fromkeys(names, 1))
+    assert sample_start(set_up(tables)).first_step > 0

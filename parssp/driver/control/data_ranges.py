@@ -4,7 +4,9 @@ Extremes are signed bounds, numbered as in `physics.ranges`: first those of the 
 those of their sums. All calls are collective.
 """
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,6 +31,10 @@ _CANDIDATES, _STEP_CANDIDATES = 8, 2
 """How many peaks are searched in data; and in those of a single step, which is done often."""
 _MOST_SAMPLES, _LONGEST_WAIT = 1 << 20, 256
 """The most samples in one look at a side's data, and the most steps that it covers."""
+_PREVIEWED_STEPS, _AS_PREVIEWED = 128, 0.6
+"""The most steps in a `_Preview`, and the least share of their length for which it holds."""
+_SEARCH_ERROR = 1e-11
+"""The share by which two searches of the same data may differ."""
 _AT_LEVEL = 1e-14
 """A sample that is no further past 0 or 1 than this lies on it but for rounding."""
 _LINK_SAMPLE = 4096
@@ -39,7 +45,7 @@ _UNEXPLAINED = 1e-3
 """A tracer is free if the others fail to explain this share of its variation."""
 
 
-def groups_of(quantities: RangedQuantities) -> list[tuple[int, ...]]:
+def _groups(quantities: RangedQuantities) -> list[tuple[int, ...]]:
     """The quantities that add up to each pair of bounds."""
     return [*((k,) for k in range(len(quantities.variables))), *quantities.sums]
 
@@ -51,7 +57,7 @@ def state_extremes(
 
     The state's ghosts must be copies.
     """
-    groups, ghost = groups_of(quantities), domain.layout.ghost
+    groups, ghost = _groups(quantities), domain.layout.ghost
     margin = min(ghost, MARGIN)
     found = np.full((2 * len(groups), 2), -NO_BOUND)
     for tile in tiles([range(count) for count in domain.layout.cells]):
@@ -79,7 +85,7 @@ def _signed(quantities: RangedQuantities, data: Mapping[int, Expr | None]) -> di
     known = {k: quantities.from_primitives(k, value) for k, value in given if value is not None}
     return {
         2 * n + side: sign * sum((known[k] for k in group), ZERO)
-        for n, group in enumerate(groups_of(quantities))
+        for n, group in enumerate(_groups(quantities))
         for side, sign in enumerate(SIGNS)
         if known.keys() >= set(group)
     }
@@ -112,10 +118,111 @@ def initial_extremes(
     return dict(zip(signed, searched, strict=True))
 
 
-class SideExtremes:
+class _Preview(NamedTuple):
+    """A look at the sides' data over some steps to come, and whether they add nothing to the range.
+
+    It only saves the looks at each of those steps: no bound is taken from it.
+    """
+
+    start: float
+    end: float
+    steps: int
+    quiet: bool
+
+    def covers(self, start: float, end: float) -> bool:
+        """Whether a step needs no look. A short one may resolve a pulse that the samples missed."""
+        usual = (end - start) * self.steps > _AS_PREVIEWED * (self.end - self.start)
+        return self.quiet and end <= self.end and usual
+
+
+class Ranges(NamedTuple):
+    """The signed bounds of `physics.ranges`, which hold the sides' data up to a time and a step."""
+
+    bounds: list[float]
+    time: float
+    step: int
+    preview: _Preview | None = None
+
+
+class Sides:
+    """Widens ranges by what the sides of the grid and the bodies in it bring in.
+
+    `kept` says for each bound whether it is to be kept, and is cleared where data cannot be read.
+    `look_every` is how many steps may pass between two calls of `extend`.
+    """
+
+    def __init__(self, quantities: RangedQuantities, domain: Domain, kept: list[bool]) -> None:
+        self._quantities, self._domain, self._kept = quantities, domain, kept
+        self._all = [_PatchData(quantities, domain, p) for p in domain.boundaries.patches()]
+        self._timed = [patch for patch in self._all if patch.look_every < math.inf]
+        self.look_every = min((patch.look_every for patch in self._all), default=math.inf)
+
+    def begin(self, bounds: Sequence[float], time: float, step: int) -> Ranges:
+        """The ranges of a state that has these `bounds`."""
+        found, quantities = list(bounds), self._quantities
+        for n, group in enumerate(_groups(quantities)):
+            members = {quantities.variables[k] for k in group}
+            for condition, _ in self._domain.boundaries.patches():
+                told = {m for m, value in condition.entering.items() if value is not None}
+                if group[1:] and not members.isdisjoint(condition.entering) and not members <= told:
+                    found[2 * n + 1] = NO_BOUND
+        if self._domain.solids and any(signs == (-1,) for signs in quantities.equation.wall):
+            found = [max(bound, 0.0) for bound in found]  # A body's image of it changes sign.
+        # Timed data enter with the steps, so that a restart sees just what the run would have.
+        patches = [patch for patch in self._all if not (step and patch in self._timed)]
+        return Ranges(self._widened(patches, found, time, time, 0), time, step)
+
+    def resume(self, ranges: Ranges, stored: Sequence[Any] | None) -> Ranges:
+        """The ranges with a checkpoint's preview, which is checked against today's data."""
+        preview = _Preview(*stored) if stored else None
+        if preview and preview.quiet:
+            preview = self._previewed(ranges.bounds, *preview[:3])
+        return ranges._replace(preview=preview)
+
+    def extend(self, ranges: Ranges, start: float, end: float, step: int) -> Ranges:
+        """The ranges with the data up to the end of the step from `start` to `end`."""
+        known, looked, look, preview = ranges
+        if not self._timed:
+            return ranges
+        if preview and preview.covers(start, end):
+            return Ranges(known, end, step, preview)
+        bounds = known
+        if step - look > 1:
+            bounds = self._widened(self._timed, bounds, looked, start, step - look - 1)
+        bounds = self._widened(self._timed, bounds, start, end, 1)
+        steps = int(min(_PREVIEWED_STEPS, self.look_every))
+        if steps > 1 and _adds_nothing(bounds, known) and not (preview and end <= preview.end):
+            preview = self._previewed(bounds, end, end + steps * (end - start), steps)
+        return Ranges(bounds, end, step, preview)
+
+    def _previewed(self, bounds: list[float], start: float, end: float, steps: int) -> _Preview:
+        found = self._widened(self._timed, bounds, start, end, steps)
+        return _Preview(start, end, steps, self.look_every > 1 and _adds_nothing(found, bounds))
+
+    def _widened(
+        self, patches: list["_PatchData"], known: list[float], start: float, end: float, steps: int
+    ) -> list[float]:
+        """The `known` bounds with the data between two times that are `steps` steps apart."""
+        bounds, times = list(known), np.linspace(start, end, 2 * steps + 3 if end > start else 1)
+        for patch in patches:
+            found = patch.extremes(bounds, times, _STEP_CANDIDATES if steps == 1 else _CANDIDATES)
+            for b, value in found.items():
+                if value == NO_BOUND and b < len(self._kept):
+                    self._kept[b] = False
+                else:
+                    bounds[b] = max(bounds[b], value)
+        return bounds
+
+
+def _adds_nothing(found: Sequence[float], known: Sequence[float]) -> bool:
+    """Whether bounds are no wider than those `known`, to the precision of a search."""
+    return all(new <= old + _SEARCH_ERROR * abs(old) for new, old in zip(found, known, strict=True))
+
+
+class _PatchData:
     """The extremes of what one part of a side brings in, from its face to its last ghosts.
 
-    `look_every` is how many steps may pass between two looks; None if its data are steady.
+    `look_every` is how many steps may pass between two looks, or infinity if its data are steady.
     """
 
     def __init__(self, quantities: RangedQuantities, domain: Domain, patch: Patch) -> None:
@@ -127,7 +234,7 @@ class SideExtremes:
         layers = range(domain.layout.ghost)
         points = 2 * len(layers) * grid.size // grid.cells[face.axis]
         wait = 1 if self._calls_python else min(max(_MOST_SAMPLES // points, 1), _LONGEST_WAIT)
-        self.look_every = wait if TIME in symbols(exprs) else None
+        self.look_every = wait if TIME in symbols(exprs) else math.inf
         self._box: Samples | None = None
         if self._signed and block.neighbour(face.axis, face.side) is None:
             own, whole = list(map(range, block.start, block.stop)), list(map(range, grid.cells))
@@ -140,24 +247,18 @@ class SideExtremes:
             arrays = {name: np.asarray([v] if np.ndim(v) else v) for name, v in scope.items()}
             self._box = Samples(arrays, _extent(grid), (0, *corner), (slice(0), *inner))
 
-    def widened(self, known: Sequence[float], start: float, end: float, steps: int) -> list[float]:
-        """`known`, widened by the data between two times that are `steps` steps apart."""
-        found, exprs = list(known), list(self._signed.values())
-        if not exprs:
-            return found
-        times = np.linspace(start, end, 2 * steps + 3 if end > start else 1)
+    def extremes(self, known: Sequence[float], times: Array, candidates: int) -> dict[int, float]:
+        """By number, the bounds that it gives over these times. Those `known` need no search."""
+        exprs = list(self._signed.values())
         boxes = [_over_times(self._box, times)] if self._box else []
         if self._calls_python:
             mine = [_sampled(expr, boxes[0]) if boxes else [-NO_BOUND] * 2 for expr in exprs]
             both = largest(self._comm, np.fmax(mine, -NO_BOUND).ravel().tolist())
             values = [*map(_not_across, self._signed, both[::2], both[1::2])]
         else:
-            count = _STEP_CANDIDATES if steps == 1 else _CANDIDATES
             held = [known[b] for b in self._signed]
-            values = largest_values(exprs, boxes, held, self._comm, count)
-        for bound, value in zip(self._signed, values, strict=True):
-            found[bound] = max(found[bound], value)
-        return found
+            values = largest_values(exprs, boxes, held, self._comm, candidates) if exprs else []
+        return dict(zip(self._signed, values, strict=True))
 
 
 def _over_times(box: Samples, times: Array) -> Samples:

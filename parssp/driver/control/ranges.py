@@ -5,15 +5,15 @@ import zlib
 from collections.abc import Sequence
 from operator import add, gt, sub
 from time import perf_counter
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 from mpi4py import MPI
 
 from parssp.backend.memory import Register
 from parssp.driver.control import Controller, Record
 from parssp.driver.control.data_ranges import (
-    SideExtremes,
-    groups_of,
+    Ranges,
+    Sides,
     initial_extremes,
     linked_tracers,
     state_extremes,
@@ -44,10 +44,6 @@ _WIDEST_SCALE = 1e3
 with any fraction."""
 _RETOUCHES = 3
 """How often fractions are limited again, after mixing has rounded their sum away."""
-_PREVIEWED_STEPS, _AS_PREVIEWED = 128, 0.6
-"""The most steps in a `_Preview`, and the least share of their length for which it holds."""
-_SEARCH_ERROR = 1e-11
-"""The share by which two searches of the same data may differ."""
 _SUSPECT = 0.2
 """A stable step takes a scalar out of its range by less than this share of its size."""
 
@@ -102,32 +98,6 @@ class RangePlan:
         ]
 
 
-class _Preview(NamedTuple):
-    """A look at the sides' data over some steps to come, and whether they add nothing to the range.
-
-    It only saves the looks at each of those steps: no bound is taken from it.
-    """
-
-    start: float
-    end: float
-    steps: int
-    quiet: bool
-
-    def covers(self, start: float, end: float) -> bool:
-        """Whether a step needs no look. A short one may resolve a pulse that the samples missed."""
-        usual = (end - start) * self.steps > _AS_PREVIEWED * (self.end - self.start)
-        return self.quiet and end <= self.end and usual
-
-
-class _Range(NamedTuple):
-    """The signed bounds of `physics.ranges`, which hold the sides' data up to a time and a step."""
-
-    bounds: list[float]
-    time: float
-    step: int
-    preview: _Preview | None = None
-
-
 class RangeControl(Controller):
     """Follows the ranges from step to step, and limits each step's result to them.
 
@@ -146,17 +116,15 @@ class RangeControl(Controller):
         self._pushed = not vanishes(quantities.pushes)
         self._flux_jumps = solution.flux_jumps = plan.hides_jumps or self._finds_jumps()
         solution.species = self._species
-        self._sides = [SideExtremes(quantities, domain, p) for p in domain.boundaries.patches()]
-        self._timed = [side for side in self._sides if side.look_every]
-        self._look_every = min((side.look_every or 0 for side in self._timed), default=math.inf)
         self._kept = [plan.kept[b // 2] for b in range(count)]
+        self._sides = Sides(quantities, domain, self._kept)
         equation = quantities.equation
         measured = [*equation.wave_speed]
         if equation.viscous and equation.viscous.diffusivity:
             measured.append(equation.viscous.diffusivity)
         self._sets_speeds = not symbols(measured).isdisjoint(map(state, quantities.variables))
         """Whether limiting can change what bounds the step."""
-        self._range = self._next = _Range([], 0.0, 0)
+        self._range = self._next = Ranges([], 0.0, 0)
         self._alarms: list[float] = []
         self._suspect = self._mixed = False
         self._unedited: int | None = None
@@ -199,11 +167,8 @@ class RangeControl(Controller):
         if len(bounds) != self._count + sums:  # A sponge has come or gone.
             bounds = [*bounds[: self._count], *[NO_BOUND] * sums]
         self._kernels.linked[:] = record["linked"]
-        self._begin(bounds, record["time"], record["step"])
-        if record["preview"]:
-            preview = _Preview(*record["preview"])
-            again = self._previewed(self._range.bounds, *preview[:3]) if preview.quiet else preview
-            self._range = self._range._replace(preview=again)
+        ranges = self._sides.begin(bounds, record["time"], record["step"])
+        self._adopt(self._sides.resume(ranges, record["preview"]))
 
     def _measure(self, solution: Solution, *, initial: bool = False) -> None:
         """Find the ranges of the initial data, or of a state that is known only in its cells."""
@@ -219,7 +184,7 @@ class RangeControl(Controller):
         for b, old in enumerate(self._range.bounds):
             if cells[b] <= old + _ROUNDING * abs(old):
                 bounds[b] = min(bounds[b], old)
-        self._begin(bounds, solution.time, solution.steps)
+        self._adopt(self._sides.begin(bounds, solution.time, solution.steps))
 
     def before_edit(self, solution: Solution) -> None:
         self._unedited = self._checksum(solution)
@@ -237,55 +202,12 @@ class RangeControl(Controller):
                 checksum = zlib.crc32(solution.state[m, *box].tobytes(), checksum)
         return checksum
 
-    def _begin(self, bounds: Sequence[float], time: float, step: int) -> None:
-        found, quantities = list(bounds), self._quantities
-        for n, group in enumerate(groups_of(quantities)):
-            members = {quantities.variables[k] for k in group}
-            for condition, _ in self._domain.boundaries.patches():
-                told = {m for m, value in condition.entering.items() if value is not None}
-                if group[1:] and not members.isdisjoint(condition.entering) and not members <= told:
-                    found[2 * n + 1] = NO_BOUND
-        if self._domain.solids and any(signs == (-1,) for signs in quantities.equation.wall):
-            found = [max(bound, 0.0) for bound in found]  # A body's image of it changes sign.
-        # Timed data enter with the steps, so that a restart sees just what the run would have.
-        steady = [side for side in self._sides if not (side.look_every and step)]
-        self._adopt(_Range(self._with_sides(steady, found, time, time, 0), time, step))
-
-    def _with_sides(
-        self, sides: list[SideExtremes], bounds: list[float], start: float, end: float, steps: int
-    ) -> list[float]:
-        for side in sides:
-            found = side.widened(bounds, start, end, steps)
-            for b in range(self._count):
-                if found[b] == NO_BOUND:
-                    found[b], self._kept[b] = bounds[b], False
-            bounds = found
-        return bounds
-
-    def _with_timed_sides(self, start: float, end: float, step: int) -> _Range:
-        """The range with the sides' data up to the end of this step."""
-        known, looked, look, preview = self._range
-        if preview and preview.covers(start, end):
-            return _Range(known, end, step, preview)
-        bounds = known
-        if step - look > 1:
-            bounds = self._with_sides(self._timed, bounds, looked, start, step - look - 1)
-        bounds = self._with_sides(self._timed, bounds, start, end, 1)
-        steps = int(min(_PREVIEWED_STEPS, self._look_every))
-        if steps > 1 and _adds_nothing(bounds, known) and not (preview and end <= preview.end):
-            preview = self._previewed(bounds, end, end + steps * (end - start), steps)
-        return _Range(bounds, end, step, preview)
-
-    def _previewed(self, bounds: list[float], start: float, end: float, steps: int) -> _Preview:
-        found = self._with_sides(self._timed, bounds, start, end, steps)
-        return _Preview(start, end, steps, self._look_every > 1 and _adds_nothing(found, bounds))
-
     def accept(self, solution: Solution, step: Step) -> None:
         self.counters["mixed_steps"] += self._mixed
         if self._next is not self._range:
             self._adopt(self._next)
 
-    def _adopt(self, ranges: _Range) -> None:
+    def _adopt(self, ranges: Ranges) -> None:
         self._range, bounds, spans = ranges, ranges.bounds[: self._count], self._of_flux.spans
         widest = _WIDEST_SCALE if self._quantities.carried else math.inf
         spans[:] = [min(width, widest) for width in _widths(bounds)][: len(spans)]
@@ -304,11 +226,11 @@ class RangeControl(Controller):
         self._kernels.take_step(solution.current, step.result, (step.start, step.end))
         seen, size, failed = self._survey(solution.operator.report.failed)
         (bounds, _, look, _), count, number = self._range, self._count, solution.steps + 1
-        outside, due = any(map(gt, seen, self._alarms)), number - look >= self._look_every
+        outside, due = any(map(gt, seen, self._alarms)), number - look >= self._sides.look_every
         if failed or not (outside or due or self._pushed):
             return False
-        if self._timed and (outside or due):
-            self._next = self._with_timed_sides(step.start, step.end, number)
+        if outside or due:
+            self._next = self._sides.extend(self._range, step.start, step.end, number)
             bounds = self._next.bounds
         # On a dry start, the ranges begin with the first water.
         bounds = [seen[b] if b < count and a == -NO_BOUND else a for b, a in enumerate(bounds)]
@@ -425,11 +347,6 @@ class RangeControl(Controller):
             "the limiter brought it back; the result may be wrong, so try a smaller step, and "
             "check that the equation is well posed"
         ]
-
-
-def _adds_nothing(found: Sequence[float], known: Sequence[float]) -> bool:
-    """Whether bounds are no wider than those `known`, to the precision of a search."""
-    return all(new <= old + _SEARCH_ERROR * abs(old) for new, old in zip(found, known, strict=True))
 
 
 def _widths(bounds: Sequence[float]) -> list[float]:
