@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 import parssp
 from parssp.boundaries.bodies.body import Body
 from parssp.case import build_case
-from parssp.driver.preparing.bodies import read_triangles
+from parssp.driver.preparing.data import read_triangles
 from parssp.errors import InputError
 from parssp.grid.geometry import broadcasting
 from parssp.physics import build_equation

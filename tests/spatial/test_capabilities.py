@@ -58,8 +58,10 @@ EXAMPLES = [
 
 
 def message_of(equation, tables):
+    sides = dict.fromkeys("xyz"[: len(tables["grid"]["cells"])], "outflow")
+    rest = {"boundary": sides, "initial": {"q": 0}, "time": {"steps": 1}}
     with pytest.raises(InputError) as raised:
-        set_up({"equation": equation, "initial": {"q": 0}, "time": {"steps": 1}} | tables)
+        set_up({"equation": equation} | rest | tables)
     return str(raised.value)
 
 

@@ -10,17 +10,18 @@ import numpy as np
 from mpi4py import MPI
 
 from parssp.backend.library import load_all, need_compiling, postponed
+from parssp.boundaries.bodies.cover import Cover
+from parssp.boundaries.bodies.survey import MARGIN, survey
 from parssp.case import Case, build_case
 from parssp.case.files import load_case
 from parssp.case.settings import blaming
 from parssp.console import texts
 from parssp.console.messages import say, warn
 from parssp.driver.control.wave_speeds import check_speeds
-from parssp.driver.preparing.bodies import survey_whole_grid
 from parssp.driver.preparing.data import CaseData
 from parssp.driver.preparing.geometry import with_grid
 from parssp.driver.preparing.header import Header
-from parssp.driver.preparing.memory import memory_needed, require_room
+from parssp.driver.preparing.memory import memory_needed
 from parssp.driver.preparing.problem import build_problem
 from parssp.driver.preparing.setup import Setup, plan_run
 from parssp.driver.running.stopping import schedule_warnings
@@ -40,15 +41,16 @@ from parssp.spatial.speeds import (
     with_cleaning,
 )
 
+_MOST_SURVEYED = 1 << 24
+"""The survey of bodies is left to the run on a grid of more cells, or bytes of geometry."""
+
 
 def plan(case: Case, comm: MPI.Intracomm, ranks: int | None = None, *, aside: bool = True) -> Setup:
     """Check all that needs no grid, for these ranks or for a number of `ranks`. Collective.
 
     Word of compiling is `aside`, for commands whose output is a script or a table.
     """
-    planning = ranks is not None
-    admit = partial(require_room, case, comm, planning=planning)
-    data = CaseData(*with_grid(case, comm, None, admit, planning=planning), comm)
+    data = CaseData(*with_grid(case, comm, planning=ranks is not None), comm)
     setup, _ = checked_setup(data, ranks, aside=aside)
     weakref.finalize(setup, data.close)
     return setup
@@ -72,7 +74,9 @@ def checked_setup(
     if on_root(comm, partial(need_compiling, libraries)):
         # Otherwise a run finds all this as soon, and at no extra cost, when it loads its state.
         if afresh:
-            on_root(comm, partial(_check_start, setup))
+            # A Python function in [initial] may keep a state, so only the run may call it.
+            plain = not any(map(callable, data.case.initial.values()))
+            on_root(comm, partial(_check_sample, setup, of_state=plain))
         if ranks is None:
             require_memory(*on_root(comm, partial(memory_needed, setup)), comm)
         if comm.rank == 0 and not quiet:
@@ -99,25 +103,21 @@ def sample_start(setup: Setup) -> Sample:
     return Sample(first_step, header, header.warnings + concerns)
 
 
-def _check_start(setup: Setup) -> None:
+def _check_sample(setup: Setup, *, of_state: bool = True) -> tuple[float, list[str]]:
     """Raise an `InputError` for what a sample shows of the bodies, sides and initial data.
 
-    A Python function in [initial] may keep a state, so it is not called. Not collective.
+    With a sample `of_state`, it gives the CFL number of a unit step, and warnings. Not collective.
     """
-    if any(map(callable, setup.case.initial.values())):
-        survey_whole_grid(setup.boundaries, setup.grid)
-        setup.initial_data().check_entries()
-        setup.boundaries.check_sample(setup.case.time.start)
+    grid, boundaries, start, thin = setup.grid, setup.boundaries, setup.case.time.start, []
+    if boundaries.bodies and max(grid.size, grid.held_bytes(grid.cells)) <= _MOST_SURVEYED:
+        cover = Cover(boundaries.bodies, grid, boundaries.ends, [*map(range, grid.cells)], MARGIN)
+        thin = survey(cover, MPI.COMM_SELF)
+    if of_state:
+        q, position = setup.initial_data().sample()
     else:
-        _check_sample(setup)
-
-
-def _check_sample(setup: Setup) -> tuple[float, list[str]]:
-    """The CFL number of a unit step from a sample of the initial data, and warnings."""
-    start, thin = setup.case.time.start, survey_whole_grid(setup.boundaries, setup.grid)
-    q, position = setup.initial_data().sample()
-    setup.boundaries.check_sample(start)
-    if not q.size:  # The sample lies wholly in a body.
+        setup.initial_data().check_entries()
+    boundaries.check_sample(start)
+    if not (of_state and q.size):  # A sample may lie wholly in a body.
         return 0.0, thin
     check_speeds(setup.equation, q, position, start)
     if setup.solver:

@@ -15,8 +15,9 @@ from mpi4py import MPI
 
 from parssp import io
 from parssp.backend.memory import Array
+from parssp.boundaries.bodies.placement import Placement
+from parssp.boundaries.bodies.triangles import Triangles
 from parssp.case import Case, build_case, stored
-from parssp.driver.preparing.bodies import read_triangles
 from parssp.driver.preparing.setup import Setup
 from parssp.errors import InputError
 from parssp.expressions import Expr, call_data
@@ -26,7 +27,7 @@ from parssp.fields.lattice import Lattice, take_from
 from parssp.fields.sources import Sources, data_table
 from parssp.fields.time_table import TimeTable
 from parssp.grid.decomposition import Decomposition
-from parssp.grid.geometry import Mesh, broadcasting
+from parssp.grid.geometry import Mesh
 from parssp.grid.slabs import slabs
 from parssp.io.datafiles.arrays import held_open
 from parssp.io.hdf5 import own_dataset
@@ -108,16 +109,12 @@ class CaseData:
         None if a branch has other data than the checkpoint.
         """
         assert self._earlier
-        checkpoint = self._earlier.checkpoint
+        kept = self._earlier.checkpoint
         keys = [coefficient.key for coefficient in self._coefficients]
         if not self._regridded.issuperset(keys):
             return None
-        return {
-            new.expression: Coefficient(
-                key, checkpoint.grid, self._stored(key, checkpoint)
-            ).expression
-            for key, new in zip(keys, self._coefficients, strict=True)
-        }
+        old = {key: Coefficient(key, kept.grid, self._stored(key, kept)) for key in keys}
+        return {new.expression: old[new.key].expression for new in self._coefficients}
 
     @cached_property
     def _triangle_texts(self) -> dict[str, str]:
@@ -276,6 +273,32 @@ class CaseData:
             return {name: TimeTable.of(lattice, self.grid) for name, lattice in lattices.items()}
 
 
+def read_triangles(
+    case: Case, kept: Mapping[str, str] | None, comm: MPI.Comm
+) -> tuple[dict[str, Triangles], list[str]]:
+    """The bodies' triangles by file, and warnings. Collective.
+
+    A run that goes on has those that its checkpoint has `kept`, by key.
+    """
+    triangles, warnings = {}, []
+    for index, body in enumerate(case.body):
+        if not body.file:
+            continue
+        key, dimensions = f"body[{index}]", len(case.grid.cells)
+        depth = Placement.of(body, dimensions, key).depth if dimensions < 3 else None
+        read = partial(Triangles.read, Path(body.file), f"{key}.file", depth)
+        if kept is None:
+            triangles[body.file] = on_root(comm, read)
+            continue
+        triangles[body.file] = own = Triangles.from_text(kept[key])
+        with suppress(InputError):
+            if not np.array_equal(on_root(comm, read).corners, own.corners):
+                warnings.append(
+                    f"{key}.file has changed; the run keeps the shape that it began with"
+                )
+    return triangles, warnings
+
+
 def require_one_file(key: str, entry: Any, comm: MPI.Comm) -> None:
     """Refuse an entry whose file is not the same on all nodes. Collective."""
     if path := data_table(entry, key).file:
@@ -287,8 +310,8 @@ def _require_equal(
 ) -> None:
     """Refuse values that differ by more than rounding in a block, which is in array order."""
     for box in slabs(shape):
-        spans = enumerate(zip(start[::-1], box[::-1], strict=True))
-        position = broadcasting([grid.centres(a, n + s.start, n + s.stop) for a, (n, s) in spans])
+        spans = [range(n + part.start, n + part.stop) for n, part in zip(start, box, strict=True)]
+        position = grid.position(spans[::-1])
         values = kept(position)
         if not np.abs(given(position) - values).max() <= 1e-12 * np.abs(values).max():
             raise _not_as_stored(key)

@@ -1,18 +1,23 @@
-"""Fitting an equation to its grid and its sides, and checking its coefficients there."""
+"""Fitting a case's grid, sides and equation to one another, and refusing what does not fit."""
 
+from collections.abc import Sequence
 from dataclasses import fields, is_dataclass, replace
 from typing import Any
 
 import numpy as np
+from mpi4py import MPI
 
 from parssp.boundaries.axis import Axis
+from parssp.boundaries.bodies.body import Body
 from parssp.boundaries.equilibrium import continues_bed, is_forced
 from parssp.boundaries.sides import Boundaries
 from parssp.boundaries.table import KINDS, Boundary
+from parssp.case import Case
 from parssp.errors import InputError
 from parssp.expressions import ONE, ZERO, Expr, apply, derivative, evaluate, number, substitute
 from parssp.expressions.jumps import contrast
-from parssp.grid.geometry import Mesh, place
+from parssp.grid.geometry import AXES, EVEN, Mesh, place
+from parssp.grid.halo import Copying, Ends
 from parssp.physics.model import POSITION, Array, Equation
 
 _SAMPLE = 2**16
@@ -21,6 +26,39 @@ _IMBALANCE = 1e-2
 """The share of a background's weight that its pressure may leave unbalanced, in the mean."""
 _LAYER = 0.4
 """The change in the logarithm of the density, between two sampled cells, that makes a layer."""
+
+
+def fitted(grid: Mesh, ends: Sequence[Ends], reach: int, comm: MPI.Comm) -> Mesh:
+    """The grid, knowing what lies beyond its sides, with its cells checked. Collective.
+
+    `reach` is the ghost width of the scheme.
+    """
+    walls = [[end is Copying.MIRROR for end in pair] for pair in ends]
+    if grid.symmetry and reach == 1:
+        grid = replace(grid, exact_volumes=True)
+    return grid.fitted([low is Copying.WRAP for low, _ in ends], walls, reach, comm)
+
+
+def check_places(case: Case, grid: Mesh, bodies: Sequence[Body], comm: MPI.Comm) -> None:
+    """Find the cells of probes and slices, or raise an `InputError`. Collective."""
+    if grid.sampled:  # Finding them takes all the cells.
+        return
+    points = case.diagnostics.probes
+    for index, cell in enumerate(grid.locate(points, comm)):
+        probe = f"diagnostics.probes[{index}]: {list(points[index])}"
+        if cell is None:
+            raise InputError(f"{probe} lies outside the grid")
+        for body in bodies:
+            if body.shape.inside(grid.position([[n] for n in cell])).any():
+                raise InputError(f"{probe} lies in a cell of {body.name}")
+    for index, part in enumerate(case.output.slices):
+        for axis, at in part.cuts.items():
+            if grid.layer(axis, at, comm) is None:
+                raise InputError(
+                    f"output.slices[{index}].{AXES[axis]}: no layer of this curvilinear grid's "
+                    f"cells holds the plane {AXES[axis]} = {at:g}, and a slice across layers "
+                    f"is not supported; give {EVEN[axis]} instead"
+                )
 
 
 def with_bed_continued(equation: Equation, table: Boundary, grid: Mesh) -> Equation:

@@ -1,7 +1,6 @@
-"""The grid of a case: from its table, its node file or a checkpoint, and fitted to its sides."""
+"""The grid of a case: from its table, its node file or a checkpoint."""
 
 import os
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -10,28 +9,23 @@ from mpi4py import MPI
 
 from parssp import io
 from parssp.case import Case, build_case, stored
+from parssp.driver.preparing.memory import require_room
 from parssp.errors import InputError
-from parssp.grid.geometry import AXES, EVEN, Mesh
-from parssp.grid.halo import Copying, Ends
+from parssp.grid.geometry import AXES, Mesh
 from parssp.io.hdf5 import NODES
-from parssp.io.nodes import Admit, read_grid
+from parssp.io.nodes import read_grid
 from parssp.runtime.parallel import on_root
 
 
 def with_grid(
-    case: Case,
-    comm: MPI.Comm,
-    grid: Mesh | None = None,
-    admit: Admit = lambda cells: None,
-    *,
-    planning: bool = False,
+    case: Case, comm: MPI.Comm, grid: Mesh | None = None, *, planning: bool = False
 ) -> tuple[Case, Mesh]:
     """The case, with `grid.cells` filled in from its node file, and its grid. Collective.
 
-    `admit` sees the cells before any is read or computed. When `planning` for another machine,
-    only a sample of a large curvilinear grid is surveyed.
+    A grid that cannot fit in memory is refused before any cell is read or computed. When `planning`
+    for another machine, only a sample of a large curvilinear grid is surveyed.
     """
-    table = case.grid
+    table, admit = case.grid, partial(require_room, case, comm, planning=planning)
     if grid is None and table.file is not None:
         grid = read_grid(Path(table.file), comm, admit, keep_3d=_is_3d(case), planning=planning)
     elif grid is None:
@@ -43,8 +37,9 @@ def with_grid(
                 f"grid.cells: is {list(table.cells)}, but the nodes of grid.file make "
                 f"{list(grid.cells)} cells, and regridding them is not supported; leave it out"
             )
-        filled = {"grid": {"file": table.file, "cells": grid.cells}}
-        case = build_case(stored.as_tables(case) | filled)
+        tables = stored.as_tables(case)
+        tables["grid"] |= {"cells": grid.cells, "lower": None, "upper": None}
+        case = build_case(tables)
     return case, replace(grid, symmetry=table.symmetry).bounded(comm, planning=planning)
 
 
@@ -54,7 +49,7 @@ def _is_3d(case: Case) -> bool:
 
 
 def kept_grid(
-    case: Case, old: Case, checkpoint: "io.Checkpoint", admit: Admit, *, retyped: bool
+    case: Case, old: Case, checkpoint: "io.Checkpoint", *, retyped: bool
 ) -> tuple[Mesh | None, list[str]]:
     """The nodes in the checkpoint, if the case has a node file, and any warning. Collective.
 
@@ -63,6 +58,7 @@ def kept_grid(
     path, comm = case.grid.file, checkpoint.comm
     if path is None or old.grid.file is None:
         return None, []
+    admit = partial(require_room, case, comm)
     admit(old.grid.cells)
     replace(checkpoint, shapes={NODES: checkpoint.shapes[NODES]}).verify()
     grid, moved = checkpoint.grid, path != old.grid.file
@@ -81,30 +77,3 @@ def kept_grid(
             "continue with another grid"
         )
     return grid, [f"grid.file: {path} has changed; the run keeps the nodes in its checkpoint"]
-
-
-def fitted(grid: Mesh, case: Case, ends: Sequence[Ends], reach: int, comm: MPI.Comm) -> Mesh:
-    """The grid, knowing what lies beyond its sides, with its cells checked. Collective.
-
-    `reach` is the ghost width of the scheme.
-    """
-    walls = [[end is Copying.MIRROR for end in pair] for pair in ends]
-    if grid.symmetry and reach == 1:
-        grid = replace(grid, exact_volumes=True)
-    grid = grid.fitted([low is Copying.WRAP for low, _ in ends], walls, reach, comm)
-    if grid.sampled:  # Finding the cells of probes and slices takes all of them.
-        return grid
-    points = case.diagnostics.probes
-    for index, cell in enumerate(grid.locate(points, comm)):
-        if cell is None:
-            point = list(points[index])
-            raise InputError(f"diagnostics.probes[{index}]: {point} lies outside the grid")
-    for index, part in enumerate(case.output.slices):
-        for axis, place in part.cuts.items():
-            if grid.layer(axis, place, comm) is None:
-                raise InputError(
-                    f"output.slices[{index}].{AXES[axis]}: no layer of this curvilinear grid's "
-                    f"cells holds the plane {AXES[axis]} = {place:g}, and a slice across layers "
-                    f"is not supported; give {EVEN[axis]} instead"
-                )
-    return grid

@@ -6,14 +6,13 @@ from pathlib import Path
 
 from mpi4py import MPI
 
+from parssp.boundaries.bodies.body import Body
 from parssp.boundaries.bodies.triangles import Triangles
 from parssp.boundaries.diffuse import require_upwinding
 from parssp.boundaries.sides import Boundaries, ends_of
 from parssp.boundaries.sponge import with_sponges
 from parssp.case import Case
 from parssp.driver.preparing import fitting
-from parssp.driver.preparing.bodies import bodies_of, check_probes
-from parssp.driver.preparing.geometry import fitted
 from parssp.errors import InputError
 from parssp.fields.initial import InitialData
 from parssp.grid.geometry import Mesh
@@ -26,7 +25,7 @@ from parssp.physics.symmetry import revolved
 from parssp.runtime.parallel import on_root
 from parssp.spatial.capabilities import Combination, require_supported
 from parssp.spatial.parts import explicit_part
-from parssp.spatial.scheme import Scheme
+from parssp.spatial.scheme import GHOSTS, Scheme
 from parssp.spatial.speeds import Speeds, cfl_per_dt, splits_globally
 
 
@@ -64,14 +63,13 @@ def build_problem(
     if grid.curvilinear and equation.velocity_count == 1:
         equation = for_any_direction(equation)
     method = chosen_method(case, equation, comm, curved=grid.curvilinear)
+    ends = ends_of(case.boundary, equation)
+    grid = fitting.fitted(grid, ends, GHOSTS[case.space.scheme], comm)
     require_supported(Combination(case, equation, grid, method))
     if grid.symmetry:
         equation = revolved(equation, grid.radial_power)
     scheme = Scheme.choose(case.space, equation, _default_fdot(case, method), method.kind)
 
-    ends = ends_of(case.boundary, equation)
-    grid = fitted(grid, case, ends, scheme.ghost, comm)
-    require_supported(Combination(case, equation, grid, method))  # Now it knows how its ends join.
     every = tuple(range(grid.dimensions))
     repeats = [ends[a][0] is Copying.WRAP and grid.rotation(a) is None for a in every]
     axes = tuple(a for a in every if grid.cells[a] > 1 or not repeats[a]) or every
@@ -80,10 +78,10 @@ def build_problem(
         flow=Flow(narrowest=grid.narrowest_along(axes)),
     )
 
-    bodies = bodies_of(case, equation, triangles)
+    bodies = [Body(table, f"body[{n}]", equation, triangles) for n, table in enumerate(case.body)]
     boundaries = Boundaries(case.boundary, equation, grid, bodies, curved=grid.curvilinear)
     fitting.check_axis(grid, boundaries)
-    check_probes(bodies, grid, case.diagnostics.probes, comm)
+    fitting.check_places(case, grid, bodies, comm)
     upwind = scheme.dissipation == 1 and not scheme.global_splitting
     require_upwinding((patch.condition for patch in boundaries.patches()), upwind=upwind)
     on_root(comm, lambda: fitting.check_coefficients(equation, grid, case.time.start))

@@ -21,7 +21,7 @@ from parssp.driver.preparing.check import checked_setup
 from parssp.driver.preparing.data import CaseData, Earlier, require_one_file
 from parssp.driver.preparing.geometry import kept_grid, with_grid
 from parssp.driver.preparing.header import Header
-from parssp.driver.preparing.memory import memory_needed, require_room
+from parssp.driver.preparing.memory import memory_needed
 from parssp.driver.running.stopping import has_ended, schedule_warnings
 from parssp.driver.starting import chosen_defaults
 from parssp.driver.starting.changes import accept_changes, differences
@@ -91,7 +91,7 @@ def start_afresh(request: Request, comm: MPI.Intracomm) -> Start:
     assert request.tables is not None
     with blaming(request.source, request.settings):
         case = _with_method_read(build_case(request.tables), None, comm)
-        case, grid = with_grid(case, comm, None, partial(require_room, case, comm))
+        case, grid = with_grid(case, comm)
         for key, entry in stored.data_entries(case, "initial").items():
             require_one_file(key, entry, comm)
         start = Start(case, CaseData(case, grid, comm), None, quiet=request.quiet)
@@ -134,9 +134,9 @@ def _restore(checkpoint: "io.Checkpoint", request: Request, comm: MPI.Intracomm)
             stored.require_no_functions(case)
         else:
             case = chosen_defaults.with_equation_defaults(case, chosen)
-        admit, retyped = partial(require_room, case, comm), request.tables is not None
-        nodes, about_nodes = kept_grid(case, old, checkpoint, admit, retyped=retyped)
-        case, grid = with_grid(case, comm, nodes, admit)
+        retyped = request.tables is not None
+        nodes, about_nodes = kept_grid(case, old, checkpoint, retyped=retyped)
+        case, grid = with_grid(case, comm, nodes)
         old = chosen_defaults.spelled_like(old, case, chosen)
         about_changes, branched = accept_changes(old, case, comm, branching=request.branching)
         _require_not_past(case, checkpoint)
