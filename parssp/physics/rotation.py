@@ -8,7 +8,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial, reduce
 from itertools import chain, product
-from operator import mul
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -140,13 +139,14 @@ def is_unchanged_by(
     states, random = list(map(state, range(count))), np.random.default_rng(0)
     slopes = [[symbol(f"slope{axis}_{m}") for m in range(count)] for axis in axes]
     tensors: list[Sequence[Sequence[Expr]]] = [equation.flux] if equation.flux else []
-    tensors.append([list(map(mul, equation.diffusion, row)) for row in slopes])
     if viscous := equation.viscous:
         seeds = [dict(zip(states, slopes[a], strict=True)) | {POSITION[a]: ONE} for a in axes]
         taken = {n: derivative([of], seeds[a])[0] for n, (a, of) in viscous.gradients.items()}
         tensors.append([substitute(row, taken) for row in viscous.flux])
     if balance := equation.balance:
         tensors.append([[entry * balance.field for entry in row] for row in balance.coefficient])
+    if not tensors:
+        return True
     fluxes = [entry for tensor in tensors for row in tensor for entry in row]
     turn = np.eye(count)
     for vector in equation.vectors:
