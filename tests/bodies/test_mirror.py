@@ -5,7 +5,18 @@ import pytest
 from mpi4py import MPI
 
 from parssp.grid import decomposition
-from tests.support.bodies import DISC, VISCOUS, WATER, blast, ran, with_body
+from tests.support.bodies import (
+    DISC,
+    FALLING,
+    HEAT,
+    LAYERS,
+    OWN_WATER,
+    VISCOUS,
+    WATER,
+    blast,
+    ran,
+    with_body,
+)
 from tests.support.cuts import on_slabs_and_corners
 from tests.support.figures import figure
 from tests.support.geometry import WAVY, stretched, symmetric, totals
@@ -28,6 +39,8 @@ OWN = {
     "wave_speed": {"x": 1, "y": 1},
     "vectors": [["a", "b"]],
 }
+SKEW = {"x": "xi + eta/4", "y": "eta - xi/2"}
+UNSKEWED = "(x - y/4)/1.125", "(y + x/2)/1.125"
 THREE_STEPS = {"alpha": ["3/4", 0, "1/4"], "beta": ["3/2", 0, 0]}
 FLOWS = {
     "euler": ("euler", SWIRL, "wall", {}),
@@ -49,6 +62,13 @@ FLOWS = {
         "wall",
         {"space": {"scheme": "weno7", "flux": "split", "second_derivative": "upwind"}},
     ),
+    "gravity": (FALLING, SWIRL, "wall", {}),
+    "mhd": ("mhd", SWIRL | {"w": "x", "Bx": "sin(3*y)", "By": "x*y", "Bz": 1}, "wall", {}),
+    "layers": (LAYERS, {"p": "x + y < 0.6", "u": "y", "v": 0}, "wall", {}),
+    "balance": (OWN_WATER, {"h": "1 + (x + y < 0.6)", "m": "y", "n": 0}, "wall", {}),
+    "diffusion": (HEAT, {"q": "sin(5*x + 3*y)"}, "wall", {"method": "sd-2s3p"}),
+    "upwind": ("euler", SWIRL, "wall", {"space": {"scheme": "upwind"}}),
+    "lax-wendroff": ("euler", SWIRL, "wall", {"space": {"scheme": "lax-wendroff"}}),
     "own": (OWN, {"p": "x + y < 0.6", "a": "y", "b": 0}, "wall", {}),
 }
 
@@ -57,12 +77,12 @@ def room(tables, surface, cells):
     """The unit box of a case, as a hollow in a body that reaches `cells` past each side."""
     counts = np.array(tables["grid"]["cells"])
     before, after = np.transpose(cells)
-    grid = {
+    grid = tables["grid"] | {
         "cells": counts + before + after,
         "lower": -before / counts,
         "upper": 1 + after / counts,
     }
-    sides = zip("xyz", cells, strict=False)
+    sides = zip(UNSKEWED if grid.get("map") == SKEW else "xyz", cells, strict=False)
     level = "1"
     for axis, (low, high) in sides:
         level = f"min({level}, min({axis if low else 1}, {f'1 - {axis}' if high else 1}))"
@@ -97,6 +117,22 @@ def test_a_hollow_in_a_body_is_a_box(flow):
     assert flow != "limited" or found.counters["limited_faces"] > 0
 
 
+@pytest.mark.parametrize(
+    ("equation", "surface"),
+    [("euler", "wall"), *((FALLING | VISCOUS, kind) for kind in ("no-slip", HOT | {"T": 2}))],
+    ids=["euler", "adiabatic", "isothermal"],
+)
+def test_a_hollow_in_a_skewed_grid_is_a_parallelogram(equation, surface):
+    tables = stretched(case(equation, (16, 16), [surface] * 2, SWIRL, steps=15, dt=5e-3), **SKEW)
+    assert_alike(tables, surface, [(5, 1), (2, 3)], [(0, 1), (0, 0)])
+
+
+@pytest.mark.parametrize("surface", ["no-slip", HOT], ids=["adiabatic", "isothermal"])
+def test_a_hollow_round_the_axis_is_a_can(surface):
+    tables = case(VISCOUS, (16, 16), [["axis", surface], surface], SWIRL, steps=15, dt=5e-3)
+    assert_alike(symmetric(tables, "cylindrical"), surface, [(0, 4), (2, 3)], [(0, 0), (0, 1)])
+
+
 @pytest.mark.parametrize("width", [1, 2])
 def test_a_gap_narrower_than_the_stencil_is_mirrored_again(width):
     tables = case("euler", (16, width), "wall", SWIRL, steps=15)
@@ -120,6 +156,7 @@ SIDES = {
     "open": {"kind": "open", "p": 1},
     "inflow": {"kind": "inflow", **gas(2, u=0.5)},
     "custom": {"kind": "custom", "p": 1},
+    "deep": {"kind": "custom", "rho": "2*inside(rho, 1) - inside(rho, 3)"},
     "shared": {"kind": "inflow", **gas(2, u=0.5), "where": "y > 0.4"},
 }
 
