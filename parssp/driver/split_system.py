@@ -1,6 +1,6 @@
 """The system as a stepper sees it in a step whose local source is integrated cell by cell."""
 
-from parssp.backend.memory import Register
+from parssp.backend.memory import Pool, Register
 from parssp.backend.split_source import SplitSourceKernels
 from parssp.driver.system import GridSystem
 from parssp.stepping.clock import SLACK
@@ -26,17 +26,16 @@ class SplitSystem:
         self.prepare, self.completed = system.prepare, system.completed
         self._gains: dict[Register, Register] = {}
         """For each stage of this step, what the source has added to it."""
-        self._spare: list[Register] = []
+        self._pool = Pool(system.operator.domain.layout, len(kernels.floors))
 
     def begin(self) -> None:
         """Forget the stages of the last step."""
-        self._spare += self._gains.values()
-        self._gains.clear()
+        while self._gains:
+            self._pool.give(self._gains.popitem()[1])
 
     def _gain(self, stage: Register) -> Register:
         if stage not in self._gains:
-            layout, count = self._system.operator.domain.layout, len(self._kernels.floors)
-            self._gains[stage] = self._spare.pop() if self._spare else Register(layout, count)
+            self._gains[stage] = self._pool.take()
         return self._gains[stage]
 
     def solve(
@@ -44,9 +43,8 @@ class SplitSystem:
     ) -> None:
         self._implicit.solve(known, out, weight, weight_dot, check)
         if known is not out.values:
-            self._gain(out.values).values[:] = (
-                self._gains[known].values if known in self._gains else 0
-            )
+            gained = self._gains[known].values if known in self._gains else 0
+            self._gain(out.values).values[:] = gained
 
     def check_and_limit(
         self, result: Stage[Register], check: Check, terms: StageTerms[Register] | None

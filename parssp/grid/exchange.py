@@ -1,7 +1,9 @@
 """The filling of one register's ghost cells, which may go on while the caller computes."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import cached_property, partial
+from itertools import chain
 from time import perf_counter
 from typing import NamedTuple
 
@@ -20,23 +22,21 @@ _READY = 6
 class Message(NamedTuple):
     """What a block trades with one neighbour. Both ways have a buffer, a rank and a tag."""
 
-    axis: int
-    side: int
     outgoing: tuple[Array, int, int]
     incoming: tuple[Array, int, int]
     pack: CopyList
-    unpack: CopyList
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """Where the ghosts of a side come from: `copies` of the block's own cells, or of a message."""
+
+    axis: int
+    side: int
+    copies: CopyList
+    message: Message | None
     late: bool
-    """Whether it crosses the network, or follows one that does."""
-
-
-class Round(NamedTuple):
-    """Messages that travel at the same time, and the copies for the sides that need none."""
-
-    messages: Sequence[Message]
-    local_sides: Sequence[tuple[int, int]]
-    """The axis and the side of each."""
-    local: CopyList
+    """Whether the ghosts cross the network, or follow others that do."""
 
 
 Rules = Callable[[int, int], Sequence[Action]]
@@ -54,34 +54,25 @@ class _Pause(NamedTuple):
 class Exchange:
     """What fills the ghosts of one register, prepared to be run many times.
 
-    `start` and `finish` are collective. Of the time that a run blocks, `waiting` passes before the
-    neighbours have begun, and so comes from uneven work; `transfer` passes after that.
+    The sides of each of the `rounds` are filled at the same time. `start` and `finish` are
+    collective. Of the time that a run blocks, `waiting` passes before the neighbours have begun,
+    and so comes from uneven work; `transfer` passes after that.
     """
 
     def __init__(
         self,
         comm: MPI.Comm,
         library: Library,
-        rounds: Sequence[Round],
-        late: Sequence[Sequence[bool]],
+        rounds: Sequence[Sequence[Source]],
         register: Register,
         rules: Rules,
     ) -> None:
         self.rounds, self._comm, self._library = rounds, comm, library
-        self.late = late
+        sources = list(chain(*rounds))
+        self.late = [(a.late, b.late) for a, b in zip(sources[::2], sources[1::2], strict=True)]
         """Per axis and side, whether the ghosts are missing until they have `arrived`."""
-        self._local = [
-            [work.local.on(register), *(a for side in work.local_sides for a in rules(*side))]
-            for work in rounds
-        ]
-        self._messages = {
-            (m.axis, m.side): (
-                m.pack.on(register),
-                Program(library, [m.unpack.on(register), *rules(m.axis, m.side)]),
-            )
-            for work in rounds
-            for m in work.messages
-        }
+        self._fills = {s: [s.copies.on(register), *rules(s.axis, s.side)] for s in sources}
+        self._packs = {s: s.message.pack.on(register) for s in sources if s.message}
         self.waiting = self.transfer = 0.0
         self._requests: list[MPI.Request] = []
         self._pause: _Pause | None = None
@@ -89,11 +80,11 @@ class Exchange:
     @property
     def actions(self) -> list[Action] | None:
         """The whole exchange, for a longer program to take in; None if it needs messages."""
-        return None if self._messages else [action for part in self._local for action in part]
+        return None if self._packs else list(chain(*self._fills.values()))
 
     @cached_property
-    def _programs(self) -> list[Program]:
-        return [Program(self._library, actions) for actions in self._local]
+    def _programs(self) -> dict[Source, Program]:
+        return {source: Program(self._library, fill) for source, fill in self._fills.items()}
 
     def start(self) -> None:
         """Fill the ghosts that need no late message. A halo runs one exchange at a time."""
@@ -146,25 +137,26 @@ class Exchange:
         self._pause = next(self._pauses, None)
 
     def _run(self) -> Iterator[_Pause]:
-        posted = [[self._announce(message) for message in work.messages] for work in self.rounds]
-        for work, requests, local in zip(self.rounds, posted, self._programs, strict=True):
+        posted = {s: self._announce(s.message) for s in self._packs if s.message}
+        for sources in self.rounds:
             near, far = _Pause([], [], False), _Pause([], [], True)
-            for message, (ready, data) in zip(work.messages, requests, strict=True):
-                pack, _ = self._messages[message.axis, message.side]
-                pack()
-                self._requests.append(sent := self._comm.Isend(*message.outgoing))
-                pause = far if message.late else near
-                pause.ready.append(ready)
-                # A neighbour on this node is about to wait for its data, and may need our help.
-                pause.data.extend([data] if message.late else [data, sent])
-            local()
+            for source in sources:
+                if source.message:
+                    self._packs[source]()
+                    self._requests.append(sent := self._comm.Isend(*source.message.outgoing))
+                    (ready, data), pause = posted[source], far if source.late else near
+                    pause.ready.append(ready)
+                    # A neighbour on this node is about to wait for its data, and may need our help.
+                    pause.data.extend([data] if source.late else [data, sent])
+            for source in sources:
+                if not source.message:
+                    self._programs[source]()
             for pause in (near, far):
                 if pause.data:
                     yield pause
-                    for message in work.messages:
-                        if message.late == pause.late:
-                            _, unpack = self._messages[message.axis, message.side]
-                            unpack()
+                    for source in sources:
+                        if source.message and source.late == pause.late:
+                            self._programs[source]()
 
     def _announce(self, message: Message) -> tuple[MPI.Request, MPI.Request]:
         """Tell a neighbour that this rank has begun, and expect the same word and then its data."""

@@ -11,7 +11,7 @@ from parssp.backend.copies import Copy, CopyList, Mirror, View
 from parssp.backend.memory import Layout, Register
 from parssp.backend.program import program_library
 from parssp.grid.decomposition import Decomposition
-from parssp.grid.exchange import Exchange, Message, Round, Rules
+from parssp.grid.exchange import Exchange, Message, Rules, Source
 
 
 class Copying(Enum):
@@ -72,13 +72,13 @@ class Halo:
         self._ends, self._mirrors, self._width, self._corners = ends, mirrors or {}, width, corners
         self.library = program_library(block.comm)
         axes = range(len(layout.cells))
-        self._late = [[False, False] for _ in axes]
-        in_turn = [[axis] for axis in axes] if corners else [list(axes)]
-        self.rounds = [self._round(together) for together in in_turn]
+        self.rounds: list[list[Source]] = []
+        for together in [[axis] for axis in axes] if corners else [list(axes)]:
+            self.rounds.append([self._source(axis, side) for axis in together for side in (0, 1)])
 
     def exchange(self, register: Register, rules: Rules = lambda axis, side: ()) -> Exchange:
         """What fills a register's ghosts: with copies, and then by the `rules` of each side."""
-        return Exchange(self._block.comm, self.library, self.rounds, self._late, register, rules)
+        return Exchange(self._block.comm, self.library, self.rounds, register, rules)
 
     def fill(self, register: Register) -> None:
         """Fill a register's ghosts with copies. Collective."""
@@ -94,22 +94,6 @@ class Halo:
         box[axis] = range(cells[axis], cells[axis] + width) if side else range(-width, 0)
         return box
 
-    def _round(self, axes: Sequence[int]) -> Round:
-        behind = any(map(any, self._late))
-        messages: list[Message] = []
-        local: list[tuple[int, int]] = []
-        for axis in axes:
-            for side in (0, 1):
-                neighbour = self._block.neighbour(axis, side)
-                late = behind or (neighbour is not None and not self._block.shares_node(neighbour))
-                self._late[axis][side] = late
-                if neighbour is None:
-                    local.append((axis, side))
-                else:
-                    messages.append(self._message(axis, side, neighbour, late))
-        copies = [copy for side in local for copy in self._copies(*side)]
-        return Round(messages, local, CopyList(self.library, copies))
-
     def _layers(self, axis: int, first: int, step: int = 1) -> View:
         """Layers as wide as an axis's ghosts, from index `first` along it."""
         corner = [extent.start for extent in self.extent(axis, 0)]
@@ -118,8 +102,13 @@ class Halo:
         strides[axis] *= step
         return View(self._layout.offset(corner), strides)
 
-    def _message(self, axis: int, side: int, neighbour: int, late: bool) -> Message:
-        box = self.extent(axis, side)
+    def _source(self, axis: int, side: int) -> Source:
+        """How a side is filled, after the `rounds` so far."""
+        late = any(source.late for sources in self.rounds for source in sources)
+        neighbour, box = self._block.neighbour(axis, side), self.extent(axis, side)
+        if neighbour is None:
+            copies = CopyList(self.library, list(self._copies(axis, side)))
+            return Source(axis, side, copies, None, late)
         shape = [*map(len, box), self._components]
         packed = [math.prod(shape[:n]) for n in range(len(shape))]
         outgoing, incoming = np.zeros((2, math.prod(shape)))
@@ -127,15 +116,10 @@ class Halo:
         edge = first + (-self._width if side else self._width)
         pack = Copy(View(0, packed, outgoing), self._layers(axis, edge), shape)
         unpack = Copy(self._layers(axis, first), View(0, packed, incoming), shape)
-        return Message(
-            axis,
-            side,
-            (outgoing, neighbour, 2 * axis + side),
-            (incoming, neighbour, 2 * axis + 1 - side),
-            CopyList(self.library, [pack]),
-            CopyList(self.library, [unpack]),
-            late,
-        )
+        ways = (outgoing, neighbour, 2 * axis + side), (incoming, neighbour, 2 * axis + 1 - side)
+        message = Message(*ways, CopyList(self.library, [pack]))
+        late = late or not self._block.shares_node(neighbour)
+        return Source(axis, side, CopyList(self.library, [unpack]), message, late)
 
     def _copies(self, axis: int, side: int) -> Iterator[Copy]:
         """The copies that fill a side from this block's own cells."""
