@@ -95,7 +95,7 @@ def standing_jumps(expr: Expr, scope: Mapping[Expr, ArrayLike], time: Expr, axis
 
     def found(exprs: Sequence[Expr], values: Mapping[Expr, ArrayLike]) -> Mask:
         marks = [unresolved(np.moveaxis(v, axis, 0)) for v in evaluate(exprs, values)]
-        return np.moveaxis(np.any(marks, axis=0), 0, axis)
+        return np.asarray(np.moveaxis(np.any(marks, axis=0), 0, axis))
 
     standing = found(largest_parts([expr], {time}), scope)
     if time not in symbols([expr]) or not standing.any():

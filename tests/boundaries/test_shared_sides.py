@@ -5,7 +5,6 @@ import pytest
 from mpi4py import MPI
 
 import parssp
-from parssp.driver.control.forcing.signals import signals_of
 from parssp.errors import InputError
 from parssp.physics.model import POSITION
 from parssp.stepping.system import StageTime
@@ -82,10 +81,10 @@ def test_a_checkpoint_keeps_every_part(tmp_path):
 
 def test_the_step_control_can_see_all_that_varies_in_time():
     steady = side("inflow", rho=2, where="x < 0.5")
-    assert signals_of(set_up(box(steady))) == []
+    assert set_up(box(steady)).signals == []
     upper = {"kind": "custom", "u": "3*t*x - u", "where": "x < t", "otherwise": steady}
     lower = {"kind": "open", "p": lambda x, y, t: 1 + x + t}
-    below, above = signals_of(set_up(box([lower, upper])))
+    below, above = set_up(box([lower, upper])).signals
     x, t = above.scope[POSITION[0]], np.array([0.0, 0.5, 1.0])
     assert (above.face.axis, above.face.side) == (1, 1) and x.size > 1
     np.testing.assert_allclose(below.at(t), [1 + x + t[:, None]])

@@ -50,6 +50,6 @@ class CflControl(Controller):
     def review(self, solution: Solution, step: Step) -> None:
         setup, cfl = self.setup, self.setup.cfl
         if cfl and step.dt * step.cfl_per_dt > _FORCED_SPEED_UP * cfl:
-            leaps = setup.forcing or step.split or step.dt * step.cfl_per_dt > _SPEED_UP * cfl
+            leaps = setup.signals or step.split or step.dt * step.cfl_per_dt > _SPEED_UP * cfl
             if leaps and step.retries < setup.case.time.retries:
                 raise TooLong(cfl / step.cfl_per_dt)

@@ -8,7 +8,7 @@ from parssp.analysis.guarantee import Guarantee
 from parssp.backend.formula import compile_formulas
 from parssp.backend.program import program_library
 from parssp.driver.control.fast_sources import FastSourcePlan
-from parssp.driver.control.forcing import Forcing
+from parssp.driver.control.forcing.signals import Signals, signals_of
 from parssp.driver.control.ranges import RangePlan
 from parssp.driver.preparing.problem import Problem
 from parssp.grid.decomposition import process_grid
@@ -35,8 +35,8 @@ class Setup(Problem):
     """None if the case fixes the step."""
     per_speed: list[float]
     """The weights of a cell's speeds in its own CFL number; none if that is not used."""
-    forcing: Forcing | None
-    """True if there are data that depend on time, which the step must resolve."""
+    signals: list[Signals]
+    """The data in time that the step must resolve; none if the case fixes the step."""
     other_arrays: int
     """How many arrays of one value per cell the run keeps for data and for means."""
 
@@ -65,8 +65,8 @@ def plan_run(
 
     analysis = Guarantee(problem.explicit_terms, scheme, method, solver)
     cfl = None if case.time.dt else case.time.cfl or comm.bcast(analysis.default_cfl)
-    forcing = Forcing(problem, comm) if cfl else None
-    compile_formulas([*boundaries.formulas, *(forcing.sampler.formulas if forcing else ())], comm)
+    signals = signals_of(problem, comm) if cfl else []
+    compile_formulas([*boundaries.formulas, *(f for part in signals for f in part.formulas)], comm)
     return Setup(
         **vars(problem),
         comm=comm,
@@ -78,7 +78,7 @@ def plan_run(
         ssp_analysis=analysis,
         cfl=cfl,
         per_speed=per_speed(grid, problem.axes) if _cfl_is_per_cell(problem, analysis) else [],
-        forcing=forcing,
+        signals=signals,
         other_arrays=other_arrays,
     )
 

@@ -23,6 +23,12 @@ _POLL_SECONDS = 0.25
 """How often rank 0 looks for the stop file."""
 _ASSUMED_BYTES_PER_SECOND = 20e6
 """The speed at which a rank is taken to write a checkpoint, until one has been timed."""
+_RESERVED_STEPS, _RESERVED_CHECKPOINTS = 2.5, 2
+"""How many times the slowest step and the slowest checkpoint are kept free before a deadline."""
+_LEAST_EXIT, _EXIT_SHARE, _LONGEST_EXIT = 0.5, 0.02, 30.0
+"""The seconds kept for leaving: the first, plus a share of the time allowed, up to the last."""
+_LARGEST_GUESS = 0.1
+"""The largest share of the time allowed that is kept for a checkpoint that has not been timed."""
 
 
 class Vote(IntEnum):
@@ -120,8 +126,11 @@ class StopRequest:
         writes = self.slowest_writes
         like_a_snapshot = self._checkpoint_per_snapshot * writes.get("snapshots", 0.0)
         checkpoint = max(writes.pop("checkpoints", 0.0), like_a_snapshot)
-        files = 2 * (checkpoint or self._guessed_checkpoint) + sum(writes.values())
-        return 2.5 * self._slowest_step + files + min(0.5 + 0.02 * self._allowed, 30.0)
+        files = _RESERVED_CHECKPOINTS * (checkpoint or self._guessed_checkpoint) + sum(
+            writes.values()
+        )
+        leaving = min(_LEAST_EXIT + _EXIT_SHARE * self._allowed, _LONGEST_EXIT)
+        return _RESERVED_STEPS * self._slowest_step + files + leaving
 
     def stepped(self, seconds: float) -> None:
         """Note the time of a step, with its hooks and without its files."""
@@ -130,7 +139,8 @@ class StopRequest:
 
     def expect_checkpoint(self, block_bytes: int, snapshot_bytes: int) -> None:
         """Judge a checkpoint by the snapshots too, and by its size while nothing is measured."""
-        self._guessed_checkpoint = min(block_bytes / _ASSUMED_BYTES_PER_SECOND, 0.1 * self._allowed)
+        guess = block_bytes / _ASSUMED_BYTES_PER_SECOND
+        self._guessed_checkpoint = min(guess, _LARGEST_GUESS * self._allowed)
         self._checkpoint_per_snapshot = block_bytes / snapshot_bytes
 
     def recall(self, writes: object) -> None:

@@ -11,6 +11,7 @@ from parssp.expressions.operations import Opaque
 from parssp.physics.model import DRY, Array, Equation, Vector, state
 
 _SAMPLES = 512
+"""At how many states a source is evaluated to learn its sign."""
 _INDEPENDENT = 1e-9
 """The share of a row of samples that must lie outside the span of the others."""
 

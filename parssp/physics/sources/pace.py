@@ -28,7 +28,7 @@ def squared_rate(source: Vector) -> Expr:
 
 
 def squared_frequency(source: Vector) -> Expr:
-    """That with which the source turns pairs of variables into each other, less their damping."""
+    """The squared frequency at which the source turns pairs of variables, less their damping."""
     matrix, total = _slopes(source), ZERO
     for i, j in combinations(range(len(matrix)), 2):
         if (loop := matrix[i][j] * matrix[j][i]) is not ZERO:
@@ -60,7 +60,7 @@ def is_fast(source: Vector) -> Expr:
     that can never be fast, such as gravity.
     """
     rate = squared_rate(source)
-    tests = [apply("not", apply("le", rate, RATE_LIMIT * RATE_LIMIT))] * (rate is not ZERO)
+    tests = [] if rate is ZERO else [apply("not", apply("le", rate, RATE_LIMIT * RATE_LIMIT))]
     ahead = {state(m): state(m) + STEP * source[m] for m in driven(source)}
     marks = [(kink, ZERO) for kink in kinks(source)]
     marks += [(switch.level, switch.width or ZERO) for switch in switches(source)]

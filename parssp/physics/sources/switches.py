@@ -95,10 +95,8 @@ def ramped(source: Vector, found: Sequence[Switch], widths: Sequence[Expr]) -> V
                 a if old in blurred else apply("ne", a, 0)
                 for a, old in zip(args, node.args, strict=True)
             ]
-            both = shares[0] * shares[-1]
-            new[node] = {"and": both, "or": shares[0] + shares[-1] - both, "not": 1 - shares[0]}[
-                node.op
-            ]
+            a, b = shares[0], shares[-1]
+            new[node] = {"and": a * b, "or": a + b - a * b, "not": 1 - a}[node.op]
         elif node.op == "where" and node.args[0] in blurred:
             share, yes, no = args
             # The branch that is not taken may be undefined.

@@ -2,32 +2,19 @@
 
 Wave speeds at the two ends of a step say nothing of a tide that turns or a flood that passes in
 between. So `search` finds the switches and peaks of the `signals` ahead, as `events`. Steps land on
-the switches and shorten at the peaks, and `sampling` then fits them to the data's smooth course.
+the switches and shorten at the peaks, and are then halved until they fit the data's smooth course.
 """
 
 import math
-from functools import partial
 from time import perf_counter
 from typing import TYPE_CHECKING
 
 import numpy as np
-from mpi4py import MPI
 
 from parssp.driver.control import Controller
 from parssp.driver.control.cfl import longest_step
-from parssp.driver.control.forcing.events import (
-    ENTRY_STEPS,
-    Calendar,
-    Events,
-    Window,
-    flanks,
-    paced,
-)
-from parssp.driver.control.forcing.sampling import Sampler
-from parssp.driver.control.forcing.signals import Finder, signals_of
-from parssp.driver.preparing.problem import Problem
+from parssp.driver.control.forcing.events import ENTRY_STEPS, Calendar, Events, Window, paced
 from parssp.driver.solution import Solution, Step
-from parssp.methods import MethodKind
 from parssp.runtime.parallel import largest, on_root
 from parssp.stepping.series import stage_series
 
@@ -40,64 +27,25 @@ _WINDOW, _FRINGE = 256, 32
 """How many steps one search serves, and how many more it covers on each side."""
 _MOST_KEPT = 8
 """The most windows in the cache. A step near a power of two goes back and forth between two."""
-
-
-class Forcing:
-    """A case's data in time, and their events; false if it has none. All calls are collective.
-
-    Windows lie at fixed times for each size of step, and one rank searches them. So its answers
-    depend on their arguments alone, and not on the rank count or on where a run was restarted.
-    """
-
-    def __init__(self, problem: Problem, comm: MPI.Comm) -> None:
-        method, time = problem.method, problem.case.time
-        self._signals, self._comm = signals_of(problem), comm
-        self.span = time.start, math.inf if time.end is None else time.end
-        self._calendars: dict[tuple[float, float, int], tuple[Window, Calendar]] = {}
-        if not self._signals:
-            return
-        self.sampler = Sampler(self._signals, self.span)
-        # Now, while all of a grid's nodes can still be read.
-        self._finders: list[list[Finder]] = []
-        on_root(comm, lambda: self._finders.extend(part.finders() for part in self._signals))
-        self._paces_sides = method.kind is not MethodKind.IMEX and method.uses_second_derivative
-
-    def __bool__(self) -> bool:
-        return bool(self._signals)
-
-    def calendar(self, time: float, longest: float, usual: float) -> tuple[Window, Calendar]:
-        """The window that holds `time`, for steps of these sizes, and its events."""
-        longest, usual = 2.0 ** math.frexp(longest)[1], 2.0 ** math.frexp(usual)[1]
-        key = longest, usual, math.floor(time / (_WINDOW * longest))
-        if key not in self._calendars:
-            if len(self._calendars) == _MOST_KEPT:
-                del self._calendars[next(iter(self._calendars))]
-            first = max((key[2] * _WINDOW - _FRINGE) * longest, self.span[0] - _FRINGE * usual)
-            last = ((key[2] + 1) * _WINDOW + _FRINGE) * longest
-            window = Window((first, min(last, self.span[1] + _FRINGE * usual)), longest, usual)
-            self._calendars[key] = window, on_root(self._comm, partial(self._search, window))
-        return self._calendars[key]
-
-    def _search(self, window: Window) -> Calendar:
-        found: list[Events] = []
-        for signals, finders in zip(self._signals, self._finders, strict=True):
-            events = [part for finder in finders for part in finder(window)]
-            if not (self._paces_sides and signals.face):
-                events = [part._replace(pace=math.inf) for part in events]
-            elif not signals.calls_python:
-                times = [e.begin for e in events if e.switch and not np.any(e.step)]
-                events += flanks(signals.at, np.hstack([(), *times]), window)
-            found += events
-        return Calendar(found)
+_SAMPLES, _MANY_SAMPLES, _LEAP = 8, 512, 4
+"""The intervals between samples in a step; and in one that is `_LEAP` times the last or the usual
+step, and so may hold a pulse that is far shorter than itself."""
+_FINEST = 16
+"""Data that do not fit the usual step over this, nor the times just after it, are noise."""
 
 
 class ForcingControl(Controller):
-    """Ends a step at the next switch of the data, and shortens it until it resolves them."""
+    """Ends a step at the next switch of the data, and shortens it until it resolves them.
+
+    Windows lie at fixed times for each size of step, and one rank searches them. So the steps do
+    not depend on the rank count, or on where a run was restarted.
+    """
 
     def __init__(self, setup: "Setup", solution: Solution) -> None:
         super().__init__(setup, solution)
-        assert setup.forcing is not None
-        self._forcing, method = setup.forcing, setup.method
+        method, time = setup.method, setup.case.time
+        self._span = time.start, math.inf if time.end is None else time.end
+        self._calendars: dict[tuple[float, float, int], tuple[Window, Calendar]] = {}
         # In steps, how far stages reach from the start, and before the oldest step that they read.
         abscissas = [round(series[1], 6) for series in stage_series(method)]
         latest, earliest = max(abscissas), min(abscissas) + method.steps - 1
@@ -106,7 +54,7 @@ class ForcingControl(Controller):
 
     @staticmethod
     def applies(setup: "Setup") -> bool:
-        return bool(setup.forcing)
+        return bool(setup.signals)
 
     def plan(self, solution: Solution, step: Step) -> None:
         began, now, domain = perf_counter(), solution.time, solution.domain
@@ -126,13 +74,30 @@ class ForcingControl(Controller):
             peaks = (near.begin < near.end) & (near.end > now + margin)
             most = float(np.maximum(near.begin - now, near.step)[peaks].min(initial=math.inf))
         dt = min(step.limit, solution.clock.until(step.target))
-        last = step.target - step.landing if step.landing else self._forcing.span[1]
-        fitted = self._forcing.sampler.limit(
-            (now + step.leaving, last), dt, solution.dt, usual, most
-        )
+        fitted = self._fitted(step, now + step.leaving, dt, solution.dt, usual, most)
         fitted = -largest(domain.comm, [-fitted])[0]
         step.limit = fitted if fitted < dt else min(step.limit, most)
         domain.seconds["reductions"] += perf_counter() - began
+
+    def _fitted(
+        self, step: Step, time: float, dt: float, previous: float, usual: float, most: float
+    ) -> float:
+        """The longest of `dt` and its halves that is at most `most` and resolves the signals.
+
+        `previous` is the last step, and `usual` the step that noise gets.
+        """
+        last = step.target - step.landing if step.landing else self._span[1]
+
+        def fits(start: float, size: float, samples: int = _SAMPLES) -> bool:
+            return all(s.fit((start, size, last), samples, self._span) for s in self.setup.signals)
+
+        size, shortest = dt, min(usual / _FINEST, most / 4)
+        samples = _MANY_SAMPLES if dt > _LEAP * min(previous, usual) else _SAMPLES
+        while size > most or (size > shortest and not fits(time, size, samples)):
+            size /= 2
+        if size < dt and size <= shortest and not any(fits(time + n * size, size) for n in (2, 4)):
+            return min(dt, usual, most)  # Noise, which no step would resolve.
+        return size
 
     def accept(self, solution: Solution, step: Step) -> None:
         if step.end != solution.time:  # A restart measures the speeds at the clock's own time.
@@ -141,15 +106,29 @@ class ForcingControl(Controller):
     def _look_ahead(self, now: float, step: Step) -> tuple[float, Window, Events | None]:
         """The step that noise gets, the window about `now`, and the events that limit `step`."""
         # Neither size shrinks on the way to a target.
-        (start, end), limit = self._forcing.span, step.limit
+        (start, end), limit = self._span, step.limit
         longest = min(limit, (end if end < math.inf else step.target) - start)
         usual = min(longest, (end - start) / _FEWEST_STEPS)
-        window, calendar = self._forcing.calendar(now, longest, usual)
+        window, calendar = self._calendar(now, longest, usual)
         margin = window.margin(now)
         first = now - margin - (ENTRY_STEPS + self._behind) * limit
         # A step's length beyond the last stage, so that no sliver is left before a switch.
         last = now + margin + (1 + self._ahead) * min(limit, step.target - now)
         return usual, window, calendar.between(first, last, limit)
+
+    def _calendar(self, time: float, longest: float, usual: float) -> tuple[Window, Calendar]:
+        """The window that holds `time`, for steps of these sizes, and its events."""
+        longest, usual = 2.0 ** math.frexp(longest)[1], 2.0 ** math.frexp(usual)[1]
+        key = longest, usual, math.floor(time / (_WINDOW * longest))
+        if key not in self._calendars:
+            if len(self._calendars) == _MOST_KEPT:
+                del self._calendars[next(iter(self._calendars))]
+            first = max((key[2] * _WINDOW - _FRINGE) * longest, self._span[0] - _FRINGE * usual)
+            last = ((key[2] + 1) * _WINDOW + _FRINGE) * longest
+            window = Window((first, min(last, self._span[1] + _FRINGE * usual)), longest, usual)
+            found = (events for signals in self.setup.signals for events in signals.events(window))
+            self._calendars[key] = window, on_root(self.setup.comm, lambda: Calendar(found))
+        return self._calendars[key]
 
     def _land(self, step: Step, now: float, near: Events, window: Window) -> None:
         """Bring the step's target forward to the last instant up to which it may go."""

@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_left, bisect_right
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +17,8 @@ MISFIT = 2e-4
 is a step of 0.3 radians."""
 PACES = 4
 """How many steps at its own pace cross a pulse between two switches."""
+_SHARE_IN_DOUBT, _ULPS_IN_DOUBT = 2.0**-36, 64
+"""How far rounding may move a switch: as a share of a step, and in last places of the time."""
 ENTRY_STEPS = 4
 """The time that a pulse on a side takes to cross the first cells, in full steps."""
 _LEAST_PACE = 1 / 32
@@ -40,7 +42,7 @@ class Window(NamedTuple):
 
     def margin(self, time: float) -> float:
         """The distance from a switch within which rounding leaves the side in doubt."""
-        return 2.0**-36 * self.usual + 64 * math.ulp(time)
+        return _SHARE_IN_DOUBT * self.usual + _ULPS_IN_DOUBT * math.ulp(time)
 
 
 class Events(NamedTuple):
@@ -62,7 +64,7 @@ class Events(NamedTuple):
 class Calendar:
     """The events of a window, for looking up by time."""
 
-    def __init__(self, found: Sequence[Events]) -> None:
+    def __init__(self, found: Iterable[Events]) -> None:
         parts = (np.array(np.broadcast_arrays(*events), np.float64) for events in found)
         table = np.hstack([np.empty((len(Events._fields), 0)), *parts])
         self._table = table[:, np.argsort(table[0], kind="stable")]
@@ -163,8 +165,6 @@ def flanks(at: Callable[[Array], Array], switches: Array, window: Window) -> Ite
 
     `at` gives the data at times, with axes (signal, time, point).
     """
-    if not switches.size:
-        return
     margin = 2 * window.margin(max(map(abs, window.span)))
     switches = np.unique(switches)
     gaps = np.diff(switches, prepend=-np.inf, append=np.inf) - margin

@@ -13,19 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from parssp.driver.control.forcing.events import MISFIT, PACES, Events, Window
-from parssp.expressions import (
-    ONE,
-    ZERO,
-    Expr,
-    apply,
-    derivative,
-    jumps,
-    number,
-    substitute,
-    symbols,
-    walk,
-)
+from parssp.expressions import ONE, ZERO, Expr, apply, derivative, number, substitute, symbols, walk
 from parssp.expressions.intervals import Bounds, Enclosure, Interval
+from parssp.expressions.jumps import branching
 from parssp.physics.model import TIME, Array
 
 Index = NDArray[np.int64]
@@ -45,6 +35,11 @@ _MOST_SWITCHES, _MOST_PIECES = 8 * _NOISE * _FIRST_BOXES, 128 * _NOISE * _FIRST_
 that never close in, as those of `f - abs(f)`, are given up there."""
 _STEPS_PER_PULSE = 32
 """A step may pass over the edge of a moving pulse if the pulse stays for this many such steps."""
+_FINEST_TIME, _FINEST_PEAK = 2.0**-16, 256
+"""Times are told apart no better than at this share of a usual step, and a peak is not followed
+into boxes of fewer last places than the second."""
+_FEW_BOXES = 64
+"""A round costs the same for any number of boxes below this, so they are cut into as many parts."""
 _AT_ONCE = 1 << 13
 """How many boxes are enclosed together, so that the temporaries stay in cache."""
 
@@ -210,7 +205,7 @@ class Search:
             return
         form = self._without_noise(boxes, window)
         if form.switches:
-            yield (_moving_switches if self._lines else _switches)(form.switches, boxes, window)
+            yield _switches(form.switches, boxes, window)
         if form.third:
             yield from _peaks(form.value, form.third, boxes, window)
 
@@ -235,9 +230,9 @@ class _Form:
     """
 
     def __init__(self, expr: Expr, lines: Sequence[Line]) -> None:
-        third, watched = _rate(_rate(_rate(expr))), jumps.branching([expr], {TIME})
+        third, watched = _rate(_rate(_rate(expr))), branching([expr], {TIME})
         if lines:
-            moving = jumps.branching([expr], {name for line in lines for name in line.symbols})
+            moving = branching([expr], {name for line in lines for name in line.symbols})
             watched = [node for node in watched if node in moving]
             tests = {node.args[0] if node.op == "where" else node for node in watched}
             if len(tests) == 1 and _passes_once(*tests):
@@ -254,7 +249,8 @@ def _rate(expr: Expr) -> Expr:
 
 def _passes_once(switch: Expr) -> bool:
     """Whether it compares two sides whose difference is linear in time, as at a steady front."""
-    return switch.op in ("lt", "le") and TIME not in symbols([_rate(jumps.level(switch))])
+    is_comparison = switch.op in ("lt", "le")
+    return is_comparison and TIME not in symbols([_rate(switch.args[0] - switch.args[1])])
 
 
 def _phase(node: Expr) -> Expr | None:
@@ -273,7 +269,7 @@ def _typical(noise: Expr) -> Expr:
 
 def _spacing(boxes: Boxes, window: Window) -> Array:
     """The least length of box that is worth telling apart."""
-    return np.asarray(np.spacing(np.maximum(abs(boxes.start), 2.0**-16 * window.usual)))
+    return np.asarray(np.spacing(np.maximum(abs(boxes.start), _FINEST_TIME * window.usual)))
 
 
 def _located(switches: Sequence[Bounds], first: Boxes, window: Window) -> tuple[Array, Array]:
@@ -286,10 +282,8 @@ def _located(switches: Sequence[Bounds], first: Boxes, window: Window) -> tuple[
             short = boxes.length <= _spacing(boxes, window)
             done.append(boxes[short])
             boxes = boxes[~short]
-            # While there are few boxes, a round's cost does not depend on their number.
-            parts = (boxes.length / _spacing(boxes, window)).min(
-                initial=64 if len(boxes) < 64 else 4
-            )
+            most = _FEW_BOXES if len(boxes) < _FEW_BOXES else 4
+            parts = (boxes.length / _spacing(boxes, window)).min(initial=most)
             boxes = boxes.split_time(round(parts))
     start, runs = np.hstack([b.start for b in done]), np.hstack([b.runs for b in done])
     found = replace(first, start=start, runs=runs)
@@ -299,18 +293,15 @@ def _located(switches: Sequence[Bounds], first: Boxes, window: Window) -> tuple[
     return found.start, np.minimum(gaps[:-1], gaps[1:])
 
 
-def _switches(switches: Sequence[Bounds], boxes: Boxes, window: Window) -> Events:
-    """The switches of an expression of time alone. Steps land on all of them."""
-    times, stay = _located(switches, boxes, window)
-    return Events(times, times, 0.0, stay / PACES, switch=True)
+def _switches(switches: Sequence[Bounds], first: Boxes, window: Window) -> Events:
+    """The switches within some boxes. Steps land on all that depend on time alone.
 
-
-def _moving_switches(switches: Sequence[Bounds], first: Boxes, window: Window) -> Events:
-    """The switches that come at another time in each cell.
-
-    A front that passes once is as sharp in time as it is in space, and needs no shorter steps. A
-    pulse does, in proportion to the time for which it stays in a cell.
+    Others come at another time in each cell. A front that passes once is as sharp in time as it is
+    in space, and needs no shorter steps. A pulse does, in proportion to its stay in a cell.
     """
+    if not first.lines:
+        times, stay = _located(switches, first, window)
+        return Events(times, times, 0.0, stay / PACES, switch=True)
 
     def switching(boxes: Boxes) -> Boxes:
         return boxes[np.any([boxes.enclose(bounds).switches for bounds in switches], axis=0)]
@@ -348,7 +339,7 @@ def _peaks(value: Bounds, third: Bounds, boxes: Boxes, window: Window) -> Iterat
         # The second term ends the search at a point where the slope has no bound.
         allowed = MISFIT * max(size, MISFIT * amount / length)
         misfit = _misfit(value, boxes, boxes.enclose(third).high, length)
-        doubtful = (misfit > allowed) & (boxes.length > 256 * _spacing(boxes, window))
+        doubtful = (misfit > allowed) & (boxes.length > _FINEST_PEAK * _spacing(boxes, window))
         boxes = boxes[doubtful].thinned(_FOLLOWED, misfit[doubtful])
         if any(boxes.levels):
             boxes = boxes.split_space()
