@@ -16,4 +16,6 @@ class Axis(Condition):
     @property
     def mirror(self) -> Mirror | None:
         symmetry = self.face.equation.symmetry
-        return symmetry and (np.arange(len(symmetry.parity)), np.array(symmetry.parity, float))
+        if symmetry is None:
+            return None
+        return np.arange(len(symmetry.parity)), np.array(symmetry.parity, float)

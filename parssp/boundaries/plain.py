@@ -34,7 +34,7 @@ class Periodic(Condition):
             power = np.linalg.matrix_power(rotation, laps + 1)
             beyond = apply("lt", laps * cells, LAYER)
             for i, j in np.ndindex(power.shape):
-                matrix[i][j] = apply("where", beyond, number(power[i, j]), matrix[i][j])
+                matrix[i][j] = apply("where", beyond, number(power.item(i, j)), matrix[i][j])
         ghost = list(face.copied.state)
         for vector in vectors:
             for m, row in zip(vector, matrix, strict=True):
