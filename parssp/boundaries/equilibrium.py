@@ -11,7 +11,7 @@ from functools import partial, reduce
 from parssp.boundaries.condition import Condition
 from parssp.boundaries.face import CENTRE, IMAGE, BoundaryFace, Cell, place_of
 from parssp.expressions import ONE, ZERO, Expr, apply, derivative, substitute
-from parssp.physics.model import DRY, Equation, Gas, Vector, direction, state, vanishes
+from parssp.physics.model import DRY, Equation, Gas, Vector, Weight, direction, state, vanishes
 from parssp.physics.rotation import dot
 from parssp.physics.sources.domain import vanishes_with
 from parssp.physics.symmetry import centrifugal
@@ -40,6 +40,24 @@ def continued(face: BoundaryFace, cell: Cell, place: Expr) -> Vector:
     vectors = enumerate([*face.way(cell.place, place), *gap, *gravity])
     carried = face.at(hydrostatic(face.equation), cell)
     return substitute(carried, {direction(n): part for n, part in vectors})
+
+
+def rotating_rigidly(face: BoundaryFace, image: Vector) -> Vector:
+    """The image behind a slip wall, with the angular velocity in place of the swirl mirrored.
+
+    Otherwise the wall would have friction. A ghost in a thin core keeps half the first radius.
+    """
+    equation, symmetry = face.equation, face.equation.symmetry
+    ghost, inside, first = (
+        face.point(place)[0] for place in (CENTRE, place_of(IMAGE), place_of(1))
+    )
+    if not (symmetry and equation.viscous and Weight.MOMENT in symmetry.weights) or ghost is inside:
+        return image
+    ratio = apply("max", ghost / inside, 0.5 * first / inside)
+    values = face.primitives(Cell(image, face.coefficients)) if equation.gas else image
+    pairs = zip(values, symmetry.weights, strict=True)
+    scaled = tuple(ratio * value if weight is Weight.MOMENT else value for value, weight in pairs)
+    return face.conserved(scaled, face.coefficients) if equation.gas else scaled
 
 
 def hydrostatic(equation: Equation) -> Vector:

@@ -13,7 +13,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from parssp.boundaries.condition import Condition
-from parssp.boundaries.equilibrium import into_ghost
+from parssp.boundaries.equilibrium import into_ghost, rotating_rigidly
 from parssp.boundaries.face import IMAGE, BoundaryFace
 from parssp.errors import InputError
 from parssp.expressions import ZERO, Expr
@@ -65,7 +65,7 @@ class Wall(Condition):
         self.imposed = {}
         if equation.components == 1 and equation.wall[face.axis] == (-1,):  # Images meet at 0.
             self.imposed = {0: ZERO if equation.conserved == (primitive(0),) else None}
-        ghost = into_ghost(face, image)
+        ghost = rotating_rigidly(face, into_ghost(face, image))
         if face.curved:
             _require_vectors(face)
         # An exact mirror needs only the copy, and the kernels have no rule for a wall that moves.

@@ -110,8 +110,6 @@ class GridTable(Table):
         given = {"map": self.map, "lower": any(self.lower), "upper": set(self.upper) - {1}}
         for key in (key for key, value in given.items() if value):
             raise BadKey(key, "does not go with grid.file, whose nodes give the whole geometry")
-        if self.symmetry:
-            raise BadKey("symmetry", "is not supported on a curvilinear grid")
 
     def _check_geometry(self) -> None:
         axes = len(self.cells)
@@ -123,7 +121,5 @@ class GridTable(Table):
         except InputError as error:
             key, _, cause = str(error).removeprefix("grid.").partition(": ")
             raise BadKey(key, cause) from None
-        if self.symmetry and grid.curvilinear:
-            raise BadKey("symmetry", "is not supported on a curvilinear grid")
-        if self.symmetry and (inner := grid.lower[0]) < 0:
+        if self.symmetry and grid.reference == grid and (inner := grid.lower[0]) < 0:
             raise BadKey("symmetry", f"x is the radius, and cannot start at {inner:g}")

@@ -5,7 +5,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -30,14 +30,6 @@ if TYPE_CHECKING:
 
 _REACH = 4
 """Widths are central differences of order 8."""
-
-
-class Metric(NamedTuple):
-    width: Array
-    gap: Array
-    area: Array
-    upper_area: Array
-    mean_area: Array
 
 
 @dataclass(frozen=True)
@@ -165,13 +157,6 @@ class RectilinearMesh(Mesh):
 
     def _radial(self, cells: range, across: int | None = None) -> Array:
         return self.weights([cells, *[[0]] * (self.dimensions - 1)], across).ravel()
-
-    def metric(self, axis: int, start: int, stop: int) -> Metric:
-        areas = [np.ones(stop - start)] * 3
-        if axis == 0 and self.symmetry:
-            area = self.centres(0, start, stop) ** self.radial_power
-            areas = [area, self._radial(range(start, stop), 0), self._radial(range(start, stop))]
-        return Metric(self.widths(axis, start, stop), self.gaps(axis, start, stop), *areas)
 
     def in_cells(self, axis: int, coordinate: Array | float) -> Array:
         """The distance from the lower boundary, in cells: cell i spans i to i + 1."""

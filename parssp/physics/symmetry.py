@@ -14,12 +14,14 @@ An equation gives no flux along an azimuth. That is its flux along x, rotated.
 from collections.abc import Sequence
 from dataclasses import replace
 
-from parssp.expressions import ONE, ZERO, Expr, derivative, substitute, symbols
+from parssp.expressions import ONE, ZERO, Expr, apply, derivative, substitute, symbols
 from parssp.physics.model import POSITION, TIME, Equation, Symmetry, Vector, Weight, added, state
 from parssp.physics.rotation import agree
 
 _TURN = 0.6, 0.8
 """The cosine and sine of a rotation that only an invariant is indifferent to."""
+_SWIRL_STIFFNESS = 1.5
+"""How much faster friction damps swirl beside the axis than it damps any ripple in a scalar."""
 
 
 def revolved(equation: Equation, power: int) -> Equation:
@@ -40,8 +42,14 @@ def revolved(equation: Equation, power: int) -> Equation:
                 weights[m] = Weight.LENGTH
             else:
                 weights[m], source[m] = Weight.HOOP, -transposed / POSITION[0]
+    viscous = equation.viscous
+    if viscous and viscous.diffusivity and Weight.MOMENT in weights:
+        kinematic = viscous.viscosity / state(0) if viscous.viscosity else viscous.diffusivity
+        largest = apply("max", viscous.diffusivity, _SWIRL_STIFFNESS * kinematic)
+        viscous = replace(viscous, diffusivity=largest)
     return replace(
         equation,
+        viscous=viscous,
         symmetry=Symmetry(power, tuple(weights), hoop, _parity(equation, power)),
         transport_source=added(equation.transport_source, tuple(source)),
     )

@@ -16,7 +16,7 @@ from parssp.spatial.fluxes import FLUXES
 from parssp.spatial.interfaces import coefficients
 from parssp.spatial.metric import CELL_VECTORS, GAPS, VOLUME, WIDTHS, Geometry
 from parssp.spatial.scheme import Scheme
-from parssp.spatial.symmetry_struct import add_symmetry
+from parssp.spatial.symmetry_struct import add_symmetry, pointwise_source
 from parssp.spatial.viscous_struct import add_viscous
 
 
@@ -46,7 +46,7 @@ class KernelSource:
             self.headers += ["pointwise/stages/viscous.hpp", "cpu/viscous_planes.hpp"]
         if scheme.radial and equation.couples_cells:
             self.headers.append("pointwise/stages/symmetry.hpp")
-            add_symmetry(struct, curved=scheme.curved, frozen_time=frozen_time)
+            add_symmetry(struct, scheme, frozen_time=frozen_time)
         elif equation.viscous:
             add_viscous(struct, equation.viscous, curved=scheme.curved, frozen_time=frozen_time)
         if scheme.bodies:
@@ -95,6 +95,10 @@ class KernelSource:
         }
         if self._scheme.is_compact:
             whole, rest = (_mirrored_source(source, equation) for source in (whole, rest))
+            if equation.symmetry and equation.flux:
+                struct.add(
+                    "geometric_source", _mirrored_source(pointwise_source(equation), equation)
+                )
         without = None if vanishes(equation.local_source) else [*rest, ZERO]
         struct.add("source", [*whole, fast], without_local_source=without)
         struct.add_scalar("balanced_field", balance.field if balance else ZERO)

@@ -1,55 +1,108 @@
 """The pointwise functions that kernels/pointwise/stages/symmetry.hpp calls."""
 
 from dataclasses import replace
+from itertools import accumulate
 
-from parssp.expressions import ONE, ZERO, derivative, substitute
-from parssp.physics.model import direction
+from parssp.expressions import ZERO, Expr, Gradients, apply, derivative, substitute
+from parssp.physics.model import POSITION, Equation, Symmetry, ViscousFlux, Weight, direction
+from parssp.physics.symmetry import geometric_source, laplacians
 from parssp.spatial.equation_struct import EquationStruct
-from parssp.spatial.metric import AREA, CLOSED, CURVATURE, MEAN_AREA, UPPER_AREA
+from parssp.spatial.metric import CLOSED, CURVATURE, FACE_RADII, MEAN_AREAS, MEAN_MOMENTS, RADIUS
+from parssp.spatial.scheme import Scheme
 from parssp.spatial.viscous_struct import add_viscous, add_with_dot
 
 
-def add_symmetry(struct: EquationStruct, *, curved: bool, frozen_time: bool) -> None:
-    """The areas along x, the hoop stress, and the viscous flux with its hoop strain."""
-    equation = struct.equation
-    momentum = (equation.wall[0] or ()).index(-1) if equation.components > 1 else -1
-    struct.members |= {"SYMMETRIC": True, "RADIAL_MOMENTUM": momentum, "HOOP_STRAIN": -1}
-    struct.add_scalar("area", AREA)
-    struct.add_scalar("upper_area", UPPER_AREA)
-    struct.add_scalar("per_mean_area", ONE / MEAN_AREA)
-    struct.add_scalar("closed", CLOSED)
-    if equation.flux:
-        hoop = ZERO  # The part of the flux of radial momentum that acts in every direction.
-        if momentum >= 0:
-            (at_rest,) = substitute([equation.flux[0][momentum]], {struct.state[momentum]: ZERO})
-            hoop = equation.gas.pressure if equation.gas else at_rest
-        struct.add_scalar("hoop", hoop)
-        seeds = struct.seeds(frozen_time=frozen_time)
-        struct.add("hoop_dot", derivative([hoop], seeds), linear=True)
+def add_symmetry(struct: EquationStruct, scheme: Scheme, *, frozen_time: bool) -> None:
+    """The variables' weights, the hoop flux, and the viscous flux with its hoop strain."""
+    equation, symmetry = struct.equation, struct.equation.symmetry
+    assert symmetry
+    axes = range(equation.dimensions if scheme.curved else 1)
+    powers, kinds = symmetry.exponents, symmetry.weights
+    cells = [RADIUS**power for power in powers]
+    struct.add("cell_weights", cells)
+    if not scheme.curved:
+        struct.add_scalar("closed", CLOSED)
+
+    # On a curvilinear grid, P must act as a gradient along y too for a fluid at rest to stay so.
+    hoops = [list(symmetry.hoop)] + [[ZERO] * len(kinds) for _ in axes[1:]]
+    for vector in equation.vectors if scheme.curved else ():
+        hoops[1][vector[1]] = symmetry.hoop[vector[0]]
+    for axis, hoop in enumerate(hoops):
+        means = {Weight.AREA: MEAN_AREAS[axis], Weight.MOMENT: MEAN_MOMENTS[axis]}
+        at_first_order = means | {Weight.HOOP: MEAN_AREAS[axis]}
+        # At high order the axis is open to a radial component, so the cell beside it is no other.
+        for name, own in (
+            ("per_mean_weights", at_first_order),
+            ("per_weights", means if scheme.is_weno else at_first_order),
+        ):
+            struct.add(
+                name, [1 / own.get(*pair) for pair in zip(kinds, cells, strict=True)], axis=axis
+            )
+        struct.add("face_weights", [FACE_RADII[axis] ** power for power in powers], axis=axis)
+        struct.add("hoop", hoop, axis=axis)
+        rates = derivative(hoop, struct.seeds(frozen_time=frozen_time))
+        struct.add("hoop_dot", rates, axis=axis, linear=True)
+    pressed = [any(entry is not ZERO for entry in row) for row in zip(*hoops, strict=True)]
+    places = accumulate(map(int, pressed), initial=0)
+    struct.members |= {
+        "SYMMETRIC": True,
+        "HOOP_STRAIN": -1,
+        "HOOPS": sum(pressed),
+        "HOOP": [place if has else -1 for has, place in zip(pressed, places, strict=False)],
+        "IS_WEIGHED": [power > 0 for power in powers],
+        "IS_CONSERVED": [kind is not Weight.HOOP for kind in kinds],
+        "WEIGHS_VISCOUS": [kind in (Weight.AREA, Weight.MOMENT) for kind in kinds],
+    }
     if equation.viscous:
-        _add_viscous(struct, curved=curved, frozen_time=frozen_time)
+        _add_viscous(struct, symmetry, curved=scheme.curved, frozen_time=frozen_time)
 
 
-def _add_viscous(struct: EquationStruct, *, curved: bool, frozen_time: bool) -> None:
-    equation = struct.equation
-    viscous = equation.viscous
+def pointwise_source(equation: Equation) -> tuple[Expr, ...]:
+    """The geometric source for the compact Fdot. Behind a wall it has the radius of the image."""
+    return geometric_source(equation, abs(POSITION[0]) * apply("sign", CURVATURE))
+
+
+def _add_viscous(
+    struct: EquationStruct, symmetry: Symmetry, *, curved: bool, frozen_time: bool
+) -> None:
+    viscous, strains = _with_hoop_strains(struct.equation, symmetry)
+    values = add_viscous(struct, viscous, curved=curved, frozen_time=frozen_time, strains=strains)
+    if viscous.viscosity:
+        places = {value: direction(k) for k, value in enumerate(values)}
+        (viscosity,) = substitute([viscous.viscosity], places)
+        force = viscosity * (2 * direction(len(values)))
+        add_with_dot(struct, "hoop_force", [force], 0, len(values) + 1)
+        struct.members["HOOP_STRAIN"] = values.index(strains[0])
+
+
+def _with_hoop_strains(equation: Equation, symmetry: Symmetry) -> tuple[ViscousFlux, list[Expr]]:
+    """The viscous flux with its geometric terms, and the values in it that hold the radius."""
+    viscous, gas = equation.viscous, equation.gas
     assert viscous
-    if viscous.viscosity is None:
-        add_viscous(struct, viscous, curved=curved, frozen_time=frozen_time)
-        return
-    assert equation.gas
-    gas, primitives = equation.gas, list(equation.primitives.values())
-    strain = CURVATURE * primitives[gas.momenta[0]]
-    # The hoop strain is a part of div(u), and so of every normal stress and its work.
-    stress, fluxes = viscous.viscosity * (-2 / 3 * strain), list(map(list, viscous.flux))
-    for flux, momentum in zip(fluxes, gas.momenta, strict=True):
-        flux[momentum] += stress
-        if gas.energy is not None:
-            flux[gas.energy] += primitives[momentum] * stress
-    whole = replace(viscous, flux=tuple(map(tuple, fluxes)))
-    values = add_viscous(struct, whole, curved=curved, frozen_time=frozen_time, strains=[strain])
-    places = {value: direction(k) for k, value in enumerate(values)}
-    (viscosity,) = substitute([viscous.viscosity], places)
-    force = viscosity * (2 * direction(len(values)))
-    add_with_dot(struct, "hoop_force", [force], 0, len(values) + 1)
-    struct.members["HOOP_STRAIN"] = values.index(strain)
+    fluxes, strains = list(map(list, viscous.flux)), []
+    primitives, swirls = list(equation.primitives.values()), []
+    if viscous.viscosity and gas:
+        # The hoop strain is a part of div(u), and so of every normal stress and its work.
+        strains.append(symmetry.power * CURVATURE * primitives[gas.momenta[0]])
+        stress = viscous.viscosity * (-2 / 3 * strains[0])
+        for flux, momentum in zip(fluxes, gas.momenta, strict=False):
+            flux[momentum] += stress
+            if gas.energy is not None:
+                flux[gas.energy] += primitives[momentum] * stress
+        swirls = [primitives[m] for m in gas.momenta if symmetry.weights[m] is Weight.MOMENT]
+    else:
+        for m, (k, u) in (laplacians(equation, symmetry.power) or {}).items():
+            if symmetry.weights[m] is Weight.MOMENT:
+                swirls.append(u)
+            else:
+                strains.append(symmetry.power * CURVATURE * u)
+                fluxes[0][m] += k * strains[-1]
+
+    # Rigid rotation has no shear, so r d(w/r)/dr takes the place of dw/dr.
+    gradients, radius = Gradients(equation.dimensions), 1 / CURVATURE
+    gradients.taken |= viscous.gradients
+    _, dx = gradients.functions["dx"]
+    shears = {dx(w): radius * dx(CURVATURE * w) for w in swirls}
+    whole = tuple(substitute(flux, shears) for flux in fluxes)
+    taken = {name: gradient for name, gradient in gradients.taken.items() if name not in shears}
+    return replace(viscous, flux=whole, gradients=taken), [*strains, radius] if swirls else strains

@@ -308,8 +308,6 @@ def test_the_commands_with_a_node_file_beside_the_case(tmp_path):
         ({"grid": {"file": "a", "map": RING}}, "grid.map: does not go with grid.file"),
         ({"grid": {"file": "a", "upper": [2, 2]}}, "grid.upper: does not go with grid.file"),
         ({"grid": {"file": "a", "cells": [4, 4], "lower": [0]}}, "grid.lower: "),
-        ({"grid": {"file": "a", "symmetry": "cylindrical"}}, "not supported on a curvilinear grid"),
-        ({"grid": MAPPED | {"symmetry": "cylindrical"}}, "not supported on a curvilinear grid"),
     ],
 )
 def test_what_does_not_fit_the_grid_is_refused(change, cause):

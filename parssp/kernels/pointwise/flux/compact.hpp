@@ -34,6 +34,11 @@ struct Compact {
     E::source(point, source);
     UNROLL for (int m = 0; m < M; m++)
       fields[m] = transverse[m] + source[m];
+    if constexpr (E::SYMMETRIC) {
+      E::geometric_source(point, source);
+      UNROLL for (int m = 0; m < M; m++)
+        fields[m] += source[m];
+    }
   }
 
   template <int A, class Get>
