@@ -6,7 +6,7 @@ from decimal import ROUND_DOWN, Context
 
 from parssp.analysis.stability import conditions, proven_cfl, ripple_cfl, stable_cfl
 from parssp.implicit.base import SolverPlan
-from parssp.methods import Method, get_method
+from parssp.methods import Method, MethodKind, SspCondition, get_method
 from parssp.physics.model import Equation, vanishes
 from parssp.spatial.scheme import Scheme
 
@@ -55,11 +55,11 @@ class Guarantee:
             return float(Context(prec=6, rounding=ROUND_DOWN).create_decimal(f"{self.proven:.12g}"))
         method = self._method
         guide = method.ssp_coefficient or 1.0
-        if method.kind in ("implicit", "downwind"):
+        if not method.kind.has_explicit_part:
             guide = min(guide, _IMPLICIT_CFL)
         cfl = min(guide * self._known.cfl, _OF_STABLE * self.stable or _UNSTABLE_CFL)
         cfl = min(cfl, _OF_RIPPLE * self.ripple_free or cfl)
-        if self.touches_zero and method.kind == "explicit":
+        if self.touches_zero and method.kind is MethodKind.EXPLICIT:
             # Past this, even the first-order flux can make a cell beside an empty one negative.
             cfl = min(cfl, 0.99 / float(abs(method.form.B.sum(axis=1)).max()))
         return math.floor(100 * cfl + 1e-6) / 100 or cfl
@@ -83,7 +83,7 @@ class Guarantee:
                 f"above cfl {self.ripple_free:.2f}, {method.name} with {self._scheme.name} can "
                 f"amplify ripples beside flat extrema; its default cfl is {self.default_cfl:.3g}"
             )
-        if solver and method.kind == "imex":
+        if solver and method.kind is MethodKind.IMEX:
             lines.append(
                 "G is a relaxation term: its stages keep convex bounds, such as positivity, at any "
                 "step"
@@ -91,33 +91,36 @@ class Guarantee:
                 else "the implicit stages keep a bound only if G meets the backward Euler and "
                 "negative-derivative conditions for it; diffusion does not"
             )
-        if method.kind != "explicit" or method.steps > 1:
+        if method.kind is not MethodKind.EXPLICIT or method.steps > 1:
             lines += method.caveats
         return lines
 
     def _verdict(self, cfl: float | None, forced: bool) -> str:
-        method, known = self._method, self._known
-        if self.proven and (self._scheme.stretched or self._scheme.radial):
+        method, known, scheme = self._method, self._known, self._scheme
+        if self.proven and (scheme.stretched or scheme.radial or scheme.curved):
             return "strong stability is not guaranteed: the theorem is for a uniform box"
-        if method.kind == "implicit" and self._solver and self._solver.relaxation:
+        if method.kind is MethodKind.IMPLICIT and self._solver and self._solver.relaxation:
             return "strong stability is a theorem at any step: G is a relaxation term"
         if self.proven:
-            constant = known.met.get("second-derivative"), known.met.get("taylor-series")
+            constant = (
+                known.met.get(SspCondition.SECOND_DERIVATIVE),
+                known.met.get(SspCondition.TAYLOR_SERIES),
+            )
             given = [f"{n} = {c:.4g}" for n, c in zip(("K", "kappa"), constant, strict=True) if c]
             bound = "any cfl" if math.isinf(self.proven) else f"cfl <= {self.proven:.6g}"
             bound += f" ({given[0]})" if given and method.uses_second_derivative else ""
             if cfl is not None and cfl > self.proven * (1 + 1e-9):
                 return f"strong stability is not guaranteed: cfl is {cfl:.6g}, and it needs {bound}"
-            part = " for F" if self._solver and method.kind == "imex" else ""
+            part = " for F" if self._solver and method.kind is MethodKind.IMEX else ""
             if forced:
                 bound += ", apart from what the boundary adds"
             return f"strong stability (total variation) is a theorem{part} at {bound}"
         reason = known.why_not
-        if method.condition == "negative-derivative" and known.met:
+        if method.condition == SspCondition.NEGATIVE_DERIVATIVE and known.met:
             reason = f"{method.name} needs the negative-derivative condition, which fluxes lack"
         elif not method.ssp_coefficient:
             reason = f"{method.name} is not SSP under the {method.condition} condition"
-        elif known.met.keys() & {"second-derivative", "taylor-series"}:
+        elif known.met.keys() & {SspCondition.SECOND_DERIVATIVE, SspCondition.TAYLOR_SERIES}:
             reason += f", under which {method.name} is not SSP"
         return f"strong stability is not guaranteed: {reason}"
 
@@ -128,7 +131,7 @@ class Guarantee:
     def warnings(self, cfl: float | None) -> list[str]:
         """Warnings, with remedies, where the method does not suit the equation or the step."""
         found = self._instability(cfl)
-        undamped = self._method.kind != "explicit" and self._method.leaves_stiff_modes
+        undamped = self._method.kind is not MethodKind.EXPLICIT and self._method.leaves_stiff_modes
         if undamped and not vanishes(self._equation.stiff_source):
             found.append(
                 f"{self._method.name} does not damp a stiff source, so the result is wrong unless "

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from parssp.expressions import symbols
-from parssp.methods import Method
+from parssp.methods import Method, SspCondition
 from parssp.physics.model import POSITION, TIME, Array, Equation, vanishes
 from parssp.spatial.degree import flux_degree, may_hide_speeds
 from parssp.spatial.kernel_source import total_source
@@ -61,7 +61,7 @@ def conditions(equation: Equation, scheme: Scheme) -> Conditions:
         why_not = "upwind applied twice meets the Taylor-series condition alone"
         if degree == 1:
             # A Taylor step is then the mean of u and two forward Euler steps.
-            met["taylor-series"] = 1.0
+            met[SspCondition.TAYLOR_SERIES] = 1.0
         else:
             why_not = "upwind applied twice meets a known condition only for a linear flux"
     elif equation.dimensions > 1:
@@ -70,7 +70,7 @@ def conditions(equation: Equation, scheme: Scheme) -> Conditions:
         why_not = "the centred Fdot meets a known condition only for a linear or quadratic flux"
     else:
         why_not = "the centred Fdot meets the second-derivative condition alone"
-        met["second-derivative"] = factor * math.sqrt(0.5)
+        met[SspCondition.SECOND_DERIVATIVE] = factor * math.sqrt(0.5)
     return Conditions(met, 1 / factor, why_not)
 
 
@@ -153,11 +153,11 @@ def ripple_cfl(method: Method, scheme: Scheme) -> float:
     the short waves with the weights frozen in that state. It is a model fitted to runs, not a
     theorem.
     """
-    if not scheme.is_weno or method.kind not in ("explicit", "imex"):
+    if not scheme.is_weno or not method.kind.has_explicit_part:
         return math.inf
     theta = np.linspace(np.pi / 2, np.pi, 33)[None]
     limit = _largest_stable(method, _symbols(scheme, theta, _LEANING[scheme.ghost][1]), low=0.02)
-    if method.condition == "taylor-series" and scheme.second_derivative == "centred":
+    if method.condition == SspCondition.TAYLOR_SERIES and scheme.second_derivative == "centred":
         return min(limit, _TAYLOR_SHARE * stable_cfl(method, scheme, 1))
     return limit
 

@@ -1,4 +1,4 @@
-"""Launching the kernels of kernels/cpu/kinetic/: sums over a grid of molecular velocities."""
+"""Launching the kernels of kernels/cpu/bgk.hpp: sums over a grid of molecular velocities."""
 
 import ctypes
 import math
@@ -26,7 +26,7 @@ class VelocityKernels:
     ) -> None:
         """`nodes` run vx first; `widest` is their largest spacing, and `volume` a cell's."""
         self._dimensions, self._size = len(nodes), math.prod(map(len, nodes))
-        self._library = load_library('#include "cpu/kinetic/bgk.hpp"\n', comm)
+        self._library = load_library('#include "cpu/bgk.hpp"\n', comm)
         self._nodes = [*nodes, *[np.zeros(1)] * (3 - len(nodes))]
         pointers = tuple(axis.ctypes.data for axis in self._nodes)
         self._velocities = ctypes.pointer(

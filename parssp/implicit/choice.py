@@ -7,12 +7,11 @@ from mpi4py import MPI
 from parssp.case.solver import Solver
 from parssp.errors import InputError
 from parssp.expressions import symbols
+from parssp.implicit import local
 from parssp.implicit.base import SolverPlan
-from parssp.implicit.local import MOST_NEWTON_VARIABLES, LocalPlan, closed_form_code, newton_code
-from parssp.implicit.own_term import OwnTermPlan
 from parssp.implicit.petsc.solver import PetscPlan
 from parssp.implicit.relaxation import relaxation_rate, relaxes_within_bounds
-from parssp.methods import Method
+from parssp.methods import Method, MethodKind
 from parssp.physics.model import TIME, Equation
 from parssp.spatial.kernel_source import total_source
 from parssp.spatial.parts import stiff_part
@@ -24,10 +23,10 @@ def plan_solver(
 ) -> SolverPlan | None:
     """Choose and compile the solver; None if the method has nothing to solve. Collective."""
     if term := equation.own_stiff_term:
-        return OwnTermPlan(term, equation.name, method, table)
-    if method.kind == "explicit" or (method.kind == "imex" and not equation.is_stiff):
+        return local.OwnTermPlan(term, equation.name, method, table)
+    imex = method.kind is MethodKind.IMEX
+    if method.kind is MethodKind.EXPLICIT or (imex and not equation.is_stiff):
         return None
-    imex = method.kind == "imex"
     solved = stiff_part(equation) if imex else equation
     obstacle, relaxes = _not_local(solved, method), False
     if not obstacle:
@@ -41,13 +40,13 @@ def plan_solver(
             and relaxes_within_bounds(solved, source, rate)
         )
         if rate is not None and table.kind == "auto":
-            code = closed_form_code(equation, source, rate, comm)
-            return LocalPlan(code, table, "closed form", relaxes)
-        if len(source) > MOST_NEWTON_VARIABLES:
-            obstacle = f"there are more than {MOST_NEWTON_VARIABLES} variables"
+            code = local.closed_form_code(equation, source, rate, scheme, comm)
+            return local.LocalPlan(code, table, "closed form", relaxes)
+        if len(source) > local.MOST_NEWTON_VARIABLES:
+            obstacle = f"there are more than {local.MOST_NEWTON_VARIABLES} variables"
         elif table.kind != "snes":
-            code = newton_code(equation, source, imex, comm)
-            return LocalPlan(code, table, "Newton per cell", relaxes)
+            code = local.newton_code(equation, source, imex, scheme, comm)
+            return local.LocalPlan(code, table, "Newton per cell", relaxes)
     if table.kind == "newton":
         raise InputError(
             f'solver.kind: "newton" solves each cell on its own, but {obstacle}; use "auto"'

@@ -108,7 +108,7 @@ def test_a_boundary_that_makes_variation_is_excepted(side):
     assert "apart from what the boundary adds" in Header(set_up(tables)).guarantee[0]
 
 
-@pytest.mark.parametrize("geometry", [{"stretched": (0,)}, {"radial": True}])
+@pytest.mark.parametrize("geometry", [{"stretched": (0,)}, {"radial": True}, {"curved": True}])
 def test_the_theorem_is_for_a_uniform_box(geometry):
     equation = build_equation({"name": "advection"}, 1, MPI.COMM_SELF)
     uniform = Scheme.choose(Space(scheme="upwind"), equation, "centred")

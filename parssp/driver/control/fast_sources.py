@@ -24,7 +24,7 @@ from parssp.driver.system import GridSystem
 from parssp.expressions import ZERO, Expr
 from parssp.implicit.base import SolverPlan
 from parssp.implicit.choice import plan_solver
-from parssp.implicit.source_code import Watch, reads_ghosts, source_code
+from parssp.implicit.split_source import Watch, reads_ghosts, source_code
 from parssp.methods import MethodKind, get_method
 from parssp.methods.stability import stable_extent
 from parssp.physics.model import vanishes

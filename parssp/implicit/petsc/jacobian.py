@@ -17,11 +17,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from parssp.backend.memory import Array, Register
+from parssp.boundaries.wall import odd_part
 from parssp.expressions import ONE, ZERO, Expr, evaluate, jacobian, substitute, symbols
 from parssp.grid.geometry import Box
 from parssp.grid.slabs import slabs
-from parssp.physics.model import TIME, Equation, direction, state, vanishes
+from parssp.physics.model import POSITION, TIME, Equation, Vector, added, direction, state, vanishes
 from parssp.physics.rotation import flux_along, speed_along
+from parssp.physics.symmetry import geometric_source
 from parssp.physics.viscous import diffusion_matrix
 from parssp.spatial.domain import Domain
 from parssp.spatial.operator import Operator
@@ -89,6 +91,14 @@ def _slopes(equation: Equation, components: Sequence[bool]) -> _Slopes:
     return slopes
 
 
+def _source(equation: Equation) -> Vector:
+    """All the sources, and the geometric terms that the areas of the faces do not give."""
+    if not (equation.symmetry and equation.flux):
+        return equation.total_source
+    of_areas = tuple(equation.symmetry.power * flux / POSITION[0] for flux in equation.flux[0])
+    return added(equation.total_source, added(geometric_source(equation, POSITION[0]), of_areas))
+
+
 class FirstOrderJacobian:
     """The first-order Jacobian on one block, for M variables. Construction is collective."""
 
@@ -96,8 +106,8 @@ class FirstOrderJacobian:
         self.operator, self.domain = operator, operator.domain
         self._equation = equation = operator.equation
         self.variables = len(equation.variables)
-        states = [state(m) for m in range(self.variables)]
-        self._source = list(chain(*jacobian(equation.total_source, states)))
+        self._states = states = [state(m) for m in range(self.variables)]
+        self._source = list(chain(*jacobian(_source(equation), states)))
         self._slopes = cache(lambda components: _slopes(equation, components))
         used = symbols([*self._source, *chain(*self._slopes((True,) * equation.dimensions))])
         self.is_constant = used.isdisjoint([*states, TIME])
@@ -189,18 +199,16 @@ class FirstOrderJacobian:
         """
         equation, solids = self._equation, self.domain.solids
         assert solids
-        odd = (np.array(equation.wall[axis] or [1] * self.variables) < 0).astype(float)
+        identity, symbolic = np.eye(self.variables), [direction(a) for a in range(len(normal))]
+        odd = list(chain(*jacobian(odd_part(equation, axis, self._states, symbolic), self._states)))
         for side, (number, body) in product((0, 1), enumerate(solids.bodies, 1)):
             wall = (owners[side] == 0) & (owners[1 - side] == number)
-            n = np.broadcast_to(normal, (len(normal), *wall.shape))[:, wall]
-            reflected = np.multiply.outer(np.diag(odd), np.ones(n.shape[1]))
-            for vector in equation.vectors:
-                across, along = odd[vector[axis]], odd[vector[axis - 1]]
-                block = along * np.eye(len(n))[..., None] + (across - along) * n * n[:, None]
-                reflected[np.ix_(vector, vector)] = block
+            normals = np.broadcast_to(normal, (len(normal), *wall.shape))[:, wall]
+            reflected = np.array(evaluate(odd, dict(zip(symbolic, normals, strict=True))))
+            reflected = reflected.reshape(*identity.shape, normals.shape[1])
             if viscous and body.no_slip and (gas := equation.gas):
                 held = [*gas.momenta, gas.energy] if body.isothermal else [*gas.momenta]
-                reflected[held] = np.eye(self.variables)[held, :, None]
+                reflected[held] = identity[held, :, None]
             own = slopes[side]
             own[..., wall] = 2 * np.einsum("lmf,mnf->lnf", reflected, own[..., wall])
         np.copyto(slopes, 0, where=owners[:, None, None] > 0)

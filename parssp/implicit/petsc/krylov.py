@@ -31,6 +31,9 @@ _SMALL_MOVE = 0.03
 """A change of the unknowns that leaves the Jacobian of a flux much as it was."""
 _DEEPEST_CUT = 0.01
 """The share of a bounded variable that is left where a Newton step would take it all."""
+_SLOW_MULTIGRID = 12
+"""Multigrid keeps its first interpolation until a linear solve takes more iterations than this.
+In a system, the coarse levels of another stage's matrix can come out nearly singular with it."""
 _DEFAULTS = {
     "snes_linesearch_type": "basic",
     "pc_use_amat": "false",
@@ -72,6 +75,7 @@ class NewtonKrylov:
         self._sizes: tuple[float, float] | None = None
         """The `_estimate` of the residual in `_estimated`, with the present matrix."""
         self._assembled_for: object = None
+        self._keeps_interpolation = True
         self._snes = snes = petsc.SNES().create(self._domain.comm)
         snes.setFunction(lambda _, x, out: self._residual(x, out), residual)
         snes.setJacobian(self._linearise, self._matrix, self._matrix)
@@ -154,6 +158,8 @@ class NewtonKrylov:
             at = equations.work.load(self._view(x)[0], equations.times[0], self._units)
             self._stage_matrix.fill(at, equations.coupling, self._scale)
             self._assembled_for, self._sizes = wanted, None
+            if not self._keeps_interpolation:
+                self._ksp.getPC().reset()
         x.copy(self._assembled_at)
 
     def _linearise(self, _: Any, x: Any, operator: Any, __: Any) -> None:
@@ -178,6 +184,10 @@ class NewtonKrylov:
     def _after_linear_solve(self, ksp: Any, residual: Any, step: Any) -> None:
         self._counters["ksp_solves"] += 1
         self._counters["ksp_iterations"] += ksp.getIterationNumber()
+        slow = ksp.getIterationNumber() > _SLOW_MULTIGRID and ksp.getPC().getType() == "gamg"
+        if slow and self._keeps_interpolation:
+            self._keeps_interpolation = False
+            self._assembled_at.set(math.inf)  # The next iteration begins with a new matrix.
         reasons, linear = self._petsc.SNES.ConvergedReason, ksp.getConvergedReason()
         before = self._estimate(residual)[0]
         unfinished = linear == self._petsc.KSP.ConvergedReason.DIVERGED_MAX_IT

@@ -26,6 +26,7 @@ from parssp.physics.model import Equation, state, vanishes
 from parssp.spatial.code import operator_code
 from parssp.spatial.operator import Operator
 from parssp.spatial.scheme import Scheme
+from parssp.stepping.history import starter
 from parssp.stepping.system import Check, Stage, StageTime
 
 _VECTORS = 50
@@ -57,7 +58,8 @@ class PetscPlan(SolverPlan):
         if method.is_coupled:
             self.vectors = {coupled_vectors(method.coupled)}
         else:
-            self.vectors = {2 if ddot else 1 for ddot in method.form.ddot[method.form.solved]}
+            forms = [method.form, starter(method).form] if method.steps > 1 else [method.form]
+            self.vectors = {2 if ddot else 1 for form in forms for ddot in form.ddot[form.solved]}
         self.tries_lines = (
             table.kind == "auto"
             and not method.is_coupled

@@ -6,7 +6,7 @@
 // the growth of unstable modes, the bounds, and the switches of physics/sources/switches.py.
 // Each SIMD lane has its own time and step, so a cell's result does not depend on its neighbours.
 #pragma once
-#include "cpu/update.hpp"
+#include "pointwise/checks.hpp"
 #include "pointwise/implicit/elimination.hpp"
 
 namespace parssp {

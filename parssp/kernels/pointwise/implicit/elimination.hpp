@@ -1,6 +1,5 @@
 // Small dense linear systems, one in each SIMD lane.
 #pragma once
-#include "cpu/simd.hpp"
 
 namespace parssp {
 

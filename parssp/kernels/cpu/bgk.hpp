@@ -3,7 +3,8 @@
 // Each velocity is an array of its own, far from the next. So the passes take turns on a short
 // piece of a row, which the second finds in cache, and fetch ahead what the hardware cannot guess.
 #pragma once
-#include "cpu/kinetic/maxwellian.hpp"
+#include "cpu/simd.hpp"
+#include "pointwise/maxwellian.hpp"
 
 namespace parssp {
 

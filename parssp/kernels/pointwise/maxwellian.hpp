@@ -5,7 +5,6 @@
 // their product. (b, c) minimise the convex potential log(sum of the exponential) - c * energy.
 #pragma once
 #include "abi.hpp"
-#include "cpu/simd.hpp"
 
 namespace parssp {
 

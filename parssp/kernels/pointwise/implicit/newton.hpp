@@ -1,4 +1,4 @@
-// A damped Newton iteration in each cell. Generated source defines Equation and NONNEGATIVE.
+// A damped Newton iteration in each cell.
 //
 // A stage with Gdot is solved for y and g = G(y) together:
 //
@@ -9,7 +9,7 @@
 // Each SIMD lane holds one cell. Every decision is taken per lane, and finished lanes are frozen,
 // so a cell's result does not depend on the other cells of its vector.
 #pragma once
-#include "cpu/implicit/local.hpp"
+#include "pointwise/checks.hpp"
 #include "pointwise/implicit/elimination.hpp"
 
 namespace parssp {
@@ -18,7 +18,10 @@ namespace parssp {
 template <class E, bool DOT>
 struct Newton {
   static constexpr int M = E::M, N = DOT ? 2 * M : M, MOST_HALVINGS = 60;
-  static constexpr double ROUNDING = 0x1p-50, TINY = 1e-300, NO_SIZE = 1e-140, DEEPEST_CUT = 0.01;
+  // The relative and the absolute rounding error of a residual, and the size of a zero.
+  static constexpr double ROUNDING = 0x1p-50, TINY = 1e-300, NO_SIZE = 1e-140;
+  // The share of a bounded variable that is left where a step would take it all.
+  static constexpr double DEEPEST_CUT = 0.01;
 
   const Problem& problem;
   const Point<E> known;
@@ -108,7 +111,7 @@ struct Newton {
       for (int i = 0; i < N; i++) trial[i] = fma(-fraction, step[i], x[i]);
       // Cutting only the variable at fault lets the others go on when it sits on its bound.
       for (int m = 0; m < M; m++)
-        if (NONNEGATIVE[m]) trial[m] = trial[m] <= 0 ? DEEPEST_CUT * x[m] : trial[m];
+        if (E::NONNEGATIVE[m]) trial[m] = trial[m] <= 0 ? DEEPEST_CUT * x[m] : trial[m];
       Mask bad = evaluate(trial, r);
       if (any(pending & ~last)) bad |= overshoots(step, fraction, r) & ~last;
       const Mask moves = pending & ~bad;
@@ -141,15 +144,11 @@ struct Newton {
   }
 };
 
-// The kernel: solves one implicit stage in every cell of a block.
-EXPORT void solve_stage(const Block* block, const Problem* problem, const Update* update,
-                        Report* report) {
-  solve_cells<Equation>(*block, *problem, *update, *report,
-                        [=](Point<Equation>& point, Mask lanes) {
-                          if (problem->weight_dot == 0)
-                            return Newton<Equation, false>(*problem, point).run(lanes, point.q);
-                          return Newton<Equation, true>(*problem, point).run(lanes, point.q);
-                        });
+// Writes the stage to `y` in the `lanes`, and returns those in which it has failed.
+template <class E>
+INLINE Mask solve_cell(const Problem& problem, const Point<E>& known, Mask lanes, V* y) {
+  if (problem.weight_dot == 0) return Newton<E, false>(problem, known).run(lanes, y);
+  return Newton<E, true>(problem, known).run(lanes, y);
 }
 
 }  // namespace parssp
