@@ -223,6 +223,12 @@ class Mesh(ABC):
         """Whether the ends of any periodic axis differ by a `rotation`."""
         return any(self.rotation(axis) is not None for axis in range(self.dimensions))
 
+    @property
+    def has_oblique_ends(self) -> bool:
+        """Whether any `rotation` mixes the components of vectors, as a quarter turn does not."""
+        rotations = map(self.rotation, range(self.dimensions))
+        return any(r is not None and abs(r - r.round()).max() > 1e-12 for r in rotations)
+
     @abstractmethod
     def locate(
         self, points: Sequence[Sequence[float]], comm: "MPI.Comm"

@@ -105,9 +105,7 @@ def _is_isotropic(equation: Equation) -> bool:
 
     rotation = np.linalg.qr(np.random.default_rng(0).normal(size=(dimensions, dimensions)))[0]
     rotation[0] *= np.linalg.det(rotation)
-    turn = np.eye(count)
-    for vector in equation.vectors:
-        turn[np.ix_(vector, vector)] = rotation
+    turn = _turning(equation, rotation)
 
     def at(q: Array) -> Array:
         results = evaluate(substitute(exprs, stand_ins), values | dict(zip(states, q, strict=True)))
@@ -148,9 +146,9 @@ def is_unchanged_by(
     if not tensors:
         return True
     fluxes = [entry for tensor in tensors for row in tensor for entry in row]
-    turn = np.eye(count)
-    for vector in equation.vectors:
-        turn[np.ix_(vector, vector)] = rotation
+    if not fluxes:
+        return True
+    turn = _turning(equation, rotation)
 
     def at(points: Sequence[Array], q: Array, gradient: Array) -> Array:
         values = equation.scope(points, 0.5) | dict(zip(states, q, strict=True))
@@ -169,6 +167,14 @@ def is_unchanged_by(
     defined = np.isfinite(expected).all(axis=(0, 1, 2))
     sizes = abs(expected[..., defined]).max(axis=(1, 2, 3), keepdims=True, initial=0)
     return bool((abs(found - expected)[..., defined] <= _MOTION_TOLERANCE * sizes).all())
+
+
+def _turning(equation: Equation, rotation: Array) -> Array:
+    """The matrix that rotates the vectors in a state."""
+    turn = np.eye(len(equation.variables))
+    for vector in equation.vectors:
+        turn[np.ix_(vector, vector)] = rotation
+    return turn
 
 
 def _frame(normal: Sequence[Expr]) -> list[Vector]:

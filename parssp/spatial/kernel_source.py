@@ -109,6 +109,7 @@ class KernelSource:
             struct.members |= {
                 "GEOMETRY": Geometry.FULL,
                 "LOCAL_SPEEDS": scheme.local_speeds,
+                "OBLIQUE_ENDS": scheme.oblique_ends,
                 "ISOTROPIC": equation.isotropic,
                 "VECTOR_COUNT": len(equation.vectors),
                 "VECTORS": [*equation.vectors, [0] * equation.dimensions],

@@ -48,6 +48,8 @@ class Scheme:
     local_speeds: bool = False
     """Whether a curvilinear grid's step sets each cell's speeds against its own widths. It cannot
     where all faces take the largest speed on the grid."""
+    oblique_ends: bool = False
+    """Whether periodic ends differ by a rotation that does not take axes to axes."""
     bodies: bool = False
     no_slip_bodies: bool = False
 

@@ -7,6 +7,7 @@ from mpi4py import MPI
 from parssp import Simulation
 from parssp.errors import InputError
 from tests.support.curved import RING, integrals, position, primitives
+from tests.support.geometry import write_plot3d
 from tests.support.solving import advance, block_of, case, gas, set_up, solved, started
 
 AIR = {"name": "navier-stokes", "viscosity": 0.02}
@@ -18,6 +19,8 @@ SWIRL = gas(2, rho=f"1 + 0.2*{LOBES}", u=f"-0.3*y + 0.1*x*{LOBES}", v=f"0.3*x + 
 BLASTS = gas(2, p=f"1e-3 + 1e3*({LOBES} > 0.9)", u="-y", v="x")
 STIRRED = {"variables": ["q"], "flux": {"x": ["-y*q"], "y": ["x*q"]}}
 BASIN = {"name": "shallow-water", "bed": f"0.1*{LOBES}"}
+NO_FDOT = {"method": "ssprk-3s3p"}
+"""At fronts, Fdot is limited by Cartesian components, which only a quarter turn leaves alike."""
 
 
 def sector(parts, equation, initial, walls="wall", around=36, mapped=SPIRAL, **options):
@@ -50,6 +53,12 @@ def test_a_quarter_gives_the_flow_of_the_ring(name):
     assert name != "limited" or quarter.counters["limited_faces"] > 0
 
 
+@pytest.mark.parametrize("parts", [18, 36])
+def test_a_wedge_may_be_thinner_than_its_ghosts(parts):
+    flow = gas(2, p="1 + 0.2*sin(x^2 + y^2)", u="-0.3*y", v="0.3*x")
+    assert_same_flow(*(solved(sector(n, AIR, flow, TURNING, **NO_FDOT)) for n in (parts, 3)))
+
+
 def test_an_implicit_method_solves_across_the_ends():
     flows = (sector(n, AIR, SWIRL, TURNING, method="imex-3s2p", steps=2) for n in (4, 1))
     assert_same_flow(*map(solved, flows), tolerance=1e-7)
@@ -73,9 +82,11 @@ def test_the_same_bits_on_any_ranks(name):
 
 
 def test_mass_and_energy_stay_in_a_sector():
-    run = started(sector(4, "euler", SWIRL))
+    """Its faces pass from tier to tier, and the one that the ends share must do so at both."""
+    flow = gas(2, rho="1 + 0.2*sin(3*atan2(y, x))", p="1 + 0.2*sin(x^2 + y^2)", u="-y", v="x")
+    run = started(sector(3, AIR, flow, "no-slip", around=96))
     before = integrals(run)[[0, 3]]
-    assert integrals(advance(run, steps=50))[[0, 3]] == pytest.approx(before, rel=1e-14)
+    assert integrals(advance(run, steps=200))[[0, 3]] == pytest.approx(before, rel=1e-14)
 
 
 def test_couette_flow_stays_steady_in_a_wedge():
@@ -86,6 +97,35 @@ def test_couette_flow_stays_steady_in_a_wedge():
     (x, y), found = position(run), primitives(run)
     r = np.hypot(x, y)
     assert abs((x * found["v"] - y * found["u"]) / r - (4 / r - r) / 30).max() < 0.01 * 0.1
+
+
+@pytest.mark.slow
+def test_a_helical_duct_about_a_slanted_axis(tmp_path):
+    """A third of a turn, and two thirds. Their nodes come from a file."""
+    frame = np.linalg.qr(np.random.default_rng(1).normal(size=(3, 3)))[0]
+    a, b, _ = (
+        " + ".join(f"({n!r})*{x}" for n, x in zip(row, "xyz", strict=True))
+        for row in frame.T.tolist()
+    )
+    wave = f"sin(3*atan2({b}, {a}))"
+    velocity = {
+        name: f"0.2*(({q!r})*({a}) - ({p!r})*({b})) + 0.1*({r!r})*{wave}"
+        for name, (p, q, r) in zip("uvw", frame.tolist(), strict=True)
+    }
+
+    def turns(thirds):
+        angles = np.linspace(0, 2 * np.pi * thirds / 3, 8 * thirds + 1)
+        height, radius, angle = np.meshgrid(
+            np.linspace(0, 1, 6), np.linspace(1, 2, 7), angles, indexing="ij"
+        )
+        nodes = np.tensordot(
+            frame, [radius * np.cos(angle), radius * np.sin(angle), height + 0.3 * angle], 1
+        )
+        flow = gas(3, rho=f"1 + 0.2*{wave}", **velocity)
+        tables = case("euler", [1] * 3, ["periodic", "wall", "wall"], flow, steps=4, **NO_FDOT)
+        return solved(tables | {"grid": {"file": write_plot3d(tmp_path / str(thirds), nodes)}})
+
+    assert_same_flow(turns(1), turns(2), tolerance=1e-11)
 
 
 def test_derived_fields_and_diagnostics_at_the_ends(tmp_path):

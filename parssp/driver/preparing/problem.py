@@ -95,6 +95,7 @@ def build_problem(
         radial=bool(grid.radial_power),
         curved=grid.curvilinear,
         local_speeds=grid.curvilinear and not splits_globally(equation, scheme),
+        oblique_ends=grid.has_oblique_ends,
         bodies=bool(bodies),
         no_slip_bodies=any(body.no_slip for body in bodies),
     )

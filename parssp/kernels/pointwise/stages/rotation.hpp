@@ -143,18 +143,37 @@ struct Rotation {
   }
 
   // A short cut to the smooth tier of flux/tiers.hpp. A face in smooth data takes the central flux
-  // of S . f, and rotates only what its dissipation needs.
+  // of S . f, and rotates only what its dissipation needs. Smoothness is judged by Cartesian
+  // components, which is quicker, unless the two ends of a sector could then disagree on their
+  // common face: with OBLIQUE_ENDS it is judged in the face's frame.
   template <int A, class Get, class Treat>
   static INLINE void smooth_or_rotated(const Context<E>& c, long at, Get get, Treat treat, V* h) {
     Point<E> middle = Primitives<E, 3>::template middle_of<A>(c, at, get);
-    V size[M], fifth[M] = {};
+    V size[M], fifth[M] = {}, vector[D];
     E::sizes(middle, size);
-    const Mask wanted = wanted_lanes(get);
-    const Mask rough = wanted & (is_rough<E>(get, size, fifth) | must_be_strong<A>(c, at));
+    auto find_vector = [&]() LAMBDA {
+      face_vector<E>([&](int a, int s) LAMBDA { return get(VECTOR + a, s); }, vector);
+    };
+    Mask sensed;
+    if constexpr (E::OBLIQUE_ENDS) {
+      find_vector();
+      const Frame<E> frame(Axis<A>{}, c, at, vector);
+      V cells[6][M];
+      UNROLL for (int n = 0; n < 6; n++) {
+        UNROLL for (int m = 0; m < M; m++)
+          cells[n][m] = get(m, n - 2);
+        frame.rotate(cells[n]);
+      }
+      sensed = is_rough<E>([&](int m, int s) LAMBDA { return cells[s + 2][m]; }, size, fifth);
+      frame.template rotate<true>(fifth);
+    } else {
+      sensed = is_rough<E>(get, size, fifth);
+    }
+    const Mask wanted = wanted_lanes(get), rough = wanted & (sensed | must_be_strong<A>(c, at));
     const bool smooth = any(wanted & ~rough);
     if (smooth) {
-      V dissipation[M], vector[D];
-      face_vector<E>([&](int a, int s) LAMBDA { return get(VECTOR + a, s); }, vector);
+      V dissipation[M];
+      find_vector();
       const Frame<E> frame(Axis<A>{}, vector);
       frame.rotate(middle.w);
       frame.rotate(fifth);
