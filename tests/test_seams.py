@@ -7,12 +7,25 @@ import pytest
 from tests.support import launch
 
 PACKAGE = launch.ROOT / "parssp"
+BUILDING_A_MESH = (
+    *("grid", "case/grid.py", "io/nodes", "io/stored_grid.py"),
+    "physics/kinetic.py",  # A lattice of velocities is a box.
+    *("plotting/curved.py", "plotting/frames.py"),  # They read points between centres and nodes.
+)
+ASKING_ITS_KIND = (
+    "grid",
+    *("spatial", "driver/preparing", "boundaries/sides.py"),  # Kernels differ by their metric.
+    *("io", "plotting"),  # Files and pictures have one-dimensional coordinates where they can.
+    *("case/schema.py", "fields/placing.py", "fields/time_table.py"),  # A point may tell its cell.
+)
 
 
 @pytest.mark.parametrize(
     ("pattern", "home"),
     [
         (r"grid\.spacing", ("grid",)),
+        (r"(Curvi|Recti)linearMesh", BUILDING_A_MESH),
+        (r"\.curvilinear\b|(grid|mesh)\.(stretched|is_uniform)\b", ASKING_ITS_KIND),
         (r"\.ctypes\b|\.address\b", ("backend",)),
         (r"equation\.name (==|!=|in) |\bBgk\b|\bbuilt_in_name\b", ("physics",)),
         (r"""(==|!=|\bin) \(?"(periodic|outflow|wall|inflow)\"""", ("boundaries",)),

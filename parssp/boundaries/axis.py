@@ -7,7 +7,7 @@ from parssp.boundaries.condition import Condition
 from parssp.grid.halo import Copying
 
 
-class Axis(Condition):
+class SymmetryAxis(Condition):
     """Ghosts are the cells across the axis: their radial and azimuthal components are reversed."""
 
     copying = Copying.MIRROR

@@ -10,7 +10,7 @@ import numpy as np
 
 from parssp.backend.copies import Mirror
 from parssp.backend.formula import Formula
-from parssp.boundaries.axis import Axis
+from parssp.boundaries.axis import SymmetryAxis
 from parssp.boundaries.condition import Condition
 from parssp.boundaries.equilibrium import continues_bed
 from parssp.boundaries.face import (
@@ -94,7 +94,7 @@ class SideConditions:
         self.lies_outside = all(kind.lies_outside for kind in kinds)
         self.lies_outside |= not cartesian and continues_bed(kinds, equation, axis)
         # A scalar's flux is a radial vector, so a velocity such as "x" must change sign there.
-        self.lies_outside |= Axis in kinds and has_only_scalars(equation)
+        self.lies_outside |= SymmetryAxis in kinds and has_only_scalars(equation)
         # A coefficient may be a component of a vector, which a copy would not rotate.
         self.lies_outside |= mesh.rotation(axis) is not None
         self.is_mirror = all(kind.is_wall for kind in kinds)
@@ -138,11 +138,9 @@ class Boundaries:
         equation: Equation,
         mesh: Mesh,
         bodies: Sequence["Body"] = (),
-        *,
-        curved: bool = False,
     ) -> None:
-        cartesian = equation if curved else None
-        if curved:
+        cartesian = equation if mesh.curvilinear else None
+        if cartesian:
             axes = equation.dimensions
             equation = facing(equation, [normal[:axes] for normal in NORMALS[:axes]])
         pairs = table.sides(equation.dimensions, required=equation.couples_cells)

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from parssp.boundaries.axis import Axis
+from parssp.boundaries.axis import SymmetryAxis
 from parssp.boundaries.condition import Condition
 from parssp.boundaries.custom import Custom
 from parssp.boundaries.diffuse import Diffuse
@@ -28,7 +28,7 @@ KINDS: dict[str, type[Condition]] = {
     "inflow": Inflow,
     "open": Open,
     "custom": Custom,
-    "axis": Axis,
+    "axis": SymmetryAxis,
 }
 
 

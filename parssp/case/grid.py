@@ -11,8 +11,7 @@ from parssp.errors import InputError
 from parssp.grid.curved import CurvilinearMesh
 from parssp.grid.geometry import AXES, Mesh
 from parssp.grid.points import CoupledMap
-from parssp.grid.rectilinear import RectilinearMesh
-from parssp.grid.stretching import Stretching
+from parssp.grid.rectilinear import RectilinearMesh, Stretching
 from parssp.tables import (
     BadKey,
     File,

@@ -1,7 +1,6 @@
 """A coefficient from data or from a function: one value for each cell."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -15,8 +14,6 @@ from parssp.physics.model import POSITION
 Sampler = Callable[[Sequence[Array]], Array]
 """Gives values at a position, x first, whose coordinates broadcast over cells."""
 
-_FEW_POINTS = 4096
-
 
 class Coefficient:
     """The values of `source` at the centres of a grid's cells, which are all that a run sees.
@@ -28,7 +25,7 @@ class Coefficient:
     def __init__(self, key: str, grid: Mesh, source: Sampler) -> None:
         self.key, self._grid = key, grid
         self._values = _Values(grid, source)
-        look_up = _remembering(Lattice.of_cells(grid, self._values.take, f"{key}:"))
+        look_up = Lattice.of_cells(grid, self._values.take, f"{key}:")
         self.expression: Expr = apply(Opaque(key, look_up), *POSITION[: grid.dimensions][::-1])
 
     def hold(self, start: Sequence[int], shape: Sequence[int], reach: int) -> Array:
@@ -67,19 +64,3 @@ class _Values:
         if self.source is None:
             raise LookupError("a coefficient was asked for outside this rank's block")
         return self.source(self._grid.position(indices[::-1]))
-
-
-def _remembering(function: Callable[..., Array]) -> Callable[..., Array]:
-    """`function` with a cache of its last small call: inflows repeat theirs at every step."""
-    last: dict[object, Array] = {}
-
-    def look_up(*points: Any) -> Array:
-        if np.broadcast(*points).size > _FEW_POINTS:
-            return function(*points)
-        key = tuple((np.shape(part), np.asarray(part).tobytes()) for part in points)
-        if key not in last:
-            last.clear()
-            last[key] = function(*points)
-        return last[key]
-
-    return look_up

@@ -8,7 +8,6 @@ import numpy as np
 
 from parssp.errors import InputError
 from parssp.fields.lattice import Centres, Dimension, Lattice, Points, take_from
-from parssp.grid.curved import CurvilinearMesh
 from parssp.grid.geometry import AXES, Array, Index, Mesh
 from parssp.io.datafiles.contents import Variable, Wanted, reading
 from parssp.io.datafiles.times import in_seconds
@@ -27,7 +26,7 @@ def placed(variable: Variable, wanted: Wanted, what: str, order: Sequence[str] =
         raise InputError(f"{what} is empty")
     coordinates = {name: np.asarray(line) for name, line in variable.coordinates.items()}
     names = list(variable.dimensions or [None] * len(values.shape))
-    if isinstance(grid, CurvilinearMesh) and _are_centres(coordinates, values.shape, grid):
+    if grid.curvilinear and _are_centres(coordinates, values.shape, grid):
         coordinates, names = {}, list(AXES[: grid.dimensions][::-1])
     units, origin = variable.units.get("t", ""), None
     if order:
@@ -68,7 +67,7 @@ def placed(variable: Variable, wanted: Wanted, what: str, order: Sequence[str] =
     return lattice
 
 
-def _are_centres(coordinates: dict[str, Any], shape: Sequence[int], grid: CurvilinearMesh) -> bool:
+def _are_centres(coordinates: dict[str, Any], shape: Sequence[int], grid: Mesh) -> bool:
     """Whether the coordinates are meshes of the grid's own centres, judged by a sample."""
     meshes = [coordinates.get(axis, np.empty(0)) for axis in AXES[: grid.dimensions]]
     if any(mesh.shape != grid.shape for mesh in meshes) or tuple(shape) != grid.shape:

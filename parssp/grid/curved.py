@@ -10,19 +10,28 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
 
-from parssp.grid.geometry import BESIDE_AXIS, Array, Cells, LeastWidths, Mesh, Walls, along, length
+from parssp.grid.geometry import (
+    BESIDE_AXIS,
+    Array,
+    Cells,
+    Index,
+    LeastWidths,
+    Mesh,
+    Walls,
+    along,
+    length,
+)
 from parssp.grid.locating import layer_at
-from parssp.grid.points import Derived, PointSource
+from parssp.grid.points import PointSource
 from parssp.grid.rectilinear import RectilinearMesh
 from parssp.grid.seam import Seam
 from parssp.grid.slabs import by_tiles
 from parssp.grid.stencils import (
     Field,
-    Index,
     at_faces,
     continued,
     cross,
@@ -39,14 +48,12 @@ if TYPE_CHECKING:
 
 MARGIN = 16
 """The cells around a block whose nodes the area vectors of its ghosts can depend on."""
-_SAMPLE = 16
-"""The centres along each axis by which two grids are compared."""
 _CHUNK = 32
 """So many cells of each line are looked at together, to measure along it."""
 
 
 @dataclass(frozen=True)
-class _Thinned(Derived):
+class _Thinned(PointSource):
     """The points of the `kept` cells of a grid. With a stride, each reaches halfway to the next."""
 
     whole: "CurvilinearMesh"
@@ -112,10 +119,10 @@ class CurvilinearMesh(Mesh):
     """Half the order of the differences, which must be that of the scheme's own."""
     narrowest: tuple[float, ...] = field(default=(), compare=False)
     """Per axis, the least V / |S| of any cell, once the grid is `fitted`."""
-
-    @property
-    def curvilinear(self) -> bool:
-        return True
+    curvilinear = True
+    # A copy by `replace` starts without these.
+    _kept: dict[object, _Kept] = field(default_factory=dict, init=False, compare=False)
+    _found: dict[object, Any] = field(default_factory=dict, init=False, compare=False)
 
     @property
     def identity(self) -> str:
@@ -136,15 +143,6 @@ class CurvilinearMesh(Mesh):
             box.cells, *corners, symmetry=self.symmetry, source=source, label=label
         )
 
-    def centred_at(self, position: Callable[[Sequence[range]], Sequence[Array]]) -> bool:
-        """Whether another `position` gives a sample of these centres, to its own precision."""
-        cells = [range(0, count, -(-count // _SAMPLE)) for count in self.cells]
-        for given, own in zip(position(cells), self.position(cells), strict=True):
-            rounding = np.finfo(given.dtype if given.dtype.kind == "f" else float).eps
-            if not np.abs(given - own).max() <= 1e-6 * np.ptp(own) + rounding * np.abs(own).max():
-                return False
-        return True
-
     # Setting it up
 
     def bounded(self, comm: "MPI.Comm", *, planning: bool = False) -> Self:
@@ -157,16 +155,11 @@ class CurvilinearMesh(Mesh):
         return replace(grid, extremes=extremes, axis_sides=sides)
 
     def with_ends(self, periodic: Sequence[bool]) -> Self:
+        """The grid, knowing how the ends of its `periodic` axes join."""
         axes = [axis for axis in range(self.dimensions) if periodic[axis]]
         return replace(self, seams={axis: Seam.of(self.source, self.cells, axis) for axis in axes})
 
-    def fitted(
-        self,
-        periodic: Sequence[bool],
-        walls: Walls,
-        reach: int,
-        comm: "MPI.Comm",
-    ) -> Self:
+    def fitted(self, periodic: Sequence[bool], walls: Walls, reach: int, comm: "MPI.Comm") -> Self:
         from parssp.grid import survey
         from parssp.runtime.parallel import together
 
@@ -191,10 +184,6 @@ class CurvilinearMesh(Mesh):
         nodes = math.prod(min(count + 2 * MARGIN + 2, cells) + 1 for count, cells in spans)
         points = padded + nodes * (not self.source.has_centres)
         return 8 * (self.dimensions * points + (self.dimensions + 1) * math.prod(block))
-
-    @cached_property
-    def _kept(self) -> dict[object, _Kept]:
-        return {}
 
     # Points
 
@@ -244,25 +233,17 @@ class CurvilinearMesh(Mesh):
     ) -> list[tuple[int, ...] | None]:
         from parssp.grid.survey import cells_holding
 
-        if new := [tuple(point) for point in points if tuple(point) not in self._cells_found]:
-            self._cells_found.update(zip(new, cells_holding(self, new, comm), strict=True))
-        return [self._cells_found[tuple(point)] for point in points]
+        if new := [tuple(point) for point in points if tuple(point) not in self._found]:
+            self._found.update(zip(new, cells_holding(self, new, comm), strict=True))
+        return [self._found[tuple(point)] for point in points]
 
     def layer(self, axis: int, coordinate: float, comm: "MPI.Comm") -> int | None:
         from parssp.runtime.parallel import on_root
 
-        plane = axis, coordinate
-        if plane not in self._layers_found:
-            self._layers_found[plane] = on_root(comm, partial(layer_at, self, *plane))
-        return self._layers_found[plane]
-
-    @cached_property
-    def _cells_found(self) -> dict[tuple[float, ...], tuple[int, ...] | None]:
-        return {}
-
-    @cached_property
-    def _layers_found(self) -> dict[tuple[int, float], int | None]:
-        return {}
+        plane = "layer", axis, coordinate
+        if plane not in self._found:
+            self._found[plane] = on_root(comm, partial(layer_at, self, axis, coordinate))
+        return cast(int | None, self._found[plane])
 
     # The metric
 
@@ -354,9 +335,6 @@ class CurvilinearMesh(Mesh):
                 ends = [False if wall else None for wall in walls]
                 potential = continued(potential, across, self.cells[across], ends)
         return potential
-
-
-CurvedGrid = CurvilinearMesh
 
 
 def _centres(cells: Cells) -> list[Index]:

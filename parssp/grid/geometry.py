@@ -5,10 +5,10 @@ The rest of parssp asks `Mesh` for these. rectilinear.py and curved.py implement
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
-from typing import TYPE_CHECKING, NamedTuple, Self
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -34,6 +34,8 @@ Walls = Sequence[Sequence[bool]]
 
 _POWERS = {None: 0, "cylindrical": 1, "spherical": 2}
 _SOLID_ANGLES = (1.0, 2 * math.pi, 4 * math.pi)
+_SAMPLE = 16
+"""The centres along each axis by which two grids are compared."""
 BESIDE_AXIS = 11 / 12
 """The share of its radius that a cell beside a cylinder's axis counts with. A flux of high order
 is not zero on the axis, but h^2/24 times u_t there. With that moved into the cell's volume,
@@ -70,6 +72,8 @@ class Mesh(ABC):
     order need the values at the centres."""
     sampled: bool = field(default=False, kw_only=True, compare=False)
     """Whether only a sample of its cells is checked. Such a grid can be planned, but not run."""
+    curvilinear: ClassVar[bool]
+    """Whether a coordinate depends on more than one index."""
 
     @property
     def dimensions(self) -> int:
@@ -93,11 +97,6 @@ class Mesh(ABC):
     def stretched(self) -> tuple[int, ...]:
         """The axes of a rectilinear grid along which cells differ in width."""
         return ()
-
-    @property
-    def curvilinear(self) -> bool:
-        """Whether a coordinate depends on more than one index."""
-        return False
 
     def coupled(self, axis: int) -> Sequence[int]:
         """The axes along which the coordinate of one axis changes."""
@@ -134,6 +133,15 @@ class Mesh(ABC):
     def thinned(self, cells: Sequence[range]) -> "Mesh":
         """The grid whose centres are those of the chosen `cells`."""
 
+    def centred_at(self, position: Callable[[Sequence[range]], Sequence[Array]]) -> bool:
+        """Whether another `position` gives a sample of these centres, to its own precision."""
+        cells = [range(0, count, -(-count // _SAMPLE)) for count in self.cells]
+        for given, own in zip(position(cells), self.position(cells), strict=True):
+            rounding = np.finfo(given.dtype if given.dtype.kind == "f" else float).eps
+            if not np.abs(given - own).max() <= 1e-6 * np.ptp(own) + rounding * np.abs(own).max():
+                return False
+        return True
+
     # Setting it up
 
     def bounded(self, comm: "MPI.Comm", *, planning: bool = False) -> Self:
@@ -144,17 +152,7 @@ class Mesh(ABC):
         return self
 
     @abstractmethod
-    def with_ends(self, periodic: Sequence[bool]) -> Self:
-        """The grid, continued past the ends of the `periodic` axes by its own other end."""
-
-    @abstractmethod
-    def fitted(
-        self,
-        periodic: Sequence[bool],
-        walls: Walls,
-        reach: int,
-        comm: "MPI.Comm",
-    ) -> Self:
+    def fitted(self, periodic: Sequence[bool], walls: Walls, reach: int, comm: "MPI.Comm") -> Self:
         """The grid, continued past its sides, with every cell checked.
 
         `reach` is the ghost width of the scheme.
@@ -309,12 +307,6 @@ class Mesh(ABC):
             planar = length(self.face_vectors(cells, across))
         return _SOLID_ANGLES[self.radial_power] * self.weights(cells, across) * planar
 
-    def weighted(self, values: Array, first: Sequence[int]) -> Array:
-        return values * self.measure(cells_of(tuple(slice(0, n) for n in values.shape), first))
-
-    def volumes(self) -> float:
-        return 1.0
-
     def integral(self, values: Array, first: Sequence[int], across: int | None = None) -> float:
         """The sum of values times `measure`, in a box from the cell `first`, in array order."""
         measure = self.measure(cells_of(tuple(slice(0, n) for n in values.shape), first), across)
@@ -345,9 +337,6 @@ class Mesh(ABC):
     def narrowest_along(self, axes: Sequence[int]) -> float:
         """The least width of any cell along these axes."""
         return min(self.least_widths[axis].cell for axis in axes)
-
-
-Grid = Mesh
 
 
 def along(cells: Cells, axis: int, line: Sequence[int] | Index) -> Cells:

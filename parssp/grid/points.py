@@ -1,9 +1,9 @@
 """Where the points of a curvilinear grid come from: a map that couples axes, or a file's nodes."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
 
 import numpy as np
 
@@ -15,41 +15,27 @@ Reader = Callable[[Sequence[Index]], Array]
 """From ascending node numbers along each axis, x first, to values (component, z, y, x)."""
 
 
-class PointSource(Protocol):
+class PointSource(ABC):
     """A `Field` of a grid's positions, at places within the grid."""
 
-    @property
-    def key(self) -> str:
-        """The key of the case that gave them."""
+    key = "grid.map"
+    """The key of the case that gave them."""
+    has_centres = True
+    """Whether it knows the points between nodes too."""
 
-    @property
-    def has_centres(self) -> bool:
-        """Whether it knows the points between nodes too."""
-
-    def keep(self, cells: Sequence[range], margin: int) -> None:
+    def keep(self, cells: Sequence[range], margin: int) -> None:  # noqa: B027
         """Have the points of these cells at hand, and those of a margin around them."""
 
-    def release(self) -> None:
-        """Let go of the file: from now on, only the points that were kept are asked for."""
+    def release(self) -> None:  # noqa: B027
+        """Let go of any file: from now on, only the points that were kept are asked for."""
 
-    def __call__(self, places: Sequence[Index]) -> Array: ...
-
-
-class Derived:
-    """The base of a `PointSource` that knows its centres, and has no file to keep anything from."""
-
-    key = "grid.map"
-    has_centres = True
-
-    def keep(self, cells: Sequence[range], margin: int) -> None:
-        """There is nothing to keep: any point can be computed."""
-
-    def release(self) -> None:
-        """There is no file to let go of."""
+    @abstractmethod
+    def __call__(self, places: Sequence[Index]) -> Array:
+        """The positions, (component, z, y, x), at places in half cells along each axis."""
 
 
 @dataclass(frozen=True)
-class CoupledMap(Derived):
+class CoupledMap(PointSource):
     """x, y and z as the expressions `texts` in xi, eta and zeta, which are even over the `box`."""
 
     box: Mesh
@@ -84,7 +70,7 @@ class CoupledMap(Derived):
         return np.stack(evaluate(self._graphs, values))
 
 
-class HeldNodes:
+class HeldNodes(PointSource):
     """A grid's points, from the nodes that are kept or else from `read`."""
 
     key = "grid.file"

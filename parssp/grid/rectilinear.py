@@ -11,8 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from parssp.errors import InputError
+from parssp.expressions import evaluate, parse, symbol
 from parssp.grid.geometry import (
     AXES,
+    EVEN,
     Array,
     Cells,
     Index,
@@ -23,13 +25,78 @@ from parssp.grid.geometry import (
     indices,
 )
 from parssp.grid.stencils import DERIVATIVES
-from parssp.grid.stretching import Stretching
 
 if TYPE_CHECKING:
     from mpi4py import MPI
 
 _REACH = 4
 """Widths are central differences of order 8."""
+_SAMPLE = 2**16
+"""The most places at which a map is checked before a run needs all of them."""
+
+
+@dataclass(frozen=True)
+class Stretching:
+    """The map `text` of an axis, whose own coordinate runs from `lower` to `upper` in `cells`.
+
+    A thinned snapshot holds only every `step`-th of these cells, from the `first` on.
+    """
+
+    axis: int
+    text: str
+    lower: float
+    upper: float
+    cells: int
+    first: int = 0
+    step: int = 1
+
+    @cached_property
+    def nodes(self) -> Array:
+        """Faces and centres in turn, of all `cells`. A map that does not rise is an error."""
+        return self._rising(np.arange(2 * self.cells + 1))
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        """The outer faces of all `cells`, at a bounded cost: it checks a sample of the `nodes`."""
+        last = 2 * self.cells
+        sample = self._rising(np.append(np.arange(0, last, -(-last // _SAMPLE)), last))
+        return float(sample[0]), float(sample[-1])
+
+    def _rising(self, halves: Index) -> Array:
+        """The map at ascending places, in half cells, of which the last is the upper end."""
+        name, own = AXES[self.axis], symbol(EVEN[self.axis])
+        key = f"grid.map.{name}"
+        graph = parse(self.text, {entry: symbol(entry) for entry in EVEN}, key)
+        even = halves * ((self.upper - self.lower) / (2 * self.cells)) + self.lower
+        even[-1] = self.upper
+        nodes = np.array(evaluate([graph], {own: even})[0])
+        finite = np.isfinite(nodes)
+        if not finite.all():
+            raise InputError(f"{key}: is not finite at {own.name} = {even[finite.argmin()]:g}")
+        rises = np.diff(nodes) > 0
+        if not rises.all():
+            raise InputError(
+                f"{key}: must increase with {own.name}, but cell {halves[rises.argmin()] // 2}, at "
+                f"{own.name} = {even[rises.argmin()]:g}, is folded or has no width"
+            )
+        return nodes
+
+    def at(self, cells: Array, *, periodic: bool = False) -> Array:
+        """The coordinates of whole or half cells, counted from the first centre.
+
+        Beyond an end the axis repeats if it is `periodic`, and is otherwise its own mirror image.
+        """
+        nodes, last = self.nodes, 2 * self.cells
+        index = np.rint(2 * (self.first + self.step * cells) + 1).astype(np.intp)
+        turns = np.where(index == last, 0, index // last)
+        within, length = index - turns * last, nodes[-1] - nodes[0]
+        if periodic:
+            return np.asarray(nodes[within] + turns * length)
+        mirrored = 2 * nodes[0] - nodes[last - within] + (turns + 1) * length
+        return np.asarray(np.where(turns % 2 == 1, mirrored, nodes[within] + turns * length))
+
+    def thinned(self, kept: range) -> "Stretching":
+        return replace(self, first=self.first + self.step * kept.start, step=self.step * kept.step)
 
 
 @dataclass(frozen=True)
@@ -41,6 +108,7 @@ class RectilinearMesh(Mesh):
 
     maps: tuple[Stretching, ...] = ()
     periodic: tuple[bool, ...] = field(default=(False,) * 3, compare=False)
+    curvilinear = False
 
     def mapped(self, maps: Sequence[Stretching], symmetry: str | None) -> "RectilinearMesh":
         """The grid of this uniform one's cells, moved by the maps."""
@@ -83,26 +151,22 @@ class RectilinearMesh(Mesh):
         box = RectilinearMesh(tuple(map(len, cells)), tuple(lower), tuple(upper))
         return box.mapped(list(maps.values()), self.symmetry)
 
-    def with_ends(self, periodic: Sequence[bool]) -> Self:
+    def fitted(self, periodic: Sequence[bool], walls: Walls, reach: int, comm: "MPI.Comm") -> Self:
+        if self.symmetry and periodic[0]:
+            raise InputError(
+                "boundary.x: with grid.symmetry, x is the radius and cannot be periodic"
+            )
         grid = replace(self, periodic=tuple(periodic))
         for axis in self.stretched:
-            gaps = grid.gaps(axis, -1, self.cells[axis])
-            abrupt = grid.widths(axis, 0, self.cells[axis]) < np.minimum(gaps[1:], gaps[:-1]) / 2
+            count = self.cells[axis]
+            gaps = grid.gaps(axis, range(-1, count))
+            abrupt = grid._widths(axis, range(count)) < np.minimum(gaps[1:], gaps[:-1]) / 2
             if abrupt.any():
                 raise InputError(
                     f"grid.map.{AXES[axis]}: the spacing changes too abruptly at cell "
                     f"{abrupt.argmax()}; use a smoother map, or more cells"
                 )
         return grid
-
-    def fitted(
-        self,
-        periodic: Sequence[bool],
-        walls: Walls,
-        reach: int,
-        comm: "MPI.Comm",
-    ) -> Self:
-        return self.with_ends(periodic)
 
     @property
     def table_bytes(self) -> int:
@@ -134,15 +198,8 @@ class RectilinearMesh(Mesh):
         """Centres of cells `start` to `stop` along an axis (0 is x); ghosts may be included."""
         return self.points(axis, range(start, self.cells[axis] if stop is None else stop, step))
 
-    def widths(self, axis: int, start: int, stop: int) -> Array:
-        """The widths of cells `start` to `stop`, by which their flux differences are divided."""
-        return np.broadcast_to(self._widths(axis, range(start, stop)), stop - start)
-
-    def gaps(self, axis: int, start: int, stop: int) -> Array:
-        """The distances from the centres of cells `start` to `stop` to the next ones."""
-        return np.broadcast_to(self._gaps(axis, range(start, stop)), stop - start)
-
     def _widths(self, axis: int, cells: Sequence[int] | Index) -> Array:
+        """The derivative of the coordinate by the index; on a uniform axis, one value for all."""
         if axis not in self._maps:
             return np.array([self.spacing[axis]])
         width = np.zeros(len(cells))
@@ -150,7 +207,8 @@ class RectilinearMesh(Mesh):
             width += weight * (self.points(axis, cells, n) - self.points(axis, cells, -n))
         return width
 
-    def _gaps(self, axis: int, cells: Sequence[int] | Index) -> Array:
+    def gaps(self, axis: int, cells: Sequence[int] | Index) -> Array:
+        """The distances from centres to the next ones; on a uniform axis, one value for all."""
         if axis not in self._maps:
             return np.array([self.spacing[axis]])
         return self.points(axis, cells, 1) - self.points(axis, cells)
@@ -225,7 +283,7 @@ class RectilinearMesh(Mesh):
         return self._pointing(self._areas(cells, axis), axis)
 
     def conductances(self, cells: Cells, axis: int) -> Array:
-        gaps = self._spread(self._gaps(axis, cells[axis]), axis)
+        gaps = self._spread(self.gaps(axis, cells[axis]), axis)
         return self.weights(cells, axis) * self._areas(cells, axis) / gaps
 
     def distances(self, cells: Sequence[range], axis: int, side: int, most: float) -> Array:
@@ -252,11 +310,11 @@ class RectilinearMesh(Mesh):
         count, is_radius = self.cells[axis], axis == 0 and self.symmetry
         if not is_radius and axis not in self._maps:
             return LeastWidths(*[self.spacing[axis]] * 3)
-        volume = width = self.widths(axis, 0, count)
+        volume = width = self._widths(axis, range(count))
         area = np.ones(count + 1)
         if is_radius:
             volume, area = width * self._radial(range(count)), self._radial(range(-1, count), 0)
-        conductance = area / self.gaps(axis, -1, count)
+        conductance = area / self.gaps(axis, range(-1, count))
         waves, diffusion = ((2 * volume / (f[1:] + f[:-1])).min() for f in (area, conductance))
         return LeastWidths(float(width.min()), float(waves), math.sqrt(diffusion))
 

@@ -12,8 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from parssp.grid.geometry import Array
-from parssp.grid.geometry import Index as Index
+from parssp.grid.geometry import Array, Index
 
 Field = Callable[[Sequence[Index]], Array]
 """From places along each axis, x first, to values with axes (component, z, y, x)."""

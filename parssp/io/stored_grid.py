@@ -15,9 +15,8 @@ import numpy as np
 from parssp.errors import InputError
 from parssp.grid.curved import CurvilinearMesh
 from parssp.grid.geometry import AXES, Array, Index, Mesh
-from parssp.grid.points import CoupledMap, Derived, HeldNodes, PointSource
-from parssp.grid.rectilinear import RectilinearMesh
-from parssp.grid.stretching import Stretching
+from parssp.grid.points import CoupledMap, HeldNodes, PointSource
+from parssp.grid.rectilinear import RectilinearMesh, Stretching
 from parssp.io.hdf5 import FORMAT_VERSION, NODES, edges_name, own_dataset, read_points, text
 from parssp.io.tiles import Computed
 
@@ -72,7 +71,7 @@ def _checkpoint_nodes(path: Path, nodes: Sequence[Index]) -> Array:
 
 
 @dataclass(frozen=True)
-class _SnapshotPoints(Derived):
+class _SnapshotPoints(PointSource):
     """The centres and nodes in a snapshot. A point of an edge or a face is its corners' mean."""
 
     path: Path

@@ -8,7 +8,7 @@ import numpy as np
 
 from parssp.grid.curved import CurvilinearMesh
 from parssp.grid.geometry import Array, Index, Mesh
-from parssp.grid.points import Derived
+from parssp.grid.points import PointSource
 
 if TYPE_CHECKING:
     from parssp.simulation import Simulation
@@ -55,7 +55,7 @@ class LiveFrame:
 
 
 @dataclass(frozen=True)
-class _Gathered(Derived):
+class _Gathered(PointSource):
     """The points of a grid of which each rank holds a part. Asking for any is collective."""
 
     simulation: "Simulation"

@@ -12,7 +12,6 @@ import numpy as np
 from parssp.errors import InputError
 from parssp.fields.lattice import Lattice, Points, take_from
 from parssp.grid.geometry import AXES, Array, Mesh
-from parssp.grid.rectilinear import RectilinearMesh
 from parssp.io.reader import Snapshot
 from parssp.plotting.frames import Frame
 from parssp.tables import match
@@ -40,7 +39,7 @@ class Section:
     def place(self) -> list[str]:
         """Where it cuts the other axes, in words."""
         return [
-            f"{self.names[axis]} = {_centre_in_words(self.grid.reference, axis, part)}"
+            f"{self.names[axis]} = {_centre_in_words(self.grid, axis, part)}"
             for axis, part in enumerate(self.index)
             if isinstance(part, int)
         ]
@@ -130,8 +129,9 @@ class Section:
         return range(self.grid.cells[axis])[part]
 
 
-def _centre_in_words(grid: RectilinearMesh, axis: int, cell: int) -> str:
+def _centre_in_words(mesh: Mesh, axis: int, cell: int) -> str:
     """A cell's centre as text, with enough digits to tell it from its neighbours."""
+    grid = mesh.reference
     centre = float(grid.points(axis, cell))
     texts = (f"{centre:.{digits}g}" for digits in range(4, 18))
     return next(text for text in texts if abs(grid.in_cells(axis, float(text)) - cell - 0.5) < 0.25)

@@ -11,8 +11,7 @@ from parssp.backend.memory import Array, Register
 from parssp.backend.surface import surface_fluxes
 from parssp.boundaries.bodies.cover import at_cells, shifted
 from parssp.expressions import ZERO, Expr
-from parssp.grid.geometry import length
-from parssp.grid.stencils import Index
+from parssp.grid.geometry import Index, length
 from parssp.physics.model import DRY, Equation, state
 from parssp.spatial.domain import Domain
 from parssp.spatial.operator import Operator

@@ -9,8 +9,7 @@ import numpy as np
 from parssp.boundaries.face import NORMALS, SHARES
 from parssp.boundaries.sponge import LAYER_GEOMETRY, layer_fields
 from parssp.expressions import Expr, symbol
-from parssp.grid.curved import CurvedGrid
-from parssp.grid.geometry import BESIDE_AXIS, Array, along
+from parssp.grid.geometry import BESIDE_AXIS, Array, Mesh, along
 from parssp.grid.halo import Copying
 from parssp.grid.stencils import dot
 from parssp.spatial.domain import Domain
@@ -64,12 +63,11 @@ def metric_fields(domain: Domain, box: Sequence[slice]) -> dict[Expr, Array]:
     """The values of these symbols, which broadcast over a box of the padded array."""
     grid, cells = domain.grid, domain.filler.indices(box)
     values = _symmetry_fields(domain, cells) if grid.symmetry else {}
-    if isinstance(grid, CurvedGrid):
+    if grid.curvilinear:
         return values | _curved_fields(grid, domain, box)
     for axis in grid.stretched:
-        span = axis, cells[axis].start, cells[axis].stop
         values[WIDTHS[axis]] = grid.cell_widths(cells, axis)
-        values[GAPS[axis]] = grid.reference.gaps(*span).reshape(-1, *[1] * axis)
+        values[GAPS[axis]] = grid.reference.gaps(axis, cells[axis]).reshape(-1, *[1] * axis)
     return values
 
 
@@ -105,7 +103,7 @@ def _symmetry_fields(domain: Domain, cells: Sequence[range]) -> dict[Expr, Array
     }
 
 
-def _curved_fields(grid: CurvedGrid, domain: Domain, box: Sequence[slice]) -> dict[Expr, Array]:
+def _curved_fields(grid: Mesh, domain: Domain, box: Sequence[slice]) -> dict[Expr, Array]:
     cells = domain.filler.indices(box)
     axes = zip(cells, grid.cells, domain.boundaries.periodic, strict=True)
     nearest = [

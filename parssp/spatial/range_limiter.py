@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 
-import numpy as np
 from mpi4py import MPI
 
 from parssp.backend.memory import Array, Register
@@ -64,7 +63,7 @@ class RangeLimiter:
         """Fills a state's ghosts, along one axis at a time, with plain or mirrored copies."""
         self._fill_requests = halo(self._count).fill
         volume = kernels.volume.values[0]
-        volume[...] = domain.grid.weighted(np.ones(volume.shape), domain.block.start[::-1])
+        volume[...] = domain.grid.measure(list(map(range, domain.block.start, domain.block.stop)))
         volume /= largest(domain.comm, [float(volume.max())])[0]
         halo(1).fill(kernels.volume)
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from parssp.backend.memory import Register
 from parssp.expressions import symbols
-from parssp.grid.geometry import Grid
+from parssp.grid.geometry import Mesh
 from parssp.grid.slabs import slabs
 from parssp.physics.model import POSITION, Array, Equation
 from parssp.runtime.parallel import largest
@@ -28,7 +28,7 @@ class Speeds(NamedTuple):
 
 
 def cfl_per_dt(
-    speeds: Speeds, equation: Equation, scheme: Scheme, grid: Grid, axes: Sequence[int]
+    speeds: Speeds, equation: Equation, scheme: Scheme, grid: Mesh, axes: Sequence[int]
 ) -> float:
     """The CFL number of a unit step, on these axes.
 
@@ -44,7 +44,7 @@ def cfl_per_dt(
     return total
 
 
-def per_speed(grid: Grid, axes: Sequence[int]) -> list[float]:
+def per_speed(grid: Mesh, axes: Sequence[int]) -> list[float]:
     """What a unit speed along each axis adds to the CFL number of a unit step, on these axes."""
     units = np.eye(grid.dimensions).tolist()
     return [grid.crossings(unit) * (axis in axes) for axis, unit in enumerate(units)]

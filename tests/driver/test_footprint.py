@@ -14,7 +14,7 @@ from parssp.driver.preparing.check import plan
 from parssp.driver.preparing.header import Header
 from parssp.driver.preparing.memory import memory_needed
 from parssp.errors import InputError
-from parssp.grid import stretching, survey
+from parssp.grid import rectilinear, survey
 from parssp.io.nodes.text import Numbers
 from parssp.runtime import memory
 from tests.support import launch
@@ -46,7 +46,7 @@ def one_gib(monkeypatch):
 
     monkeypatch.setattr(memory, "limits", lambda: {"the machine has": 2**30})
     limited(survey, "tiles", lambda cells: np.prod([float(len(span)) for span in cells]))
-    limited(stretching.Stretching, "_rising", lambda _, halves: len(halves))
+    limited(rectilinear.Stretching, "_rising", lambda _, halves: len(halves))
     limited(Numbers, "_page", lambda _, file, page: 2**13 * page)
 
 
@@ -117,7 +117,7 @@ def test_the_first_estimate_is_a_little_below_the_plans(kind, monkeypatch, tmp_p
 def test_the_tables_of_an_axis_take_what_is_said(kind):
     grid = build_case(line(cells=10**6, lower=1, upper=2, **kind)).grid.build()
     tracemalloc.start()
-    grid = grid.with_ends([False])
+    grid = grid.fitted([False], [(False, False)], 3, MPI.COMM_SELF)
     grid.narrowest_along([0])
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()

@@ -47,9 +47,9 @@ class Run:
         return {name: values.copy() for name, values in named if name != "psi"}
 
     def integral(self, values):
-        """Over the fluid, with the cells' volumes up to a common factor."""
+        """The integral of cell values over the fluid."""
         fluid = ~np.isnan(self.simulation.state[0])
-        return self.simulation.grid.weighted(np.where(fluid, values, 0), (0,) * values.ndim).sum()
+        return self.simulation.grid.integral(np.where(fluid, values, 0), (0,) * values.ndim)
 
 
 class Branch(Run):

@@ -9,7 +9,7 @@ from mpi4py import MPI
 from parssp.case.grid import GridTable
 from parssp.errors import InputError
 from parssp.grid.curved import CurvilinearMesh
-from parssp.grid.points import Derived
+from parssp.grid.points import PointSource
 from parssp.grid.survey import checked_widths
 
 RING = {"x": "(1 + eta^2 + eta)*cos(2*pi*xi)", "y": "(1 + eta^2 + eta)*sin(2*pi*xi)"}
@@ -21,7 +21,7 @@ TWISTED = {
 
 
 @dataclass(frozen=True, eq=False)
-class Nodes(Derived):
+class Nodes(PointSource):
     values: np.ndarray
     key = "grid.file"
     has_centres = False

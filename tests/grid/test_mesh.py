@@ -7,8 +7,7 @@ from mpi4py import MPI
 from parssp.errors import InputError
 from parssp.grid.curved import CurvilinearMesh
 from parssp.grid.points import CoupledMap
-from parssp.grid.rectilinear import RectilinearMesh
-from parssp.grid.stretching import Stretching
+from parssp.grid.rectilinear import RectilinearMesh, Stretching
 
 COMM = MPI.COMM_SELF
 CELLS, LOWER, UPPER = (12, 9), (0.0, -1.0), (2.0, 1.0)

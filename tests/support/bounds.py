@@ -27,7 +27,9 @@ def quantities(run):
 
 def _totals(run, transform=np.array):
     ranged = run.state[-len(quantities(run)) :]
-    return np.array([np.nansum(run.domain.grid.weighted(transform(q), run.start)) for q in ranged])
+    return np.array(
+        [run.domain.grid.integral(np.nan_to_num(transform(q)), run.start) for q in ranged]
+    )
 
 
 def watched(tables, run=None):

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from parssp.boundaries.bodies.body import Body
-from parssp.grid.geometry import Array, Cells, Mask, Mesh, length
+from parssp.grid.geometry import Array, Cells, Index, Mask, Mesh, length
 from parssp.grid.halo import Copying, Ends, original
-from parssp.grid.stencils import Index, dot
+from parssp.grid.stencils import dot
 
 _TILE = 32
 """The side of the boxes of cells on which `at_cells` asks a mesh for its geometry."""

@@ -8,8 +8,7 @@ import numpy as np
 from mpi4py import MPI
 
 from parssp.errors import InputError
-from parssp.grid.geometry import Array
-from parssp.grid.stencils import Index
+from parssp.grid.geometry import Array, Index
 from parssp.io.text import unicode_text
 from parssp.runtime.memory import in_units, require_memory
 

@@ -10,8 +10,7 @@ import numpy as np
 
 from parssp.boundaries.bodies.shape import Cuts
 from parssp.boundaries.bodies.stl import read_stl
-from parssp.grid.geometry import Array, Mask
-from parssp.grid.stencils import Index
+from parssp.grid.geometry import Array, Index, Mask
 
 _MOST_PAIRS = 1 << 16
 """How many pairs of boxes are compared at once."""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from parssp.boundaries.axis import Axis
+from parssp.boundaries.axis import SymmetryAxis
 from parssp.boundaries.bodies.body import Body
 from parssp.boundaries.equilibrium import continues_bed, is_forced
 from parssp.boundaries.sides import Boundaries
@@ -102,15 +102,13 @@ def check_axis(grid: Mesh, boundaries: Boundaries) -> None:
     for condition, _ in boundaries.patches():
         face = condition.face
         here = grid.on_axis(face.axis, face.side)
-        if here and not isinstance(condition, Axis):
+        if here and not isinstance(condition, SymmetryAxis):
             raise InputError(f'{face.key}: the radius starts at 0, so that side must be "axis"')
-        if isinstance(condition, Axis) and not here:
+        if isinstance(condition, SymmetryAxis) and not here:
             raise InputError(
                 f'{face.key}: "axis" is the lower side of x, with grid.symmetry and a radius that '
                 "starts at 0; or on a curvilinear grid, any side that lies there"
             )
-    if grid.symmetry and grid.reference == grid and boundaries.periodic[0]:
-        raise InputError("boundary.x: with grid.symmetry, x is the radius and cannot be periodic")
 
 
 def _sample(grid: Mesh) -> list[Array]:

@@ -79,7 +79,7 @@ def build_problem(
     )
 
     bodies = [Body(table, f"body[{n}]", equation, triangles) for n, table in enumerate(case.body)]
-    boundaries = Boundaries(case.boundary, equation, grid, bodies, curved=grid.curvilinear)
+    boundaries = Boundaries(case.boundary, equation, grid, bodies)
     fitting.check_axis(grid, boundaries)
     fitting.check_places(case, grid, bodies, comm)
     upwind = scheme.dissipation == 1 and not scheme.global_splitting

@@ -11,7 +11,6 @@ import h5py
 import numpy as np
 
 from parssp.errors import InputError
-from parssp.grid.curved import CurvilinearMesh
 from parssp.grid.geometry import AXES, Box, Mesh
 from parssp.io.datafiles import labelled
 from parssp.io.datafiles.contents import (
@@ -105,12 +104,12 @@ def _require_filters(dataset: h5py.Dataset) -> None:
             )
 
 
-def _box_of(grid: CurvilinearMesh, wanted: Mesh, path: str) -> Mesh:
+def _box_of(grid: Mesh, wanted: Mesh, path: str) -> Mesh:
     """A snapshot's cells in the xi, eta and zeta of the wanted grid."""
     if replace(grid, cells=wanted.cells) == wanted:
         return grid.reference
     same_cells = wanted.cells == grid.cells
-    if same_cells and isinstance(wanted, CurvilinearMesh) and wanted.centred_at(grid.position):
+    if same_cells and wanted.curvilinear and wanted.centred_at(grid.position):
         return wanted.reference
     raise InputError(
         f"{path} is on a curvilinear grid, and moving it to one with another map or other nodes "
@@ -127,7 +126,7 @@ def _snapshot(file: h5py.File, datasets: Mapping[str, h5py.Dataset], wanted: Wan
     require_readable(file.filename, [sum(shape)], file.id.get_filesize())
     grid = stored_grid(file)
     axes = AXES[: grid.dimensions]
-    box = _box_of(grid, wanted.grid, file.filename) if isinstance(grid, CurvilinearMesh) else None
+    box = _box_of(grid, wanted.grid, file.filename) if grid.curvilinear else None
     # On its own grid a snapshot needs no coordinates, which in 1D are as large as a variable.
     placed = "" if box or grid == wanted.grid else axes
     coordinates = {axis: grid.reference.centres(index) for index, axis in enumerate(placed)}

@@ -1,5 +1,0 @@
-"""The earlier name of `RectilinearMesh`."""
-
-from parssp.grid.rectilinear import RectilinearMesh
-
-MappedGrid = RectilinearMesh
