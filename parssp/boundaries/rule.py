@@ -156,8 +156,11 @@ class GhostRule:
         if condition.watched:
             self._set_time(time)
             layers = ONE if condition.watches_all_layers else apply("le", LAYER, 1)
-            where = all_of([self._where, OWNED, layers])
-            watched = self._at_points(condition.watched, self._inputs(state), time, where)
+            inputs = self._inputs(state)
+            # Where a formula would read a solid cell, its NaN is no symptom.
+            fluid = [apply("eq", q - q, 0) for q in symbols(condition.watched) & inputs.keys()]
+            where = all_of([self._where, OWNED, layers, *fluid])
+            watched = self._at_points(condition.watched, inputs, time, where)
             found += condition.symptoms(watched, settled=settled)
         try:
             if not self._data.steady:

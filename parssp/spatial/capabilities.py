@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum
 
+from parssp.boundaries.bodies.body import has_one_image
 from parssp.case import Case
 from parssp.errors import InputError
 from parssp.grid.geometry import Mesh, along
@@ -103,7 +104,7 @@ def _differs_between_sectors(c: Combination) -> bool:
 
 def _has_slanted_surface_without_vectors(c: Combination) -> bool:
     axes = range(c.equation.dimensions)
-    slanted = len(axes) > 1 and not all(body.conservative for body in c.case.body)
+    slanted = not (has_one_image(c.equation) or all(body.conservative for body in c.case.body))
     return slanted and not all(_mirrors_only_vectors(c.equation, axis) for axis in axes)
 
 
@@ -197,15 +198,9 @@ REFUSALS = (
     ),
     Refusal(
         Feature.BODY,
-        "a scalar law with a flux",
-        "its one wave runs into the surface, and there is no second wave to reflect it as",
-        lambda c: c.equation.components == 1 and c.equation.flux,
-    ),
-    Refusal(
-        Feature.BODY,
-        "an equation that lacks a mirror image (`equation.wall`) for an axis",
+        "a system that lacks a mirror image (`equation.wall`) for an axis",
         "the surface is a mirror",
-        lambda c: None in c.equation.wall,
+        lambda c: c.equation.components > 1 and None in c.equation.wall,
     ),
     Refusal(
         Feature.BODY,

@@ -148,6 +148,53 @@ def test_sound_crosses_a_layer_and_returns_from_a_slanted_wall():
     assert figure(errors, ".1%")[1] < min(errors[0] / 1.8, 0.05)
 
 
+def test_drift_against_diffusion_settles_exponentially_in_a_closed_disc():
+    equation = {"variables": ["q"], "flux": {"x": ["0.2*q"], "y": ["-0.1*q"]}, "diffusion": [0.1]}
+    errors = []
+    for n in (12, 48):
+        run = started(with_body(case(equation, (n, n), "outflow", {"q": 1}), VESSEL))
+        (x, y), total = position(run), np.nansum(run.state)
+        exact = run.state * np.exp(2 * x - y)
+        exact *= total / np.nansum(exact)
+        errors.append(np.nanmean(abs(advance(run, end=6).state - exact)))
+        assert np.nansum(run.state) == pytest.approx(total, rel=1e-12)
+    assert figure(errors, ".1e")[1] < errors[0] / 3
+
+
+def test_traffic_jams_at_a_body_and_drains_behind_it():
+    """From the density 0.4, a shock runs back at 0.4, and another leaves at 0.6."""
+    equation = {"variables": ["q"], "flux": {"x": ["q*(1 - q)"]}}
+    tables = case(equation, (200,), "outflow", {"q": 0.4}, box=(-1, 1), end=1)
+    run = solved(with_body(tables, "abs(x) - 0.1"))
+    (x,), (q,) = position(run), run.state
+    exact = np.select([x < -0.5, x < 0, x < 0.7], [0.4, 1, 0], 0.4)
+    assert np.nansum(abs(q - exact)) < 1
+    assert 0 <= np.nanmin(q) <= np.nanmax(q) <= 1
+
+
+def test_a_rod_and_a_sleeve_turn_a_gas_as_one():
+    """Both are bodies of revolution, and the sleeve is a cone. The gas starts at rest."""
+    tables = case(
+        VISCOUS | {"viscosity": 0.05}, (16, 12), [["axis", "wall"], "wall"], gas(3), end=6
+    )
+    tables["grid"] |= {"symmetry": "cylindrical", "swirl": True}
+    turning = {"kind": "no-slip", "w": "0.1*x"}
+    tables = with_body(tables, "max(x - 0.125, y - 0.5)", surface=turning)
+    run = solved(with_body(tables, "0.6 + 0.3*y - x", name="sleeve", surface=turning))
+    assert np.nanmean(abs(primitives(run)["w"] / 0.1 - position(run)[0])) < 0.5 / 16
+
+
+@pytest.mark.filterwarnings("error::parssp.ParsspWarning")
+@pytest.mark.parametrize(
+    "side", [{"kind": "open", "p": 1}, {"kind": "custom", "rho": "inside(rho, 3)"}]
+)
+def test_a_side_whose_formula_meets_a_body_gives_no_warning(side):
+    tables = case("euler", (24, 24), [[{"kind": "inflow", **gas(2, u=0.5)}, side], "wall"], gas(2))
+    tables = with_body(tables, "max(abs(x - 0.85) - 0.1, abs(y - 0.5) - 0.2)")
+    tables = with_body(tables, "y - 0.2", name="floor") | {"time": {"steps": 20}}
+    assert np.isfinite(ran(tables).state).sum() == 4 * (24 * 19 - 5 * 10)
+
+
 NOISE = "1e-11*sin(1e4*x*x + 3e3*y^3 + 7e3*x*y)"
 STIRRED = gas(2, u=NOISE)
 AIR = {"name": "euler", "gravity": [0, 0, -1], "background": {"rho": "exp(-z)", "p": "exp(-z)"}}

@@ -50,8 +50,6 @@ EXAMPLES = [
     ({"name": "burgers", "viscosity": 0.1}, BALL, "changes sign at the axis"),
     (BGK, BODY, "bgk"),
     ({"variables": ["q"], "source": ["-q"]}, BODY, "neither a flux nor diffusion"),
-    ({"name": "burgers"}, BODY, "a scalar law"),
-    (SCALAR, BODY, "a scalar law"),
     (SOUND, BODY, "lacks a mirror image"),
     (WALLED, BODY, "a slanted surface"),
 ]

@@ -19,7 +19,8 @@ _WALL_VALUES = ("u", "v", "w", "T")
 
 def has_one_image(equation: Equation) -> bool:
     """Whether its variables are all scalars, so that the slant of a surface means nothing to it."""
-    return not equation.vectors and len(set(equation.wall)) == 1
+    images = {signs or (1,) * len(equation.variables) for signs in equation.wall}
+    return not equation.vectors and len(images) == 1
 
 
 class Body:

@@ -64,7 +64,7 @@ class RangePlan:
         untold = {m for imposed in sides for m, value in imposed.items() if value is None}
         self.kept = [problem.case.space.limiter and m not in untold for m in quantities.variables]
         self.hides_jumps = not quantities.carried and bool(equation.flux)
-        self.hides_jumps &= boundaries.sealed or any(
+        self.hides_jumps &= problem.scheme.sealed or any(
             isinstance(node.op, Opaque) or symbols([node]) & {TIME, state(0)}
             for flux, x in zip(equation.flux, POSITION, strict=False)
             for node in discontinuities(flux, {x})
