@@ -104,7 +104,9 @@ def _differs_between_sectors(c: Combination) -> bool:
 
 def _has_slanted_surface_without_vectors(c: Combination) -> bool:
     axes = range(c.equation.dimensions)
-    slanted = not (has_one_image(c.equation) or all(body.conservative for body in c.case.body))
+    if len(axes) == 1 or has_one_image(c.equation):
+        return False
+    slanted = c.grid.curvilinear or not all(body.conservative for body in c.case.body)
     return slanted and not all(_mirrors_only_vectors(c.equation, axis) for axis in axes)
 
 
@@ -205,8 +207,8 @@ REFUSALS = (
     Refusal(
         Feature.BODY,
         "a slanted surface, if a wall changes the sign of more than `equation.vectors`",
-        "only a vector's image in a slanted plane is known. `conservative = true` mirrors along "
-        "the axes, and needs only `equation.wall`",
+        "only a vector's image in a slanted plane is known. Unless the grid is curvilinear, "
+        "`conservative = true` mirrors along the axes, and needs only `equation.wall`",
         _has_slanted_surface_without_vectors,
     ),
 )

@@ -52,6 +52,7 @@ EXAMPLES = [
     ({"variables": ["q"], "source": ["-q"]}, BODY, "neither a flux nor diffusion"),
     (SOUND, BODY, "lacks a mirror image"),
     (WALLED, BODY, "a slanted surface"),
+    (WALLED, SLANTED | {"body": [{"level": "x - 0.5", "conservative": True}]}, "a slanted surface"),
 ]
 
 
