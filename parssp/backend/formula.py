@@ -18,8 +18,8 @@ from parssp.backend.memory import LINE, Array, workspace
 from parssp.backend.printer import Printer
 from parssp.backend.program import Call
 from parssp.expressions import Expr, apply, evaluate, number, symbol, symbols, walk
+from parssp.expressions.graph import dependents
 from parssp.expressions.operations import Opaque
-from parssp.expressions.parts import dependents
 
 _EVERYWHERE = np.ones(())
 _SOURCE = """#include "cpu/formula.hpp"

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence, Set
 
 from parssp.expressions import ONE, Expr, apply, number, walk
-from parssp.expressions.parts import dependents
+from parssp.expressions.graph import dependents
 
 _FORMS = {
     "add": "{} + {}",

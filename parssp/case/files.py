@@ -8,10 +8,10 @@ from typing import Any, get_origin
 
 from mpi4py import MPI
 
+from parssp.case.numerics import names_a_file
 from parssp.case.schema import Case, build_case
 from parssp.case.settings import apply_settings, blaming
 from parssp.case.text import read_toml
-from parssp.case.time import names_a_file
 from parssp.errors import InputError
 from parssp.fields.entries import with_paths_from
 from parssp.runtime.parallel import on_root

@@ -8,10 +8,8 @@ from pydantic import field_validator, model_validator
 from parssp.boundaries.bodies.table import BodyTable
 from parssp.boundaries.table import Boundary
 from parssp.case.grid import GridTable
+from parssp.case.numerics import Solver, Space, Time
 from parssp.case.output import Checkpoint, Diagnostics, InputOutput, Output
-from parssp.case.solver import Solver
-from parssp.case.space import Space
-from parssp.case.time import Time
 from parssp.fields.entries import with_paths_from
 from parssp.grid.geometry import AXES, EVEN
 from parssp.tables import BadKey, Several, Table, find, to_path, validate

@@ -1,8 +1,7 @@
 """Arithmetic as immutable graphs: parsed from text, differentiated, evaluated with NumPy."""
 
-from parssp.expressions.calculus import derivative, jacobian
+from parssp.expressions.calculus import Gradients, derivative, jacobian
 from parssp.expressions.evaluation import call_data, evaluate
-from parssp.expressions.gradients import Gradients
 from parssp.expressions.graph import (
     ONE,
     ZERO,

@@ -1,11 +1,13 @@
-"""Forward-mode differentiation."""
+"""Derivatives: by symbols, in forward mode, and in space, as `dx(...)` in an expression asks."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
-from parssp.expressions.graph import ONE, ZERO, Expr, apply, number, walk
+from parssp.expressions.graph import ONE, ZERO, Expr, apply, number, symbol, walk
 from parssp.expressions.operations import Opaque
+from parssp.expressions.parser import Functions
 
 _RELATIVE_STEP = 2.0**-26
 STEPWISE = {"lt", "le", "eq", "ne", "and", "or", "not", "sign", "floor", "ceil"}
@@ -55,7 +57,7 @@ def derivative(exprs: Sequence[Expr], seeds: Mapping[Expr, Expr]) -> tuple[Expr,
         elif node.op == "neg":
             change[node] = -changes[0]
         elif isinstance(node.op, Opaque):
-            slopes = (apply(_partial(node.op, n), *node.args) for n in range(len(changes)))
+            slopes = (apply(_opaque_slope(node.op, n), *node.args) for n in range(len(changes)))
             change[node] = sum((a * b for a, b in zip(slopes, changes, strict=True)), ZERO)
         elif node.op in _SLOPES:
             change[node] = _SLOPES[node.op](node.args[0], node) * changes[0]
@@ -70,7 +72,7 @@ def jacobian(exprs: Sequence[Expr], unknowns: Sequence[Expr]) -> tuple[tuple[Exp
     return tuple(zip(*columns, strict=True))
 
 
-def _partial(op: Opaque, index: int) -> Opaque:
+def _opaque_slope(op: Opaque, index: int) -> Opaque:
     """The slope of an opaque operation along one argument, by a central difference.
 
     Data go on flat beyond their ends, so where one side is flat the difference is one-sided.
@@ -115,3 +117,33 @@ def _power_slope(base: Expr, exponent: Expr) -> Expr:
     if exponent.op == "number" and not 0 < exponent.value < 1:
         return slope
     return apply("where", apply("eq", base, 0), apply("eq", exponent, 1), slope)
+
+
+class Gradient(NamedTuple):
+    """The derivative of `operand` along an axis (0 is x)."""
+
+    axis: int
+    operand: Expr
+
+
+class Gradients:
+    """Collects the derivatives in space that expressions ask for.
+
+    Pass `functions` to `parse`. Each distinct derivative becomes a symbol, which `taken` explains,
+    inner ones first. Whoever evaluates the expressions supplies the symbols' values.
+    """
+
+    def __init__(self, dimensions: int) -> None:
+        self.taken: dict[Expr, Gradient] = {}
+        self.functions: Functions = {
+            f"d{name}": (1, partial(self._take, axis))
+            for axis, name in enumerate("xyz"[:dimensions])
+        }
+
+    def _take(self, axis: int, operand: Expr) -> Expr:
+        if operand.op == "number":
+            return ZERO
+        known = {gradient: name for name, gradient in self.taken.items()}
+        name = known.get(Gradient(axis, operand)) or symbol(f"gradient{len(known)}")
+        self.taken[name] = Gradient(axis, operand)
+        return name

@@ -1,4 +1,4 @@
-"""Expression nodes, and the ways to build and traverse them.
+"""Expression nodes, and the ways to build, traverse and take them apart.
 
 Operations stay in the order in which they were written, because floating-point addition is not
 associative and a symmetric problem stays symmetric only if its sums do.
@@ -7,7 +7,7 @@ associative and a symmetric problem stays symmetric only if its sums do.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence, Set
 from dataclasses import dataclass
 from weakref import WeakValueDictionary
 
@@ -171,3 +171,22 @@ def substitute(exprs: Sequence[Expr], replacements: Mapping[Expr, Expr]) -> tupl
             args = tuple(new[arg] for arg in node.args)
             new[node] = node if args == node.args else apply(node.op, *args)
     return tuple(new[expr] for expr in exprs)
+
+
+def dependents(nodes: Sequence[Expr], leaves: Set[Expr]) -> set[Expr]:
+    """Those of `nodes`, in the order of `walk`, that are one of `leaves` or depend on one."""
+    found: set[Expr] = set()
+    for node in nodes:
+        if node in leaves or not found.isdisjoint(node.args):
+            found.add(node)
+    return found
+
+
+def largest_parts(exprs: Sequence[Expr], without: Set[Expr]) -> list[Expr]:
+    """The largest sub-expressions that depend on none of the symbols `without`."""
+    nodes, parts = walk(exprs), dict.fromkeys(exprs)
+    dependent = dependents(nodes, without)
+    for node in nodes:
+        if not dependent.isdisjoint(node.args):
+            parts |= dict.fromkeys(node.args)
+    return [part for part in parts if part not in dependent]

@@ -13,10 +13,17 @@ from numpy.typing import ArrayLike, NDArray
 
 from parssp.expressions.calculus import STEPWISE
 from parssp.expressions.evaluation import evaluate
-from parssp.expressions.graph import Expr, substitute, symbol, symbols, walk
+from parssp.expressions.graph import (
+    Expr,
+    dependents,
+    largest_parts,
+    substitute,
+    symbol,
+    symbols,
+    walk,
+)
 from parssp.expressions.intervals import SWITCHES, Bounds
 from parssp.expressions.operations import Opaque
-from parssp.expressions.parts import dependents, largest_parts
 
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]

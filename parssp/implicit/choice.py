@@ -4,7 +4,7 @@ import math
 
 from mpi4py import MPI
 
-from parssp.case.solver import Solver
+from parssp.case.numerics import Solver
 from parssp.errors import InputError
 from parssp.expressions import symbols
 from parssp.implicit import local

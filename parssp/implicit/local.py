@@ -10,7 +10,7 @@ from mpi4py import MPI
 
 from parssp.backend.memory import Array, Register
 from parssp.backend.sweeps import CellSolveKernel
-from parssp.case.solver import Solver
+from parssp.case.numerics import Solver
 from parssp.errors import InputError
 from parssp.expressions import Expr, derivative, jacobian
 from parssp.grid.slabs import slabs

@@ -17,7 +17,7 @@ from mpi4py import MPI
 from numpy.typing import ArrayLike, NDArray
 
 from parssp.expressions import WITHHELD, ZERO, Expr, evaluate, symbol, symbols
-from parssp.expressions.gradients import Gradient
+from parssp.expressions.calculus import Gradient
 
 Array = NDArray[np.float64]
 

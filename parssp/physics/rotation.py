@@ -24,7 +24,7 @@ from parssp.expressions import (
     symbol,
     symbols,
 )
-from parssp.expressions.parts import largest_parts
+from parssp.expressions.graph import largest_parts
 from parssp.physics.model import POSITION, TIME, Array, Equation, Vector, Waves, primitive, state
 from parssp.physics.waves import eigenvalues, signal
 

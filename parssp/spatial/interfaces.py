@@ -9,8 +9,8 @@ from itertools import chain
 import numpy as np
 
 from parssp.expressions import Expr, symbols
+from parssp.expressions.graph import largest_parts
 from parssp.expressions.jumps import standing_jumps
-from parssp.expressions.parts import largest_parts
 from parssp.physics.model import POSITION, TIME, Array, Equation, parameter
 from parssp.spatial.domain import Domain
 

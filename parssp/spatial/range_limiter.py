@@ -7,7 +7,7 @@ from mpi4py import MPI
 from parssp.backend.memory import Array, Register
 from parssp.backend.ranges import SUM_PARTS, RangeKernels
 from parssp.expressions import ZERO, substitute, symbols
-from parssp.expressions.parts import largest_parts
+from parssp.expressions.graph import largest_parts
 from parssp.grid.halo import Copying, Halo
 from parssp.physics.model import TIME, direction
 from parssp.physics.ranges import NO_BOUND, RangedQuantities

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from parssp.case.space import Space
+from parssp.case.numerics import Space
 from parssp.errors import InputError
 from parssp.expressions import symbols
 from parssp.grid.halo import Reach

@@ -4,7 +4,7 @@ from collections.abc import Sequence, Set
 from itertools import chain
 
 from parssp.expressions import ZERO, Expr, derivative, jacobian, substitute, symbols
-from parssp.expressions.parts import largest_parts
+from parssp.expressions.graph import largest_parts
 from parssp.physics.model import POSITION, TIME, ViscousFlux, direction
 from parssp.spatial.equation_struct import EquationStruct
 

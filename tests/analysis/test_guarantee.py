@@ -8,7 +8,7 @@ import pytest
 from mpi4py import MPI
 
 from parssp.analysis.guarantee import Guarantee
-from parssp.case.space import Space
+from parssp.case.numerics import Space
 from parssp.driver.preparing.check import sample_start
 from parssp.driver.preparing.header import Header
 from parssp.methods import get_method

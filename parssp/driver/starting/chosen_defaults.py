@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from parssp.case import Case, build_case, stored
-from parssp.case.time import FAMILY_KEYS
+from parssp.case.numerics import FAMILY_KEYS
 from parssp.driver.preparing.setup import Setup
 from parssp.tables import find
 

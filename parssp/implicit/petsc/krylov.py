@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from parssp.backend.memory import Array
-from parssp.case.solver import Solver
+from parssp.case.numerics import Solver
 from parssp.implicit.petsc.equations import StageEquations
 from parssp.implicit.petsc.jacobian import FirstOrderJacobian, set_solid
 from parssp.implicit.petsc.library import Options, reason_name

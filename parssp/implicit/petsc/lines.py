@@ -16,7 +16,7 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 
 from parssp.backend.memory import Array, Register
-from parssp.case.solver import Solver
+from parssp.case.numerics import Solver
 from parssp.implicit.petsc.equations import Workspace
 from parssp.implicit.petsc.guesses import Anderson, Extrapolation
 from parssp.implicit.petsc.jacobian import NUDGE, cell_numbers, padded_box, set_solid

@@ -6,7 +6,7 @@ import numpy as np
 from mpi4py import MPI
 
 from parssp.backend.memory import Array, Register
-from parssp.case.solver import Solver
+from parssp.case.numerics import Solver
 from parssp.implicit.base import SolverPlan, StageSolver
 from parssp.implicit.petsc.equations import (
     SingleStage,

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from parssp.expressions import ONE, ZERO, Expr, apply, jumps, number, symbols, walk
-from parssp.expressions.parts import dependents
+from parssp.expressions.graph import dependents
 from parssp.physics.model import Vector, state
 from parssp.physics.sources.domain import is_finite, vanishes_with
 

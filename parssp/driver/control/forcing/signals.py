@@ -15,8 +15,8 @@ from parssp.driver.control.forcing.search import Line, Search
 from parssp.driver.preparing.problem import Problem
 from parssp.errors import ParsspError
 from parssp.expressions import Expr, apply, evaluate, symbol, symbols, walk
+from parssp.expressions.graph import largest_parts
 from parssp.expressions.operations import Opaque
-from parssp.expressions.parts import largest_parts
 from parssp.fields.lattice import Lattice
 from parssp.fields.time_table import LookUp
 from parssp.methods import MethodKind

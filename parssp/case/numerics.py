@@ -1,9 +1,9 @@
-"""The [time] table."""
+"""The [space], [time] and [solver] tables: how a case is solved."""
 
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -13,7 +13,9 @@ from parssp.tables import (
     NonNegativeCount,
     Number,
     Positive,
+    PositiveCount,
     Table,
+    scalars,
     shown,
     to_path,
 )
@@ -28,6 +30,21 @@ def names_a_file(method: object) -> bool:
         isinstance(method, str)
         and (os.sep in method or method.lower().endswith((".toml", ".json")))
     )
+
+
+class Space(Table):
+    """The scheme in space."""
+
+    scheme: Literal["upwind", "lax-wendroff", "weno3", "weno5", "weno7"] = "weno5"
+    flux: Literal["split", "hll", "hllem", "hllc", "hlld"] | None = None
+    hybrid: bool | None = None
+    low_mach: bool = False
+    weights: Literal["z", "js"] = "z"
+    variables: Literal["characteristic", "component"] | None = None
+    second_derivative: Literal["centred", "upwind"] | None = None
+    splitting: Literal["local", "global"] = "local"
+    splitting_factor: Annotated[Number, Field(ge=1)] = 1.0
+    limiter: bool = True
 
 
 class Time(Table):
@@ -67,3 +84,18 @@ class Time(Table):
                     key, "chooses within a named family, but time.method gives coefficients"
                 )
         return self
+
+
+class Solver(Table):
+    """How implicit stages are solved."""
+
+    kind: Literal["auto", "snes", "newton"] = "auto"
+    tolerance: Annotated[Positive, Field(lt=1)] = 1e-10
+    max_iterations: PositiveCount = 50
+    options: dict[str, Any] = Field(default_factory=dict)
+
+    @field_validator("options")
+    @classmethod
+    def _options(cls, options: dict[str, Any]) -> dict[str, Any]:
+        # `--set` reads the word none as no value, but to PETSc it is a type of solver.
+        return scalars({key: "none" if value is None else value for key, value in options.items()})
