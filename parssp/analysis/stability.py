@@ -43,7 +43,7 @@ class Conditions(NamedTuple):
     first condition that is missing.
     """
 
-    met: dict[str, float | None]
+    met: dict[SspCondition, float | None]
     cfl: float
     why_not: str
 
@@ -53,9 +53,9 @@ def conditions(equation: Equation, scheme: Scheme) -> Conditions:
     factor = scheme.splitting_factor
     if reason := _no_forward_euler(equation, scheme):
         return Conditions({}, 1 / factor, reason)
-    met: dict[str, float | None] = {"forward-euler": None}
+    met: dict[SspCondition, float | None] = {SspCondition.FORWARD_EULER: None}
     if scheme.dissipation:
-        met["downwind"] = None
+        met[SspCondition.DOWNWIND] = None
     degree = flux_degree(equation)
     if scheme.second_derivative == "upwind":
         why_not = "upwind applied twice meets the Taylor-series condition alone"
