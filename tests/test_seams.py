@@ -16,7 +16,8 @@ ASKING_ITS_KIND = (
     "grid",
     *("spatial", "driver/preparing", "boundaries/sides.py"),  # Kernels differ by their metric.
     *("io", "plotting"),  # Files and pictures have one-dimensional coordinates where they can.
-    *("case/schema.py", "fields/placing.py", "fields/time_table.py"),  # A point may tell its cell.
+    # Only on a box does a coordinate tell a cell's index.
+    *("case/grid.py", "case/schema.py", "fields/placing.py", "fields/time_table.py"),
 )
 
 

@@ -107,7 +107,7 @@ class GridTable(Table):
 
     def _check_file(self) -> None:
         given = {"map": self.map, "lower": any(self.lower), "upper": set(self.upper) - {1}}
-        for key in (key for key, value in given.items() if value):
+        if key := next((key for key, value in given.items() if value), None):
             raise BadKey(key, "does not go with grid.file, whose nodes give the whole geometry")
 
     def _check_geometry(self) -> None:
@@ -120,5 +120,5 @@ class GridTable(Table):
         except InputError as error:
             key, _, cause = str(error).removeprefix("grid.").partition(": ")
             raise BadKey(key, cause) from None
-        if self.symmetry and grid.reference == grid and (inner := grid.lower[0]) < 0:
+        if self.symmetry and not grid.curvilinear and (inner := grid.lower[0]) < 0:
             raise BadKey("symmetry", f"x is the radius, and cannot start at {inner:g}")

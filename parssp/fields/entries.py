@@ -33,6 +33,7 @@ def is_labelled(value: object) -> bool:
 
 
 def is_file(value: object) -> bool:
+    """Whether an entry is a path, or a text that ends like the name of a data file."""
     named = isinstance(value, str) and value.strip().lower().endswith(SUFFIXES)
     return named or isinstance(value, os.PathLike)
 

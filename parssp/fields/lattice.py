@@ -21,7 +21,7 @@ class Dimension(Protocol):
 
     @property
     def points(self) -> Array:
-        """Their coordinates, in the order of the data."""
+        """The coordinates of the points, in the order of the data."""
 
     def __len__(self) -> int: ...
 

@@ -40,8 +40,10 @@ class DataTable(Table):
     def _check(self) -> Self:
         if (self.file is None) == (self.values is None):
             raise BadKey("file", "give either a file or values")
-        for key in self.coordinates if self.file else ["variable"] * bool(self.variable):
-            raise BadKey(key, f"does not go with {'a file' if self.file else 'values'}")
+        if self.file and self.coordinates:
+            raise BadKey(next(iter(self.coordinates)), "does not go with a file")
+        if self.variable and not self.file:
+            raise BadKey("variable", "does not go with values")
         return self
 
 
@@ -61,7 +63,7 @@ class Sources:
         self, grid: Mesh, files: ExitStack, *, timed: bool = False, variables: Sequence[str] = ()
     ) -> None:
         self._grid, self._files, self._variables = grid, files, variables
-        self._axes = "t" * timed + AXES[: grid.dimensions]
+        self._axes = ("t" if timed else "") + AXES[: grid.dimensions]
 
     def one(self, entry: object, name: str, key: str) -> Lattice:
         """The data of an entry for the variable `name`. A file's only variable may have any."""
@@ -84,7 +86,7 @@ class Sources:
         key: str,
         more: Callable[[Contents], Sequence[str]] = lambda _: (),
     ) -> dict[str, Lattice]:
-        """These variables of a file, and any `more` of its choice; with no `names`, all it has."""
+        """The data of a file's variables `names`, or else of all, and of those that `more` adds."""
         wanted = Wanted(names, self._grid, self._axes, self._variables)
         contents = self._open(path, wanted, key)
         chosen = (*names, *more(contents)) or contents.names

@@ -90,7 +90,7 @@ class StateData:
         return self._equation.to_state(fields, position, time)
 
     def checked(self, position: Sequence[Array], time: float) -> Array:
-        """As `state`, but an inadmissible one is an `InputError`."""
+        """The state, (components, *cells), at a position; an `InputError` if inadmissible."""
         equation, values = self._equation, self._values(position, time)
         used = symbols(list(self._fallbacks.values()))
         for name in values:

@@ -30,7 +30,7 @@ class TimeTable:
 
     @classmethod
     def of(cls, lattice: Lattice, grid: Mesh) -> Self:
-        """All of a lattice. A hole anywhere is an `InputError` now, not in the middle of a run."""
+        """The table of a whole lattice. A hole is an `InputError` now, and not during the run."""
         if grid.curvilinear and lattice.by_cell:
             raise InputError(
                 f"{lattice.what} needs coordinates along x, y or z; on a curvilinear grid, only "

@@ -49,7 +49,7 @@ if TYPE_CHECKING:
 MARGIN = 16
 """The cells around a block whose nodes the area vectors of its ghosts can depend on."""
 _CHUNK = 32
-"""So many cells of each line are looked at together, to measure along it."""
+"""The cells of each grid line that `distances` looks at together."""
 
 
 @dataclass(frozen=True)

@@ -71,6 +71,7 @@ def placed(position: int, parts: Sequence[int], brick: Sequence[int]) -> int:
 
 
 def largest_block(cells: Sequence[int], parts: Sequence[int]) -> tuple[int, ...]:
+    """The most cells along each axis that a block has, if the axes are cut into `parts`."""
     return tuple(-(-count // part) for count, part in zip(cells, parts, strict=True))
 
 

@@ -9,7 +9,7 @@ from mpi4py import MPI
 
 from parssp.errors import InputError
 from parssp.grid.curved import CurvilinearMesh
-from parssp.grid.geometry import AXES, Array, Mask, length, place
+from parssp.grid.geometry import AXES, Array, Index, Mask, length, place
 from parssp.grid.locating import Claim, claims
 from parssp.grid.seam import SEAM
 from parssp.grid.slabs import tiles
@@ -23,7 +23,7 @@ _FLAT = 1e-9
 """A cell is degenerate if it has less than this share of the volume that its edges could span."""
 
 Fault = tuple[int, tuple[int, ...], str]
-"""Its rank among the kinds of fault, the cell in array order, and the message."""
+"""An unsound cell: the rank of its fault, its indices in array order, and the message."""
 
 
 def needs_sampling(cells: Sequence[int]) -> bool:
@@ -47,12 +47,17 @@ def _samples(count: int) -> list[range]:
     return [range(count)[start:][:_SAMPLE_SIDE] for start in sorted({0, last // 2, last})]
 
 
+def _corners(cells: Sequence[range]) -> list[Index]:
+    """The places of a tile's nodes, in half cells."""
+    return [2 * np.arange(span.start, span.stop + 1) for span in cells]
+
+
 def extremes(grid: CurvilinearMesh, comm: MPI.Comm) -> tuple[tuple[float, ...], ...]:
     """The grid's `bounds`, with the mean of a cell's corners as its centre. Collective."""
     lows = np.full((grid.dimensions, 4), np.inf)
     with together(comm), np.errstate(all="ignore"):
         for cells in share(grid.cells, comm, sampled=grid.sampled):
-            nodes = middles = grid.source([2 * np.arange(c.start, c.stop + 1) for c in cells])
+            nodes = middles = grid.source(_corners(cells))
             for axis in range(grid.dimensions):
                 middles = 0.5 * np.add(*halves(middles, axis))
             for column, points in enumerate((nodes, middles, -middles, -nodes)):
@@ -68,7 +73,7 @@ def axis_sides(grid: CurvilinearMesh, comm: MPI.Comm) -> frozenset[tuple[int, in
     touching = np.zeros((grid.dimensions, 2, 2), np.intp)  # Faces on the axis, and off it.
     with together(comm), np.errstate(all="ignore"):
         for cells in share(grid.cells, comm, sampled=grid.sampled):
-            x = grid.source([2 * np.arange(c.start, c.stop + 1) for c in cells])[0]
+            x = grid.source(_corners(cells))[0]
             slack = SEAM * np.hypot(*np.gradient(x)[:2])
             least = min(least, x.min(initial=0, where=x < -slack))
             for axis, side in np.ndindex(grid.dimensions, 2):
@@ -79,7 +84,8 @@ def axis_sides(grid: CurvilinearMesh, comm: MPI.Comm) -> frozenset[tuple[int, in
     comm.Allreduce(MPI.IN_PLACE, touching)
     if (least := comm.allreduce(least, op=MPI.MIN)) < 0:
         raise InputError(f"grid.symmetry: x is the radius, and cannot reach {least:g}")
-    for axis, side in np.argwhere(touching.all(axis=2)).tolist():
+    if partly := np.argwhere(touching.all(axis=2)).tolist():
+        axis, side = partly[0]
         raise InputError(
             f"grid.symmetry: only a part of the {('lower', 'upper')[side]} side of {AXES[axis]} "
             "lies on the axis; a side must lie on it everywhere, or nowhere"
@@ -110,7 +116,7 @@ def checked_widths(grid: CurvilinearMesh, comm: MPI.Comm) -> tuple[float, ...]:
     with together(comm), np.errstate(all="ignore"):
         for cells in share(grid.cells, comm, sampled=grid.sampled):
             grid.source.keep(cells, 2 * grid.reach + 3)
-            nodes = grid.source([2 * np.arange(c.start, c.stop + 1) for c in cells])
+            nodes = grid.source(_corners(cells))
             tangents = grid.tangents(cells)
             volume, (spans, size) = dot(tangents[0], normals(tangents)[0]), _spans(nodes)
             balance += int((volume > 0).sum()) - int((volume < 0).sum())
@@ -168,7 +174,7 @@ def _seams(grid: CurvilinearMesh, cells: Sequence[range]) -> Iterator[tuple[Mask
     for axis, seam in grid.seams.items():
         if cells[axis].start:
             continue
-        places = [2 * np.arange(c.start, c.stop + 1) for c in cells]
+        places = _corners(cells)
         places[axis] = np.array([0, 2, 2 * grid.cells[axis]])
         first, second, last = np.split(grid.source(places), 3, axis=-1 - axis)
         gap = length(last - seam.moved(first))

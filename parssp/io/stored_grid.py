@@ -111,5 +111,5 @@ def index_names(grid: Mesh, variables: Collection[str]) -> list[str]:
     """A curvilinear grid's dimensions in array order, (k, j, i), named unlike any variable."""
     names = list("ijk"[: grid.dimensions][::-1])
     while any(name in variables for name in names):
-        names = [name + "_" * (name in variables) for name in names]
+        names = [f"{name}_" if name in variables else name for name in names]
     return names

@@ -29,9 +29,9 @@ class _Listing:
     name: str
     opening: str
     entry: Callable[[Snapshot], str]
-    """It ends with `ending`."""
+    """Gives the text for a snapshot, which ends with `ending`."""
     ending: str
-    """With `{}` for the snapshot's name."""
+    """The end of an entry, with `{}` for the snapshot's name."""
     separator: str
     closing: str
 

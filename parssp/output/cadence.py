@@ -40,5 +40,6 @@ def snapshot_cadence(case: Case) -> Cadence:
 
 
 def average_start(case: Case) -> float:
+    """The time at which the means in `output.average` begin."""
     average = case.output.average
     return case.time.start if average is None or average.start is None else average.start

@@ -117,7 +117,7 @@ class _Forces:
         """By a body's place in the case: the time, the rate and the drift in the last row."""
 
     def columns(self) -> dict[str, float]:
-        """Their values now, by column name. Collective."""
+        """The forces and leaks now, by column name. Collective."""
         solution, grid, row = self._run.solution, self._run.grid, {}
         if not (solids := solution.domain.solids):
             return {}

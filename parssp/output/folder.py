@@ -63,7 +63,7 @@ def require_no_inputs(folder: Path, inputs: Mapping[str, Path]) -> None:
 
 
 def _identity(path: Path) -> tuple[int, ...] | None:
-    """The same for all ways to a file, except a hard link in another folder, which outlives it."""
+    """Numbers that all paths to a file share, but not a hard link elsewhere, which outlives it."""
     with suppress(OSError):
         real = Path(os.path.realpath(path))
         return real.stat().st_dev, real.stat().st_ino, real.parent.stat().st_ino

@@ -136,7 +136,7 @@ class Observer:
         """Forget what was written before: the run begins in a folder that holds none of it."""
 
     def files_ahead(self) -> list[Path]:
-        """Its files from after the checkpoint that the run continues. On rank 0 alone."""
+        """The files that it wrote after the checkpoint that the run continues. On rank 0 alone."""
         return []
 
     def rewind(self, superseded: Path | None) -> None:

@@ -23,7 +23,7 @@ _MOST_TRIANGULATED = 60_000
 
 
 def any_section(grid: Mesh, slices: Sequence[str] = ()) -> Section:
-    """As `section`, on any grid. A curvilinear one may also be cut at xi, eta or zeta."""
+    """The line or plane at cuts such as "z=0.5"; on a curvilinear grid also "eta=2"."""
     if not isinstance(grid, CurvilinearMesh):
         return section(grid, slices)
     cuts, straight = [], []

@@ -29,6 +29,7 @@ MOST_FRAMES = 200
 MOST_GRID_LINES = 160
 SCHLIEREN_CONTRAST = 15.0
 SOLID_COLOUR = "0.6"
+_MOST_MARKED = 200
 _MOST_ELONGATED = 8.0
 
 
@@ -57,7 +58,7 @@ class View:
         limits: Mapping[str, Limits] | None = None,
         other: Comparison | None = None,
     ) -> Figure:
-        """With an `other` solution, lines share a panel, and planes gain their difference."""
+        """One time's figure. Beside an `other` solution, planes also show their difference."""
         section, times = self.section, f"t = {frame.time:.6g}"
         if other and f"{other.frame.time:.6g}" != f"{frame.time:.6g}":
             times += f" and {other.frame.time:.6g}"
@@ -110,7 +111,8 @@ class View:
         return np.where(np.isnan(values), np.nan, self.section.steepness(filled(values)))
 
     def _line(self, axes: Axes, values: Array, label: str) -> None:
-        positions, marker = self.section.positions(self.section.axes[0]), "." * (len(values) <= 200)
+        positions = self.section.positions(self.section.axes[0])
+        marker = "." if len(values) <= _MOST_MARKED else ""
         axes.plot(positions, values, marker=marker, markersize=4, label=label)
 
     def _finish_lines(

@@ -49,6 +49,7 @@ def draw_snapshots(
 
 
 def draw_diagnostics(path: Path, output: Path | None, wanted: Sequence[str]) -> Path:
+    """The diagnostics of a run over time."""
     table = diagnostics_file(path)
     output = _destination(output, table.parent, "diagnostics.png")
     save(history(table, wanted), output)
@@ -56,6 +57,7 @@ def draw_diagnostics(path: Path, output: Path | None, wanted: Sequence[str]) -> 
 
 
 def draw_method(name: str, output: Path | None, **constants: float | None) -> Path:
+    """The region of linear stability of a method."""
     from parssp.methods import get_method
     from parssp.plotting.stability import stability_region
 

@@ -60,7 +60,7 @@ class Section:
         return [self.positions(axis) for axis in self.axes]
 
     def corners(self) -> list[Array]:
-        """As `centres`, for the lower faces of the cells that are shown and the upper end."""
+        """Where the corners of a plane's cells are in the picture, across and up."""
         lines = []
         for axis in self.axes:
             faces = self.grid.reference.points(axis, self._cells(axis), -0.5)

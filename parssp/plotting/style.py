@@ -38,7 +38,7 @@ class Style:
         if self.limits is not None:
             least = 0 if self.log else -math.inf
             if len(self.limits) != 2 or not least < self.limits[0] < self.limits[1] < math.inf:
-                positive = ", both positive on a logarithmic scale" * self.log
+                positive = ", both positive on a logarithmic scale" if self.log else ""
                 raise InputError(f"--limits: give a low and a higher number{positive}")
         if (box := self.window) is not None and not (
             len(box) == 4 and np.isfinite(box).all() and box[0] < box[1] and box[2] < box[3]

@@ -44,7 +44,7 @@ class Level:
 
     @property
     def size(self) -> str:
-        """Its cells, as in "64x32"."""
+        """The counts of cells, as in "64x32"."""
         return "x".join(map(str, self.cells))
 
 

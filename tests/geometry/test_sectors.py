@@ -7,7 +7,7 @@ from mpi4py import MPI
 from parssp import Simulation
 from parssp.errors import InputError
 from tests.support.curved import RING, integrals, position, primitives
-from tests.support.geometry import write_plot3d
+from tests.support.geometry import ring_nodes, write_plot3d
 from tests.support.solving import advance, block_of, case, gas, set_up, solved, started
 
 AIR = {"name": "navier-stokes", "viscosity": 0.02}
@@ -99,7 +99,6 @@ def test_couette_flow_stays_steady_in_a_wedge():
     assert abs((x * found["v"] - y * found["u"]) / r - (4 / r - r) / 30).max() < 0.01 * 0.1
 
 
-@pytest.mark.slow
 def test_a_helical_duct_about_a_slanted_axis(tmp_path):
     """A third of a turn, and two thirds. Their nodes come from a file."""
     frame = np.linalg.qr(np.random.default_rng(1).normal(size=(3, 3)))[0]
@@ -139,6 +138,18 @@ def test_derived_fields_and_diagnostics_at_the_ends(tmp_path):
     # The integral of |du/dr| + |du/(r dtheta)|, from the first centres to those past the last face.
     around = np.sin(np.radians(95)) - np.sin(np.radians(5))
     assert first["tv_u"] == pytest.approx(0.3 * 1.5 * (0.9 + around), rel=0.01)
+
+
+def test_a_sector_from_a_file_restarts_with_the_same_bits(tmp_path):
+    nodes = write_plot3d(tmp_path / "nodes", ring_nodes(36, 10)[..., :10])
+    tables = sector(4, "euler", SWIRL) | {"grid": {"file": nodes}}
+    quietly = {"comm": MPI.COMM_SELF, "quiet": True}
+    Simulation(tables, tmp_path / "run", settings=["time.steps=3"], **quietly).run()
+    nodes.rename(tmp_path / "moved")
+    resumed = Simulation.restart(tmp_path / "run", settings=["time.steps=8"], **quietly)
+    resumed.run()
+    unbroken = solved(tables | {"grid": {"file": tmp_path / "moved"}})
+    assert resumed.state.tobytes() == unbroken.state.tobytes()
 
 
 def test_ends_of_different_shapes_are_refused():
