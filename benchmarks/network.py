@@ -32,7 +32,6 @@ class Delay:
     As in a real one, the next round starts only when the exchange is looked at.
     """
 
-    waiting = transfer = 0.0
     progress = None
 
     def __init__(self, late: Sequence[Sequence[bool]], rounds: Sequence[float]) -> None:
@@ -113,12 +112,15 @@ class Emulation:
             for halo in (domain.filler._halo, domain.filler._rhs_halo)
         }
 
-        def start(exchange: Exchange) -> Delay:
-            Domain.start(domain, exchange)
-            return network(messages[id(exchange.rounds)])
+        def start(
+            exchange: Exchange, real: Callable[[Exchange], Exchange] = Exchange.start
+        ) -> Delay | Exchange:
+            real(exchange)
+            sent = messages.get(id(exchange.rounds))  # The limiters have halos of their own.
+            return network(sent) if sent else exchange
 
         with (
             mock.patch.object(Exchange, "actions", None),
-            mock.patch.object(domain, "start", start),
+            mock.patch.object(Exchange, "start", start),
         ):
             yield

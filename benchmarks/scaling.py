@@ -82,7 +82,7 @@ def _link_timers(side: int) -> dict[str, Timer]:
         began = time.perf_counter()
         for _ in block.exchanges[::2]:
             domain.fill(stage)
-            domain.fill_rhs(rhs, stage)
+            domain.fill(stage, rhs)
         return 1e9 * (time.perf_counter() - began) / side**3
 
     step = 1e-9 * side**3 * statistics.median(_together(apart) for _ in range(3))

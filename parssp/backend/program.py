@@ -14,7 +14,7 @@ import numpy as np
 from mpi4py import MPI
 
 from parssp.backend.library import Library, load_library
-from parssp.backend.memory import Array
+from parssp.backend.memory import Array, Register
 from parssp.backend.toolchain import SOURCES
 
 _ONE = np.ones(())
@@ -29,19 +29,26 @@ def program_library(comm: MPI.Comm) -> Library:
     return load_library("".join((SOURCES / "cpu" / file).read_text() for file in files), comm)
 
 
-class Call:
-    """A kernel with its arguments: integers, addresses, and ctypes objects, which go by address.
+def address(value: Any) -> int:
+    """Where the values of a register or an array begin, or where a ctypes object lies."""
+    if isinstance(value, Register):
+        return value.address
+    return int(value.ctypes.data) if isinstance(value, np.ndarray) else ctypes.addressof(value)
 
-    `owner` keeps alive what the addresses point to.
+
+class Call:
+    """A kernel with its arguments. All but integers go by `address`.
+
+    It keeps them alive, and with `owner` whatever else they point to.
     """
 
     def __init__(self, kernel: Any, *arguments: Any, owner: object = None) -> None:
         self.kernel, self._owners = kernel, (arguments, owner)
-        self.words = [a if isinstance(a, int) else ctypes.addressof(a) for a in arguments]
+        self.words = [a if isinstance(a, int) else address(a) for a in arguments]
         self._pointers = tuple(map(ctypes.c_void_p, self.words))
 
-    def __call__(self) -> None:
-        self.kernel(*self._pointers)
+    def __call__(self) -> Any:
+        return self.kernel(*self._pointers)
 
 
 class Setting(NamedTuple):
@@ -52,10 +59,14 @@ class Setting(NamedTuple):
     number: Array = _ONE
 
 
+def doubles(struct: ctypes.Structure) -> Array:
+    """The memory of a struct, as an array."""
+    return np.frombuffer(memoryview(struct).cast("B"))
+
+
 def field(struct: ctypes.Structure, name: str) -> Array:
     """The memory of a struct's field of type double."""
-    offset = getattr(type(struct), name).offset
-    return np.frombuffer(memoryview(struct).cast("B"), np.float64, 1, int(offset))
+    return doubles(struct)[getattr(type(struct), name).offset // 8 :][:1]
 
 
 Action = Callable[[], None] | Setting
@@ -136,8 +147,8 @@ class Memo:
         ]
         if all(map(is_compiled, actions)):
             table = _table([(action, 0) for action in actions])
-            words = table, wanted.ctypes.data, held.ctypes.data, len(held)
-            return [*settings, Call(self._library.run_unless_held, *words, owner=(self, actions))]
+            words = table, wanted, held, len(held)
+            return [*settings, Call(self._library.run_unless_held, *words, owner=actions)]
         program = Program(self._library, actions)
 
         def run() -> None:

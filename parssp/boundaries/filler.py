@@ -50,6 +50,7 @@ class GhostFiller:
         self._halo = halo(width=state.width, corners=state.corners)
         self._rhs_halo = self._halo if rhs == state else halo(width=rhs.width, corners=rhs.corners)
         self.library = self._halo.library
+        self.seconds = self._rhs_halo.seconds = self._halo.seconds
         self.rules: list[GhostRule] = []
         """The rules of the sides that this block touches."""
         for condition, where in boundaries.patches():
@@ -106,25 +107,23 @@ class GhostFiller:
 
         return (self._rhs_halo if rhs else self._halo).exchange(rhs or state, rules)
 
-    def exchange_at(self, stage: Stage[Register], rhs: Register | None = None) -> Exchange:
-        """The `exchange` for a stage outside a prepared step, valid until the next call."""
+    def fill(self, stage: Stage[Register], rhs: Register | None = None) -> None:
+        """Run the `exchange` for a stage outside a prepared step."""
         key = stage.values, rhs, stage.when.series
         if key not in self._once:
             moment = Moment.of(stage.when)
             self._once[key] = self.exchange(stage.values, rhs, moment), moment
         exchange, moment = self._once[key]
         moment.set(stage.when)
-        return exchange
+        exchange.start().finish()
 
-    def speeds(self, state: Register, time: float, least: list[float]) -> list[float]:
-        """Per axis, `least` or the largest speed that this block's sides bring in.
-
-        Not collective.
-        """
+    def speeds(self, state: Register, time: float) -> list[float]:
+        """Per axis, the largest speed that this block's sides bring in. Not collective."""
+        found = [0.0] * len(self._own)
         for rule in self.rules:
             if rule.condition.speeds:  # A NaN in second place is lost.
-                least = [*map(max, least, rule.speeds(state, time))]
-        return least
+                found = [*map(max, found, rule.speeds(state, time))]
+        return found
 
     def concerns(self, state: Register, time: float, steps: int) -> list[str]:
         """Warnings about sides that do not suit the flow, the same on all ranks."""

@@ -148,9 +148,9 @@ class Solution:
     def _adopt(self, speeds: Speeds, cfl_per_dt: float) -> None:
         self._speeds, self.cfl_per_dt = speeds, cfl_per_dt
         if self._setup.scheme.guards_speed:
-            self.operator.set_speed_limits(speeds.waves)
+            self.operator.kernels.block.speed_limit[: len(speeds.waves)] = speeds.waves
         if self._reduction.splits_globally:
-            self.operator.set_least_speeds(speeds.waves)
+            self.operator.kernels.block.least_speed[: len(speeds.waves)] = speeds.waves
             self._setup.equation.flow.set_fastest(self.fastest)
 
     def failure(self, cause: str) -> RunError:

@@ -15,7 +15,7 @@ from parssp.methods.coefficients import Coupled
 from parssp.runtime.parallel import largest
 from parssp.spatial.limiter import Limiter
 from parssp.spatial.operator import Operator
-from parssp.stepping.system import Check, FastSource, Stage, StageError, StageTerms, StageTime, Sum
+from parssp.stepping.system import Check, FastSource, Stage, StageError, StageTerms, StageTime
 
 StageHook = Callable[[int, float, Array], None]
 """Called with a finished stage's number, time and values."""
@@ -37,10 +37,10 @@ class GridSystem:
         self, known: Register, out: Stage[Register], weight: float, weight_dot: float, check: Check
     ) -> None:
         if self.solver is None:  # G = 0
-            self.operator.combine(Sum(out.values, 0.0, [(1.0, known)], check, out.when.time))
-            return
-        with self.timing("solves"):
-            checked = self.solver.solve(known, out, weight, weight_dot, check)
+            out.values.values[...], checked = known.values, False
+        else:
+            with self.timing("solves"):
+                checked = self.solver.solve(known, out, weight, weight_dot, check)
         if not checked:
             self.operator.inspect(out.values, check, out.when.time)
 

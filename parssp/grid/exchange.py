@@ -1,11 +1,12 @@
 """The filling of one register's ghost cells, which may go on while the caller computes."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import chain
 from time import perf_counter
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from mpi4py import MPI
 
@@ -55,8 +56,8 @@ class Exchange:
     """What fills the ghosts of one register, prepared to be run many times.
 
     The sides of each of the `rounds` are filled at the same time. `start` and `finish` are
-    collective. Of the time that a run blocks, `waiting` passes before the neighbours have begun,
-    and so comes from uneven work; `transfer` passes after that.
+    collective. A run adds its time to `seconds`: "ghosts" for its own work, "waiting" until the
+    neighbours have begun, which comes from uneven work, and "transfer" for the wait after that.
     """
 
     def __init__(
@@ -66,14 +67,14 @@ class Exchange:
         rounds: Sequence[Sequence[Source]],
         register: Register,
         rules: Rules,
+        seconds: defaultdict[str, float],
     ) -> None:
-        self.rounds, self._comm, self._library = rounds, comm, library
+        self.rounds, self._comm, self._library, self._seconds = rounds, comm, library, seconds
         sources = list(chain(*rounds))
         self.late = [(a.late, b.late) for a, b in zip(sources[::2], sources[1::2], strict=True)]
         """Per axis and side, whether the ghosts are missing until they have `arrived`."""
         self._fills = {s: [s.copies.on(register), *rules(s.axis, s.side)] for s in sources}
         self._packs = {s: s.message.pack.on(register) for s in sources if s.message}
-        self.waiting = self.transfer = 0.0
         self._requests: list[MPI.Request] = []
         self._pause: _Pause | None = None
 
@@ -86,14 +87,13 @@ class Exchange:
     def _programs(self) -> dict[Source, Program]:
         return {source: Program(self._library, fill) for source, fill in self._fills.items()}
 
-    def start(self) -> None:
+    def start(self) -> Self:
         """Fill the ghosts that need no late message. A halo runs one exchange at a time."""
-        self.waiting = self.transfer = 0.0
-        self._requests = []
-        self._pauses = self._run()
-        self._pause = next(self._pauses, None)
+        self._requests, self._pauses = [], self._run()
+        self._resume()
         while self._pause and not self._pause.late:
-            self._block()
+            self._block(self._pause)
+        return self
 
     @property
     def arrived(self) -> bool:
@@ -111,30 +111,33 @@ class Exchange:
     def advance(self) -> None:
         """Go on as far as that needs no waiting."""
         while self._pause and MPI.Request.Testall(self._pause.ready + self._pause.data):
-            self._pause = next(self._pauses, None)
+            self._resume()
 
     def wait(self) -> None:
         """Fill all the ghosts."""
         while self._pause:
-            self._block()
+            self._block(self._pause)
 
     def finish(self) -> None:
         """Fill all the ghosts, and see this rank's own messages off."""
         if self._requests:
             self.wait()
-            began = perf_counter()
-            MPI.Request.Waitall(self._requests)
-            self.transfer += perf_counter() - began
+            self._complete(self._requests, "transfer")
 
-    def _block(self) -> None:
-        assert self._pause
+    def _block(self, pause: _Pause) -> None:
+        self._complete(pause.ready, "waiting")
+        self._complete(pause.data, "transfer")
+        self._resume()
+
+    def _complete(self, requests: list[MPI.Request], phase: str) -> None:
         began = perf_counter()
-        MPI.Request.Waitall(self._pause.ready)
-        ready = perf_counter()
-        MPI.Request.Waitall(self._pause.data)
-        self.waiting += ready - began
-        self.transfer += perf_counter() - ready
+        MPI.Request.Waitall(requests)
+        self._seconds[phase] += perf_counter() - began
+
+    def _resume(self) -> None:
+        began = perf_counter()
         self._pause = next(self._pauses, None)
+        self._seconds["ghosts"] += perf_counter() - began
 
     def _run(self) -> Iterator[_Pause]:
         posted = {s: self._announce(s.message) for s in self._packs if s.message}

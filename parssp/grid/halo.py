@@ -1,6 +1,7 @@
 """Ghost cells that are copies of other cells: from neighbours, wrapped, mirrored or repeated."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from enum import Enum, auto
 from typing import NamedTuple
@@ -71,6 +72,8 @@ class Halo:
         self._block, self._layout, self._components = block, layout, components
         self._ends, self._mirrors, self._width, self._corners = ends, mirrors or {}, width, corners
         self.library = program_library(block.comm)
+        self.seconds: defaultdict[str, float] = defaultdict(float)
+        """The time of its exchanges, by phase."""
         axes = range(len(layout.cells))
         self.rounds: list[list[Source]] = []
         for together in [[axis] for axis in axes] if corners else [list(axes)]:
@@ -78,13 +81,11 @@ class Halo:
 
     def exchange(self, register: Register, rules: Rules = lambda axis, side: ()) -> Exchange:
         """What fills a register's ghosts: with copies, and then by the `rules` of each side."""
-        return Exchange(self._block.comm, self.library, self.rounds, register, rules)
+        return Exchange(self._block.comm, self.library, self.rounds, register, rules, self.seconds)
 
     def fill(self, register: Register) -> None:
         """Fill a register's ghosts with copies. Collective."""
-        exchange = self.exchange(register)
-        exchange.start()
-        exchange.finish()
+        self.exchange(register).start().finish()
 
     def extent(self, axis: int, side: int) -> list[range]:
         """The ghost cells of one side, by index in the block along each axis."""

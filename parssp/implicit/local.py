@@ -8,8 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 from mpi4py import MPI
 
+from parssp.backend.block import assign, struct
 from parssp.backend.memory import Array, Register
-from parssp.backend.sweeps import CellSolveKernel
 from parssp.case.numerics import Solver
 from parssp.errors import InputError
 from parssp.expressions import Expr, derivative, jacobian
@@ -50,22 +50,23 @@ class _LocalSolver(StageSolver):
         super().__init__()
         self._knows_speeds = not operator.scheme.curved
         """Wave speeds across curved faces are left to the operator, which has the metric."""
-        self._kernel = CellSolveKernel(
-            code.library,
-            code.arguments(operator.domain),
-            operator.kernels,
-            table.tolerance,
-            table.max_iterations,
-        )
+        self._reported, self._stage = operator.reported, struct("Update")
+        kernels, most = code.on(operator.domain), table.max_iterations
+        self._problem = struct("Problem", tolerance=table.tolerance, iterations=most)
+        self._solve = kernels.call("solve_stage", self._problem, self._stage, operator.report)
         self.failure = (
             "Newton's method found no admissible stage in some cell "
-            f"(solver.max_iterations = {table.max_iterations})"
+            f"(solver.max_iterations = {most})"
         )
 
     def solve(
         self, known: Register, out: Stage[Register], weight: float, weight_dot: float, check: Check
     ) -> bool:
-        self._kernel.solve(known, out.values, (weight, weight_dot), check, out.when.time)
+        assign(self._problem, known=known, weight=weight, weight_dot=weight_dot)
+        assign(self._stage, out=out.values, check=check, time=out.when.time)
+        if check == Check.SPEEDS:
+            self._reported[1:] = 0
+        self._solve()
         return self._knows_speeds or check != Check.SPEEDS
 
 

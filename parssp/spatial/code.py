@@ -1,10 +1,11 @@
-"""Compiled code for an equation, and its arguments on a block."""
+"""Compiled code for an equation, and its kernels on a block."""
 
 from collections.abc import Iterable, Sequence
 
+import numpy as np
 from mpi4py import MPI
 
-from parssp.backend.block import BlockArguments
+from parssp.backend.block import BlockKernels, assign
 from parssp.backend.library import load_library
 from parssp.expressions import evaluate, symbols
 from parssp.grid.slabs import slabs, tiles
@@ -37,18 +38,18 @@ class Code:
         lines += ["namespace parssp {", struct.source(), definitions, "}", f'#include "{exports}"']
         self.library = load_library("\n".join(lines) + "\n", comm)
 
-    def arguments(self, domain: Domain) -> BlockArguments:
-        """The block's description, with this code's constants and given fields evaluated."""
-        equation, filler = self.equation, domain.filler
+    def on(self, domain: Domain) -> BlockKernels:
+        """The kernels on a block, with this code's constants and given fields evaluated."""
+        equation, filler, spacing = self.equation, domain.filler, domain.grid.face_per_volume
         counts = equation.velocity_count, len(self.constants), len(self.given)
         spans = len(ranged_variables(equation))
-        arguments = BlockArguments(domain.layout, domain.grid.face_per_volume, *counts, spans)
-        block, flow = arguments.block, equation.flow
+        kernels = BlockKernels(self.library, domain.layout, spacing, *counts, spans)
+        block, flow = kernels.block, equation.flow
         block.fastest, block.narrowest = flow.fastest, flow.narrowest
         flow.followers.append(block)
         for index, values in enumerate(evaluate(self.constants, equation.parameter_values())):
-            arguments.constants[:, index] = values
-        for box in _boxes(arguments.given.padded.shape[1:], domain) if self.given else ():
+            kernels.constants[:, index] = values
+        for box in _boxes(kernels.given.padded.shape[1:], domain) if self.given else ():
             scope = equation.scope(filler.position(box), 0.0)
             scope |= dict(zip(IMAGES, filler.images(box), strict=False))
             if not symbols(self.given).isdisjoint(METRIC):
@@ -62,10 +63,10 @@ class Code:
             for axis, mark in enumerate(MARKS):
                 if mark in self.given:
                     scope[mark] = marks(equation, domain, axis, box)
-            arguments.given.padded[:, *box] = evaluate(self.given, scope)
+            kernels.given.padded[:, *box] = evaluate(self.given, scope)
         if domain.solids:
-            arguments.set_surface(domain.solids.surface)
-        return arguments
+            assign(block, surface=np.ascontiguousarray(domain.solids.surface))
+        return kernels
 
 
 def _boxes(shape: Sequence[int], domain: Domain) -> Iterable[tuple[slice, ...]]:

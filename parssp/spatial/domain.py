@@ -1,20 +1,16 @@
 """One rank's share of a problem."""
 
-from collections import defaultdict
 from collections.abc import Sequence
-from time import perf_counter
 
-from parssp.backend.memory import Array, Layout, Pool, Register
+from parssp.backend.memory import Array, Layout, Pool
 from parssp.boundaries.bodies.solids import Solids
 from parssp.boundaries.filler import GhostFiller
 from parssp.boundaries.sides import Boundaries
 from parssp.grid.decomposition import Decomposition
-from parssp.grid.exchange import Exchange
 from parssp.grid.geometry import place
 from parssp.grid.halo import Copying, Halo
 from parssp.physics.model import Equation
 from parssp.spatial.scheme import Scheme
-from parssp.stepping.system import Stage
 
 
 class Domain:
@@ -38,8 +34,8 @@ class Domain:
         )
         bodies = boundaries.bodies
         self.solids = Solids(bodies, block, boundaries.ends, scheme.ghost) if bodies else None
-        self.seconds: defaultdict[str, float] = defaultdict(float)
-        """Time spent, by phase."""
+        self.fill, self.seconds = self.filler.fill, self.filler.seconds
+        """Time spent, by phase; the exchanges add their own."""
         self.threads = 1
         """How many threads share a sweep of the block."""
 
@@ -60,29 +56,6 @@ class Domain:
         kinds = [Copying.WRAP if wraps else Copying.REPEAT for wraps in self.boundaries.periodic]
         ends = [(kind, kind) for kind in kinds]
         return Halo(self.block, self.layout, count, ends, width=width)
-
-    def start(self, exchange: Exchange) -> Exchange:
-        """Begin an exchange, and count its time."""
-        began = perf_counter()
-        exchange.start()
-        self.seconds["ghosts"] += perf_counter() - began
-        return exchange
-
-    def finish(self, exchange: Exchange) -> None:
-        """End an exchange, and count its time."""
-        began, seconds = perf_counter(), self.seconds
-        exchange.finish()
-        seconds["ghosts"] += perf_counter() - began - exchange.waiting - exchange.transfer
-        seconds["waiting"] += exchange.waiting
-        seconds["transfer"] += exchange.transfer
-
-    def fill(self, stage: Stage[Register]) -> None:
-        """Fill the ghosts of a stage."""
-        self.finish(self.start(self.filler.exchange_at(stage)))
-
-    def fill_rhs(self, rhs: Register, stage: Stage[Register]) -> None:
-        """Fill the ghosts of F(stage), once those of the stage are filled."""
-        self.finish(self.start(self.filler.exchange_at(stage, rhs)))
 
     @property
     def exchange_seconds(self) -> float:

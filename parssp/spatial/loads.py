@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from mpi4py import MPI
 
+from parssp.backend.block import struct
 from parssp.backend.memory import Array, Register
-from parssp.backend.surface import surface_fluxes
 from parssp.boundaries.bodies.cover import at_cells, shifted
 from parssp.expressions import ZERO, Expr
 from parssp.grid.geometry import Index, length
@@ -89,8 +89,11 @@ class Loads:
     def _on_faces(self, wetted: _Wetted, register: Register, time: float) -> Array:
         """The loads as (variable, face). The ghosts of the state must be filled."""
         operator, q = self._operator, register.values[:, *wetted.fluid[::-1]]
-        operator.kernels.arguments.block.dissipation = operator.scheme.dissipation
-        loads = surface_fluxes(operator.kernels, register, time, wetted.faces).T * wetted.scales
+        axes, fluxes = np.array(wetted.faces[0], np.int64), np.empty(q.shape[::-1])
+        lower = np.array(operator.domain.layout.strides[:-1], np.int64) @ wetted.faces[1:]
+        at = struct("Input", state=register, time=time)
+        operator.kernels.call("surface_fluxes", at, len(axes), axes, lower, fluxes)()
+        loads = fluxes.T * wetted.scales
         if has_mass(equation := operator.equation):
             (pressure,) = equation.at_state(
                 [_unseen_pressure(equation)], q, [*wetted.centres], time

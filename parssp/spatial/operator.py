@@ -3,65 +3,80 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 
-from parssp.backend.memory import Register
-from parssp.backend.program import Action, Program, Setting, Timed, field
-from parssp.backend.sweeps import SweepKernels, Work
-from parssp.grid.exchange import Exchange
+import numpy as np
+
+from parssp.backend.block import assign, struct
+from parssp.backend.memory import Array, Register
+from parssp.backend.program import Action, Program, Setting, Timed, doubles
+from parssp.backend.sweeps import Work
 from parssp.spatial.code import Code
 from parssp.spatial.domain import Domain
-from parssp.spatial.overlap import overlapped
+from parssp.spatial.overlap import overlap
 from parssp.spatial.scheme import Scheme
-from parssp.stepping.system import Stage, Sum, Sweep
+from parssp.stepping.system import Check, Moment, Stage, Sum, Sweep
 
 
 class Operator:
-    """The terms of an equation, discretised. `Sum(out)` asks for the plain value in `out`.
+    """The terms of an equation, discretised.
 
     Checks leave what they find, for this rank, in `report`: failures add up until it is cleared,
-    and speeds are those of the last check that measured them.
+    and speeds are those of the last check that measured them. `reported` is the same memory as an
+    array.
     """
 
     def __init__(self, code: Code, scheme: Scheme, domain: Domain) -> None:
         self.equation, self.scheme, self.domain = code.equation, scheme, domain
-        self.kernels = SweepKernels(code.library, code.arguments(domain))
-        self.report = self.kernels.report
-        self.combine, self.inspect = self.kernels.combine, self.kernels.inspect
+        self.kernels = kernels = code.on(domain)
+        self.report, self._inspected = struct("Report"), struct("Update")
+        self.reported = doubles(self.report)
         self.evaluations = 0
         """How often F has been evaluated."""
-        self._dissipation, equation = scheme.dissipation, self.equation
-        self._wide_fdot = bool(equation.viscous or (equation.flux and not scheme.is_compact))
-        self._block = self.kernels.arguments.block
-        for axis, cells in enumerate(domain.grid.cells):
-            self._block.epsilon[axis] = scheme.epsilon(cells)
+        self._inspect = kernels.call("inspect_state", self._inspected, self.report)
+        self._tile_rows = kernels.call("tile_rows", gives=int)()
+        self._prepared: dict[object, tuple[Array, Program]] = {}
+        kernels.workspace()  # So that a lack of memory shows before the first step.
+        kernels.block.dissipation = scheme.dissipation
+        kernels.block.epsilon = tuple(map(scheme.epsilon, domain.grid.cells))
 
-    @property
-    def least_speeds(self) -> Sequence[float]:
-        """The flux is split with at least these speeds along each axis."""
-        return list(self._block.least_speed)
+    def inspect(self, values: Register, check: Check, time: float) -> None:
+        """Check a state, and change nothing."""
+        if check == Check.SPEEDS:
+            self.reported[1:] = 0
+        assign(self._inspected, out=values, check=check, time=time)
+        self._inspect()
 
-    def set_least_speeds(self, speeds: Sequence[float]) -> None:
-        self._block.least_speed[: len(speeds)] = speeds
-
-    def set_speed_limits(self, speeds: Sequence[float]) -> None:
-        """Give the largest speed along each axis at the start of the step."""
-        self._block.speed_limit[: len(speeds)] = speeds
-
-    def set_per_speed(self, weights: Sequence[float]) -> None:
-        """Say what a unit speed along each axis adds to `report.crossings`."""
-        self._block.per_speed[: len(weights)] = weights
-
-    def rhs(
-        self, stage: Stage[Register], sums: Sequence[Sum[Register]], *, downwind: bool = False
+    def evaluate(
+        self,
+        stage: Stage[Register],
+        out: Register,
+        weight: float = 1.0,
+        terms: Sequence[tuple[float, Register]] = (),
+        *,
+        rhs: Register | None = None,
+        downwind: bool = False,
     ) -> None:
-        """Fill the stage's ghosts and form sums with F, or with its opposite bias. Collective."""
-        self.evaluations += 1
-        exchange = self.domain.filler.exchange_at(stage) if self._reads_ghosts(None) else None
-        self._sweep(Work(stage.values, None, stage.when.time, sums), exchange, downwind)
+        """Set `out` to the weighted terms plus weight * F(stage), by a sweep that is prepared once.
 
-    def rhs_dot(self, stage: Stage[Register], rhs: Register, sums: Sequence[Sum[Register]]) -> None:
-        """Form sums with Fdot, given F of this stage in the register `rhs`. Collective."""
-        exchange = self.domain.filler.exchange_at(stage, rhs) if self._reads_ghosts(rhs) else None
-        self._sweep(Work(stage.values, rhs, stage.when.time, sums), exchange)
+        With `downwind`, F has the opposite bias. If `rhs` holds F from the call before, Fdot takes
+        the place of F. Collective.
+        """
+        (state, when), registers = stage, [values for _, values in terms]
+        key = state, rhs, out, when.series, *registers
+        if key not in self._prepared:
+            numbers = np.zeros(4 + len(terms))
+            time, start, dt, own, *others = numbers[:, None]
+            parts = [((1.0, w), values) for w, values in zip(others, registers, strict=True)]
+            moment = Moment(time, start, dt, when.series)
+            sweep = Sweep([Sum(out, (1.0, own), parts)], moment, state, rhs)
+            self._prepared[key] = numbers, Program(self.domain.filler.library, self._actions(sweep))
+        numbers, program = self._prepared[key]
+        numbers[:] = *when[:3], weight, *(factor for factor, _ in terms)
+        block, upwind = self.kernels.block, self.scheme.dissipation
+        block.dissipation = -upwind if downwind else upwind
+        try:
+            self._run(program, rhs is None)
+        finally:
+            block.dissipation = upwind
 
     def prepare(self, sweeps: Sequence[Sweep[Register]]) -> Callable[[], None]:
         """A function that makes the sweeps, at the times and with the step that they have then.
@@ -69,43 +84,36 @@ class Operator:
         Calling it is collective. On a block that exchanges no ghosts and has one thread, it is
         one call into C++, but for boundary data that Python computes.
         """
-        works = [Work(s.state, s.rhs, (1.0, s.moment.time), s.sums) for s in sweeps]
-        actions: list[Action | Timed] = [setting for work in works for setting in work.settings]
-        for sweep, work in zip(sweeps, works, strict=True):
-            actions += self._actions(sweep, work)
-        program, seconds = Program(self.domain.filler.library, actions), self.domain.seconds
+        actions = [action for sweep in sweeps for action in self._actions(sweep)]
         evaluations = sum(bool(sweep.state and not sweep.rhs) for sweep in sweeps)
+        return partial(self._run, Program(self.domain.filler.library, actions), evaluations)
 
-        def run() -> None:
-            self.evaluations += evaluations
-            filling = program()
-            seconds["ghosts"] += filling
+    def _run(self, program: Program, evaluations: int) -> None:
+        self.evaluations += evaluations
+        filling = program()
+        self.domain.seconds["ghosts"] += filling
 
-        return run
-
-    def _actions(self, sweep: Sweep[Register], work: Work) -> Sequence[Action | Timed]:
-        (_, moment, state, rhs), domain = sweep, self.domain
+    def _actions(self, sweep: Sweep[Register]) -> list[Action | Timed]:
+        (sums, moment, state, rhs), domain = sweep, self.domain
+        work = Work(self.kernels, self.report, state, rhs, (1.0, moment.time), sums)
+        actions: list[Action | Timed] = [*work.settings]
+        if any(total.check == Check.SPEEDS for total in sums):
+            actions += [Setting(value, 0.0) for value in self.reported[1:, None]]
         if state is None:
-            return self.kernels.actions(work)
-        exchange = domain.filler.exchange(state, rhs, moment) if self._reads_ghosts(rhs) else None
-        ghosts = exchange.actions if exchange else []
-        if ghosts is None or domain.threads > 1:
-            return [partial(self._sweep, work, exchange)]
-        upwind = Setting(field(self._block, "dissipation"), self._dissipation)
-        return [Timed(ghosts), upwind, *self.kernels.actions(work)]
+            return [*actions, work.whole]
+        layout, threads, rows = domain.layout, domain.threads, self._tile_rows
+        in_box = partial(work.sweep, threads=threads, tile_rows=rows)
+        whole = work.whole if threads == 1 else partial(in_box, [*map(range, layout.cells)], None)
+        if self._reads_ghosts(of_rhs=rhs is not None):
+            exchange = domain.filler.exchange(state, rhs, moment)
+            if exchange.actions is None:
+                return [*actions, partial(overlap, exchange, layout, rows * threads, whole, in_box)]
+            actions.append(Timed(exchange.actions))
+        return [*actions, whole]
 
-    def _reads_ghosts(self, rhs: Register | None) -> bool:
-        """Whether Fdot reads those of `rhs`; or without it, whether F reads those of the state."""
-        return self._wide_fdot if rhs else self.equation.couples_cells
-
-    def _sweep(self, work: Work, exchange: Exchange | None, downwind: bool = False) -> None:
-        """Sweep from Python, on the domain's threads and while the exchange is under way."""
-        domain, kernels, pieces = self.domain, self.kernels, None
-        self._block.dissipation = -self._dissipation if downwind else self._dissipation
-        running = domain.start(exchange) if exchange else None
-        if running and not running.arrived:
-            rows = kernels.tile_rows * domain.threads
-            pieces = overlapped(domain.layout, running, rows, domain.seconds)
-        kernels.sweep(work, pieces, domain.threads)
-        if running:
-            domain.finish(running)
+    def _reads_ghosts(self, *, of_rhs: bool) -> bool:
+        """Whether Fdot reads the ghosts of F, or else whether F reads those of the state."""
+        equation = self.equation
+        if of_rhs:
+            return bool(equation.viscous or (equation.flux and not self.scheme.is_compact))
+        return equation.couples_cells

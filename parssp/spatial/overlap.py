@@ -1,10 +1,9 @@
 """The order in which a block is swept while ghosts from other nodes are under way."""
 
-from collections.abc import Iterator, Sequence
-from time import perf_counter
+from collections.abc import Callable, Iterator, Sequence
 
 from parssp.backend.memory import LINE, Layout
-from parssp.backend.sweeps import Piece
+from parssp.backend.sweeps import Progress
 from parssp.grid.exchange import Exchange
 
 _SLABS = 8
@@ -32,28 +31,33 @@ def rest(cells: Sequence[int], done: Sequence[range]) -> Iterator[list[range]]:
             box[axis] = done[axis]
 
 
-def overlapped(
-    layout: Layout, exchange: Exchange, tile_rows: int, seconds: dict[str, float]
-) -> Iterator[Piece]:
-    """Slabs of the interior until the ghosts are there, and then all other cells.
+def overlap(
+    exchange: Exchange,
+    layout: Layout,
+    tile_rows: int,
+    whole: Callable[[], None],
+    in_box: Callable[[Sequence[range], Progress], None],
+) -> None:
+    """Run an exchange and a sweep: slabs of the interior until the ghosts are there, then all else.
 
-    The time spent on the exchange is added to `seconds["ghosts"]`.
+    `whole` sweeps the block, and `in_box` a box of it. Collective.
     """
-    inner, whole = interior(layout, exchange.late), [range(count) for count in layout.cells]
-    progress, done = exchange.progress, None
-    if len(inner) > 1 and all(inner):
-        x, rows, *z = inner
-        height = tile_rows * max(len(rows) // (_SLABS * tile_rows), 1)
-        for first in rows[::height]:
-            slab = range(first, min(first + height, rows.stop))
-            yield [x, slab, *z], progress
-            done, began = [x, range(rows.start, slab.stop), *z], perf_counter()
-            exchange.advance()
-            seconds["ghosts"] += perf_counter() - began
-            if exchange.arrived:
-                break
-    began = perf_counter()
-    exchange.wait()
-    seconds["ghosts"] += perf_counter() - began
-    for box in rest(layout.cells, done) if done else [whole]:
-        yield box, progress
+    running, done = exchange.start(), None
+    if running.arrived:
+        whole()
+    else:
+        x, *others = inner = interior(layout, running.late)
+        if others and all(inner):
+            rows, *z = others
+            height = tile_rows * max(len(rows) // (_SLABS * tile_rows), 1)
+            for first in rows[::height]:
+                stop = min(first + height, rows.stop)
+                in_box([x, range(first, stop), *z], running.progress)
+                done = [x, range(rows.start, stop), *z]
+                running.advance()
+                if running.arrived:
+                    break
+        running.wait()
+        for box in rest(layout.cells, done) if done else [list(map(range, layout.cells))]:
+            in_box(box, running.progress)
+    running.finish()

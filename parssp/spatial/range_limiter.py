@@ -1,11 +1,14 @@
 """The rounds of the range limiter; kernels/cpu/range_limiter.hpp has the method."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Sequence
+from functools import cache
 
+import numpy as np
 from mpi4py import MPI
 
-from parssp.backend.memory import Array, Register
-from parssp.backend.ranges import SUM_PARTS, RangeKernels
+from parssp.backend.block import assign, struct
+from parssp.backend.memory import Register
 from parssp.expressions import ZERO, substitute, symbols
 from parssp.expressions.graph import largest_parts
 from parssp.grid.halo import Copying, Halo
@@ -18,6 +21,11 @@ from parssp.spatial.equation_struct import EquationStruct
 
 _NEAR_ROUNDS = 4
 _POOL_ROUNDS = 8
+_REACH = 3
+"""How many cells away a cell may trade with another."""
+_SUM_PARTS = 3
+"""The doubles in which the kernels give one exact sum."""
+_NARROWEST_VECTOR = 2
 
 
 def range_code(quantities: RangedQuantities, comm: MPI.Comm) -> Code:
@@ -45,76 +53,100 @@ def range_code(quantities: RangedQuantities, comm: MPI.Comm) -> Code:
 
 
 class RangeLimiter:
-    """Brings the result of a step back within `kernels.limits`. All calls are collective."""
+    """Surveys the result of a step, and brings it back within `limits`.
+
+    The caller fills `limits`, `held` and `rounding`, which are those of `Ranging` in abi.hpp, and
+    `spans` and `linked`, those of `Block`. All calls but `take_step` are collective.
+    """
 
     def __init__(self, code: Code, quantities: RangedQuantities, domain: Domain) -> None:
-        self._domain, self._count = domain, len(quantities.variables)
-        self.kernels = kernels = RangeKernels(
-            code.library, code.arguments(domain), self._count, len(quantities.sums)
-        )
+        count, layout, kernels = len(quantities.variables), domain.layout, code.on(domain)
+        self._domain, self._count, reach = domain, count, min(layout.ghost, _REACH)
+        self.spans, self.linked = kernels.spans, kernels.linked
+        self.limits, self.held = np.zeros((2, 2 * count))
+        self.rounding, self._pool = np.zeros(count), np.zeros(2 * count + 2)
+        self._found = np.zeros(_SUM_PARTS * (count + 1) + 1 + len(quantities.sums))
+        volume, self._requests = Register(layout, 1), Register(layout, count, 1)
+        marks = np.zeros(layout.size(1) // _NARROWEST_VECTOR, np.int8)
+        below = layout.offset([layout.ghost] * len(layout.cells)) // _NARROWEST_VECTOR + 1
+        self._ranging = ranging = struct("Ranging", reach=reach, marks=marks[below:], volume=volume)
+        assign(ranging, limits=self.limits, held=self.held, rounding=self.rounding)
+        assign(ranging, pool=self._pool, requests=self._requests, found=self._found)
+        self._passes = cache(lambda name: kernels.call(name, ranging))
         # Trades with mirror images balance, so nothing crosses a side that is not periodic.
         kinds = [Copying.WRAP if wraps else Copying.MIRROR for wraps in domain.boundaries.periodic]
         ends = [(kind, kind) for kind in kinds]
 
         def halo(count: int) -> Halo:
-            return Halo(domain.block, domain.layout, count, ends, width=kernels.reach)
+            return Halo(domain.block, domain.layout, count, ends, width=reach)
 
         self.fill = halo(quantities.equation.components).fill
         """Fills a state's ghosts, along one axis at a time, with plain or mirrored copies."""
         self._fill_requests = halo(self._count).fill
-        volume = kernels.volume.values[0]
-        volume[...] = domain.grid.measure(list(map(range, domain.block.start, domain.block.stop)))
-        volume /= largest(domain.comm, [float(volume.max())])[0]
-        halo(1).fill(kernels.volume)
+        values = volume.values[0]
+        values[...] = domain.grid.measure(list(map(range, domain.block.start, domain.block.stop)))
+        values /= largest(domain.comm, [float(values.max())])[0]
+        halo(1).fill(volume)
+
+    def take_step(self, before: Register, state: Register, start: float, end: float) -> None:
+        """Work on the step from `before` to `state`, between these two times."""
+        assign(self._ranging, before=before, state=state)
+        self._ranging.start, self._ranging.end = start, end
+
+    def run(self, name: str, results: int = 0, *more: float) -> list[float]:
+        """Make a pass of kernels/cpu/range_exports.hpp.
+
+        Gives the largest over all ranks of each of its first `results`, and then of `more`.
+        """
+        self._passes(name)()
+        found = [*self._found[:results].tolist(), *more]
+        return largest(self._domain.comm, found) if found else found
 
     def limit(self, state: Register, size: float) -> None:
-        """Limit the step that the kernels have taken up, which ends in `state`.
+        """Limit the step that has been taken up, which ends in `state`.
 
         `size` bounds the magnitudes of its carrier and its ranged variables.
         """
-        kernels, pool = self.kernels, self._domain.pool
-        scratch = pool.take()
-        kernels.use_scratch(scratch)
+        assign(self._ranging, changes=(scratch := self._domain.pool.take()))
         for round_ in range(_NEAR_ROUNDS):
             self.fill(state)
-            (kernels.request_again if round_ else kernels.request_everywhere)()
-            offends, asks = self._largest(kernels.found[:2])
+            offends, asks = self.run("request_again" if round_ else "request_everywhere", 2)
             if not asks:
                 break
-            self._fill_requests(kernels.requests)
-            kernels.mix()
-        pool.give(scratch)
+            self._fill_requests(self._requests)
+            self.run("mix")
+        self._domain.pool.give(scratch)
         if offends:
-            kernels.scale_sums(4 * size, self._domain.grid.size)
+            # These shifts make sums over the grid exact, for terms up to 4 * size in magnitude.
+            headroom = self._domain.grid.size.bit_length() + 1
+            top = math.frexp(4 * size)[1] + headroom
+            powers = (top - part * (52 - headroom) for part in range(_SUM_PARTS))
+            self._ranging.shifts = tuple(math.ldexp(1.5, power) for power in powers)
             for _ in range(_POOL_ROUNDS):
                 if not self._mix_with_pool():
                     break
-        kernels.settle()
+        self.run("settle")
 
     def _mix_with_pool(self) -> bool:
-        """Gives whether another round is worthwhile."""
-        kernels, count = self.kernels, self._count
-        active, most_active, kernels.pool[:count] = self._mean(kernels.total_activity)
+        """One round of mixing with a pool over the whole grid. True if another is worthwhile."""
+        pool, count = self._pool, self._count
+        active, most_active, pool[:count] = self._mean("total_activity")
         if not active:
             return False
-        claimed, _, kernels.pool[count:-2] = self._mean(kernels.total_claims)
+        claimed, _, pool[count:-2] = self._mean("total_claims")
         if not claimed:
             return False
         granted = min(1.0, active / (claimed * most_active))  # No cell gives more than it has.
-        kernels.pool[-2:] = granted, granted * claimed / active
-        kernels.mix_with_pool()
-        return bool(self._largest(kernels.found[:1])[0])
+        pool[-2:] = granted, granted * claimed / active
+        return bool(self.run("mix_with_pool", 1)[0])
 
-    def _mean(self, total: Callable[[], None]) -> tuple[float, float, Sequence[float]]:
+    def _mean(self, total: str) -> tuple[float, float, Sequence[float]]:
         """The mass that a pass totals, the largest share of any cell, and the mass's quantities."""
-        total()
-        comm, found, stop = self._domain.comm, self.kernels.found, SUM_PARTS * (self._count + 1)
+        self.run(total)
+        comm, found, stop = self._domain.comm, self._found, _SUM_PARTS * (self._count + 1)
         if comm.size > 1:
             comm.Allreduce(MPI.IN_PLACE, found[:stop])
         parts = found[:stop].tolist()
-        mass, *amounts = (sum(parts[n : n + SUM_PARTS]) for n in range(0, stop, SUM_PARTS))
-        (share,) = self._largest(found[stop : stop + 1])
+        mass, *amounts = (sum(parts[n : n + _SUM_PARTS]) for n in range(0, stop, _SUM_PARTS))
+        (share,) = largest(comm, [found.item(stop)])
         return mass, share, [amount / (mass or 1) for amount in amounts]
-
-    def _largest(self, values: Array) -> list[float]:
-        return largest(self._domain.comm, values.tolist())

@@ -90,44 +90,34 @@ class StepReduction:
 
     def __init__(self, operator: Operator, per_speed: Sequence[float] = ()) -> None:
         """With `per_speed`, it also finds `Speeds.crossings`."""
-        self._operator, self._equation, self._domain = operator, operator.equation, operator.domain
+        self._equation, self._domain = operator.equation, operator.domain
         self._per_speed = per_speed
-        operator.set_per_speed(per_speed)
+        operator.kernels.block.per_speed = tuple(per_speed)
         self._hidden = may_hide_speeds(operator.equation)
         self.splits_globally = splits_globally(operator.equation, operator.scheme)
-        self._report, self._axes = operator.kernels.reported, len(self._equation.flux)
+        self._report, self._axes = operator.reported, len(self._equation.flux)
         self._largest = partial(largest, self._domain.comm)
         self._alone = self._domain.comm.size == 1
 
     def __call__(self, values: Register, time: float, vote: float) -> tuple[bool, Speeds, float]:
         """Combine the reports on `values`, inflow data included. Collective."""
-        if self._per_speed:
-            return self._per_cell(values, time, vote)
-        failed, *waves, diffusivity, _ = self._report.tolist()
-        waves, filler = waves[: self._axes], self._domain.filler
-        if filler.rules and waves:
-            waves = filler.speeds(values, time, waves)
+        found, filler, axes = self._report.tolist(), self._domain.filler, self._axes
+        sides = filler.speeds(values, time) if filler.rules and axes else []
         if not self._alone:
-            failed, vote, diffusivity, *waves = self._largest([failed, vote, diffusivity, *waves])
+            # Only some ranks touch a side.
+            vote, *found = self._largest([vote, *found, *(sides or [0.0] * axes)])
+            sides = found[6:]
+        failed, inside, diffusivity, crossings = found[0], found[1 : 1 + axes], found[4], found[5]
+        waves = list(map(max, inside, sides)) if sides else inside
+        if weights := self._per_speed:
+            # The sides give their speeds axis by axis, so they count as one more cell. Some give
+            # only the normal speed, so their excess over the interior also adds to its sum.
+            crossings += sum(map(mul, weights, map(sub, waves, inside)))
+            crossings = max(crossings, sum(map(mul, weights, sides)))
+            return bool(failed), Speeds(waves, diffusivity, crossings), vote
         if self._hidden and not failed:
             waves = self._with_hidden(waves, values, time)
         return bool(failed), Speeds(with_cleaning(waves, self._equation), diffusivity), vote
-
-    def _per_cell(self, values: Register, time: float, vote: float) -> tuple[bool, Speeds, float]:
-        """The same, with the crossings.
-
-        The sides give their speeds axis by axis, so they count as one more cell. Some give only the
-        normal speed, so whatever they exceed the interior by is also added to the interior's sum.
-        """
-        count, weights = self._axes, self._per_speed
-        sides = self._domain.filler.speeds(values, time, [0.0] * count)
-        found = [*self._report.tolist(), *sides, vote]
-        failed, *speeds, vote = found if self._alone else self._largest(found)
-        inside, (diffusivity, crossings, *sides) = speeds[:count], speeds[3:]
-        waves = list(map(max, inside, sides))
-        crossings += sum(map(mul, weights, map(sub, waves, inside)))
-        crossings = max(crossings, sum(map(mul, weights, sides)))
-        return bool(failed), Speeds(waves, diffusivity, crossings), vote
 
     def _with_hidden(self, waves: list[float], values: Register, time: float) -> list[float]:
         """The speeds of a scalar law, over all states between the least and the largest."""

@@ -7,7 +7,7 @@ import pytest
 from parssp.expressions import ONE, ZERO, derivative, evaluate, parse, substitute
 from parssp.physics.model import POSITION, TIME, primitive, state
 from parssp.spatial.operator import Operator
-from parssp.stepping.system import Stage, StageTime, Sum
+from parssp.stepping.system import Stage, StageTime
 from tests.support.curved import ALONG, channel, integrals, position
 from tests.support.equations import build
 from tests.support.geometry import stretched
@@ -124,8 +124,8 @@ def derivatives(tables, q, exact_rhs):
     values, rhs, *found = (domain.pool.take() for _ in range(4))
     values.values[...], rhs.values[...] = q, exact_rhs
     stage = Stage(values, StageTime.exact(0.0))
-    operator.rhs(stage, [Sum(found[0])])
-    operator.rhs_dot(stage, rhs, [Sum(found[1])])
+    operator.evaluate(stage, found[0])
+    operator.evaluate(stage, found[1], rhs=rhs)
     return np.array([register.values for register in found])
 
 

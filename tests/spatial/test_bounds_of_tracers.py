@@ -130,7 +130,7 @@ def test_dilution_is_not_clipped():
 @pytest.mark.parametrize("limiter", [True, False])
 def test_the_span_follows_a_tracer_that_is_fed_from_nothing(limiter):
     run = started(fed(0, feed=1e-6) | {"space": {"limiter": limiter}})
-    spans = run.operator.kernels.arguments.spans
+    spans = run.operator.kernels.spans
     assert spans.tolist() == [0]
     advance(run, end=0.25)
     assert spans[0] == pytest.approx(0.25e-6 * np.sin(1), rel=1e-3)

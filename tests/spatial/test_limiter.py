@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from mpi4py import MPI
 
-from parssp.backend.limiter import LimiterKernels
 from parssp.errors import RunError
+from parssp.spatial.limiter import Limiter
 from tests.support.figures import figure
 from tests.support.solving import EXPLICIT, advance, case, gas, gathered, orders, solved, started
 
@@ -130,10 +130,10 @@ def test_rounding_does_not_take_a_tracer_that_lies_on_its_bound_past_it():
     assert run.counters["retries"] == 0 and dye.min() > -1e-12 and dye.max() < 1 + 1e-12
 
 
-def search_everywhere(kernels, reset=LimiterKernels._reset):
+def search_everywhere(limiter, reset=Limiter._reset):
     """Start a repair with no trust in the flags of the rows, nor in any theta of earlier stages."""
-    reset(kernels)
-    for flags in (kernels.theta.memory, kernels._lowered, kernels._touched):
+    reset(limiter)
+    for flags in (limiter._theta.memory, limiter._lowered, limiter._touched):
         flags.fill(1)
 
 
@@ -157,7 +157,7 @@ def test_the_rows_that_it_skips_need_no_repair(cells, dyed, seed, monkeypatch):
     tables, comm = case(equation, cells, "periodic", initial, steps=30), MPI.COMM_WORLD
     tables["grid"]["upper"] = list(cells)
     run = solved(tables, comm)
-    monkeypatch.setattr(LimiterKernels, "_reset", search_everywhere)
+    monkeypatch.setattr(Limiter, "_reset", search_everywhere)
     expected = solved(tables)
     assert np.array_equal(gathered(run, comm), expected.state)
     assert run.counters == expected.counters and expected.counters["limited_faces"] > 0

@@ -19,7 +19,7 @@ def filled(tables, q, when=0.0, rate=None):
     domain.fill(stage)
     if rate is not None:
         rhs.values[...] = rate
-        domain.fill_rhs(rhs, stage)
+        domain.fill(stage, rhs)
     extra = domain.layout.ghost - 3
     padded = (state if rate is None else rhs).padded
     return padded[:, *(slice(extra, count - extra) for count in padded.shape[1:])]

@@ -14,7 +14,7 @@ from parssp.grid.decomposition import Decomposition
 from parssp.methods import get_method, names
 from parssp.spatial.domain import Domain
 from parssp.spatial.operator import Operator
-from parssp.stepping.system import Stage, StageTime, Sum
+from parssp.stepping.system import Stage, StageTime
 
 EXPLICIT = [name for name in names() if get_method(name).kind == "explicit"]
 
@@ -89,15 +89,15 @@ def derivatives(tables, q, time=0.0, least_speeds=()):
     setup = set_up(tables)
     domain = domain_of(setup)
     operator = Operator(setup.code, setup.scheme, domain)
-    operator.set_least_speeds(least_speeds)
+    operator.kernels.block.least_speed = tuple(least_speeds)
     state, rhs, rhs_dot, downwind = registers = [domain.pool.take() for _ in range(4)]
     for register in registers:
         register.memory.fill(np.nan)
     state.values[...] = q
     stage = Stage(state, StageTime.exact(time))
-    operator.rhs(stage, [Sum(rhs)])
-    operator.rhs_dot(stage, rhs, [Sum(rhs_dot)])
-    operator.rhs(stage, [Sum(downwind)], downwind=True)
+    operator.evaluate(stage, rhs)
+    operator.evaluate(stage, rhs_dot, rhs=rhs)
+    operator.evaluate(stage, downwind, downwind=True)
     assert np.array_equal(state.values, q)
     return rhs.values, rhs_dot.values, downwind.values
 

@@ -15,12 +15,10 @@ from mpi4py import MPI
 
 from parssp.analysis.guarantee import Guarantee
 from parssp.backend.memory import Layout, Register
-from parssp.backend.split_source import SplitSourceKernels
 from parssp.driver.control import Controller, Record
 from parssp.driver.preparing.problem import Problem
 from parssp.driver.solution import Solution, Step
 from parssp.driver.split_system import SplitSystem
-from parssp.driver.system import GridSystem
 from parssp.expressions import ZERO, Expr
 from parssp.implicit.base import SolverPlan
 from parssp.implicit.choice import plan_solver
@@ -29,7 +27,6 @@ from parssp.methods import MethodKind, get_method
 from parssp.methods.stability import stable_extent
 from parssp.physics.model import vanishes
 from parssp.physics.sources.pace import damping_rate, driven, is_fast, squared_frequency
-from parssp.runtime.parallel import largest
 from parssp.stepping.history import starter
 from parssp.stepping.stepper import Stepper
 from parssp.stepping.system import FastSource, Stage, StageError, StageTime
@@ -144,7 +141,7 @@ class FastSourceControl(Controller):
         super().__init__(setup, solution)
         assert setup.fast_sources is not None
         self._plan, self._system = setup.fast_sources, solution.system
-        self._block = solution.operator.kernels.arguments.block
+        self._block = solution.operator.kernels.block
         self._stepper = Stepper(self._plan.method)
         self._reads_ghosts = reads_ghosts(self._plan.code.equation)
         self._until = self._spell = 0
@@ -156,16 +153,8 @@ class FastSourceControl(Controller):
         return setup.fast_sources is not None
 
     @cached_property
-    def _kernels(self) -> SplitSourceKernels:
-        code, domain = self._plan.code, self._system.operator.domain
-        return SplitSourceKernels(code.library, code.arguments(domain), len(self._plan.rows))
-
-    @cached_property
     def _split(self) -> SplitSystem:
-        system = implicit = self._system
-        if self._plan.solver:
-            implicit = GridSystem(system.operator, self._plan.solver.bind(system.operator))
-        return SplitSystem(system, implicit, self._kernels)
+        return SplitSystem(self._system, self._plan.code, len(self._plan.rows), self._plan.solver)
 
     def start(self, solution: Solution, record: Record | None) -> None:
         if record:
@@ -181,8 +170,8 @@ class FastSourceControl(Controller):
         step.advance, step.split = self._split_step, True
         per_dt = solution.cfl_per_dt / self._plan.cfl
         if self._plan.may_oscillate:
-            found = [self._kernels.largest_frequency(solution.current, solution.time)]
-            per_dt = max(per_dt, largest(solution.domain.comm, found)[0] / _TURN)
+            frequency = self._split.largest_frequency(solution.current, solution.time)
+            per_dt = max(per_dt, frequency / _TURN)
         if per_dt:
             step.limit = min(step.limit, 1 / per_dt)
 
@@ -207,17 +196,16 @@ class FastSourceControl(Controller):
             state, time = solution.current, solution.time
             if self._reads_ghosts:
                 solution.domain.fill(Stage(state, StageTime.exact(time)))
-            self._kernels.begin(state, time, step.dt, rate_limit, solution.fastest)
-            if largest(solution.domain.comm, [self._kernels.escapes_implicit_stages()])[0]:
+            self._split.begin(state, time, step.dt, rate_limit, solution.fastest)
+            if self._split.escapes_implicit_stages():
                 raise FastSource
         return solution.advance(step)
 
     def _split_step(self, solution: Solution, step: Step) -> Register:
         """A step whose stages integrate the local source cell by cell."""
         state, start, dt, species = solution.current, step.start, step.dt, solution.species()
-        self._kernels.floors[:] = [0.0 if m in species else -np.inf for m in self._plan.rows]
-        self._kernels.begin(state, start, dt, _RESOLVED / dt, solution.fastest)
-        self._split.begin()
+        self._split.floors[:] = [0.0 if m in species else -np.inf for m in self._plan.rows]
+        self._split.begin(state, start, dt, _RESOLVED / dt, solution.fastest)
         self._block.without_local_source = True
         try:
             return self._stepper.step(self._split, [state], start, dt, step.end, per_stage=True)

@@ -49,7 +49,7 @@ _SUSPECT = 0.2
 
 
 class RangePlan:
-    """The quantities whose ranges a run follows, and their kernels. Creating it is collective.
+    """The quantities whose ranges a run follows, and their limiter. Creating it is collective.
 
     `kept` says for each quantity whether the limiter holds it in its range. `hides_jumps` says that
     a scalar's flux may jump in space where neither its derivative nor its first values show it: at
@@ -108,11 +108,10 @@ class RangeControl(Controller):
         super().__init__(setup, solution)
         plan, domain = setup.ranges, solution.domain
         assert plan is not None
-        self._domain, self._of_flux = domain, solution.operator.kernels.arguments
+        self._domain, self._of_flux = domain, solution.operator.kernels
         self._quantities = quantities = plan.quantities
         self._count = count = 2 * len(quantities.variables)
         self._limiter = RangeLimiter(plan.code, quantities, domain)
-        self._kernels = self._limiter.kernels
         self._pushed = not vanishes(quantities.pushes)
         self._flux_jumps = solution.flux_jumps = plan.hides_jumps or self._finds_jumps()
         solution.species = self._species
@@ -146,7 +145,7 @@ class RangeControl(Controller):
         return bool(largest(domain.comm, [found])[0])
 
     def record(self) -> dict[str, Any]:
-        preview, linked = self._range.preview, self._kernels.linked.tolist()
+        preview, linked = self._range.preview, self._limiter.linked.tolist()
         kept = self._range._asdict() | {"preview": preview and list(preview), "linked": linked}
         return {"ranges": kept}
 
@@ -166,7 +165,7 @@ class RangeControl(Controller):
         bounds, sums = record["bounds"], 2 * len(self._quantities.sums)
         if len(bounds) != self._count + sums:  # A sponge has come or gone.
             bounds = [*bounds[: self._count], *[NO_BOUND] * sums]
-        self._kernels.linked[:] = record["linked"]
+        self._limiter.linked[:] = record["linked"]
         ranges = self._sides.begin(bounds, record["time"], record["step"])
         self._adopt(self._sides.resume(ranges, record["preview"]))
 
@@ -174,7 +173,7 @@ class RangeControl(Controller):
         """Find the ranges of the initial data, or of a state that is known only in its cells."""
         data = self._quantities, self._domain, solution.current
         self._limiter.fill(solution.current)
-        self._kernels.linked[:] = linked_tracers(*data)
+        self._limiter.linked[:] = linked_tracers(*data)
         cells, bounds = state_extremes(*data)
         if initial:
             exprs = self.setup.initial_data().expressions()
@@ -211,7 +210,7 @@ class RangeControl(Controller):
         self._range, bounds, spans = ranges, ranges.bounds[: self._count], self._of_flux.spans
         widest = _WIDEST_SCALE if self._quantities.carried else math.inf
         spans[:] = [min(width, widest) for width in _widths(bounds)][: len(spans)]
-        self._of_flux.linked[:] = self._kernels.linked
+        self._of_flux.linked[:] = self._limiter.linked
         self._alarms = self._with_rounding(bounds)
 
     def correct(self, solution: Solution, step: Step) -> None:
@@ -223,7 +222,7 @@ class RangeControl(Controller):
 
     def _limit_step(self, solution: Solution, step: Step) -> bool:
         """Find the next ranges, and bring the result into them; gives whether that changed it."""
-        self._kernels.take_step(solution.current, step.result, (step.start, step.end))
+        self._limiter.take_step(solution.current, step.result, step.start, step.end)
         seen, size, failed = self._survey(solution.operator.report.failed)
         (bounds, _, look, _), count, number = self._range, self._count, solution.steps + 1
         outside, due = any(map(gt, seen, self._alarms)), number - look >= self._sides.look_every
@@ -252,19 +251,16 @@ class RangeControl(Controller):
 
         Fractions whose sum is 1 but for rounding are first given that sum again.
         """
-        kernels, comm, stop = self._kernels, self._domain.comm, self._count + 3
-        kernels.extremes()
-        found = largest(comm, [*kernels.found[:stop].tolist(), failed])
-        *seen, size, shortfall, missing, failed = found
+        run, count = self._limiter.run, self._count
+        *seen, size, shortfall, missing, failed = run("extremes", count + 3, failed)
         if shortfall > _CLOSED and missing < _STILL_CLOSED * size and self._closes and not failed:
-            kernels.close_sum()
-            kernels.extremes()
-            *seen, size = largest(comm, kernels.found[: stop - 2].tolist())
+            run("close_sum")
+            *seen, size = run("extremes", count + 1)
         return seen, size, failed
 
     @property
     def _closes(self) -> bool:
-        return all(self._kept) and bool(self._kernels.linked.sum() > 1)
+        return all(self._kept) and bool(self._limiter.linked.sum() > 1)
 
     def _mix(
         self,
@@ -275,10 +271,10 @@ class RangeControl(Controller):
         size: float,
     ) -> None:
         """Bring a state with the extremes `seen` within `limits`; `bounds` set the scales."""
-        kernels, widths = self._kernels, _widths(bounds)
+        limiter, widths = self._limiter, _widths(bounds)
         sizes = [max(map(abs, bounds[b : b + 2])) for b in range(0, self._count, 2)]
-        kernels.limits[:], kernels.spans[:] = limits, widths
-        kernels.rounding[:] = [_ROUNDING / 4 * value for value in sizes]
+        limiter.limits[:], limiter.spans[:] = limits, widths
+        limiter.rounding[:] = [_ROUNDING / 4 * value for value in sizes]
         if not self._quantities.carried:
             excess = max(map(sub, seen, limits))
             self._suspect |= excess > _SUSPECT * max(widths[0], sizes[0]) > 0
@@ -306,17 +302,15 @@ class RangeControl(Controller):
 
         `stiff` says that the step may not resolve the sources.
         """
-        kernels, count, quantities = self._kernels, self._count, self._quantities
-        kernels.limits[:] = moved = bounds[:count]
+        limiter, count, quantities = self._limiter, self._count, self._quantities
+        limiter.limits[:] = moved = bounds[:count]
         # A source that acts only in places would otherwise widen a range without end.
         farthest = [
             max(bound, seen[b] + max(seen[b] + seen[b ^ 1], 0)) for b, bound in enumerate(moved)
         ]
         for _ in range(1 if stiff else max(map(len, quantities.feeders))):
-            kernels.held[:] = held = moved
-            kernels.pushes()
-            found = kernels.found[: count + len(quantities.sums)].tolist()
-            found = largest(self._domain.comm, found)
+            limiter.held[:] = held = moved
+            found = limiter.run("pushes", count + len(quantities.sums))
             moved = [*map(min, map(add, bounds[:count], found), farthest)]
             if moved == held:
                 break

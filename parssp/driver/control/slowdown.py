@@ -14,7 +14,7 @@ from parssp.driver.solution import Solution, Step
 from parssp.expressions import ZERO, Expr, apply, derivative, evaluate, jacobian, substitute
 from parssp.grid.geometry import place
 from parssp.physics.model import Equation, primitive, state
-from parssp.stepping.system import Stage, StageTime, Sum
+from parssp.stepping.system import Stage, StageTime
 
 _SHRUNK = 100
 """By how much the CFL limit must fall below the usual step."""
@@ -66,7 +66,7 @@ def fastest_cell(solution: Solution) -> str:
     most, numbers = maxima(domain, len(measures), sizes)
     n = int(2 * most[1] > most[0] * equation.flow.narrowest)
     rhs, evaluations = domain.pool.take(), operator.evaluations
-    operator.rhs(Stage(solution.current, StageTime.exact(time)), [Sum(rhs)])
+    operator.evaluate(Stage(solution.current, StageTime.exact(time)), rhs)
     operator.evaluations, operator.report.failed = evaluations, 0.0
     (own, point), (change, _) = (fetch(domain, v, numbers[n : n + 1]) for v in (q, rhs.values))
     domain.pool.give(rhs)

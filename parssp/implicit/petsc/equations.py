@@ -15,7 +15,7 @@ from parssp.backend.memory import Array, Register
 from parssp.implicit.petsc.jacobian import set_solid
 from parssp.methods.coefficients import Coupled, FullyImplicit
 from parssp.spatial.operator import Operator
-from parssp.stepping.system import Stage, StageTime, Sum
+from parssp.stepping.system import Stage, StageTime
 
 _SINGULAR = 1e10
 """The condition number from which a method's matrix counts as singular."""
@@ -52,7 +52,7 @@ class Workspace:
 
     def rhs(self, values: Array, when: StageTime, *, downwind: bool = False) -> Array:
         """F or Ftilde of a state, 0 in solid cells. It lasts until the next evaluation."""
-        self.operator.rhs(self.load(values, when), [Sum(self.result)], downwind=downwind)
+        self.operator.evaluate(self.load(values, when), self.result, downwind=downwind)
         set_solid(self.operator.domain, self.result.values, 0)
         return self.result.values
 
@@ -99,12 +99,12 @@ class SingleStage(StageEquations):
         if sign:
             np.multiply(unknowns[1], units / tau, out=work.slope.values)
             terms = [(tau, work.slope)]
-        work.operator.rhs(stage, [Sum(work.result, -tau, terms)])
+        work.operator.evaluate(stage, work.result, -tau, terms)
         np.divide(work.result.values, units, out=out[0])
         if sign:
             terms = [(sign, work.state), (-sign, self._known)]
             terms.append((-sign * self._ratio * tau, work.slope))
-            work.operator.rhs_dot(stage, work.slope, [Sum(work.result, -tau * tau, terms)])
+            work.operator.evaluate(stage, work.result, -tau * tau, terms, rhs=work.slope)
             np.divide(work.result.values, units, out=out[1])
 
 
@@ -210,7 +210,7 @@ class _StagesAndSlopes(StageEquations):
         """tau^2 Fdot for this tau F, at the state of the latest `Workspace.rhs`."""
         work, tau = self.work, self.duration
         np.divide(slope, tau, out=work.slope.values)
-        work.operator.rhs_dot(Stage(work.state, when), work.slope, [Sum(work.result, tau**2)])
+        work.operator.evaluate(Stage(work.state, when), work.result, tau**2, rhs=work.slope)
         return work.result.values
 
     def _rows(self, unknowns: Array) -> tuple[Array, Array]:

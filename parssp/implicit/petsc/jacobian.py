@@ -175,7 +175,8 @@ class FirstOrderJacobian:
         parts: dict[bool, Array] = {}
         if slopes.inviscid:
             values = on_both_sides(slopes.inviscid)
-            speed = np.maximum(values[:, -1].max(axis=0), self.operator.least_speeds[axis])
+            least = self.operator.kernels.block.least_speed[axis]
+            speed = np.maximum(values[:, -1].max(axis=0), least)
             speed *= self.operator.scheme.splitting_factor * (-1 if downwind else 1)
             values[0, : -1 : count + 1] += speed
             values[1, : -1 : count + 1] -= speed
