@@ -35,8 +35,10 @@ def continued(face: BoundaryFace, cell: Cell, place: Expr) -> Vector:
     if gas.background:
         return _with_the_same_departure(face, gas, cell, place)
     gap = [2 * part for part in face.way(place_of(1), face.place)]
-    (outward,) = face.at([centrifugal(face.equation)], cell)
-    gravity = gas.gravity[0] + outward, *gas.gravity[1:]
+    gravity = gas.gravity
+    if (outward := centrifugal(face.equation)) is not ZERO:
+        # Both are taken in the cell, since in a disc they nearly cancel.
+        gravity = face.at([gravity[0] + outward, *gravity[1:]], cell)
     vectors = enumerate([*face.way(cell.place, place), *gap, *gravity])
     carried = face.at(hydrostatic(face.equation), cell)
     return substitute(carried, {direction(n): part for n, part in vectors})

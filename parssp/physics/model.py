@@ -221,7 +221,8 @@ class Symmetry:
     """m: 1 in a cylinder and 2 in a sphere."""
     weights: tuple[Weight, ...]
     hoop: Vector
-    """For a radial component, the flux of its vector's azimuthal component along the azimuth."""
+    """For a radial component, the flux of its vector's azimuthal component along the azimuth.
+    With swirl it holds a gas's radial gravity too."""
     parity: tuple[int, ...]
     """The signs behind the axis."""
 

@@ -15,7 +15,16 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from parssp.expressions import ONE, ZERO, Expr, apply, derivative, substitute, symbols
-from parssp.physics.model import POSITION, TIME, Equation, Symmetry, Vector, Weight, added, state
+from parssp.physics.model import (
+    NARROWEST,
+    POSITION,
+    TIME,
+    Equation,
+    Symmetry,
+    Vector,
+    Weight,
+    state,
+)
 from parssp.physics.rotation import agree
 
 _TURN = 0.6, 0.8
@@ -28,31 +37,47 @@ def revolved(equation: Equation, power: int) -> Equation:
     """The equation with its `symmetry`, on faces of the area r^power. It needs a `hoop_flux`."""
     hoop = hoop_flux(equation, power)
     assert hoop is not None
-    count = len(equation.variables)
-    weights, source = [Weight.AREA] * count, [ZERO] * count
-    flux = equation.flux[0] if equation.flux else (ZERO,) * count
+    weights, source = [Weight.AREA] * len(hoop), list(equation.transport_source)
+    flux = equation.flux[0] if equation.flux else (ZERO,) * len(hoop)
     for vector in _vectors(equation):
         weights[vector[0]] = Weight.HOOP
         for azimuth in _azimuths(equation, power):
             m = vector[azimuth]
-            transposed = -_quarter_turned(equation, flux[m], azimuth)
+            transposed = -_turned(equation, flux[m], azimuth)
             if agree(equation, [transposed], [flux[m]]):
                 weights[m] = Weight.MOMENT
             elif agree(equation, [transposed], [-flux[m]]):
                 weights[m] = Weight.LENGTH
             else:
-                weights[m], source[m] = Weight.HOOP, -transposed / POSITION[0]
-    viscous = equation.viscous
-    if viscous and viscous.diffusivity and Weight.MOMENT in weights:
+                weights[m], source[m] = Weight.HOOP, source[m] - transposed / POSITION[0]
+    symmetry = Symmetry(power, tuple(weights), hoop, _parity(equation, power))
+    equation = replace(equation, symmetry=symmetry, transport_source=tuple(source))
+    return _with_swirl(equation, symmetry) if Weight.MOMENT in weights else equation
+
+
+def _with_swirl(equation: Equation, symmetry: Symmetry) -> Equation:
+    """The equation with a step that resolves its swirl, and with its gravity in the hoop flux."""
+    r, viscous, gas = POSITION[0], equation.viscous, equation.gas
+    if viscous and viscous.diffusivity:
         kinematic = viscous.viscosity / state(0) if viscous.viscosity else viscous.diffusivity
         largest = apply("max", viscous.diffusivity, _SWIRL_STIFFNESS * kinematic)
-        viscous = replace(viscous, diffusivity=largest)
-    return replace(
-        equation,
-        viscous=viscous,
-        symmetry=Symmetry(power, tuple(weights), hoop, _parity(equation, power)),
-        transport_source=added(equation.transport_source, tuple(source)),
-    )
+        equation = replace(equation, viscous=replace(viscous, diffusivity=largest))
+    if equation.waves.signal:
+        # A ring of fluid swings about its orbit at up to twice its angular velocity.
+        w = list(equation.primitives.values())[equation.whole_vectors[0][-1]]
+        speed = apply(
+            "max", equation.wave_speed[0], abs(w) * apply("min", 2 / abs(r) * NARROWEST, 1)
+        )
+        equation = replace(equation, wave_speed=(speed, *equation.wave_speed[1:]))
+    if gas is None:
+        return equation
+    # In a disc, gravity all but cancels the centrifugal force. Unless the two have one stencil,
+    # ripples feel their difference and grow. A source s is the hoop flux r s.
+    radial, source = gas.momenta[0], equation.transport_source
+    pull = {radial: source[radial], gas.energy: state(radial) * gas.gravity[0]}
+    hoop = tuple(P + r * pull.get(m, ZERO) for m, P in enumerate(symmetry.hoop))
+    rest = substitute(source, dict.fromkeys(pull.values(), ZERO))
+    return replace(equation, symmetry=replace(symmetry, hoop=hoop), transport_source=rest)
 
 
 def geometric_source(equation: Equation, radius: Expr) -> Vector:
@@ -104,7 +129,7 @@ def hoop_flux(equation: Equation, power: int) -> Vector | None:
         m, azimuths = vector[0], _azimuths(equation, power)
         flux = equation.flux[0][m]
         if len(azimuths) == power:
-            hoop[m] = sum((_quarter_turned(equation, flux, a) for a in azimuths), ZERO) / power
+            hoop[m] = sum((_turned(equation, flux, a) for a in azimuths), ZERO) / power
         elif azimuths or (pressure := _pressure(equation, m)) is None:
             return None
         else:
@@ -165,17 +190,15 @@ def _parity(equation: Equation, power: int) -> tuple[int, ...]:
     return tuple(-1 if m in odd else 1 for m in range(len(equation.variables)))
 
 
-def _turned(equation: Equation, value: Expr, toward: int, cosine: float, sine: float) -> Expr:
-    """A value in the frame whose x is turned toward another component."""
+def _turned(
+    equation: Equation, value: Expr, toward: int, cosine: float = 0, sine: float = 1
+) -> Expr:
+    """A value in the frame whose x is turned toward another component, by default all the way."""
     components = {}
     for vector in _vectors(equation):
         x, y = state(vector[0]), state(vector[toward])
         components |= {x: cosine * x + sine * y, y: cosine * y - sine * x}
     return substitute([value], components)[0]
-
-
-def _quarter_turned(equation: Equation, value: Expr, toward: int) -> Expr:
-    return _turned(equation, value, toward, 0, 1)
 
 
 def _pressure(equation: Equation, m: int) -> Expr | None:

@@ -47,12 +47,18 @@ def add_symmetry(struct: EquationStruct, scheme: Scheme, *, frozen_time: bool) -
     struct.members |= {
         "SYMMETRIC": True,
         "HOOP_STRAIN": -1,
+        "LIFTED": -1,
         "HOOPS": sum(pressed),
         "HOOP": [place if has else -1 for has, place in zip(pressed, places, strict=False)],
         "IS_WEIGHED": [power > 0 for power in powers],
+        "TWIST": [power / symmetry.power - 1 for power in powers],
+        "LIKE_SCALAR": powers.index(symmetry.power),
         "IS_CONSERVED": [kind is not Weight.HOOP for kind in kinds],
         "WEIGHS_VISCOUS": [kind in (Weight.AREA, Weight.MOMENT) for kind in kinds],
     }
+    if (gas := equation.gas) and gas.energy and symmetry.hoop[gas.energy] is not ZERO:
+        struct.members["LIFTED"] = gas.energy
+        struct.add_scalar("lift", POSITION[0] * gas.gravity[0])
     if equation.viscous:
         _add_viscous(struct, symmetry, curved=scheme.curved, frozen_time=frozen_time)
 

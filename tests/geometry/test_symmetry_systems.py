@@ -54,6 +54,21 @@ def test_a_blast_in_a_vortex_conserves_angular_momentum():
     assert (*totals(run)[[0, 4]], angular_momentum(run)) == pytest.approx(before, rel=1e-12)
 
 
+def test_a_cold_gas_that_spins_keeps_a_positive_pressure():
+    """It is flung against the wall, and leaves the core nearly empty."""
+    run = solved(swirling("euler", [60], CLOSED, gas(3, w="tanh(20*x)", p=1e-3), end=1))
+    assert fields(run)["p"].min() > 0 and run.state[0, -1] > 5
+
+
+def test_ripples_do_not_grow_in_a_thin_keplerian_disc():
+    """At Mach 85, with two cells to its thickness."""
+    disc = {"name": "euler", "gravity": "-1/x^2"}
+    run = started(swirling(disc, [160], "wall", gas(3, w="x^-0.5", p=1e-4), box=(1, 2)))
+    run.state[:] *= 1 + 1e-12 * np.random.default_rng(0).normal(size=160)
+    run.changed()
+    assert abs(advance(run, end=100).state[0] - 1).max() < 1e-8
+
+
 def test_a_vortex_decays_as_lamb_and_oseen_found():
     def speed(r, t):
         return 1e-5 * -np.expm1(-(r**2) / (0.02 + 4 * 0.01 * t)) / r
@@ -126,6 +141,14 @@ def test_a_magnetised_blast_is_that_on_a_cartesian_grid():
     for ours, theirs in {"rho": "rho", "u": "u", "w": "v", "Bz": "By", "By": "Bz"}.items():
         expected = plane[theirs][59:61, 60:].mean(axis=0)
         assert figure(abs(line[ours] - expected).mean() / abs(expected).max(), ".1%") < 0.01
+
+
+def test_a_collapsing_pinch_conserves_its_azimuthal_flux_and_its_energy():
+    pinch = PLASMA | {"Bz": "where(x > 0.5, 1/x, 0)", "p": 0.5}
+    run = started(cylinder("mhd", [40], CLOSED, pinch))
+    before = run.state[7].sum(), totals(run)[4]
+    advance(run, end=0.2)
+    assert (run.state[7].sum(), totals(run)[4]) == pytest.approx(before, rel=1e-12)
 
 
 def test_a_torsional_alfven_wave_travels_along_the_axis():

@@ -171,7 +171,7 @@ struct CellRepair {
         }
       }
     Point<E> point = outcome(at, h);
-    if constexpr (E::HAS_SOURCE || E::MAGNETIC) rescue(at, lanes, point);
+    if constexpr (E::HAS_SOURCE || E::MAGNETIC || E::SYMMETRIC) rescue(at, lanes, point);
     V repaired[M];
     E::forgiven(point, repaired);
     for (int m = 0; m < M; m++) {

@@ -171,7 +171,7 @@ struct Pipeline {
         face.apply_wall_rule(wall, h + M);
       }
       if constexpr (E::SYMMETRIC)
-        Symmetry<E, GHOST, DOT>::template weigh_first_order<A>(c, at, lower, upper, h);
+        Symmetry<E, GHOST, DOT>::template weigh_first_order<A>(c, at, lower, upper, last_resort, h);
     }
   }
 

@@ -54,6 +54,12 @@ struct Symmetry {
       const Mask plain = shore | (E::DENSITY < 0 ? Mask{} : at_front<A, E::REACH>(c, at, MARKED));
       V hoop[2 * M], here[M], weights[2 * G][M], per_volume[2][M];
       hoop_at_face(face, get, shore, hoop);
+      if constexpr (E::LIFTED >= 0 && !DOT) {
+        // Gravity works on the mass that the scheme's dissipation moves, as the swirl does.
+        const V moved = h[0] - central<G>([&](int s) LAMBDA { return get(0, s); });
+        const V work = .5 * (E::lift(face.place(0)) + E::lift(face.place(1))) * moved;
+        hoop[E::LIFTED] += work, hoop[M + E::LIFTED] += work;
+      }
       E::face_weights(Axis<A>{}, face.place(0), here);
       UNROLL for (int s = 1 - G; s <= G; s++)
         E::cell_weights(face.place(s), weights[s + G - 1]);
@@ -77,32 +83,39 @@ struct Symmetry {
     }
   }
 
-  // The same for the limiter's flux. Each cell takes its own P, and the weight of a conserved
-  // scalar for its radial components too, which makes its update a convex combination.
+  // Weighs the limiter's flux. Each cell takes its own P, and the weight of a scalar for its radial
+  // components too, which makes its update a convex combination.
+  //
+  // Gas that drifts inward with its angular momentum spins up, and takes that energy from its heat.
+  // So as a `last_resort` the azimuthal components have the weight of a scalar too, and a source.
   template <int A>
   static INLINE void weigh_first_order(const Context<E>& c, long at, const Point<E>& lower,
-                                       const Point<E>& upper, V* h) {
+                                       const Point<E>& upper, bool last_resort, V* h) {
     if constexpr (IS_RADIAL<A>) {
       V vector[E::D], here[M];
       face_above<A>(c, at).vector(vector);
       E::face_weights(Axis<A>{}, lower, here);
       UNROLL for (int side = 0; side < 2; side++) {
         const Point<E>& cell = side ? upper : lower;
-        V own[M] = {}, per_volume[M];
+        V own[M] = {}, per_volume[M], flux[M];
         if constexpr (!OVER_BED) hoop_flux<A, false>(c, at, cell, vector, own);
         E::per_mean_weights(Axis<A>{}, cell, per_volume);
-        UNROLL for (int m = 0; m < M; m++)
-          if (V& flux = h[side * M + m]; E::IS_WEIGHED[m])
-            flux = (flux - 2 * own[m]) * (here[m] * per_volume[m]) + 2 * own[m];
+        if (last_resort) E::flux(Axis<0>{}, cell, flux);
+        UNROLL for (int m = 0; m < M; m++) {
+          const int like = last_resort && E::TWIST[m] != 0 ? E::LIKE_SCALAR : m;
+          if (like != m) own[m] = -E::TWIST[m] * vector[0] * flux[m];
+          if (V& line = h[side * M + m]; E::IS_WEIGHED[like])
+            line = (line - 2 * own[m]) * (here[like] * per_volume[like]) + 2 * own[m];
+        }
       }
     }
   }
 
   // The rule of viscous.hpp is applied to a f_v, and each of a face's two cells sees the result
   // over its own weight. The radial components keep the planar rule, since their viscous flux holds
-  // the hoop strain w = m u / r, which is smooth across the axis.
+  // the hoop strain e = m u / r, which is smooth across the axis.
   //
-  // A gas's radial momentum gains m (tau_rr - tau_hoop) / r = 2 mu dw/dr besides. That term is
+  // A gas's radial momentum gains m (tau_rr - tau_hoop) / r = 2 mu de/dr besides. That term is
   // shared among the cell's faces, so that the limiter scales it with the other stresses.
   template <int A, class Get>
   static INLINE void add_viscous(const Context<E>& c, long at, Get get, V* h) {
@@ -181,7 +194,7 @@ struct Symmetry {
     }
   }
 
-  // Twice 2 mu (w at the face - w in the cell) S_x, or its time derivative, for the cell on one
+  // Twice 2 mu (e at the face - e in the cell) S_x, or its time derivative, for the cell on one
   // side.
   template <int A, class Get>
   static INLINE V hoop_force(const Face<A, E>& face, Get get, int side) {
