@@ -114,6 +114,7 @@ class Mesh(ABC):
             " x ".join(map(str, self.cells)) + " cells",
             f"stretched along {axes}" if axes else None,
             "curvilinear" if self.curvilinear else None,
+            "periodic by a rotation" if self.is_sector else None,
             self.symmetry,
         ]
         note = " (a sample is checked, and the run checks all)" if self.sampled else ""

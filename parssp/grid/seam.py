@@ -7,10 +7,12 @@ from typing import Self
 import numpy as np
 
 from parssp.grid.geometry import Array, Index, length
-from parssp.grid.stencils import Field, cross, part, sampled, total
+from parssp.grid.stencils import Field, cross, dot, part, sampled, total
 
 SEAM = 1e-3
 """How far the ends of a periodic axis may miss each other, or a side the axis, in cell widths."""
+_LEAST_OPENING = 1.5
+"""How far a sector must be from closing on itself, in cell widths."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +35,10 @@ class Seam:
                 misses = length(last - cls(shift).moved(first))
                 if not (misses > SEAM * length(second - first)).any():
                     return cls(shift)
+            # A ring that lacks its closing nodes is no sector, though a rotation would fit it.
+            gap, step = first - last, second - first
+            if ((dot(gap, step) > 0) & (length(gap) < _LEAST_OPENING * length(step))).all():
+                return cls(np.zeros(len(cells)))
             rotation = _rotation(first - first[:, :1], last - last[:, :1])
             return cls(last[:, 0] - _turned(rotation, first[:, 0]), rotation)
 

@@ -256,7 +256,7 @@ def _with_parameters(
 
     data = apply(Opaque("data", np.ones_like), symbol("x"))
     table = with_data_changed(case, lambda *_: data, "equation")["equation"]
-    swirl = isinstance(grid := case["grid"], dict) and bool(grid.get("swirl"))
+    swirl = isinstance(grid := case.get("grid"), dict) and bool(grid.get("swirl"))
     equation = build_equation(table, dimensions, MPI.COMM_SELF, swirl=swirl)
     graphs = [parse(text, equation.data_names(), f"exact.{name}") for name, text in texts.items()]
     if data in walk(graphs):
