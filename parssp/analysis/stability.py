@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from parssp.expressions import symbols
 from parssp.methods import Method, SspCondition
 from parssp.physics.model import POSITION, TIME, Array, Equation, vanishes
-from parssp.spatial.degree import flux_degree, may_hide_speeds
+from parssp.physics.waves import flux_degree, may_hide_speeds
 from parssp.spatial.kernel_source import total_source
 from parssp.spatial.scheme import Scheme
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from parssp.backend import toolchain
-from parssp.backend.build import build
+from parssp.backend.toolchain import build
 from parssp.errors import InputError
 from parssp.runtime.resources import cache_home, host
 

@@ -1,17 +1,24 @@
-"""One pass of the kernels of kernels/cpu/operator.hpp over a block."""
+"""One pass of the kernels of kernels/cpu/operator.hpp over a block, on one thread or several.
 
+Kernels run without Python's lock. A cell gets the same arithmetic in any box, and checks give
+maxima, so the number of threads never shows in a result.
+"""
+
+import math
 from collections import deque
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
+from functools import cache
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from parssp.backend import abi
 from parssp.backend.block import BlockKernels, struct
-from parssp.backend.memory import Array, Register
+from parssp.backend.memory import LINE, Array, Register
 from parssp.backend.program import Call, Setting, doubles, field
-from parssp.backend.threads import on_threads, shares
 
 Number = float | tuple[float, Array]
 """A number; or a coefficient, and the array of one value that it multiplies in each run."""
@@ -19,6 +26,11 @@ Update = tuple[Register, Number, Sequence[tuple[Number, Register]], int, Number]
 """The result, the operator's weight in it, its other terms, the check to make, and its time."""
 Progress = Callable[[], bool] | None
 """What a kernel calls during its sweep: see `Region` in abi.hpp."""
+
+LEAST_CELLS = 4096
+"""A thread is woken only for so many cells."""
+_MOST_SHARES_PER_THREAD = 4
+"""In 1D and 2D. More would even out the work better, but each cut repeats some of it."""
 
 
 class Work:
@@ -83,3 +95,36 @@ class Work:
         found = doubles(self._report)
         for report in reports:
             np.maximum(found, doubles(report), out=found)
+
+
+def shares(
+    box: Sequence[range], threads: int, tile_rows: int, copies: int = 1
+) -> list[list[range]]:
+    """Boxes that cover `box`, x first: several to a thread, since some cells cost more."""
+    threads = min(threads, copies * math.prod(map(len, box)) // LEAST_CELLS)
+    if threads < 2:
+        return [list(box)]
+    axis, unit = (0, LINE) if len(box) == 1 else (1, 1)
+    span = box[axis]
+    each = -(-len(span) // (threads * tile_rows * unit))
+    # In 3D the sweep is cut into tiles anyway.
+    count = threads * (each if len(box) == 3 else min(each, _MOST_SHARES_PER_THREAD))
+    cuts = [span.start + len(span) * n // count // unit * unit for n in range(count)]
+    parts = (range(*ends) for ends in pairwise([*cuts, span.stop]))
+    return [[*box[:axis], part, *box[axis + 1 :]] for part in parts if part]
+
+
+def on_threads(work: Callable[[int], None], threads: int) -> None:
+    """Call `work` with each number below `threads` at once; with 0 in the calling thread."""
+    others = [_pool(threads - 1).submit(work, number) for number in range(1, threads)]
+    try:
+        work(0)
+    finally:
+        wait(others)
+    for other in others:
+        other.result()
+
+
+@cache
+def _pool(size: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(size, "parssp-sweep")

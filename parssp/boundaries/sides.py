@@ -224,5 +224,5 @@ class Boundaries:
 
     @property
     def sealed(self) -> bool:
-        """Whether the kernels must stop the flux through a wall: see `GhostFiller.solid`."""
+        """Whether the kernels must stop the flux through a wall: see `GhostFiller.wall_kinds`."""
         return any(side.sealed for pair in self.sides for side in pair)

@@ -45,16 +45,11 @@ class GridSystem:
             self.operator.inspect(out.values, check, out.when.time)
 
     def solve_coupled(
-        self,
-        method: Coupled,
-        dt: float,
-        old: Register,
-        stage_times: Sequence[StageTime],
-        out: Stage[Register],
+        self, method: Coupled, old: Register, stage_times: Sequence[StageTime], out: Stage[Register]
     ) -> None:
         assert self.solver is not None
         with self.timing("solves"):
-            self.solver.solve_coupled(method, dt, old, stage_times, out)
+            self.solver.solve_coupled(method, old, stage_times, out)
         self.operator.inspect(out.values, Check.SPEEDS, out.when.time)
 
     @contextmanager

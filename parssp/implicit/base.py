@@ -35,12 +35,7 @@ class StageSolver(ABC):
         """
 
     def solve_coupled(
-        self,
-        method: Coupled,
-        dt: float,
-        old: Register,
-        stage_times: Sequence[StageTime],
-        out: Stage[Register],
+        self, method: Coupled, old: Register, stage_times: Sequence[StageTime], out: Stage[Register]
     ) -> None:
         """Take a whole step of a method whose coupled stages stand for `stage_times`."""
         raise NotImplementedError("only PETSc solves coupled stages")

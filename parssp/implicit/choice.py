@@ -14,7 +14,6 @@ from parssp.implicit.relaxation import relaxation_rate, relaxes_within_bounds
 from parssp.methods import Method, MethodKind
 from parssp.physics.model import TIME, Equation
 from parssp.spatial.kernel_source import total_source
-from parssp.spatial.parts import stiff_part
 from parssp.spatial.scheme import Scheme
 
 
@@ -27,7 +26,7 @@ def plan_solver(
     imex = method.kind is MethodKind.IMEX
     if method.kind is MethodKind.EXPLICIT or (imex and not equation.is_stiff):
         return None
-    solved = stiff_part(equation) if imex else equation
+    solved = equation.stiff_part() if imex else equation
     obstacle, relaxes = _not_local(solved, method), False
     if not obstacle:
         source = total_source(solved)

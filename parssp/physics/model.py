@@ -7,7 +7,7 @@ reaches generated code.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum, StrEnum, auto
 from functools import cached_property
 from typing import Any, Protocol
@@ -376,6 +376,24 @@ class Equation:
     @property
     def couples_cells(self) -> bool:
         return bool(self.flux or self.viscous)
+
+    def explicit_part(self) -> "Equation":
+        """The terms F that an IMEX method treats explicitly: the flux and the source."""
+        return replace(self, stiff_source=(ZERO,) * len(self.variables), viscous=None)
+
+    def stiff_part(self) -> "Equation":
+        """The terms G that an IMEX method solves for: the stiff source and the viscous flux."""
+        nothing = (ZERO,) * len(self.variables)
+        return replace(
+            self,
+            flux=(),
+            wave_speed=(),
+            eigensystem=(),
+            waves=Waves(),
+            balance=None,
+            cell_source=nothing,
+            transport_source=nothing,
+        )
 
     @property
     def is_stiff(self) -> bool:

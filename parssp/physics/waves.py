@@ -6,8 +6,21 @@ Results are in terms of `state`, until `in_primitives` rewrites them. Matrices a
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial, reduce
 
-from parssp.expressions import ONE, ZERO, Expr, apply, derivative, jacobian, substitute
+from parssp.expressions import (
+    ONE,
+    ZERO,
+    Expr,
+    apply,
+    derivative,
+    jacobian,
+    substitute,
+    symbols,
+    walk,
+)
 from parssp.physics.model import Eigensystem, Equation, Vector, direction, primitive, state
+
+_PIECEWISE = {"abs", "sign", "min", "max", "floor", "ceil", "mod", "lt", "le", "eq", "ne"}
+"""The operations whose derivatives do not show a kink or a jump."""
 
 
 def _all(equation: Equation, kind: Callable[[int], Expr]) -> Vector:
@@ -159,3 +172,21 @@ def weak_changes(equation: Equation) -> Vector:
     flow, _ = flow_and_sound(equation, 0)
     sound = _largest(signal(equation, axis)[1] for axis in range(equation.dimensions))
     return tuple(size * (sound / (sound + flow)) ** 2 for size in primitive_sizes(equation))
+
+
+def flux_degree(equation: Equation) -> int:
+    """1 if the flux of a scalar law is linear in its variable, 2 if quadratic, otherwise 3."""
+    terms = tuple(flux[0] for flux in equation.flux)
+    if state(0) in symbols([node for node in walk(terms) if node.op in _PIECEWISE]):
+        return 3
+    for degree in (1, 2):
+        terms = derivative(terms, {state(0): ONE})
+        if state(0) not in symbols(terms):
+            return degree
+    return 3
+
+
+def may_hide_speeds(equation: Equation) -> bool:
+    """Whether the law is scalar and its speed may peak between two states that are present."""
+    varies = len(equation.variables) == 1 and state(0) in symbols(equation.wave_speed)
+    return varies and flux_degree(equation) > 2

@@ -51,9 +51,9 @@ class Domain:
         indices = ", ".join(map(str, cell[::-1]))
         return cell, f"in cell ({indices}), at {place(self.position(box), at)}"
 
-    def plain_halo(self, count: int, width: int) -> Halo:
-        """For `count` fields of output. A side that is not periodic repeats the last cell."""
-        kinds = [Copying.WRAP if wraps else Copying.REPEAT for wraps in self.boundaries.periodic]
+    def plain_halo(self, count: int, width: int, beyond: Copying = Copying.REPEAT) -> Halo:
+        """Plain copies of `count` fields, with the copying `beyond` at sides that do not wrap."""
+        kinds = [Copying.WRAP if wraps else beyond for wraps in self.boundaries.periodic]
         ends = [(kind, kind) for kind in kinds]
         return Halo(self.block, self.layout, count, ends, width=width)
 

@@ -9,8 +9,8 @@ from parssp.physics import waves
 from parssp.physics.model import Bound, Equation, Vector, added, state, vanishes
 from parssp.physics.rotation import speed_along
 from parssp.physics.sources.pace import is_fast
+from parssp.physics.waves import flux_degree
 from parssp.spatial.body_struct import add_bodies
-from parssp.spatial.degree import flux_degree
 from parssp.spatial.equation_struct import IMAGES, MARKS, SLOPES, WALL_KIND, EquationStruct
 from parssp.spatial.fluxes import FLUXES
 from parssp.spatial.interfaces import coefficients
@@ -204,7 +204,7 @@ class KernelSource:
             return self._split(dot=False)
         self._add_waves()
         self.headers += [f"pointwise/flux/{'tiers' if scheme.hybrid else 'godunov'}.hpp"]
-        self.headers += [flux.header]
+        self.headers += [f"pointwise/riemann/{scheme.flux}.hpp"]
         stencil, low_mach = self._reconstruction(), int(scheme.low_mach)
         name = f"Godunov<{self._seen}, {stencil}, {flux.solver}, {low_mach}>"
         # Whoever asks for HLL wants its dissipation at contacts too, so it has no weak tier.
@@ -218,7 +218,7 @@ class KernelSource:
         return f"{name}<Equation>"
 
     def _split(self, *, dot: bool) -> str:
-        self.headers.append(FLUXES["split"].header)
+        self.headers.append("pointwise/flux/split.hpp")
         basis = "Characteristic" if self._scheme.characteristic else "Componentwise"
         hybrid = self._scheme.hybrid and not dot
         if hybrid:

@@ -34,7 +34,7 @@ class Operator:
         self._inspect = kernels.call("inspect_state", self._inspected, self.report)
         self._tile_rows = kernels.call("tile_rows", gives=int)()
         self._prepared: dict[object, tuple[Array, Program]] = {}
-        kernels.workspace()  # So that a lack of memory shows before the first step.
+        kernels.workspace()  # Allocated now, with the rest of the run's memory.
         kernels.block.dissipation = scheme.dissipation
         kernels.block.epsilon = tuple(map(scheme.epsilon, domain.grid.cells))
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 from mpi4py import MPI
@@ -11,7 +11,7 @@ from parssp.backend.block import assign, struct
 from parssp.backend.memory import Register
 from parssp.expressions import ZERO, substitute, symbols
 from parssp.expressions.graph import largest_parts
-from parssp.grid.halo import Copying, Halo
+from parssp.grid.halo import Copying
 from parssp.physics.model import TIME, direction
 from parssp.physics.ranges import NO_BOUND, RangedQuantities
 from parssp.runtime.parallel import largest
@@ -74,12 +74,7 @@ class RangeLimiter:
         assign(ranging, pool=self._pool, requests=self._requests, found=self._found)
         self._passes = cache(lambda name: kernels.call(name, ranging))
         # Trades with mirror images balance, so nothing crosses a side that is not periodic.
-        kinds = [Copying.WRAP if wraps else Copying.MIRROR for wraps in domain.boundaries.periodic]
-        ends = [(kind, kind) for kind in kinds]
-
-        def halo(count: int) -> Halo:
-            return Halo(domain.block, domain.layout, count, ends, width=reach)
-
+        halo = partial(domain.plain_halo, width=reach, beyond=Copying.MIRROR)
         self.fill = halo(quantities.equation.components).fill
         """Fills a state's ghosts, along one axis at a time, with plain or mirrored copies."""
         self._fill_requests = halo(self._count).fill

@@ -12,8 +12,8 @@ from parssp.expressions import symbols
 from parssp.grid.geometry import Mesh
 from parssp.grid.slabs import slabs
 from parssp.physics.model import POSITION, Array, Equation
+from parssp.physics.waves import may_hide_speeds
 from parssp.runtime.parallel import largest
-from parssp.spatial.degree import may_hide_speeds
 from parssp.spatial.operator import Operator
 from parssp.spatial.scheme import Scheme
 

@@ -4,15 +4,15 @@ A step's operations are bound to its registers once. What changes from step to s
 dt and the stage times, are variables that the bound operations read.
 """
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby
-from typing import Any, Generic, NamedTuple
+from typing import Any, Generic
 
 import numpy as np
 
 from parssp.methods import Method
 from parssp.stepping.plan import CheckAndLimit, Kind, Operation, Pass, Plan, Solve, Value
-from parssp.stepping.series import length, shifted, stage_series
 from parssp.stepping.system import (
     Check,
     Evaluation,
@@ -28,6 +28,8 @@ from parssp.stepping.system import (
 
 _MOST_KEPT = 64
 """The most bound steps in the cache. Registers recur in a short cycle, so few are needed."""
+_HIGHEST_POWER = 6
+"""The highest power of dt that is kept in the Taylor series of a stage."""
 
 
 class Stepper:
@@ -35,7 +37,7 @@ class Stepper:
 
     def __init__(self, method: Method) -> None:
         self.method = method
-        self._variables = _Variables(method)
+        self.variables = _Variables(method)
         self.plan = None if method.is_coupled else Plan(method.form)
         self._registers = [self.plan.registers(c) if self.plan else 2 for c in (False, True)]
         self._bound: dict[tuple[int, ...], _Step[Any]] = {}
@@ -60,12 +62,15 @@ class Stepper:
         Without it (the deferred check), the system only records what it finds, for the caller to
         inspect after the step. Collective if the system's calls are.
         """
-        self._variables.set(start, dt, end)
+        self.variables.set(start, dt, end)
         scratch = [system.take() for _ in range(self._registers[per_stage] - len(old))]
         result: R | None = None
         try:
             key = per_stage, id(system), *map(id, old), *map(id, scratch)
-            step: _Step[R] = self._bound.get(key) or self._bind(key, system, old, scratch)
+            if (step := self._bound.get(key)) is None:
+                if len(self._bound) == _MOST_KEPT:
+                    self._bound.clear()
+                step = self._bound[key] = _Step(self, system, old, scratch, per_stage)
             for action in step.actions:
                 action()
             result = step.result
@@ -75,15 +80,28 @@ class Stepper:
                 if register is not result:
                     system.give(register)
 
-    def _bind(
-        self, key: tuple[int, ...], system: System[R], old: Sequence[R], scratch: Sequence[R]
-    ) -> "_Step[R]":
-        if len(self._bound) == _MOST_KEPT:
-            self._bound.clear()
-        binder = _Binder(system, self._variables, old, scratch)
-        step = binder.planned(self.plan, bool(key[0])) if self.plan else binder.coupled(self.method)
-        self._bound[key] = step
-        return step
+
+def _shifted(steps: float, count: int) -> tuple[float, ...]:
+    """The first `count` Taylor coefficients of u(t + steps * dt): steps^k / k!."""
+    return tuple(steps**power / math.factorial(power) for power in range(count))
+
+
+def stage_series(method: Method) -> list[tuple[float, ...]]:
+    """Per row of the Butcher form, the coefficients of dt^k u^(k) in it, for a linear problem.
+
+    The derivatives are those at the start of the step. Entry 1 is the row's abscissa. Time belongs
+    to the explicit part of an IMEX method.
+    """
+    tableau, count = method.butcher, min(max(method.order, 2), _HIGHEST_POWER) + 1
+    implicit = not method.kind.has_explicit_part
+    first, second = (tableau.D, tableau.Ddot) if implicit else (tableau.S, tableau.Sdot)
+    old = np.array([_shifted(step, count) for step in range(1 - method.steps, 1)])
+    terms = [np.zeros(len(first)), np.zeros(len(first))]
+    for power in range(count):
+        # Exact sums, not a matrix product: stage times must not depend on the BLAS in use.
+        parts = np.hstack([tableau.T * old[:, power], first * terms[-1], second * terms[-2]])
+        terms.append(np.array([math.fsum(row) for row in parts]))
+    return [tuple(row) for row in np.transpose(terms[2:]).tolist()]
 
 
 class _Variables:
@@ -96,7 +114,7 @@ class _Variables:
         one, dt, squared, *times = self._values[:, None]
         self.powers = one, dt, squared
         # An old step has a series about its own time, so boundary data are not extrapolated.
-        own, start = shifted(0, length(method)), times[len(ages) - 1]
+        own, start = _shifted(0, len(rows[0])), times[len(ages) - 1]
         self.old = [Moment(time, time, dt, own) for time in times[: len(ages)]]
         self.rows = [
             Moment(time, start, dt, series)
@@ -108,46 +126,41 @@ class _Variables:
         self._values[:] = [1.0, dt, dt * dt, *[start + c * dt for c in self._offsets], end]
 
 
-class _Step(NamedTuple, Generic[R]):
-    """What to call for a step, and the register that it ends in."""
+class _Step(Generic[R]):
+    """A step bound to registers: the `actions` to call, and the `result` that it ends in.
 
-    actions: list[Callable[[], None]]
-    result: R
-    owner: object
-    """Keeps alive the system and the registers, so that no others take their `id`."""
-
-
-class _Binder(Generic[R]):
-    """Gives each value of a plan a register, and each operation its arguments."""
+    Each value of the plan gets a register, and each operation its arguments. It keeps the system
+    and the registers alive, so that no others take their `id`.
+    """
 
     def __init__(
-        self, system: System[R], variables: _Variables, old: Sequence[R], scratch: Sequence[R]
+        self, of: Stepper, system: System[R], old: Sequence[R], free: Sequence[R], per_stage: bool
     ) -> None:
-        self.system, self.variables = system, variables
+        self.system, self.variables, self.per_stage = system, of.variables, per_stage
         self.live = {Value(Kind.OLD, number): register for number, register in enumerate(old)}
-        self.free = list(scratch)
-        self.owner = system, *old, *scratch
-
-    def coupled(self, method: Method) -> _Step[R]:
-        """The step of a method whose stages are solved for together."""
-        system, (*moments, end) = self.system, self.variables.rows
-        (old,), (new,) = self.live.values(), self.free
-
-        def solve() -> None:
-            out, times = Stage(new, end.when), [moment.when for moment in moments]
-            system.solve_coupled(method.coupled, out.when.dt, old, times, out)
-            system.check_and_limit(out, Check.SPEEDS, None)
-
-        return _Step([solve], new, self.owner)
-
-    def planned(self, plan: Plan, per_stage: bool) -> _Step[R]:
-        """The step of a plan. Sweeps that follow one another become one call."""
-        self.plan, self.per_stage = plan, per_stage
-        actions: list[Any] = []
+        self.free = list(free)
+        self.actions: list[Callable[[], None]] = []
+        if of.plan is None:
+            (self.result,) = free
+            self.actions.append(self._coupled(of.method, old[0], self.result))
+            return
+        self.plan = of.plan
+        # Sweeps that follow one another become one call.
         for sweeps, group in groupby(self._operations(), lambda bound: isinstance(bound, Sweep)):
             run: list[Any] = list(group)
-            actions += [self.system.prepare(run)] if sweeps else run
-        return _Step(actions, self.live[plan.rows[-1]], self.owner)
+            self.actions += [system.prepare(run)] if sweeps else run
+        self.result = self.live[self.plan.rows[-1]]
+
+    def _coupled(self, method: Method, old: R, new: R) -> Callable[[], None]:
+        """The whole step of a method whose stages are solved for together."""
+        system, (*moments, end) = self.system, self.variables.rows
+
+        def solve() -> None:
+            out = Stage(new, end.when)
+            system.solve_coupled(method.coupled, old, [moment.when for moment in moments], out)
+            system.check_and_limit(out, Check.SPEEDS, None)
+
+        return solve
 
     def _operations(self) -> Iterator[Sweep[R] | Callable[[], None]]:
         lifetimes = self.plan.lifetimes(self.per_stage)
@@ -197,11 +210,8 @@ class _Binder(Generic[R]):
         if operation.operator is None:
             return Sweep(sums, self.variables.rows[operation.row])
         row = self.plan.rows[operation.row]
-        rhs = (
-            self.live[Value(Kind.RHS, operation.row)]
-            if operation.operator is Kind.RHS_DOT
-            else None
-        )
+        is_dot = operation.operator is Kind.RHS_DOT
+        rhs = self.live[Value(Kind.RHS, operation.row)] if is_dot else None
         return Sweep(sums, self._moment(row), self.live[row], rhs)
 
     def _solve(self, operation: Solve) -> Callable[[], None]:

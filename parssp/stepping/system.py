@@ -175,7 +175,7 @@ class System(Protocol[R]):
         """Solve out = known + weight G(out) + weight_dot Gdot(out). `out` may be `known`."""
 
     def solve_coupled(
-        self, method: Coupled, dt: float, old: R, stage_times: Sequence[StageTime], out: Stage[R]
+        self, method: Coupled, old: R, stage_times: Sequence[StageTime], out: Stage[R]
     ) -> None:
         """Take a step whose coupled stages stand for `stage_times`, and measure the speeds."""
 

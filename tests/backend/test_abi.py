@@ -5,7 +5,7 @@ import ctypes
 import pytest
 
 from parssp.backend import abi
-from parssp.backend.build import build
+from parssp.backend.toolchain import build
 from parssp.errors import InputError
 
 

@@ -5,7 +5,7 @@ import pytest
 from typer.testing import CliRunner
 
 from parssp import InputError, Simulation
-from parssp.backend import sweeps, threads
+from parssp.backend import sweeps
 from parssp.cli.app import app
 from tests.support.nodes import on_nodes
 from tests.support.solving import advance, block_of, case, gas, solved, started
@@ -20,7 +20,7 @@ CASES = {
 
 @pytest.fixture(autouse=True)
 def small_shares(monkeypatch):
-    monkeypatch.setattr(threads, "LEAST_CELLS", 16)
+    monkeypatch.setattr(sweeps, "LEAST_CELLS", 16)
 
 
 def on_threads(tables, count, *comm):
@@ -33,7 +33,7 @@ def on_threads(tables, count, *comm):
 @pytest.mark.parametrize("count", [2, 7])
 def test_shares_cover_a_box_once_in_whole_vectors(box, count):
     covered = np.zeros([span.stop for span in box])
-    found = threads.shares(box, count, 4)
+    found = sweeps.shares(box, count, 4)
     for share in found:
         covered[np.ix_(*share)] += 1
         assert share[0].start % 8 == 0

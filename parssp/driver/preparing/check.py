@@ -29,10 +29,10 @@ from parssp.fields.states import exact_solution
 from parssp.grid.decomposition import largest_block
 from parssp.output.formulas import Formulas
 from parssp.physics.rotation import with_fastest_speed
+from parssp.physics.waves import may_hide_speeds
 from parssp.runtime.launcher import require_matching_launcher
 from parssp.runtime.memory import PROGRAM_BYTES, in_units, require_memory
 from parssp.runtime.parallel import on_root
-from parssp.spatial.degree import may_hide_speeds
 from parssp.spatial.speeds import (
     Speeds,
     largest_crossings,

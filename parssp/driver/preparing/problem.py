@@ -24,7 +24,6 @@ from parssp.physics.rotation import for_any_direction
 from parssp.physics.symmetry import revolved
 from parssp.runtime.parallel import on_root
 from parssp.spatial.capabilities import Combination, require_supported
-from parssp.spatial.parts import explicit_part
 from parssp.spatial.scheme import GHOSTS, Scheme
 from parssp.spatial.speeds import Speeds, cfl_per_dt, splits_globally
 
@@ -99,7 +98,7 @@ def build_problem(
         bodies=bool(bodies),
         no_slip_bodies=any(body.no_slip for body in bodies),
     )
-    explicit = explicit_part(equation) if method.kind is MethodKind.IMEX else equation
+    explicit = equation.explicit_part() if method.kind is MethodKind.IMEX else equation
     if case.time.dt is None:
         _require_cfl_number(explicit)
     return Problem(case, equation, explicit, grid, axes, boundaries, scheme, method)

@@ -120,15 +120,10 @@ class _PetscSolver(StageSolver):
         return False
 
     def solve_coupled(
-        self,
-        method: Coupled,
-        dt: float,
-        old: Register,
-        stage_times: Sequence[StageTime],
-        out: Stage[Register],
+        self, method: Coupled, old: Register, stage_times: Sequence[StageTime], out: Stage[Register]
     ) -> None:
         self._work.known = old.values
-        self._solve(coupled_stages(self._work, stage_times, method, dt), out)
+        self._solve(coupled_stages(self._work, stage_times, method, out.when.dt), out)
 
     def _solve(self, equations: StageEquations, out: Stage[Register]) -> None:
         scale = self._scale(equations.times[0], equations.duration)

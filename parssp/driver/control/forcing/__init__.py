@@ -16,7 +16,7 @@ from parssp.driver.control.cfl import longest_step
 from parssp.driver.control.forcing.events import ENTRY_STEPS, Calendar, Events, Window, paced
 from parssp.driver.solution import Solution, Step
 from parssp.runtime.parallel import largest, on_root
-from parssp.stepping.series import stage_series
+from parssp.stepping.stepper import stage_series
 
 if TYPE_CHECKING:
     from parssp.driver.preparing.setup import Setup
