@@ -30,6 +30,8 @@ from parssp.physics.waves import eigenvalues, signal
 
 _SAMPLES = 64
 _TOLERANCE = 1e-9
+_OCTAVES = 40
+_JIGGLE = 1e-12
 _MOTION_TOLERANCE = 1e-5
 """A motion that is found from nodes in single precision is no more exact than they are."""
 
@@ -76,18 +78,27 @@ def _random_states(
 
 
 def agree(equation: Equation, first: Sequence[Expr], second: Sequence[Expr]) -> bool:
-    """Whether two lists of expressions in the state are equal, at random admissible states."""
-    exprs = [*first, *second, *(bound.value for bound in equation.bounds)]
+    """Whether two lists of expressions in the state are equal, at random states.
+
+    Half of the states are of any size, so that in no units does one term hide another. What
+    rounding can explain is found by jiggling them.
+    """
+    exprs: Sequence[Expr] = [*first, *second, *(bound.value for bound in equation.bounds)]
     values, stand_ins = _random_states(equation, exprs)
+    exprs, random = substitute(exprs, stand_ins), np.random.default_rng(1)
+    states = list(map(state, range(len(equation.variables))))
+    q = np.array([values[entry] for entry in states])
+    q = np.hstack([q, q * 2 ** random.uniform(-_OCTAVES, _OCTAVES, q.shape)])
+    values = {key: np.resize(value, 2 * _SAMPLES) for key, value in values.items()}
+    jiggled = q * (1 + _JIGGLE * random.normal(size=(3, *q.shape)))
+    at = [evaluate(exprs, values | dict(zip(states, each, strict=True))) for each in jiggled]
     with np.errstate(all="ignore"):
-        results = np.array(evaluate(substitute(exprs, stand_ins), values))
-        a, b, bounds = np.split(results, [len(first), 2 * len(first)])
-        tried = np.isfinite(a + b).all(axis=0) & (bounds > 0).all(axis=0)
-    if not tried.any():  # The bounds may exclude every sample.
-        tried = np.isfinite(a + b).all(axis=0)
-    size = abs(a[:, tried]) + abs(b[:, tried])
-    size += 1e-4 * size.max(axis=1, keepdims=True, initial=0)
-    return bool(tried.any() and (abs(a - b)[:, tried] <= _TOLERANCE * size).all())
+        a, b, bounds = np.split(np.array(at), [len(first), 2 * len(first)], axis=1)
+        finite = np.isfinite(a + b).all(axis=(0, 1))
+        admissible = finite & (bounds > 0).all(axis=(0, 1))
+        tried = admissible if admissible.any() else finite
+        room = _TOLERANCE * abs(a[0]) + 100 * (np.ptp(a, axis=0) + np.ptp(b, axis=0))
+        return bool(tried.any() and (abs(a[0] - b[0]) <= room)[:, tried].all())
 
 
 def _is_isotropic(equation: Equation) -> bool:

@@ -71,6 +71,13 @@ def test_the_terms_over_the_radius(table, dimensions, swirl, terms):
     np.testing.assert_allclose(evaluate(found, values), evaluate(expected, values), atol=1e-9)
 
 
+@pytest.mark.parametrize("c", [1e-9, 1, 3e10])
+def test_the_pressure_is_found_in_any_units(c):
+    table = {"variables": ["rho", "m"], "vectors": [["m"]], "flux": ["m", f"m*m/rho + {c * c}*rho"]}
+    equation = revolved(build_equation(table | {"wave_speed": 1}, 1, MPI.COMM_SELF), 1)
+    assert equation.symmetry.hoop[1] is c * c * equation.quantities["rho"]
+
+
 def test_mhd_conserves_angular_momentum_and_the_azimuthal_flux():
     symmetry = revolved(build_equation(MHD, 2, MPI.COMM_SELF), 1).symmetry
     assert (symmetry.weights[3], symmetry.weights[7]) == (Weight.MOMENT, Weight.LENGTH)
