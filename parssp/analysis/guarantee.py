@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from decimal import ROUND_DOWN, Context
 
-from parssp.analysis.stability import conditions, proven_cfl, ripple_cfl, stable_cfl
+from parssp.analysis.stability import conditions, ripple_cfl, stable_cfl
 from parssp.implicit.base import SolverPlan
 from parssp.methods import Method, MethodKind, SspCondition, get_method
 from parssp.physics.model import Equation, vanishes
@@ -40,7 +40,9 @@ class Guarantee:
     ) -> None:
         self._equation, self._scheme, self._method, self._solver = equation, scheme, method, solver
         self._known = conditions(equation, scheme)
-        self.proven = proven_cfl(method, self._known)
+        self._euler_cfl = 1 / scheme.splitting_factor  # The forward Euler limit, dt_FE.
+        coefficients = (method.ssp_coefficient_under(*pair) for pair in self._known.met.items())
+        self.proven = max(coefficients, default=0.0) * self._euler_cfl
         self.stable = self._stable(method, scheme) if equation.flux else math.inf
         self.ripple_free = ripple_cfl(method, scheme) if equation.flux and self.stable else math.inf
 
@@ -57,7 +59,7 @@ class Guarantee:
         guide = method.ssp_coefficient or 1.0
         if not method.kind.has_explicit_part:
             guide = min(guide, _IMPLICIT_CFL)
-        cfl = min(guide * self._known.cfl, _OF_STABLE * self.stable or _UNSTABLE_CFL)
+        cfl = min(guide * self._euler_cfl, _OF_STABLE * self.stable or _UNSTABLE_CFL)
         cfl = min(cfl, _OF_RIPPLE * self.ripple_free or cfl)
         if self.touches_zero and method.kind is MethodKind.EXPLICIT:
             # Past this, even the first-order flux can make a cell beside an empty one negative.
@@ -101,12 +103,8 @@ class Guarantee:
             return "strong stability is not guaranteed: the theorem is for a uniform box"
         if method.kind is MethodKind.IMPLICIT and self._solver and self._solver.relaxation:
             return "strong stability is a theorem at any step: G is a relaxation term"
+        given = [f"{name.constant_key} = {c:.4g}" for name, c in known.met.items() if c]
         if self.proven:
-            constant = (
-                known.met.get(SspCondition.SECOND_DERIVATIVE),
-                known.met.get(SspCondition.TAYLOR_SERIES),
-            )
-            given = [f"{n} = {c:.4g}" for n, c in zip(("K", "kappa"), constant, strict=True) if c]
             bound = "any cfl" if math.isinf(self.proven) else f"cfl <= {self.proven:.6g}"
             bound += f" ({given[0]})" if given and method.uses_second_derivative else ""
             if cfl is not None and cfl > self.proven * (1 + 1e-9):
@@ -120,7 +118,7 @@ class Guarantee:
             reason = f"{method.name} needs the negative-derivative condition, which fluxes lack"
         elif not method.ssp_coefficient:
             reason = f"{method.name} is not SSP under the {method.condition} condition"
-        elif known.met.keys() & {SspCondition.SECOND_DERIVATIVE, SspCondition.TAYLOR_SERIES}:
+        elif given:
             reason += f", under which {method.name} is not SSP"
         return f"strong stability is not guaranteed: {reason}"
 
@@ -130,7 +128,12 @@ class Guarantee:
 
     def warnings(self, cfl: float | None) -> list[str]:
         """Warnings, with remedies, where the method does not suit the equation or the step."""
-        found = self._instability(cfl)
+        found, pair = [], f"{self._method.name} with {self._scheme.name} is linearly unstable"
+        if not self.stable:
+            found.append(f"{pair} at any useful cfl; {self._remedy(_UNSTABLE_CFL)}")
+        elif cfl is not None and self.is_unstable(cfl):
+            limit = f"above cfl {self.stable:.2f}, and cfl is {cfl:.3g}"
+            found.append(f"{pair} {limit}; {self._remedy(cfl)}")
         undamped = self._method.kind is not MethodKind.EXPLICIT and self._method.leaves_stiff_modes
         if undamped and not vanishes(self._equation.stiff_source):
             found.append(
@@ -138,16 +141,6 @@ class Guarantee:
                 "the step resolves it; use an IMEX method or implicit-1s2p"
             )
         return found
-
-    def _instability(self, cfl: float | None) -> list[str]:
-        if self.stable and (cfl is None or not self.is_unstable(cfl)):
-            return []
-        pair = f"{self._method.name} with {self._scheme.name}"
-        if not self.stable:
-            return [f"{pair} is linearly unstable at any useful cfl; {self._remedy(_UNSTABLE_CFL)}"]
-        assert cfl is not None
-        limit = f"above cfl {self.stable:.2f}, and cfl is {cfl:.3g}"
-        return [f"{pair} is linearly unstable {limit}; {self._remedy(cfl)}"]
 
     def _remedy(self, cfl: float) -> str:
         better, order = _BETTER[self._method.kind], self._method.order

@@ -39,20 +39,17 @@ class Conditions(NamedTuple):
     """The SSP conditions that a spatial operator meets in the total variation.
 
     `met` maps each condition's name to its constant K or kappa, or to None; `methods/ssp.py` states
-    the conditions. `cfl` is the forward Euler limit dt_FE as a CFL number. `why_not` explains the
-    first condition that is missing.
+    the conditions. `why_not` explains the first condition that is missing.
     """
 
     met: dict[SspCondition, float | None]
-    cfl: float
     why_not: str
 
 
 def conditions(equation: Equation, scheme: Scheme) -> Conditions:
     """The SSP conditions that are proven for `scheme` on `equation`."""
-    factor = scheme.splitting_factor
     if reason := _no_forward_euler(equation, scheme):
-        return Conditions({}, 1 / factor, reason)
+        return Conditions({}, reason)
     met: dict[SspCondition, float | None] = {SspCondition.FORWARD_EULER: None}
     if scheme.dissipation:
         met[SspCondition.DOWNWIND] = None
@@ -70,8 +67,8 @@ def conditions(equation: Equation, scheme: Scheme) -> Conditions:
         why_not = "the centred Fdot meets a known condition only for a linear or quadratic flux"
     else:
         why_not = "the centred Fdot meets the second-derivative condition alone"
-        met[SspCondition.SECOND_DERIVATIVE] = factor * math.sqrt(0.5)
-    return Conditions(met, 1 / factor, why_not)
+        met[SspCondition.SECOND_DERIVATIVE] = scheme.splitting_factor * math.sqrt(0.5)
+    return Conditions(met, why_not)
 
 
 def _no_forward_euler(equation: Equation, scheme: Scheme) -> str:
@@ -91,12 +88,6 @@ def _no_forward_euler(equation: Equation, scheme: Scheme) -> str:
     if equation.dimensions > 1 and not monotone:
         return 'in several dimensions a nonlinear flux needs space.splitting = "global"'
     return ""
-
-
-def proven_cfl(method: Method, known: Conditions) -> float:
-    """The largest CFL number for which the pair is SSP by a theorem; 0 if there is none."""
-    best = max((method.ssp_coefficient_under(*pair) for pair in known.met.items()), default=0.0)
-    return best * known.cfl
 
 
 def upwind_symbol(ghost: int, theta: Array, lean: float = 0.0) -> Complex:

@@ -6,7 +6,6 @@ at which the expression is undefined are left out.
 """
 
 import math
-from collections import Counter
 from collections.abc import Callable, Mapping, Sequence, Set
 from functools import partial, reduce
 from typing import Any, NamedTuple
@@ -30,19 +29,18 @@ class Enclosure(NamedTuple):
 
 
 class Bounds:
-    """Encloses expressions that have no `Opaque` operation.
+    """Encloses an expression that has no `Opaque` operation.
 
     Only the nodes in `watched` count as switches, and only where the result can feel them.
     """
 
-    def __init__(self, exprs: Sequence[Expr], watched: Set[Expr] = frozenset()) -> None:
-        self._exprs, self._nodes, self._watched = exprs, walk(exprs), watched
-        self._uses = Counter([*exprs, *(arg for node in self._nodes for arg in node.args)])
+    def __init__(self, expr: Expr, watched: Set[Expr] = frozenset()) -> None:
+        self._nodes, self._watched = walk([expr]), watched
+        self._last_user = {arg: node for node in self._nodes for arg in node.args}
 
-    def __call__(self, ranges: Mapping[Expr, Interval]) -> list[Enclosure]:
-        """An enclosure of each expression. Its parts broadcast to the shape of `ranges`."""
+    def __call__(self, ranges: Mapping[Expr, Interval]) -> Enclosure:
+        """Its enclosure, whose parts broadcast to the shape of `ranges`."""
         live: dict[Expr, Enclosure] = {}
-        uses = self._uses.copy()
         with np.errstate(all="ignore"):
             for node in self._nodes:
                 if node.args:
@@ -52,10 +50,9 @@ class Bounds:
                 else:
                     live[node] = Enclosure(*[np.float64(node.value)] * 2)
                 for arg in node.args:
-                    uses[arg] -= 1
-                    if not uses[arg]:
-                        del live[arg]
-        return [live[expr] for expr in self._exprs]
+                    if self._last_user[arg] is node:
+                        live.pop(arg, None)
+        return live[self._nodes[-1]]
 
     def _enclose(self, node: Expr, args: Sequence[Enclosure]) -> Enclosure:
         if all(arg.low is arg.high for arg in args):

@@ -123,7 +123,7 @@ def _draws(factors: Sequence[Expr], scope: Mapping[Expr, ArrayLike], time: Expr)
     """
     random, ranges = np.random.default_rng(0), {name: (v, v) for name, v in scope.items()}
     for span in np.array([(0, math.inf), (-math.inf, 0)]):
-        ends = np.array([enclosure[:2] for enclosure in Bounds(factors)({**ranges, time: span})]).T
+        ends = np.array([Bounds(factor)({**ranges, time: span})[:2] for factor in factors]).T
         low, high = np.where(np.isfinite(ends), ends, [[-_LARGEST_DRAW], [_LARGEST_DRAW]])
         for shares in random.uniform(-1, 2, (_DRAWS, len(factors))).clip(0, 1):
             yield low + shares * (high - low)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 from mpi4py import MPI
+from numpy.typing import ArrayLike
 
 from parssp.expressions import Expr, evaluate, symbols
 from parssp.grid.geometry import Array, Mask
@@ -30,7 +31,7 @@ _Peak = tuple[float, ...]
 class Samples(NamedTuple):
     """A box of a lattice of points. Tuples are in array order."""
 
-    scope: Mapping[Expr, Array]
+    scope: Mapping[Expr, ArrayLike]
     """The values of symbols, which broadcast over the box."""
     limits: Mapping[Expr, tuple[float, float]]
     """The least and the largest value of those symbols that a search must not take further."""
@@ -40,6 +41,12 @@ class Samples(NamedTuple):
     """The points that it stands for. It has `MARGIN` more round them, unless the lattice ends."""
     live: Mask | None = None
     """Which of its own points count, if not all."""
+
+    def along(self, name: Expr, values: Array) -> "Samples":
+        """The box with a new first axis, along which a symbol takes these ascending values."""
+        scope = {**self.scope, name: values.reshape(-1, *[1] * len(self.own))}
+        limits = {**self.limits, name: (values[0], values[-1])}
+        return Samples(scope, limits, (0, *self.first), (slice(0, len(values)), *self.own))
 
 
 def allowance(padded: Array) -> Array:
@@ -108,7 +115,7 @@ def _search(expr: Expr, box: Samples, known: float, candidates: int) -> tuple[fl
     """The largest sample, and a search round each that may hide a value above `known`."""
     box = box._replace(scope={name: box.scope[name] for name in symbols([expr])})
     (values,) = evaluate([expr], box.scope)
-    shape = values.shape or (1,) * len(box.own)
+    shape = (1,) * (len(box.own) - values.ndim) + values.shape
     varies = np.greater(shape, 1)
     values = np.where(np.isfinite(values), values, np.nan).reshape(shape)
     parts = [part if varies[axis] else slice(0, 1) for axis, part in enumerate(box.own)]
@@ -146,9 +153,9 @@ def _zoomed(expr: Expr, box: Samples, shape: Sequence[int], cells: Array) -> Arr
         starts = [(np.clip(index - back * unit, 0, last - unit), unit) for unit in units]
         return np.array([whole[*(start + unit)] - whole[*start] for start, unit in starts])
 
-    wholes = {name: np.broadcast_to(a, shape) for name, a in box.scope.items() if a.size > 1}
+    wholes = {name: np.broadcast_to(a, shape) for name, a in box.scope.items() if np.size(a) > 1}
     varying = {name: (a[*index], slopes(a, 1), slopes(a, 0)) for name, a in wholes.items()}
-    fixed = {name: array.reshape(()) for name, array in box.scope.items() if array.size == 1}
+    fixed = {name: np.reshape(a, ()) for name, a in box.scope.items() if name not in wholes}
     centre, radius = np.zeros(reach[0].shape), 1.0
     best, each = np.full(len(cells), -math.inf), np.arange(len(cells))
     while radius > _RESOLUTION:

@@ -28,7 +28,7 @@ def boxes_and_samples(width):
 @pytest.mark.parametrize("expr", EXPRS, ids=repr)
 def test_bounds_hold_all_samples(expr):
     ranges, points = boxes_and_samples(3)
-    ((low, high, _),), (values,) = Bounds([expr])(ranges), evaluate([expr], points)
+    (low, high, _), (values,) = Bounds(expr)(ranges), evaluate([expr], points)
     rounding = 1e-14 * (1 + abs(values))
     with np.errstate(invalid="ignore"):
         inside = (low <= values + rounding) & (values - rounding <= high)
@@ -38,7 +38,7 @@ def test_bounds_hold_all_samples(expr):
 @pytest.mark.parametrize("expr", EXPRS, ids=repr)
 def test_bounds_on_one_operation_are_tight(expr):
     ranges, points = boxes_and_samples(1e-3)
-    ((low, high, _),), (values,) = Bounds([expr])(ranges), evaluate([expr], points)
+    (low, high, _), (values,) = Bounds(expr)(ranges), evaluate([expr], points)
     defined = np.isfinite(values).all(axis=0)
     width, spread = high[defined] - low[defined], np.ptp(values[:, defined], axis=0)
     assert (width <= 1.01 * spread).mean() > 0.99
@@ -60,5 +60,5 @@ def test_bounds_on_one_operation_are_tight(expr):
 )
 def test_only_switches_that_show_in_the_result_count(text, switches):
     expr = parse(text, {"a": A}, "test")
-    (found,) = Bounds([expr], set(walk([expr])))({A: (np.zeros(1), np.ones(1))})
+    found = Bounds(expr, set(walk([expr])))({A: (np.zeros(1), np.ones(1))})
     assert found.switches == switches

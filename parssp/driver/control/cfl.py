@@ -17,13 +17,12 @@ _SPEED_UP = 3.0
 """A step is taken again if the speeds at its end put it this many times over its CFL number."""
 _FORCED_SPEED_UP = 1.25
 """`_SPEED_UP` where data in time or a fast source can go on raising the speeds."""
+_DEEPEST_CUT = 1e-3
+"""The least share of a step that is tried next, however fast the waves at its end were."""
 
 
 class TooLong(Rejected):
-    """The speeds at the end of a step allow only a step of `limit`."""
-
-    def __init__(self, limit: float) -> None:
-        self.limit = limit
+    """The speeds at the end of a step call for a shorter one, which is now its `limit`."""
 
 
 def longest_step(setup: "Setup", solution: Solution, target: float) -> float:
@@ -52,4 +51,5 @@ class CflControl(Controller):
         if cfl and step.dt * step.cfl_per_dt > _FORCED_SPEED_UP * cfl:
             leaps = setup.signals or step.split or step.dt * step.cfl_per_dt > _SPEED_UP * cfl
             if leaps and step.retries < setup.case.time.retries:
-                raise TooLong(cfl / step.cfl_per_dt)
+                step.limit = max(cfl / step.cfl_per_dt, _DEEPEST_CUT * step.dt)
+                raise TooLong

@@ -5,10 +5,12 @@ those of their sums. All calls are collective.
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from mpi4py import MPI
+from numpy.typing import ArrayLike
 
 from parssp.backend.memory import Array, Register
 from parssp.boundaries.face import CENTRE
@@ -66,14 +68,19 @@ def state_extremes(
         totals = (values[list(group)].sum(axis=0) for group in groups)
         padded = (np.pad(total, MARGIN - margin, constant_values=np.nan) for total in totals)
         np.fmax(found, [largest_samples(sign * p) for p in padded for sign in SIGNS], out=found)
-    both = largest(domain.comm, found.ravel().tolist())
-    return both[::2], [*map(_not_across, range(len(found)), both[::2], both[1::2])]
+    return _over_ranks(domain.comm, range(len(found)), found)
 
 
-def _not_across(bound: int, sampled: float, estimate: float) -> float:
-    """An `estimate` of a bound, held at 0 or 1 unless the `sampled` extreme is past that level."""
-    levels = (level * SIGNS[bound % 2] for level in (0, 1))
-    return min([estimate, *(max(a, sampled) for a in levels if sampled <= a + _AT_LEVEL)])
+def _over_ranks(
+    comm: MPI.Comm, numbers: Iterable[int], found: ArrayLike
+) -> tuple[list[float], list[float]]:
+    """The extremes of the numbered bounds, from each rank's `largest_samples`: as sampled, and as
+    estimated. An estimate is held at 0 or 1 unless a sample is past that level."""
+    both, held = largest(comm, np.fmax(found, -NO_BOUND).ravel().tolist()), []
+    for b, sampled, estimate in zip(numbers, both[::2], both[1::2], strict=True):
+        levels = (max(a, sampled) for a in (0.0, SIGNS[b % 2]) if sampled <= a + _AT_LEVEL)
+        held.append(min([estimate, *levels]))
+    return both[::2], held
 
 
 def _signed(quantities: RangedQuantities, data: Mapping[int, Expr | None]) -> dict[int, Expr]:
@@ -110,8 +117,7 @@ def initial_extremes(
             local = [slice(p.start - n, p.stop - n) for p, n in zip(tile, start, strict=True)]
             live = ~np.isnan(quantities.values(state.values[:, *local[::-1]])[0])
             scope = quantities.equation.scope(grid.position(wide), time)
-            arrays = {name: np.asarray(values) for name, values in scope.items()}
-            yield Samples(arrays, _extent(grid), first, own, live)
+            yield Samples(scope, _extent(grid), first, own, live)
 
     known = [cells[b] for b in signed]
     searched = largest_values(list(signed.values()), boxes(), known, domain.comm, _CANDIDATES)
@@ -157,8 +163,8 @@ class Sides:
         self._timed = [patch for patch in self._all if patch.look_every < math.inf]
         self.look_every = min((patch.look_every for patch in self._all), default=math.inf)
 
-    def begin(self, bounds: Sequence[float], time: float, step: int) -> Ranges:
-        """The ranges of a state that has these `bounds`."""
+    def begin(self, bounds: Sequence[float], time: float, step: int, preview: Any = None) -> Ranges:
+        """The ranges of a state with these `bounds`. A checkpoint's `preview` is checked anew."""
         found, quantities = list(bounds), self._quantities
         for n, group in enumerate(_groups(quantities)):
             members = {quantities.variables[k] for k in group}
@@ -170,14 +176,11 @@ class Sides:
             found = [max(bound, 0.0) for bound in found]  # A body's image of it changes sign.
         # Timed data enter with the steps, so that a restart sees just what the run would have.
         patches = [patch for patch in self._all if not (step and patch in self._timed)]
-        return Ranges(self._widened(patches, found, time, time, 0), time, step)
-
-    def resume(self, ranges: Ranges, stored: Sequence[Any] | None) -> Ranges:
-        """The ranges with a checkpoint's preview, which is checked against today's data."""
-        preview = _Preview(*stored) if stored else None
+        found = self._widened(patches, found, time, time, 0)
+        preview = _Preview(*preview) if preview else None
         if preview and preview.quiet:
-            preview = self._previewed(ranges.bounds, *preview[:3])
-        return ranges._replace(preview=preview)
+            preview = self._previewed(found, *preview[:3])
+        return Ranges(found, time, step, preview)
 
     def extend(self, ranges: Ranges, start: float, end: float, step: int) -> Ranges:
         """The ranges with the data up to the end of the step from `start` to `end`."""
@@ -244,36 +247,26 @@ class _PatchData:
             scope = face.equation.scope(grid.on_side(wide, face.axis, face.side), 0.0)
             centres = zip(face.point(CENTRE), grid.position(wide), strict=True)
             scope |= {name: values for name, values in centres if name not in POSITION}
-            arrays = {name: np.asarray([v] if np.ndim(v) else v) for name, v in scope.items()}
-            self._box = Samples(arrays, _extent(grid), (0, *corner), (slice(0), *inner))
+            self._box = Samples(scope, _extent(grid), corner, inner)
 
     def extremes(self, known: Sequence[float], times: Array, candidates: int) -> dict[int, float]:
         """By number, the bounds that it gives over these times. Those `known` need no search."""
         exprs = list(self._signed.values())
-        boxes = [_over_times(self._box, times)] if self._box else []
+        boxes = [self._box.along(TIME, times)] if self._box else []
         if self._calls_python:
             mine = [_sampled(expr, boxes[0]) if boxes else [-NO_BOUND] * 2 for expr in exprs]
-            both = largest(self._comm, np.fmax(mine, -NO_BOUND).ravel().tolist())
-            values = [*map(_not_across, self._signed, both[::2], both[1::2])]
+            _, values = _over_ranks(self._comm, self._signed, mine)
         else:
             held = [known[b] for b in self._signed]
             values = largest_values(exprs, boxes, held, self._comm, candidates) if exprs else []
         return dict(zip(self._signed, values, strict=True))
 
 
-def _over_times(box: Samples, times: Array) -> Samples:
-    """A side's box, with `times` along its first axis."""
-    scope = {**box.scope, TIME: times.reshape(-1, *[1] * (len(box.own) - 1))}
-    limits = {**box.limits, TIME: (times[0], times[-1])}
-    return Samples(scope, limits, box.first, (slice(0, len(times)), *box.own[1:]))
-
-
 def _sampled(expr: Expr, box: Samples) -> list[float]:
     """The `largest_samples` of a Python function, which takes one time in each call."""
     scope = {name: box.scope[name] for name in symbols([expr])}
-    scope = {name: values[0] if values.ndim else values for name, values in scope.items()}
     try:
-        rows = [evaluate([expr], scope | {TIME: time})[0] for time in box.scope[TIME].ravel()]
+        rows = [evaluate([expr], scope | {TIME: time})[0] for time in np.ravel(box.scope[TIME])]
     except ParsspError:  # It works on the points of the ghosts alone.
         return [NO_BOUND] * 2
     return largest_samples(with_margin(np.array(rows), box.own))

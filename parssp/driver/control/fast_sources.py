@@ -49,37 +49,30 @@ class FastSourcePlan:
     """The method, solver and kernels of a case's split steps. Creating it is collective."""
 
     def __init__(self, problem: Problem, solver: SolverPlan | None, comm: MPI.Comm) -> None:
-        case, equation, scheme, method = (
-            problem.case,
-            problem.equation,
-            problem.scheme,
-            problem.method,
-        )
-        self._terms = problem.explicit_terms
+        equation, scheme, method = problem.equation, problem.scheme, problem.method
+        self._problem, self._fixed = problem, problem.case.time.dt is not None
+        imex = method.kind is MethodKind.IMEX
         self.watches = method.kind.has_explicit_part
         """Whether the case's method takes a source explicitly."""
         resolved = self.watches and equation.flux
-        frequency2 = squared_frequency(self._terms.local_source) if resolved else ZERO
+        frequency2 = squared_frequency(problem.explicit_terms.local_source) if resolved else ZERO
         self.may_oscillate = frequency2 is not ZERO
         damping = _damping(problem)
-        watch = Watch(frequency2, damping, leaps=case.time.dt is None)
+        watch = Watch(frequency2, damping, leaps=not self._fixed)
         self.code = source_code(equation, watch, scheme, comm)
         self.rows = driven(equation.local_source)
         self.method = get_method("ssprk-3s3p" if method.order <= 3 else "ssprk-10s4p")
         self.solver: SolverPlan | None = None
         """For the diffusion of an IMEX method, unless the case's own solver has nothing else."""
-        if method.kind is MethodKind.IMEX and equation.viscous:
+        if imex and equation.viscous:
             self.method = method if method.steps == 1 else starter(method)
             if not vanishes(equation.stiff_source):
                 diffusion = replace(equation, stiff_source=(ZERO,) * len(equation.variables))
-                self.solver = plan_solver(diffusion, self.method, scheme, case.solver, comm)
-        implicit = (
-            equation.stiff_source if method.kind is MethodKind.IMEX else equation.local_source
-        )
+                self.solver = plan_solver(diffusion, self.method, scheme, problem.case.solver, comm)
+        implicit = equation.stiff_source if imex else equation.local_source
         may_escape = bool(solver and not solver.relaxation and not vanishes(implicit))
         self.probes = may_escape or damping is not ZERO
         """Whether each step must first ask if its implicit stages would go wrong."""
-        self._scheme, self._own, self._fixed = scheme, method, case.time.dt is not None
 
     @staticmethod
     def is_needed(problem: Problem, solver: SolverPlan | None) -> bool:
@@ -96,7 +89,7 @@ class FastSourcePlan:
     @cached_property
     def cfl(self) -> float:
         """The largest CFL number of a split step. A fixed dt is cut only if it is unstable."""
-        analysis = Guarantee(self._terms, self._scheme, self.method, None)
+        analysis = Guarantee(self._problem.explicit_terms, self._problem.scheme, self.method, None)
         return max(analysis.default_cfl, analysis.stable * self._fixed)
 
     @cached_property
@@ -107,17 +100,17 @@ class FastSourcePlan:
         """
         if not self._fixed:
             return _RESOLVED
-        explicit = self._own.kind is MethodKind.EXPLICIT
-        return max(stable_extent(self._own.form, -1), _RESOLVED) if explicit else _DAMPED
+        own = self._problem.method
+        explicit = own.kind is MethodKind.EXPLICIT
+        return max(stable_extent(own.form, -1), _RESOLVED) if explicit else _DAMPED
 
     def memory(self, layout: Layout, components: int) -> int:
         """Bytes that split steps need beyond the registers of the case's method."""
-        registers = Stepper(self.method).registers(per_stage=True)
-        more = max(registers - Stepper(self._own).registers(per_stage=True), 0) * components
-        arrays = more + (registers - 1) * len(self.rows) + 1 + len(self.code.given)
-        return 8 * layout.size(arrays) + (
-            self.solver.memory(layout.strides[-1]) if self.solver else 0
-        )
+        methods = self.method, self._problem.method
+        split, own = (Stepper(method).registers(per_stage=True) for method in methods)
+        arrays = max(split - own, 0) * components + (split - 1) * len(self.rows)
+        of_solver = self.solver.memory(layout.strides[-1]) if self.solver else 0
+        return 8 * layout.size(arrays + 1 + len(self.code.given)) + of_solver
 
 
 def _damping(problem: Problem) -> Expr:

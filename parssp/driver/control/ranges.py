@@ -166,8 +166,7 @@ class RangeControl(Controller):
         if len(bounds) != self._count + sums:  # A sponge has come or gone.
             bounds = [*bounds[: self._count], *[NO_BOUND] * sums]
         self._limiter.linked[:] = record["linked"]
-        ranges = self._sides.begin(bounds, record["time"], record["step"])
-        self._adopt(self._sides.resume(ranges, record["preview"]))
+        self._adopt(self._sides.begin(bounds, record["time"], record["step"], record["preview"]))
 
     def _measure(self, solution: Solution, *, initial: bool = False) -> None:
         """Find the ranges of the initial data, or of a state that is known only in its cells."""
@@ -243,7 +242,7 @@ class RangeControl(Controller):
         bounds[:count] = map(max, bounds, map(min, seen, limits))
         self._next = self._next._replace(bounds=bounds)
         if mixed := any(map(gt, seen, self._with_rounding(limits))):
-            self._mix(step.result, bounds[:count], limits, seen, size)
+            self._mix(step.result, limits, seen, size)
         return mixed
 
     def _survey(self, failed: float) -> tuple[list[float], float, float]:
@@ -262,15 +261,9 @@ class RangeControl(Controller):
     def _closes(self) -> bool:
         return all(self._kept) and bool(self._limiter.linked.sum() > 1)
 
-    def _mix(
-        self,
-        values: Register,
-        bounds: list[float],
-        limits: list[float],
-        seen: list[float],
-        size: float,
-    ) -> None:
-        """Bring a state with the extremes `seen` within `limits`; `bounds` set the scales."""
+    def _mix(self, values: Register, limits: list[float], seen: list[float], size: float) -> None:
+        """Bring a state with the extremes `seen` within `limits`, at the next ranges' scales."""
+        bounds = self._next.bounds[: self._count]
         limiter, widths = self._limiter, _widths(bounds)
         sizes = [max(map(abs, bounds[b : b + 2])) for b in range(0, self._count, 2)]
         limiter.limits[:], limiter.spans[:] = limits, widths

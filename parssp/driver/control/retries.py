@@ -14,8 +14,6 @@ _PER_STAGE_STEPS = 100
 """For how many steps the per-stage check stays on after it was last needed."""
 _BLIND_CUT = 16
 """A failed step that is this far below its CFL limit, as from a dry start, is cut by as much."""
-_DEEPEST_CUT = 1e-3
-"""The least share of a step that is tried next, however fast the waves at its end were."""
 _MANY_RETRIES, _WITHIN_STEPS = 30, 300
 """So many retries within so many steps earn a warning."""
 _OF_SOURCE = (
@@ -62,11 +60,10 @@ class RetryControl(Controller):
             self._per_stage_until = solution.steps + _PER_STAGE_STEPS
         if solution.steps < self._per_stage_until or solution.stage_hooks or self._always_per_stage:
             step.per_stage = True
-        if self._held_back:
-            self._hold_back(solution, step)
+        self._hold_back(solution, step)
 
     def _hold_back(self, solution: Solution, step: Step) -> None:
-        if solution.cfl_per_dt:
+        if self._held_back and solution.cfl_per_dt:
             step.limit = min(step.limit, self.setup.ssp_analysis.default_cfl / solution.cfl_per_dt)
 
     def retry(self, solution: Solution, step: Step, cause: Exception) -> bool:
@@ -75,7 +72,10 @@ class RetryControl(Controller):
             solution.operator.evaluations = step.evaluations
             step.per_stage, self._per_stage_until = True, solution.steps + _PER_STAGE_STEPS
             return True
-        self._shorten(step, cause)
+        if not step.retries:
+            self._first_failure = ""
+        if not isinstance(cause, TooLong):
+            self._shorten(step, cause)
         self._warn_if_many(solution, cause)
         if step.retries == self.setup.case.time.retries:
             text = self._first_failure
@@ -85,16 +85,10 @@ class RetryControl(Controller):
         step.retries += 1
         self.counters["retries"] += 1
         self._held_back |= self.setup.ssp_analysis.is_unstable(step.cfl)
-        if self._held_back:
-            self._hold_back(solution, step)
+        self._hold_back(solution, step)
         return True
 
     def _shorten(self, step: Step, cause: Exception) -> None:
-        if not step.retries:
-            self._first_failure = ""
-        if isinstance(cause, TooLong):
-            step.limit = max(cause.limit, _DEEPEST_CUT * step.dt)
-            return
         if not self._first_failure:
             of_source = isinstance(cause, StageError) and cause.term == SOURCE
             self._first_failure = f"{cause}{_OF_SOURCE}" if of_source else str(cause)

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from mpi4py import MPI
@@ -16,14 +16,6 @@ from parssp.output.cadence import snapshot_cadence
 from parssp.output.observer import Event
 
 _UNEVENTFUL = Event()
-
-
-@dataclass
-class _PendingWork:
-    """The vote and the hooks of the last step. They outlast an exception, to be finished later."""
-
-    vote: int
-    hooks: list[Callable[[], None]]
 
 
 class Loop:
@@ -49,7 +41,9 @@ class Loop:
         self.reporter = Reporter(start, destination, self._stop_request, began=began, quiet=quiet)
         self._target = next_landing(self._case, self._integrator.time)
         self._last_time, self._table = start.data.last_time
-        self._pending: _PendingWork | None = None
+        self._vote: int | None = None
+        self._due_hooks: list[Callable[[], None]] = []
+        """Those of the last step, until it has been followed up. They outlast an exception."""
         self._in_step = self._half_stored = self._hooked = False
         self.is_open = self.busy = False
         """Whether the run has stepped since it last stopped, and whether `advance` is under way."""
@@ -92,7 +86,7 @@ class Loop:
         self.is_open = self.error_is_shared = True
         if not self.reporter.open(ended=self.ended):
             return False
-        if self._pending and not self._follow_step(self._pending):
+        if self._vote is not None and not self._follow_step(self._vote):
             return False
         if self.ended:
             return self._conclude(Vote.CARRY_ON)
@@ -108,14 +102,14 @@ class Loop:
         try:
             vote = max(self._stop_request.vote(began), self.requested)
             agreed = integrator.step(min(self._target, self._last_time), vote)
-            self._pending = pending = _PendingWork(int(agreed), list(self.hooks))
+            self._due_hooks, self._vote = list(self.hooks), int(agreed)
         except BaseException:
             replaced = not np.may_share_memory(state, integrator.state)
             self._half_stored = replaced or integrator.steps != steps
             raise
         self._in_step, written = False, reporter.writing_seconds
         reporter.loop_seconds += time.monotonic() - began
-        if not self._follow_step(pending):
+        if not self._follow_step(self._vote):
             return False
         now = time.monotonic()
         self._stop_request.stepped(now - began - (reporter.writing_seconds - written))
@@ -123,19 +117,18 @@ class Loop:
             reporter.progress.show(now)
         return True
 
-    def _follow_step(self, pending: _PendingWork) -> bool:
+    def _follow_step(self, vote: int) -> bool:
         """The hooks and output of the step just taken. False if the run ends or stops with it."""
         integrator, reporter, now = self._integrator, self.reporter, self._integrator.time
         if self._hooked:
             with reporter.phase("hooks"):
-                while pending.hooks:
-                    pending.hooks.pop(0)()
-                vote = int(max(pending.vote, self.requested))
-                pending.vote = self._comm.allreduce(vote, op=MPI.MAX)
+                while self._due_hooks:
+                    self._due_hooks.pop(0)()
+                self._vote = vote = self._comm.allreduce(int(max(vote, self.requested)), MPI.MAX)
         if self._case.output.average:
             with reporter.phase("averages"):
                 self._averages.update()
-        landed, vote, event = now >= self._target, pending.vote, _UNEVENTFUL
+        landed, event = now >= self._target, _UNEVENTFUL
         if landed or vote:
             output_time = landed and snapshot_cadence(self._case).holds(now)
             event = Event(output_time=output_time, landed=landed, save=vote == Vote.CHECKPOINT)
@@ -146,7 +139,7 @@ class Loop:
             self._conclude(Vote(vote), event)
         if landed:
             self._target = next_landing(self._case, now)
-        self._pending = None
+        self._vote = None
         return going
 
     def _conclude(self, vote: Vote, event: Event = _UNEVENTFUL) -> bool:

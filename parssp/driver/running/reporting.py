@@ -30,17 +30,15 @@ from parssp.runtime.nodes import count_cores, nodes_of
 
 
 def _versions() -> dict[str, str]:
-    found = {
+    loaded = [name for name in ("mpi4py", "petsc4py") if name in sys.modules]
+    return {
         "parssp": __version__,
         "python": platform.python_version(),
         "numpy": np.__version__,
         "mpi": mpi_library(),
-        "mpi4py": sys.modules["mpi4py"].__version__,
         "hdf5": h5py.version.hdf5_version,
+        **{name: sys.modules[name].__version__ for name in loaded},
     }
-    if "petsc4py" in sys.modules:
-        found["petsc4py"] = sys.modules["petsc4py"].__version__
-    return found
 
 
 def _over_ranks(seconds: Mapping[str, float], comm: MPI.Comm) -> dict[str, dict[str, float]]:
@@ -76,10 +74,8 @@ class Reporter:
         self._results = Results(_run(start, self._folder)) if self._folder else None
         self._checkpoints = start.case.checkpoint.enabled and destination is not None
         self._quiet, self._speaks = quiet, self._comm.rank == 0 and not quiet
-        self._first_step, self._first_stage = (
-            start.integrator.steps,
-            start.integrator.counters["stages"],
-        )
+        self._first_step = start.integrator.steps
+        self._first_stage = start.integrator.counters["stages"]
         self._cores, self._began = count_cores(self._comm), began
         self._threads: int = self._comm.allreduce(start.integrator.domain.threads, op=MPI.MAX)
         self._prepared = False
@@ -226,7 +222,7 @@ class Reporter:
     def _account(self, status: str, **details: object) -> dict[str, Any]:
         """The summary. Its `job_` counts leave out earlier jobs, and its `seconds` are rank 0's."""
         setup, integrator = self._start.setup, self._start.integrator
-        checkpoint, counters = self._start.checkpoint, dict(integrator.counters)
+        checkpoint, counters = self._start.checkpoint, integrator.counters
         seconds = {**integrator.seconds, **self.seconds}
         summary = {
             "status": status,

@@ -125,12 +125,10 @@ class StopRequest:
         """Seconds for this step and the next, their output, a slow checkpoint, and leaving."""
         writes = self.slowest_writes
         like_a_snapshot = self._checkpoint_per_snapshot * writes.get("snapshots", 0.0)
-        checkpoint = max(writes.pop("checkpoints", 0.0), like_a_snapshot)
-        files = _RESERVED_CHECKPOINTS * (checkpoint or self._guessed_checkpoint) + sum(
-            writes.values()
-        )
+        measured = max(writes.pop("checkpoints", 0.0), like_a_snapshot)
+        checkpoints = _RESERVED_CHECKPOINTS * (measured or self._guessed_checkpoint)
         leaving = min(_LEAST_EXIT + _EXIT_SHARE * self._allowed, _LONGEST_EXIT)
-        return _RESERVED_STEPS * self._slowest_step + files + leaving
+        return _RESERVED_STEPS * self._slowest_step + checkpoints + sum(writes.values()) + leaving
 
     def stepped(self, seconds: float) -> None:
         """Note the time of a step, with its hooks and without its files."""

@@ -51,12 +51,10 @@ def is_finite(value: Expr) -> Expr:
 
 def _is_singular(term: Expr, variable: Expr) -> bool:
     """Whether the term divides by something that vanishes with the variable, or takes its log."""
-    poles = [node.args[-1] for node in walk([term]) if node.op in ("div", "log", "log10")]
-    poles += [
-        node.args[0]
-        for node in walk([term])
-        if node.op == "pow" and not (node.args[1].op == "number" and node.args[1].value > 0)
-    ]
+    nodes = walk([term])
+    powers = (node.args for node in nodes if node.op == "pow")
+    poles = [node.args[-1] for node in nodes if node.op in ("div", "log", "log10")]
+    poles += [base for base, n in powers if not (n.op == "number" and n.value > 0)]
     return any(vanishes_with(pole, variable) for pole in poles)
 
 

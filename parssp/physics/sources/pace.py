@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from functools import partial, reduce
 from itertools import combinations
 
-from parssp.expressions import ONE, ZERO, Expr, apply, derivative, jacobian, substitute
+from parssp.expressions import ONE, ZERO, Expr, apply, derivative, jacobian, jumps, substitute, walk
 from parssp.physics.model import RATE_LIMIT, STEP, Vector, state
 from parssp.physics.sources.domain import vanishes_with
-from parssp.physics.sources.switches import kinks, switches
+from parssp.physics.sources.switches import switches
 
 
 def driven(source: Vector) -> list[int]:
@@ -62,7 +62,7 @@ def is_fast(source: Vector) -> Expr:
     rate = squared_rate(source)
     tests = [] if rate is ZERO else [apply("not", apply("le", rate, RATE_LIMIT * RATE_LIMIT))]
     ahead = {state(m): state(m) + STEP * source[m] for m in driven(source)}
-    marks = [(kink, ZERO) for kink in kinks(source)]
+    marks = [(jumps.level(node), ZERO) for node in walk(source) if node.op in ("min", "max")]
     marks += [(switch.level, switch.width or ZERO) for switch in switches(source)]
     for (level, width), later in zip(marks, substitute([m for m, _ in marks], ahead), strict=True):
         if later is not level:

@@ -31,20 +31,18 @@ def switches(source: Vector) -> list[Switch]:
     """The jumps, steep steps, roots and poles of a source that move with the state."""
     variables, nodes = list(map(state, range(len(source)))), walk(source)
     moving = dependents(nodes, {*variables})
-    driven = dependents(
-        nodes, {q for q, term in zip(variables, source, strict=True) if term is not ZERO}
-    )
+    changed = {q for q, term in zip(variables, source, strict=True) if term is not ZERO}
+    driven = dependents(nodes, changed)
     found = []
     for node in nodes:
         if not node.args or node not in moving:
             continue
         first, last = node.args[0], node.args[-1]
         if node.op in ("lt", "le"):
-            found.append(
-                Switch(node, jumps.level(node), None, apply("abs", first) + apply("abs", last))
-            )
+            found.append(Switch(node, jumps.level(node), None, abs(first) + abs(last)))
         elif node.op == "sign":
-            found.append(Switch(node, first, None, _size(first)))
+            terms = first.args if first.op in ("add", "sub") else ()
+            found.append(Switch(node, first, None, sum(map(abs, terms), ZERO)))
         elif node.op in ("tanh", "erf", "atan"):
             found.append(Switch(node, first + 1, number(2)))
         elif _is_root(node, variables):
@@ -52,16 +50,6 @@ def switches(source: Vector) -> list[Switch]:
         elif node.op == "div" and last in driven and not _empties(last, variables):
             found.append(Switch(node, last, ZERO))
     return found
-
-
-def kinks(source: Vector) -> list[Expr]:
-    """For each `min` and `max` in a source, what changes sign where it changes branch."""
-    return [jumps.level(node) for node in walk(source) if node.op in ("min", "max")]
-
-
-def _size(level: Expr) -> Expr:
-    terms = level.args if level.op in ("add", "sub") else ()
-    return sum((apply("abs", term) for term in terms), ZERO)
 
 
 def _is_root(node: Expr, variables: Sequence[Expr]) -> bool:
@@ -91,11 +79,8 @@ def ramped(source: Vector, found: Sequence[Switch], widths: Sequence[Expr]) -> V
         if node in ramps:
             new[node] = _ramp(node, args, *ramps[node])
         elif node.op in _LOGIC[2:] and not blurred.isdisjoint(node.args):
-            shares = [
-                a if old in blurred else apply("ne", a, 0)
-                for a, old in zip(args, node.args, strict=True)
-            ]
-            a, b = shares[0], shares[-1]
+            ends = node.args[0], node.args[-1]
+            a, b = (new[arg] if arg in blurred else apply("ne", new[arg], 0) for arg in ends)
             new[node] = {"and": a * b, "or": a + b - a * b, "not": 1 - a}[node.op]
         elif node.op == "where" and node.args[0] in blurred:
             share, yes, no = args

@@ -6,6 +6,7 @@ the switches and shorten at the peaks, and are then halved until they fit the da
 """
 
 import math
+from functools import lru_cache, partial
 from time import perf_counter
 from typing import TYPE_CHECKING
 
@@ -45,7 +46,7 @@ class ForcingControl(Controller):
         super().__init__(setup, solution)
         method, time = setup.method, setup.case.time
         self._span = time.start, math.inf if time.end is None else time.end
-        self._calendars: dict[tuple[float, float, int], tuple[Window, Calendar]] = {}
+        self._calendar = lru_cache(_MOST_KEPT)(partial(_calendar, setup, self._span))
         # In steps, how far stages reach from the start, and before the oldest step that they read.
         abscissas = [round(series[1], 6) for series in stage_series(method)]
         latest, earliest = max(abscissas), min(abscissas) + method.steps - 1
@@ -109,26 +110,13 @@ class ForcingControl(Controller):
         (start, end), limit = self._span, step.limit
         longest = min(limit, (end if end < math.inf else step.target) - start)
         usual = min(longest, (end - start) / _FEWEST_STEPS)
-        window, calendar = self._calendar(now, longest, usual)
+        sizes = 2.0 ** math.frexp(longest)[1], 2.0 ** math.frexp(usual)[1]
+        window, calendar = self._calendar(math.floor(now / (_WINDOW * sizes[0])), *sizes)
         margin = window.margin(now)
         first = now - margin - (ENTRY_STEPS + self._behind) * limit
         # A step's length beyond the last stage, so that no sliver is left before a switch.
         last = now + margin + (1 + self._ahead) * min(limit, step.target - now)
         return usual, window, calendar.between(first, last, limit)
-
-    def _calendar(self, time: float, longest: float, usual: float) -> tuple[Window, Calendar]:
-        """The window that holds `time`, for steps of these sizes, and its events."""
-        longest, usual = 2.0 ** math.frexp(longest)[1], 2.0 ** math.frexp(usual)[1]
-        key = longest, usual, math.floor(time / (_WINDOW * longest))
-        if key not in self._calendars:
-            if len(self._calendars) == _MOST_KEPT:
-                del self._calendars[next(iter(self._calendars))]
-            first = max((key[2] * _WINDOW - _FRINGE) * longest, self._span[0] - _FRINGE * usual)
-            last = ((key[2] + 1) * _WINDOW + _FRINGE) * longest
-            window = Window((first, min(last, self._span[1] + _FRINGE * usual)), longest, usual)
-            found = (events for signals in self.setup.signals for events in signals.events(window))
-            self._calendars[key] = window, on_root(self.setup.comm, lambda: Calendar(found))
-        return self._calendars[key]
 
     def _land(self, step: Step, now: float, near: Events, window: Window) -> None:
         """Bring the step's target forward to the last instant up to which it may go."""
@@ -154,3 +142,14 @@ class ForcingControl(Controller):
             step.target, step.landing = target, 2 * margin
             if step.leaving:  # One shift cannot serve both ends.
                 step.limit = min(step.limit, (target - now) / 2)
+
+
+def _calendar(
+    setup: "Setup", run: tuple[float, float], number: int, longest: float, usual: float
+) -> tuple[Window, Calendar]:
+    """The window of this number for steps of these sizes, and its events. Collective."""
+    first = max((number * _WINDOW - _FRINGE) * longest, run[0] - _FRINGE * usual)
+    last = min(((number + 1) * _WINDOW + _FRINGE) * longest, run[1] + _FRINGE * usual)
+    window = Window((first, last), longest, usual)
+    found = (events for signals in setup.signals for events in signals.events(window))
+    return window, on_root(setup.comm, lambda: Calendar(found))

@@ -7,13 +7,14 @@ split. Its bounds only guide the search: where they are too wide, that costs no 
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from parssp.driver.control.forcing.events import MISFIT, PACES, Events, Window
-from parssp.expressions import ONE, ZERO, Expr, apply, derivative, number, substitute, symbols, walk
+from parssp.expressions import ONE, ZERO, Expr, derivative, number, substitute, symbols, walk
 from parssp.expressions.intervals import Bounds, Enclosure, Interval
 from parssp.expressions.jumps import branching
 from parssp.physics.model import TIME, Array
@@ -76,29 +77,14 @@ class Boxes:
     """Boxes of one size. Each spans `length` from its `start`, and a run of each of the `lines`.
 
     `runs` has axes (line, box), and `levels` an entry per line. Lengths are powers of two, so
-    splitting leaves no gaps. `constants` are the values of the symbols that are on no line.
+    splitting leaves no gaps.
     """
 
     lines: Sequence[Line]
-    constants: Mapping[Expr, Interval]
     start: Array
     length: float
     runs: Index
     levels: tuple[int, ...]
-
-    @classmethod
-    def covering(
-        cls,
-        lines: Sequence[Line],
-        constants: Mapping[Expr, Interval],
-        span: tuple[float, float],
-        length: float,
-    ) -> Self:
-        """Boxes that hold all the points, one after another across a span of time."""
-        first, last = math.floor(span[0] / length), math.ceil(span[1] / length)
-        start: Array = length * np.arange(first, last, dtype=np.float64)
-        runs = np.zeros((len(lines), len(start)), np.int64)
-        return cls(lines, constants, start, length, runs, tuple(line.depth for line in lines))
 
     def __len__(self) -> int:
         return len(self.start)
@@ -120,17 +106,17 @@ class Boxes:
 
     def ranges(self) -> dict[Expr, Interval]:
         """The least and the largest value of each symbol, by box."""
-        ranges = {**self.constants, TIME: (self.start, self.end if self.length else self.start)}
+        ranges = {TIME: (self.start, self.end if self.length else self.start)}
         for line, level, runs in zip(self.lines, self.levels, self.runs, strict=True):
             ranges |= line.ranges(level, runs)
         return ranges
 
     def enclose(self, bounds: Bounds) -> Enclosure:
-        """The enclosure of a single expression, as arrays with an entry for each box."""
+        """The enclosure of an expression, as arrays with an entry for each box."""
         low, high, switches = np.empty(len(self)), np.empty(len(self)), np.empty(len(self), bool)
         for first in range(0, len(self), _AT_ONCE):
             part = slice(first, first + _AT_ONCE)
-            ((low[part], high[part], switches[part]),) = bounds(self[part].ranges())
+            low[part], high[part], switches[part] = bounds(self[part].ranges())
         return Enclosure(low, high, switches)
 
     def split_time(self, parts: int) -> Self:
@@ -183,43 +169,39 @@ class Boxes:
 
 
 class Search:
-    """Finds the events of one expression in time, at the points of `lines`. Not collective."""
+    """Finds the events of an expression of time and the symbols of `lines`. Not collective."""
 
-    def __init__(
-        self, expr: Expr, lines: Sequence[Line], constants: Mapping[Expr, Interval]
-    ) -> None:
-        used = symbols([expr])
-        self._expr, self._constants = expr, constants
+    def __init__(self, expr: Expr, lines: Sequence[Line]) -> None:
+        self._expr, used = expr, symbols([expr])
         self._lines = [line for line in lines if not used.isdisjoint(line.symbols)]
         self._frequencies = {
-            node: Bounds([apply("abs", _rate(phase))])
+            node: Bounds(abs(_rate(phase)))
             for node in walk([expr])
             if (phase := _phase(node)) and TIME in symbols([phase])
         }
-        self._forms: dict[tuple[Expr, ...], _Form] = {}
+        self._form = cache(partial(_Form, lines=self._lines))
 
     def __call__(self, window: Window) -> Iterator[Events]:
         length = max(_FIRST_BOXES * window.usual, window.longest / 4)
-        boxes = Boxes.covering(self._lines, self._constants, window.span, length)
-        if not len(boxes):  # The step has shrunk below the spacing of the times.
+        first, last = math.floor(window.span[0] / length), math.ceil(window.span[1] / length)
+        if first >= last:  # The step has shrunk below the spacing of the times.
             return
-        form = self._without_noise(boxes, window)
+        start: Array = length * np.arange(first, last, dtype=np.float64)
+        runs = np.zeros((len(self._lines), len(start)), np.int64)
+        boxes = Boxes(self._lines, start, length, runs, tuple(line.depth for line in self._lines))
+        form = self._form(self._without_noise(boxes.middles(0.0), window))
         if form.switches:
             yield _switches(form.switches, boxes, window)
         if form.third:
             yield from _peaks(form.value, form.third, boxes, window)
 
-    def _without_noise(self, boxes: Boxes, window: Window) -> "_Form":
-        instants = boxes.middles(0.0)
-        noise = tuple(
-            node
+    def _without_noise(self, instants: Boxes, window: Window) -> Expr:
+        noise = {
+            node: _typical(node)
             for node, frequency in self._frequencies.items()
             if (instants.enclose(frequency).high * window.usual > _NOISE).mean() > 0.5
-        )
-        if noise not in self._forms:
-            (calm,) = substitute([self._expr], {node: _typical(node) for node in noise})
-            self._forms[noise] = _Form(calm, self._lines)
-        return self._forms[noise]
+        }
+        return substitute([self._expr], noise)[0]
 
 
 class _Form:
@@ -237,10 +219,10 @@ class _Form:
             tests = {node.args[0] if node.op == "where" else node for node in watched}
             if len(tests) == 1 and _passes_once(*tests):
                 watched = []
-        self.value = Bounds([expr])
-        self.third = None if third is ZERO else Bounds([apply("abs", third)])
+        self.value = Bounds(expr)
+        self.third = None if third is ZERO else Bounds(abs(third))
         # One by one, so that a switch whose bounds never close in hides no other.
-        self.switches = [Bounds([expr], {node}) for node in watched]
+        self.switches = [Bounds(expr, {node}) for node in watched]
 
 
 def _rate(expr: Expr) -> Expr:

@@ -14,7 +14,7 @@ from parssp.driver.control.forcing.events import MISFIT, Events, TableRows, Wind
 from parssp.driver.control.forcing.search import Line, Search
 from parssp.driver.preparing.problem import Problem
 from parssp.errors import ParsspError
-from parssp.expressions import Expr, apply, evaluate, symbol, symbols, walk
+from parssp.expressions import Expr, apply, evaluate, number, substitute, symbol, symbols, walk
 from parssp.expressions.graph import largest_parts
 from parssp.expressions.operations import Opaque
 from parssp.fields.lattice import Lattice
@@ -132,8 +132,9 @@ class Signals:
         tables = [node.op.table for node in nodes if isinstance(node.op, LookUp)]
         parts = _timed(self.exprs, {*opaque, FASTEST}, places)
         lines = self._lines() if symbols(parts) & places else []
-        constants = {name: (values.flat[0],) * 2 for name, values in self.scope.items()}
-        self._finders += [Search(part, lines, constants) for part in parts]
+        fixed = symbols(parts).difference([TIME], *(line.symbols for line in lines))
+        numbers = {name: number(self.scope[name].flat[0]) for name in fixed}
+        self._finders += [Search(part, lines) for part in substitute(parts, numbers)]
         self._finders += [TableRows(table) for table in tables if "t" in table.points]
 
     def _spread(self, count: int) -> dict[Expr, Array]:
