@@ -146,8 +146,8 @@ def growth(setup, steps=600):
 def test_the_linear_limit_of_weno5_is_where_runs_become_unstable(method, second_derivative, limit):
     space = {"second_derivative": second_derivative}
     below, above = (noisy(method, space, size=1e-13, cfl=share * limit) for share in (0.99, 1.03))
-    assert not below.warnings
-    stated = float(above.warnings[0].partition("unstable above cfl ")[2][:4])
+    assert not Header(below).warnings
+    stated = float(Header(above).warnings[0].partition("unstable above cfl ")[2][:4])
     assert stated == pytest.approx(limit, abs=0.021)
     # The upwind Fdot reconstructs F of the noise, whose weights are nonlinear at any amplitude.
     if second_derivative == "centred":
