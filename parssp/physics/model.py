@@ -306,8 +306,6 @@ class Equation:
     given_speeds: Mapping[int, str] = field(default_factory=dict)
     """By axis, the keys of the wave speeds that a user has typed, and that a run must check."""
     gas: Gas | None = None
-    depth_averaged: bool = False
-    """Whether its axes are all horizontal, so that it has no axial or spherical form."""
     water_gravity: Expr | None = None
     """For shallow water that may be dry, the acceleration of gravity."""
     tracers: int = 0

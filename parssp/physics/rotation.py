@@ -10,7 +10,6 @@ from functools import partial, reduce
 from itertools import chain, product
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from parssp.expressions import (
     ONE,
@@ -28,10 +27,15 @@ from parssp.expressions.graph import largest_parts
 from parssp.physics.model import POSITION, TIME, Array, Equation, Vector, Waves, primitive, state
 from parssp.physics.waves import eigenvalues, signal
 
-_SAMPLES = 64
+_SAMPLES = 128
 _TOLERANCE = 1e-9
 _OCTAVES = 40
+"""Half of the random states span this range each way, so that no units let a term hide another."""
 _JIGGLE = 1e-12
+"""What rounding can explain is judged by changing the states by this share."""
+_ASLANT = 0.36, 0.48, -0.8
+"""A direction that has no symmetry with the axes."""
+_SPEED_ROOM = 1 + 1e-6
 _MOTION_TOLERANCE = 1e-5
 """A motion that is found from nodes in single precision is no more exact than they are."""
 
@@ -55,88 +59,63 @@ def for_any_direction(equation: Equation) -> Equation:
     return replace(equation, eigensystem=(), waves=Waves())
 
 
-def _random_states(
-    equation: Equation, exprs: Sequence[Expr]
-) -> tuple[dict[Expr, ArrayLike], dict[Expr, Expr]]:
-    """Values of the symbols at random states, and symbols that stand in for the coefficients.
+def agree(equation: Equation, first: Sequence[Expr], second: Sequence[Expr]) -> bool:
+    """Whether two lists of expressions in the state are equal, at random admissible states.
 
-    The coefficients in `exprs` take random values too, so that a verdict holds at any place and
-    time. The values are the same on all ranks.
+    Coefficients take random values too, so the verdict holds at any place and time. It is the same
+    on all ranks.
     """
     count, random = len(equation.variables), np.random.default_rng(0)
-    states = list(map(state, range(count)))
-    values = equation.scope([0.5] * equation.dimensions, 0.5)
+    states, fields = list(map(state, range(count))), list(map(primitive, range(count)))
+    exprs = [*equation.conserved, *first, *second, *(bound.value for bound in equation.bounds)]
+    varying = [
+        p for p in largest_parts(exprs, {*states, *fields}) if symbols([p]) & {*POSITION, TIME}
+    ]
+    stand_ins = {part: primitive(count + n) for n, part in enumerate(varying)}
+    exprs = list(substitute(exprs, stand_ins))
+    values = equation.scope((), 0.0)
+    values |= {name: random.uniform(0.1, 1, _SAMPLES) for name in stand_ins.values()}
     draws = 2 ** random.uniform(-2, 2, (count, _SAMPLES))
     draws[:, ::2] *= random.choice([-1, 1], (count, _SAMPLES // 2))
-    values |= {primitive(m): draw for m, draw in enumerate(draws)}
-    parts = largest_parts([*exprs, *equation.conserved], {*states, *map(primitive, range(count))})
-    varying = [part for part in parts if symbols([part]) & {*POSITION, TIME}]
-    stand_ins = {part: primitive(count + n) for n, part in enumerate(varying)}
-    values |= {name: random.uniform(0.1, 1, _SAMPLES) for name in stand_ins.values()}
-    values |= zip(states, evaluate(substitute(equation.conserved, stand_ins), values), strict=True)
-    return values, stand_ins
-
-
-def agree(equation: Equation, first: Sequence[Expr], second: Sequence[Expr]) -> bool:
-    """Whether two lists of expressions in the state are equal, at random states.
-
-    Half of the states are of any size, so that in no units does one term hide another. What
-    rounding can explain is found by jiggling them.
-    """
-    exprs: Sequence[Expr] = [*first, *second, *(bound.value for bound in equation.bounds)]
-    values, stand_ins = _random_states(equation, exprs)
-    exprs, random = substitute(exprs, stand_ins), np.random.default_rng(1)
-    states = list(map(state, range(len(equation.variables))))
-    q = np.array([values[entry] for entry in states])
-    q = np.hstack([q, q * 2 ** random.uniform(-_OCTAVES, _OCTAVES, q.shape)])
-    values = {key: np.resize(value, 2 * _SAMPLES) for key, value in values.items()}
-    jiggled = q * (1 + _JIGGLE * random.normal(size=(3, *q.shape)))
-    at = [evaluate(exprs, values | dict(zip(states, each, strict=True))) for each in jiggled]
+    q = np.array(evaluate(exprs[:count], values | dict(zip(fields, draws, strict=True))))
+    q[:, _SAMPLES // 2 :] *= 2 ** random.uniform(-_OCTAVES, _OCTAVES, (count, _SAMPLES // 2))
+    jiggled = q[:, np.newaxis] * (1 + _JIGGLE * random.normal(size=(count, 4, _SAMPLES)))
+    results = np.array(evaluate(exprs[count:], values | dict(zip(states, jiggled, strict=True))))
+    a, b, bounds = np.split(results, [len(first), 2 * len(first)])
     with np.errstate(all="ignore"):
-        a, b, bounds = np.split(np.array(at), [len(first), 2 * len(first)], axis=1)
         finite = np.isfinite(a + b).all(axis=(0, 1))
         admissible = finite & (bounds > 0).all(axis=(0, 1))
         tried = admissible if admissible.any() else finite
-        room = _TOLERANCE * abs(a[0]) + 100 * (np.ptp(a, axis=0) + np.ptp(b, axis=0))
-        return bool(tried.any() and (abs(a[0] - b[0]) <= room)[:, tried].all())
+        # An entry that should be zero may be the rounding of another.
+        size = abs(a[:, 0]) + 1e-4 * abs(a[:, 0]).max(axis=0)
+        room = _TOLERANCE * size + 100 * (np.ptp(a, axis=1) + np.ptp(b, axis=1))
+        return bool(tried.any() and (abs(a - b)[:, 0] <= room)[:, tried].all())
 
 
 def _is_isotropic(equation: Equation) -> bool:
-    """Whether, at random states, turning the vectors turns the fluxes and primitives with them."""
-    count, dimensions, balance = len(equation.variables), equation.dimensions, equation.balance
-    states = [state(m) for m in range(count)]
-    tensors = [equation.flux, *([balance.coefficient] if balance else [])]
-    vectors = [tuple(equation.primitives.values())]
-    vectors += [balance.level, *filter(None, [balance.offsets])] if balance else []
-    rows = [*vectors, *(row for tensor in tensors for row in tensor)]
-    exprs = [entry for row in rows for entry in row] + [bound.value for bound in equation.bounds]
-
-    values, stand_ins = _random_states(equation, exprs)
-    q = np.array([values[entry] for entry in states])
-
-    rotation = np.linalg.qr(np.random.default_rng(0).normal(size=(dimensions, dimensions)))[0]
-    rotation[0] *= np.linalg.det(rotation)
-    turn = _turning(equation, rotation)
-
-    def at(q: Array) -> Array:
-        results = evaluate(substitute(exprs, stand_ins), values | dict(zip(states, q, strict=True)))
-        return np.array([np.broadcast_to(result, _SAMPLES) for result in results])
-
-    with np.errstate(all="ignore"):
-        expected, found = at(q), at(turn @ q)
-        by_row = expected[: len(rows) * count].reshape(len(rows), count, _SAMPLES)
-        by_row[:] = turn @ by_row
-        by_tensor = by_row[len(vectors) :].reshape(len(tensors), dimensions, count, _SAMPLES)
-        by_tensor[:] = np.einsum("ab,tbms->tams", rotation, by_tensor)
-        defined = np.isfinite(expected).all(axis=0)
-        misses = abs(found - expected) / (abs(expected) + 1e-4 * abs(expected).max(axis=0))
-        # The speed along x will stand for all others, so bounds that differ by axis will not do.
-        axes = [list(map(number, row)) for row in np.eye(dimensions)]
-        turned = [_turned(equation, equation.wave_speed[:1], axis)[0] for axis in axes]
-        own, taken = np.split(np.array(evaluate([*equation.wave_speed, *turned], values)), 2)
-        if (own > (1 + 1e-6) * taken).any():
-            return False
-    return bool(defined.any() and (misses[:, defined] <= _TOLERANCE).all())
+    """Whether turning the vectors turns the fluxes and primitives too, and keeps the bounds."""
+    dimensions, balance = equation.dimensions, equation.balance
+    normal = unit(list(map(number, _ASLANT[:dimensions])))
+    rows = [tuple(equation.primitives.values())]
+    rows += [balance.level, *filter(None, [balance.offsets])] if balance else []
+    pairs = [(row, row) for row in rows]
+    for tensor in (equation.flux, balance.coefficient) if balance else (equation.flux,):
+        for along, row in zip(tensor, _frame(normal), strict=True):
+            pairs.append((along, tuple(dot(row, column) for column in zip(*tensor, strict=True))))
+    states = list(map(state, range(len(equation.variables))))
+    turned = _turned(equation, states, normal)
+    bounds = [bound.value for bound in equation.bounds]
+    found, expected = list(_turned(equation, bounds, normal)), bounds
+    for own, plain in pairs:
+        found += _turned(equation, own, normal)
+        expected += substitute(turned, dict(zip(states, plain, strict=True)))
+    # The speed along x will stand for all others, so bounds that differ by axis will not do.
+    speeds = substitute(equation.wave_speed, dict.fromkeys((*POSITION, TIME), number(0.5)))
+    for speed, axis in zip(speeds, np.eye(dimensions), strict=True):
+        (taken,) = _turned(equation, speeds[:1], list(map(number, axis)))
+        found.append(apply("lt", _SPEED_ROOM * taken, speed))
+        expected.append(ZERO)
+    return agree(equation, found, expected)
 
 
 def is_unchanged_by(
@@ -154,12 +133,12 @@ def is_unchanged_by(
         tensors.append([substitute(row, taken) for row in viscous.flux])
     if balance := equation.balance:
         tensors.append([[entry * balance.field for entry in row] for row in balance.coefficient])
-    if not tensors:
-        return True
     fluxes = [entry for tensor in tensors for row in tensor for entry in row]
     if not fluxes:
         return True
-    turn = _turning(equation, rotation)
+    turn = np.eye(count)
+    for vector in equation.vectors:
+        turn[np.ix_(vector, vector)] = rotation
 
     def at(points: Sequence[Array], q: Array, gradient: Array) -> Array:
         values = equation.scope(points, 0.5) | dict(zip(states, q, strict=True))
@@ -178,14 +157,6 @@ def is_unchanged_by(
     defined = np.isfinite(expected).all(axis=(0, 1, 2))
     sizes = abs(expected[..., defined]).max(axis=(1, 2, 3), keepdims=True, initial=0)
     return bool((abs(found - expected)[..., defined] <= _MOTION_TOLERANCE * sizes).all())
-
-
-def _turning(equation: Equation, rotation: Array) -> Array:
-    """The matrix that rotates the vectors in a state."""
-    turn = np.eye(len(equation.variables))
-    for vector in equation.vectors:
-        turn[np.ix_(vector, vector)] = rotation
-    return turn
 
 
 def _frame(normal: Sequence[Expr]) -> list[Vector]:

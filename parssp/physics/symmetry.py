@@ -194,7 +194,7 @@ def _turned(
     equation: Equation, value: Expr, toward: int, cosine: float = 0, sine: float = 1
 ) -> Expr:
     """A value in the frame whose x is turned toward another component, by default all the way."""
-    components = {}
+    components: dict[Expr, Expr] = {}
     for vector in _vectors(equation):
         x, y = state(vector[0]), state(vector[toward])
         components |= {x: cosine * x + sine * y, y: cosine * y - sine * x}

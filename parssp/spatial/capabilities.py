@@ -169,7 +169,7 @@ REFUSALS = (
         "shallow water in 2D or in a sphere",
         "all its axes are horizontal, so its only symmetric form is a 1D cylinder",
         lambda c: (
-            c.equation.depth_averaged
+            c.equation.water_gravity
             and (c.equation.dimensions, c.case.grid.symmetry) != (1, "cylindrical")
         ),
     ),

@@ -89,8 +89,8 @@ def _symmetry_fields(domain: Domain, cells: Sequence[range]) -> dict[Expr, Array
             area = np.where(beside, BESIDE_AXIS, 1) * area
             moment = np.where(beside, _MOMENT_BESIDE_AXIS, 1) * moment
         values |= {FACE_RADII[axis]: upper, MEAN_AREAS[axis]: area, MEAN_MOMENTS[axis]: moment}
-        first = None if grid.on_axis(axis, 0) else 0
-        last = None if grid.on_axis(axis, 1) else grid.cells[axis] - 1
+        first = min(span[0], 0) if grid.on_axis(axis, 0) else 0
+        last = max(span[-1], 0) if grid.on_axis(axis, 1) else grid.cells[axis] - 1
         nearest.append(np.clip(span, first, last).tolist())
     for name in MEAN_MOMENTS[: len(cells)]:
         values[name] = values[name] + spread

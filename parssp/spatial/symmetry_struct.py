@@ -29,15 +29,12 @@ def add_symmetry(struct: EquationStruct, scheme: Scheme, *, frozen_time: bool) -
         hoops[1][vector[1]] = symmetry.hoop[vector[0]]
     for axis, hoop in enumerate(hoops):
         means = {Weight.AREA: MEAN_AREAS[axis], Weight.MOMENT: MEAN_MOMENTS[axis]}
-        at_first_order = means | {Weight.HOOP: MEAN_AREAS[axis]}
-        # At high order the axis is open to a radial component, so the cell beside it is no other.
-        for name, own in (
-            ("per_mean_weights", at_first_order),
-            ("per_weights", means if scheme.is_weno else at_first_order),
-        ):
-            struct.add(
-                name, [1 / own.get(*pair) for pair in zip(kinds, cells, strict=True)], axis=axis
-            )
+        convex = means | {Weight.HOOP: MEAN_AREAS[axis]}
+        # At high order a radial component has a flux through the axis, so it needs no mean weight.
+        choices = {"per_mean_weights": convex, "per_weights": means if scheme.is_weno else convex}
+        for name, own in choices.items():
+            inverses = [1 / own.get(kind, cell) for kind, cell in zip(kinds, cells, strict=True)]
+            struct.add(name, inverses, axis=axis)
         struct.add("face_weights", [FACE_RADII[axis] ** power for power in powers], axis=axis)
         struct.add("hoop", hoop, axis=axis)
         rates = derivative(hoop, struct.seeds(frozen_time=frozen_time))

@@ -121,7 +121,7 @@ class ShallowWater(BuiltIn):
             sound_pair=True,
             carried=((2,), (1,))[:dimensions],
         )
-        return replace(equation, waves=waves, water_gravity=names["g"], depth_averaged=True)
+        return replace(equation, waves=waves, water_gravity=names["g"])
 
 
 def _primitive_eigenvectors(n: int, u: Vector) -> Terms:
