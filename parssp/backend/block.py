@@ -33,6 +33,11 @@ def assign(target: Any, **fields: Any) -> None:
         setattr(target, name, value)
 
 
+def point(target: Any, name: str, register: Register) -> None:
+    """Point a struct's field to a register that the caller keeps alive. Quicker than `assign`."""
+    setattr(target, name, register.address)
+
+
 def assign_terms(
     target: Any,
     base: Sequence[tuple[float, Register]],

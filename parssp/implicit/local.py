@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from mpi4py import MPI
 
-from parssp.backend.block import assign, struct
+from parssp.backend.block import point, struct
 from parssp.backend.memory import Array, Register
 from parssp.case.numerics import Solver
 from parssp.errors import InputError
@@ -62,8 +62,11 @@ class _LocalSolver(StageSolver):
     def solve(
         self, known: Register, out: Stage[Register], weight: float, weight_dot: float, check: Check
     ) -> bool:
-        assign(self._problem, known=known, weight=weight, weight_dot=weight_dot)
-        assign(self._stage, out=out.values, check=check, time=out.when.time)
+        problem, stage = self._problem, self._stage
+        point(problem, "known", known)
+        point(stage, "out", out.values)
+        problem.weight, problem.weight_dot = weight, weight_dot
+        stage.check, stage.time = check, out.when.time
         if check == Check.SPEEDS:
             self._reported[1:] = 0
         self._solve()

@@ -7,7 +7,7 @@ from functools import cache, partial
 import numpy as np
 from mpi4py import MPI
 
-from parssp.backend.block import assign, struct
+from parssp.backend.block import assign, point, struct
 from parssp.backend.memory import Register
 from parssp.expressions import ZERO, substitute, symbols
 from parssp.expressions.graph import largest_parts
@@ -85,7 +85,8 @@ class RangeLimiter:
 
     def take_step(self, before: Register, state: Register, start: float, end: float) -> None:
         """Work on the step from `before` to `state`, between these two times."""
-        assign(self._ranging, before=before, state=state)
+        point(self._ranging, "before", before)
+        point(self._ranging, "state", state)
         self._ranging.start, self._ranging.end = start, end
 
     def run(self, name: str, results: int = 0, *more: float) -> list[float]:
@@ -94,15 +95,16 @@ class RangeLimiter:
         Gives the largest over all ranks of each of its first `results`, and then of `more`.
         """
         self._passes(name)()
-        found = [*self._found[:results].tolist(), *more]
-        return largest(self._domain.comm, found) if found else found
+        if not results:
+            return []
+        return largest(self._domain.comm, [*self._found[:results].tolist(), *more])
 
     def limit(self, state: Register, size: float) -> None:
         """Limit the step that has been taken up, which ends in `state`.
 
         `size` bounds the magnitudes of its carrier and its ranged variables.
         """
-        assign(self._ranging, changes=(scratch := self._domain.pool.take()))
+        point(self._ranging, "changes", scratch := self._domain.pool.take())
         for round_ in range(_NEAR_ROUNDS):
             self.fill(state)
             offends, asks = self.run("request_again" if round_ else "request_everywhere", 2)
