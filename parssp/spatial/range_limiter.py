@@ -75,13 +75,16 @@ class RangeLimiter:
         self._passes = cache(lambda name: kernels.call(name, ranging))
         # Trades with mirror images balance, so nothing crosses a side that is not periodic.
         halo = partial(domain.plain_halo, width=reach, beyond=Copying.MIRROR)
-        self.fill = halo(quantities.equation.components).fill
-        """Fills a state's ghosts, along one axis at a time, with plain or mirrored copies."""
-        self._fill_requests = halo(self._count).fill
+        self._exchange_of = cache(halo(quantities.equation.components).exchange)  # Registers recur.
+        self._exchange_requests = halo(count).exchange(self._requests)
         values = volume.values[0]
         values[...] = domain.grid.measure(list(map(range, domain.block.start, domain.block.stop)))
         values /= largest(domain.comm, [float(values.max())])[0]
         halo(1).fill(volume)
+
+    def fill(self, state: Register) -> None:
+        """Fill a state's ghosts, along one axis at a time, with plain or mirrored copies."""
+        self._exchange_of(state).start().finish()
 
     def take_step(self, before: Register, state: Register, start: float, end: float) -> None:
         """Work on the step from `before` to `state`, between these two times."""
@@ -110,7 +113,7 @@ class RangeLimiter:
             offends, asks = self.run("request_again" if round_ else "request_everywhere", 2)
             if not asks:
                 break
-            self._fill_requests(self._requests)
+            self._exchange_requests.start().finish()
             self.run("mix")
         self._domain.pool.give(scratch)
         if offends:
