@@ -1,5 +1,8 @@
 """`parssp plot`."""
 
+import re
+import zlib
+from os.path import isdir
 from pathlib import Path
 from typing import Annotated
 
@@ -95,27 +98,52 @@ def plot(
     if not is_first_process():
         return
 
-    from parssp.plotting.pictures import draw_diagnostics, draw_method, draw_snapshots
+    from parssp.io.reader import read
+    from parssp.plotting import section
+    from parssp.plotting.curved import any_section
+    from parssp.plotting.fields import View
+    from parssp.plotting.figures import save, save_animation
+    from parssp.plotting.history import history
+    from parssp.plotting.plot import compared, diagnostics_file
     from parssp.plotting.style import Style
 
     if path is None:
-        picture = draw_method(str(method), output, K=K, kappa=kappa, r=r)
+        from parssp.methods import get_method
+        from parssp.plotting.stability import stability_region
+
+        found = get_method(str(method), K=K, kappa=kappa, r=r)
+        output = _destination(output or Path(), found.name, "_stability.png")
+        save(stability_region(found), output)
     elif diagnostics:
-        picture = draw_diagnostics(path, output, variables or ())
+        table = diagnostics_file(path)
+        output = _destination(output or table.parent, "diagnostics", ".png")
+        save(history(table, variables or ()), output)
     else:
-        picture = draw_snapshots(
-            path,
-            output,
-            wanted=variables or (),
-            slices=slices or (),
-            time=time,
-            style=Style(
-                schlieren, contours or 0, streamlines, log, limits, colormap, exact, grid, window
-            ),
-            compare=compare,
-            animate=animate,
+        style = Style(
+            schlieren, contours or 0, streamlines, log, limits, colormap, exact, grid, window
         )
-    print(picture)
+        snapshots = read(path)
+        snapshot = section.nearest(snapshots, time)
+        names = section.variables(snapshot, variables or ())
+        view = View(any_section(snapshot.grid, slices or ()), names, style)
+        words = names if len(names) <= 5 else [names[0], "to", names[-1]]
+        words = [*words, *style.words, *(view.section.place if slices else ())]
+        words += ["vs", compare.absolute().name] if compare else []
+        ending = ".gif" if animate else f"_{snapshot.path.stem.removeprefix('snapshot_')}.png"
+        folder = path if isdir(path) else path.parent
+        output = _destination(output or folder, "_".join(words).replace(" = ", ""), ending)
+        if animate:
+            save_animation(view.frames(snapshots), output)
+        else:
+            save(compared(view, snapshot, path, compare), output)
+    print(output)
+
+
+def _destination(place: Path, words: str, ending: str) -> Path:
+    """The picture's file: `place` itself or, if that is a folder, one named after the `words`."""
+    name = re.sub(r"[^\w.+-]", "_", words)
+    name = name if len(name) <= 80 else f"{name[:71]}_{zlib.crc32(name.encode()):08x}"
+    return place / f"{name}{ending}" if isdir(place) else place
 
 
 def _given(context: typer.Context) -> list[str]:

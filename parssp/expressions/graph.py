@@ -15,6 +15,15 @@ import numpy as np
 
 from parssp.expressions.operations import ARITY, OPERATIONS, Opaque
 
+_Operator = Callable[["Expr", "Expr | float"], "Expr"]
+
+
+def _operator(op: str) -> tuple[_Operator, _Operator]:
+    """The methods for a binary operation with an expression on its left, and on its right."""
+    return (lambda left, right: apply(op, left, right)), (
+        lambda right, left: apply(op, left, right)
+    )
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Expr:
@@ -31,35 +40,11 @@ class Expr:
     name: str
     """The name, if `op` is "symbol"."""
 
-    def __add__(self, other: Expr | float) -> Expr:
-        return apply("add", self, other)
-
-    def __radd__(self, other: float) -> Expr:
-        return apply("add", other, self)
-
-    def __sub__(self, other: Expr | float) -> Expr:
-        return apply("sub", self, other)
-
-    def __rsub__(self, other: float) -> Expr:
-        return apply("sub", other, self)
-
-    def __mul__(self, other: Expr | float) -> Expr:
-        return apply("mul", self, other)
-
-    def __rmul__(self, other: float) -> Expr:
-        return apply("mul", other, self)
-
-    def __truediv__(self, other: Expr | float) -> Expr:
-        return apply("div", self, other)
-
-    def __rtruediv__(self, other: float) -> Expr:
-        return apply("div", other, self)
-
-    def __pow__(self, other: Expr | float) -> Expr:
-        return apply("pow", self, other)
-
-    def __rpow__(self, other: float) -> Expr:
-        return apply("pow", other, self)
+    __add__, __radd__ = _operator("add")
+    __sub__, __rsub__ = _operator("sub")
+    __mul__, __rmul__ = _operator("mul")
+    __truediv__, __rtruediv__ = _operator("div")
+    __pow__, __rpow__ = _operator("pow")
 
     def __neg__(self) -> Expr:
         return apply("neg", self)

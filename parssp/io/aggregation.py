@@ -217,7 +217,7 @@ class Aggregation:
 
     def _send(self, part: Part, values: Values) -> None:
         data = np.empty(part.high - part.low, self._dtype)
-        for box, packed in self._packed(self._comm.rank, part, data):
+        for box, packed in self._packed(part, data):
             packed[...] = values[box]
         # Synchronous, so that thousands of ranks cannot flood one that is still writing.
         self._comm.Ssend([data, MPI.BYTE], part.rank)
@@ -225,7 +225,7 @@ class Aggregation:
     def _receive(self, part: Part, values: Floats) -> None:
         data = np.empty(part.high - part.low, self._dtype)
         self._comm.Recv([data, MPI.BYTE], part.rank)
-        for box, packed in self._packed(self._comm.rank, part, data):
+        for box, packed in self._packed(part, data):
             values[box] = packed
 
     def _rounds(self) -> Iterator[tuple[Round, Floats, list[tuple[Part, Floats]]]]:
@@ -241,31 +241,29 @@ class Aggregation:
     def _offset(self, work: Round) -> int:
         return self._windows.offset + work.window.start * self._windows.itemsize
 
-    def _boxes(self, holder: int, part: Part) -> Iterator[Box]:
-        return boxes_between(self._blocks[holder, 1].tolist(), part.low, part.high)
-
-    def _packed(self, holder: int, part: Part, data: Floats) -> Iterator[tuple[Box, Floats]]:
-        """A part's boxes in the holder's block, each with its place in the message `data`."""
-        for box in self._boxes(holder, part):
+    def _packed(self, part: Part, data: Floats) -> Iterator[tuple[Box, Floats]]:
+        """A part's boxes in this rank's block, each with its place in the message `data`."""
+        for box in boxes_between(self._blocks[self._comm.rank, 1].tolist(), part.low, part.high):
             size = math.prod(extent(box))
             yield box, data[:size].reshape(extent(box))
             data = data[size:]
 
-    def _placed(self, work: Round, window: Floats, holder: int, box: Box) -> Floats:
-        in_array = shifted(box, self._blocks[holder, 0].tolist())
-        return self._windows.view(window, work.window.start, in_array)
+    def _placed(self, work: Round, window: Floats, part: Part) -> Iterator[tuple[Box, Floats]]:
+        """A holder's boxes in its block, each with its place in this rank's window."""
+        start, lengths = self._blocks[part.rank].tolist()
+        for box in boxes_between(lengths, part.low, part.high):
+            yield box, self._windows.view(window, work.window.start, shifted(box, start))
 
     def _own_share(self, work: Round, window: Floats) -> Iterator[tuple[Box, Floats]]:
-        """The boxes of this rank's block in its own window, each with its place there."""
         for part in work.holders:
             if part.rank == self._comm.rank:
-                for box in self._boxes(part.rank, part):
-                    yield box, self._placed(work, window, part.rank, box)
+                yield from self._placed(work, window, part)
 
     def _pairs(
         self, work: Round, window: Floats, others: Sequence[tuple[Part, Floats]]
     ) -> Iterator[tuple[Floats, Floats]]:
         """The other ranks' boxes, in their messages and in the window."""
         for part, data in others:
-            for box, packed in self._packed(part.rank, part, data):
-                yield packed, self._placed(work, window, part.rank, box)
+            for _, placed in self._placed(work, window, part):
+                yield data[: placed.size].reshape(placed.shape), placed
+                data = data[placed.size :]

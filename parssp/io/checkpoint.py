@@ -41,9 +41,8 @@ from parssp.runtime.parallel import on_root, together
 _SIGNED = ("format", "format_version", "time", "step", "cells", "lower", "upper", "case", "record")
 """The attributes that the digest covers."""
 
-_Stamp = tuple[int, ...] | None
-_verdicts: dict[Path, tuple[_Stamp, bool]] = {}
-"""On rank 0: for each file that this process wrote or verified, its stamp and if it was sound."""
+_verdicts: dict[object, bool] = {}
+"""On rank 0: whether each file that this process wrote or verified was sound, by its `_stamp`."""
 
 
 @dataclass(frozen=True)
@@ -198,7 +197,7 @@ def write_checkpoint(
 
     write_file(path, comm, blocks, describe, options or Options(), checksums=True)
     if comm.rank == 0:
-        _verdicts[path] = _stamp(path), True
+        _verdicts[_stamp(path)] = True
 
     older = on_root(comm, lambda: [old for old in checkpoints(directory) if number_of(old) < step])
     missing = keep - 1
@@ -212,7 +211,7 @@ def write_checkpoint(
 
 def _is_sound(path: Path, comm: MPI.Comm) -> bool:
     """Whether a checkpoint passes its checksums. It is read only if new or changed. Collective."""
-    sound = on_root(comm, lambda: _verdict(path))
+    sound = on_root(comm, lambda: _verdicts.get(_stamp(path)))
     if sound is None:
         try:
             open_checkpoint(path, comm).verify()
@@ -220,28 +219,23 @@ def _is_sound(path: Path, comm: MPI.Comm) -> bool:
         except InputError:
             sound = False
         if comm.rank == 0:
-            _verdicts[path] = _stamp(path), sound
+            _verdicts[_stamp(path)] = sound
     return sound
 
 
-def _verdict(path: Path) -> bool | None:
-    stamp, sound = _verdicts.get(path, (None, False))
-    return sound if stamp == _stamp(path) else None
-
-
-def _stamp(path: Path) -> _Stamp:
-    """What changes when a file is altered or replaced; None if it is gone."""
+def _stamp(path: Path) -> object:
+    """What changes when a file is altered or replaced. One that is gone matches nothing."""
     try:
         status = path.stat()
     except OSError:
-        return None
-    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+        return object()
+    return path, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
 
 def _remove(paths: Sequence[Path]) -> None:
     for path in reversed(paths):
+        _verdicts.pop(_stamp(path), None)
         disk.discard(path)
-        _verdicts.pop(path, None)
 
 
 def _metadata(path: Path) -> dict[str, Any]:

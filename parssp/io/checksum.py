@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from parssp.grid.geometry import Array
 from parssp.grid.slabs import slabs
-from parssp.io.tiles import FLOAT, Values, corner, row_numbers, shifted
+from parssp.io.tiles import FLOAT, Values, corner, shifted
 
 MODULUS = 2**64
 _CACHED_VALUES = 2**15
@@ -36,7 +36,9 @@ def block_checksum(values: Values, start: Sequence[int], shape: Sequence[int]) -
 
 def checksum(values: Array, start: Sequence[int], shape: Sequence[int]) -> int:
     """The checksum's share of contiguous `values`, at `start` in an array of `shape`."""
-    rows = row_numbers(values.shape, start, shape).view(np.uint64)
+    rows = np.zeros(1, np.uint64)
+    for first, count, length in zip(start[:-1], values.shape[:-1], shape[:-1], strict=True):
+        rows = np.add.outer(rows * int(length), _indices(first, count)).ravel()
     row_weights = _weights(3 * rows)
     bits = values.view("<u8").reshape(rows.size, values.shape[-1])
     buffer = np.empty(min(bits.size, _CACHED_VALUES), np.uint64)

@@ -1,6 +1,7 @@
 """A series of snapshots as one lazy xarray dataset."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
     from parssp.io.reader import Snapshot
 
 
-def as_dataset(snapshots: Sequence["Snapshot"]) -> xarray.Dataset:
+def as_dataset(snapshots: list["Snapshot"]) -> xarray.Dataset:
     """The snapshots as a dataset over (time, z, y, x). A variable is NaN at times that lack it."""
     if not snapshots:
         raise InputError("there are no snapshots to make a dataset of")
@@ -33,57 +34,48 @@ def as_dataset(snapshots: Sequence["Snapshot"]) -> xarray.Dataset:
     if last.grid.curvilinear:
         indices = index_names(last.grid, names)
         for axis, name in enumerate(space):
-            lazy = indexing.LazilyIndexedArray(_Centres(last.grid, axis))
-            coordinates[name] = indices, lazy
+            centres = _Lazy(last.grid.shape, np.dtype(float), partial(_centres, last.grid, axis))
+            coordinates[name] = indices, indexing.LazilyIndexedArray(centres)
     else:
         indices = list(space[::-1])
         coordinates |= zip(space, last.coordinates, strict=True)
     coordinates[time] = [snapshot.time for snapshot in snapshots]
     if "step" not in names:
         coordinates["step"] = (time, [snapshot.step for snapshot in snapshots])
-    variables = {
-        name: ((time, *indices), indexing.LazilyIndexedArray(_OverTime(snapshots, name)))
-        for name in names
-    }
+    variables, shape = {}, (len(snapshots), *last.grid.shape)
+    for name in names:
+        dtype = np.result_type(*{each.dtypes[name] for each in snapshots if name in each})
+        values = _Lazy(shape, dtype, partial(_over_time, snapshots, name))
+        variables[name] = (time, *indices), indexing.LazilyIndexedArray(values)
     return xarray.Dataset(variables, coordinates, {"case": last.case})
 
 
-class _Centres(BackendArray):
-    """One coordinate of a curvilinear grid's cells."""
+class _Lazy(BackendArray):
+    """An array of which `fill` writes the part at a key of numbers and slices, when it is used."""
 
-    def __init__(self, grid: Mesh, axis: int) -> None:
-        self._grid, self._axis = grid, axis
-        self.shape, self.dtype = grid.shape, np.dtype(np.float64)
-
-    def __getitem__(self, key: Any) -> Any:
-        support = indexing.IndexingSupport.BASIC
-        return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
-
-    def _read(self, key: tuple[Any, ...]) -> Any:
-        shape = np.broadcast_to(0.0, self.shape)[key].shape
-        chosen = [range(count)[part] for count, part in zip(self.shape, key, strict=True)]
-        cells = [part if isinstance(part, range) else range(part, part + 1) for part in chosen]
-        return self._grid.position(cells[::-1])[self._axis].reshape(shape)
-
-
-class _OverTime(BackendArray):
-    """One variable of all the snapshots, of which only the cells asked for are read."""
-
-    def __init__(self, snapshots: Sequence["Snapshot"], name: str) -> None:
-        self._snapshots, self._name = snapshots, name
-        self.shape = (len(snapshots), *snapshots[0].grid.shape)
-        self.dtype = np.result_type(*{each.dtypes[name] for each in snapshots if name in each})
+    def __init__(
+        self, shape: tuple[int, ...], dtype: Any, fill: Callable[[Any, Any], None]
+    ) -> None:
+        self.shape, self.dtype, self._fill = shape, dtype, fill
 
     def __getitem__(self, key: Any) -> Any:
         support = indexing.IndexingSupport.BASIC
         return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
 
     def _read(self, key: tuple[Any, ...]) -> Any:
-        shape = np.broadcast_to(0.0, self.shape)[key].shape
-        times = np.atleast_1d(np.arange(self.shape[0])[key[0]])
-        cells = np.broadcast_to(0.0, self.shape[1:])[key[1:]].shape
-        values = np.full((len(times), *cells), np.nan, self.dtype)
-        for row, number in enumerate(times):
-            if self._name in self._snapshots[number]:
-                values[row] = self._snapshots[number].read(self._name, key[1:])
-        return values.reshape(shape)
+        values = np.full(np.broadcast_to(0.0, self.shape)[key].shape, np.nan, self.dtype)
+        self._fill(values, key)
+        return values
+
+
+def _centres(grid: Mesh, axis: int, values: Any, key: tuple[Any, ...]) -> None:
+    chosen = [range(count)[part] for count, part in zip(grid.shape, key, strict=True)]
+    cells = [part if isinstance(part, range) else range(part, part + 1) for part in chosen]
+    values[...] = grid.position(cells[::-1])[axis].reshape(values.shape)
+
+
+def _over_time(snapshots: list["Snapshot"], name: str, values: Any, key: tuple[Any, ...]) -> None:
+    times = np.arange(len(snapshots))[key[0]]
+    for row, number in np.ndenumerate(times):
+        if name in snapshots[number]:
+            values[row] = snapshots[number].read(name, key[1:])

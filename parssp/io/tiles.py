@@ -55,13 +55,3 @@ def corner(box: Box) -> tuple[int, ...]:
 def extent(box: Box) -> tuple[int, ...]:
     """The shape of a box without steps."""
     return tuple(part.stop - part.start for part in box)
-
-
-def row_numbers(
-    lengths: Sequence[int], start: Sequence[int], shape: Sequence[int]
-) -> NDArray[np.int64]:
-    """For each row of a tile at `start`, its number among the rows of an array of `shape`."""
-    rows = np.zeros(1, np.int64)
-    for first, count, length in zip(start[:-1], lengths[:-1], shape[:-1], strict=True):
-        rows = np.add.outer(rows * length, np.arange(first, first + count)).ravel()
-    return rows

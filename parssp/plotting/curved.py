@@ -15,7 +15,7 @@ from parssp.grid.geometry import AXES, EVEN, Array, Mesh
 from parssp.grid.locating import layer_at
 from parssp.grid.stencils import halves
 from parssp.plotting.frames import Frame
-from parssp.plotting.section import Section, cut_at, section, with_cuts
+from parssp.plotting.section import Section, thinned
 from parssp.tables import match
 
 _RASTER = 400
@@ -23,41 +23,60 @@ _MOST_TRIANGULATED = 60_000
 
 
 def any_section(grid: Mesh, slices: Sequence[str] = ()) -> Section:
-    """The line or plane at cuts such as "z=0.5"; on a curvilinear grid also "eta=2"."""
-    if not isinstance(grid, CurvilinearMesh):
-        return section(grid, slices)
-    cuts, straight = [], []
+    """The line or plane at cuts such as "z=0.5"; on a curvilinear grid also "eta=2".
+
+    An axis named alone is cut in its middle. Uncut, a 3D grid gives its middle plane in z.
+    """
+    cuts: dict[int, int] = {}
+    straight = []
     for text in slices:
-        typed, equals, value = text.partition("=")
-        names = [*AXES[: grid.dimensions], *EVEN[: grid.dimensions]]
-        name = match(typed.strip(), names, "--slice")
-        if name in EVEN or not equals:
-            cuts.append((text, *cut_at(grid.reference, text, EVEN if name in EVEN else AXES)))
-            continue
-        axis, place = AXES.index(name), _number(value, text)
-        if (layer := layer_at(grid, axis, place)) is None:
+        axis, cell, place = _cut(grid, text)
+        if cell is None:
             straight.append((text, axis, place))
+        elif axis in cuts:
+            raise InputError(f"--slice {text}: {AXES[axis]} is cut twice")
         else:
-            cuts.append((text, axis, layer))
-    extended = {axis for axis, cells in enumerate(grid.cells) if cells > 1}
-    is_plane = len(extended - {axis for _, axis, _ in cuts}) == 2
-    if straight and (len(straight) > 1 or not is_plane):
+            cuts[axis] = cell
+    extended = {axis for axis, cells in enumerate(grid.cells) if cells > 1} - cuts.keys()
+    if straight and (len(straight) > 1 or len(extended) != 2):
         text, axis, _ = straight[0]
         raise InputError(
             f"--slice {text}: no layer of this curvilinear grid's cells holds that plane; "
             f"cut it along the grid, as in --slice {EVEN[axis]}"
         )
-    whole = CurvedSection(grid, with_cuts(grid.reference, cuts).index)
-    return StraightCut(grid, whole.index, *straight[0][1:]) if straight else whole
+    if len(cuts) == grid.dimensions:
+        raise InputError("--slice: cutting every axis leaves nothing to draw")
+    for axis in reversed(range(grid.dimensions)):
+        if grid.cells[axis] == 1 and len(cuts) < grid.dimensions - 1:
+            cuts.setdefault(axis, 0)
+    if len(extended) == 3:
+        cuts[2] = grid.cells[2] // 2
+    index = thinned(grid, cuts)
+    if not isinstance(grid, CurvilinearMesh):
+        return Section(grid, index)
+    return StraightCut(grid, index, *straight[0][1:]) if straight else CurvedSection(grid, index)
 
 
-def _number(value: str, text: str) -> float:
+def _cut(grid: Mesh, text: str) -> tuple[int, int | None, float]:
+    """The axis of a `--slice`, the layer of cells that holds it if any does, and its number."""
+    typed, equals, value = text.partition("=")
+    names = [*AXES[: grid.dimensions], *(EVEN[: grid.dimensions] if grid.curvilinear else ())]
+    name = match(typed.strip(), names, "--slice")
+    axis = names.index(name) % grid.dimensions
     try:
-        if math.isfinite(float(value)):
-            return float(value)
+        place = float(value)
     except ValueError:
-        pass
-    raise InputError(f"--slice {text}: give a finite number")
+        place = math.nan
+    if not equals:
+        return axis, grid.cells[axis] // 2, place
+    if isinstance(grid, CurvilinearMesh) and name not in EVEN:
+        if not math.isfinite(place):
+            raise InputError(f"--slice {text}: give a finite number")
+        return axis, layer_at(grid, axis, place), place
+    lower, upper = grid.lower[axis], grid.upper[axis]
+    if not lower <= place <= upper:
+        raise InputError(f"--slice {text}: give a number from {lower:g} to {upper:g}")
+    return axis, grid.reference.cell_at(axis, place), place
 
 
 @dataclass(frozen=True)
@@ -95,7 +114,11 @@ class CurvedSection(Section):
         return self._view[2]
 
     def closed(self, values: Array) -> list[Array]:
-        return self._closed([*self.centres(), values])
+        planes = [*self.centres(), values]
+        for dimension in (0, 1):
+            if not self._sides(dimension):
+                planes = [np.append(p, p.take([0], dimension), dimension) for p in planes]
+        return planes
 
     def outline(self) -> list[Array]:
         return [*self._sides(0), *self._sides(1)]
@@ -122,14 +145,10 @@ class CurvedSection(Section):
         return self.centres()[0], list(self.points)
 
     def on(self, grid: Mesh) -> "CurvedSection":
-        if (
-            not isinstance(grid, CurvilinearMesh)
-            or replace(grid, cells=self.grid.cells) != self.grid
-        ):
+        own = self.grid
+        if not isinstance(grid, CurvilinearMesh) or replace(grid, cells=own.cells) != own:
             raise InputError("--compare: on a curvilinear grid, both runs must have the same map")
-        return replace(
-            self, grid=grid, index=Section(self.grid.reference, self.index).on(grid.reference).index
-        )
+        return CurvedSection(grid, Section(own.reference, self.index).on(grid.reference).index)
 
     @cached_property
     def points(self) -> Array:
@@ -145,12 +164,6 @@ class CurvedSection(Section):
                 shape.append(len(half))
             places.append(half)
         return self.grid.at(places).reshape(-1, *shape[::-1])
-
-    def _closed(self, planes: list[Array]) -> list[Array]:
-        for dimension in (0, 1):
-            if not self._sides(dimension):
-                planes = [np.append(p, p.take([0], dimension), dimension) for p in planes]
-        return planes
 
     def _sides(self, dimension: int) -> list[Array]:
         """The two ends of a plane along one of its dimensions; none if they meet."""

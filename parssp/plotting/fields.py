@@ -5,7 +5,6 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
 
 import matplotlib
 import numpy as np
@@ -33,13 +32,6 @@ _MOST_MARKED = 200
 _MOST_ELONGATED = 8.0
 
 
-class Comparison(NamedTuple):
-    """A second solution, and what to call the first and the second."""
-
-    frame: Frame
-    labels: tuple[str, str]
-
-
 @dataclass(frozen=True)
 class View:
     """A panel for each variable in `names`, on one section."""
@@ -56,20 +48,20 @@ class View:
         self,
         frame: Frame,
         limits: Mapping[str, Limits] | None = None,
-        other: Comparison | None = None,
+        other: Frame | None = None,
+        labels: Sequence[str] = ("computed",),
     ) -> Figure:
         """One time's figure. Beside an `other` solution, planes also show their difference."""
         section, times = self.section, f"t = {frame.time:.6g}"
-        if other and f"{other.frame.time:.6g}" != f"{frame.time:.6g}":
-            times += f" and {other.frame.time:.6g}"
+        if other and f"{other.time:.6g}" != f"{frame.time:.6g}":
+            times += f" and {other.time:.6g}"
         exact = _exact_lines(frame, section, self.names) if self.style.exact else {}
         each = 3 if other and len(section.axes) == 2 else 1
         count, title = each * len(self.names), ", ".join([times, *section.place])
         figure, all_axes = panels(count, *self._panel_size(count), title, 3 if each > 1 else None)
         shown = [(self, frame)]
         if other:
-            shown.append((replace(self, section=section.on(other.frame.grid)), other.frame))
-        labels = other.labels if other else ("computed",)
+            shown.append((replace(self, section=section.on(other.grid)), other))
         for index, name in enumerate(self.names):
             row = all_axes[each * index : each * (index + 1)]
             values = [view._values(source, name) for view, source in shown]

@@ -1,32 +1,18 @@
 """What a picture needs of a solution at one time, be it a snapshot or a live simulation."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from parssp.grid.curved import CurvilinearMesh
-from parssp.grid.geometry import Array, Index, Mesh
+from parssp.grid.geometry import Array, Index
 from parssp.grid.points import PointSource
+from parssp.io.reader import Snapshot
 
 if TYPE_CHECKING:
     from parssp.simulation import Simulation
-
-
-class Frame(Protocol):
-    """A solution at one time. `case` is JSON."""
-
-    time: float
-    grid: Mesh
-    case: str
-    variables: tuple[str, ...]
-
-    @property
-    def vectors(self) -> Mapping[str, Sequence[str]]: ...
-
-    def read(self, name: str, index: tuple[int | slice, ...]) -> Array:
-        """Part of a variable. The index is in array order."""
 
 
 class LiveFrame:
@@ -40,18 +26,15 @@ class LiveFrame:
             self.grid = replace(self.grid, source=_Gathered(simulation, self.grid))
 
     def read(self, name: str, index: tuple[int | slice, ...]) -> Array:
-        simulation = self._simulation
+        """Part of a variable. The index is in array order."""
         wanted = [range(count)[part] for count, part in zip(self.grid.shape, index, strict=True)]
-        cells = [np.atleast_1d(part) for part in wanted]
-        places, local = [], []
-        for kept, block in zip(cells, simulation.block, strict=True):
-            places.append(np.flatnonzero((block.start <= kept) & (kept < block.stop)))
-            local.append(kept[places[-1]] - block.start)
-        values = np.empty([len(kept) for kept in cells])
-        mine = simulation.field(name)[np.ix_(*local)]
-        for where, part in simulation.comm.allgather((places, mine)):
-            values[np.ix_(*where)] = part
+        cells, field = [np.atleast_1d(part) for part in wanted], self._simulation.field(name)
+        local = [kept - own.start for kept, own in zip(cells, self._simulation.block, strict=True)]
+        values = _gather(self._simulation, cells, local, lambda mine: field[np.ix_(*mine)])
         return values.reshape([len(part) for part in wanted if isinstance(part, range)])
+
+
+Frame = Snapshot | LiveFrame
 
 
 @dataclass(frozen=True)
@@ -62,15 +45,26 @@ class _Gathered(PointSource):
     grid: CurvilinearMesh
 
     def __call__(self, places: Sequence[Index]) -> Array:
-        own = []
-        for half, count, block in zip(
-            places[::-1], self.grid.shape, self.simulation.block, strict=True
-        ):
-            cell = np.minimum(half // 2, count - 1)
-            own.append(np.flatnonzero((block.start <= cell) & (cell < block.stop)))
-        mine = [half[chosen] for half, chosen in zip(places, own[::-1], strict=True)]
-        found = [(own, self.grid.at(mine))] if all(map(len, mine)) else []
-        points = np.empty((len(places), *map(len, places[::-1])))
-        for where, part in self.simulation.comm.allreduce(found):
-            points[np.ix_(range(len(places)), *where)] = part
-        return points
+        halves = places[::-1]
+        cells = [np.minimum(h // 2, n - 1) for h, n in zip(halves, self.grid.shape, strict=True)]
+        return _gather(self.simulation, cells, halves, lambda mine: self.grid.at(mine[::-1]))
+
+
+def _gather(
+    simulation: "Simulation",
+    cells: Sequence[Index],
+    places: Sequence[Index],
+    compute: Callable[[list[Index]], Array],
+) -> Array:
+    """What `compute` gives at all `places`, each on the rank that holds its one of `cells`.
+
+    Both have a list for each axis, in array order. Collective.
+    """
+    spans = zip(cells, simulation.block, strict=True)
+    own = [np.flatnonzero((block.start <= line) & (line < block.stop)) for line, block in spans]
+    mine = [line[chosen] for line, chosen in zip(places, own, strict=True)]
+    parts = simulation.comm.allreduce([(own, compute(mine))] if all(map(len, own)) else [])
+    values = np.empty((*parts[0][1].shape[: -len(cells)], *map(len, cells)))
+    for where, part in parts:
+        values[..., *np.ix_(*where)] = part
+    return values

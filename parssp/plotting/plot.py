@@ -11,7 +11,7 @@ from parssp.errors import InputError
 from parssp.io.reader import Snapshot, Snapshots, read
 from parssp.output.folder import DIAGNOSTICS
 from parssp.plotting.curved import any_section
-from parssp.plotting.fields import Comparison, View
+from parssp.plotting.fields import View
 from parssp.plotting.frames import Frame, LiveFrame
 from parssp.plotting.history import history
 from parssp.plotting.section import nearest, variables
@@ -56,7 +56,7 @@ def plot(
     style = Style(schlieren, contours, streamlines, log, limits, colormap, exact, grid, window)
     frame = frame_of(source, time)
     view = View(any_section(frame.grid, cuts), variables(frame, wanted), style)
-    return view.still(frame, other=comparison(source, compare, frame.time))
+    return compared(view, frame, source, compare)
 
 
 def diagnostics_file(path: Path) -> Path:
@@ -68,7 +68,7 @@ def frame_of(source: Source, time: float | None) -> Frame:
     if isinstance(source, str | os.PathLike):
         source = read(source)
     if isinstance(source, Snapshots):
-        return source[-1] if time is None else nearest(source, time)
+        return nearest(source, time)
     if isinstance(source, Snapshot):
         return source
     if not hasattr(source, "gather"):
@@ -80,13 +80,12 @@ def frame_of(source: Source, time: float | None) -> Frame:
     return LiveFrame(source)
 
 
-def comparison(first: Source, second: "Source | None", time: float) -> Comparison | None:
-    """The second run at the first's time, or as near as it has a solution."""
+def compared(view: View, frame: Frame, first: Source, second: "Source | None") -> Figure:
+    """A frame of the first run, beside any second run at that time or as near as it has one."""
     if second is None:
-        return None
-    frame = frame_of(second, None if hasattr(second, "gather") else time)
-    labels = _label(first, "first"), _label(second, "second")
-    return Comparison(frame, labels)
+        return view.still(frame)
+    other = frame_of(second, None if hasattr(second, "gather") else frame.time)
+    return view.still(frame, other=other, labels=(_label(first, "first"), _label(second, "second")))
 
 
 def _label(source: Source, otherwise: str) -> str:

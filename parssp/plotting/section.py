@@ -121,7 +121,7 @@ class Section:
             for axis, part in enumerate(self.index)
             if isinstance(part, int)
         }
-        return _thinned(grid, cuts)
+        return Section(grid, thinned(grid, cuts))
 
     def _cells(self, axis: int) -> range:
         part = self.index[axis]
@@ -137,48 +137,10 @@ def _centre_in_words(mesh: Mesh, axis: int, cell: int) -> str:
     return next(text for text in texts if abs(grid.in_cells(axis, float(text)) - cell - 0.5) < 0.25)
 
 
-def section(grid: Mesh, slices: Sequence[str] = ()) -> Section:
-    """The cells nearest to cuts such as "z=0.5". Uncut, a 3D grid gives its middle plane in z."""
-    return with_cuts(grid, [(text, *cut_at(grid, text)) for text in slices])
-
-
-def with_cuts(grid: Mesh, wanted: Sequence[tuple[str, int, int]]) -> Section:
-    """The section through an axis and a cell for each `--slice`, and through the usual others."""
-    cuts: dict[int, int] = {}
-    for text, axis, cell in wanted:
-        if axis in cuts:
-            raise InputError(f"--slice {text}: {AXES[axis]} is cut twice")
-        cuts[axis] = cell
-    if len(cuts) == grid.dimensions:
-        raise InputError("--slice: cutting every axis leaves nothing to draw")
-    for axis in reversed(range(grid.dimensions)):
-        if grid.cells[axis] == 1 and len(cuts) < grid.dimensions - 1:
-            cuts.setdefault(axis, 0)
-    if grid.dimensions - len(cuts) == 3:
-        cuts[2] = grid.cells[2] // 2
-    return _thinned(grid, cuts)
-
-
-def _thinned(grid: Mesh, cuts: dict[int, int]) -> Section:
+def thinned(grid: Mesh, cuts: dict[int, int]) -> tuple[int | slice, ...]:
+    """The `Section.index` through a cell of each axis in `cuts`, within `MOST_POINTS`."""
     strides = [math.ceil(cells / MOST_POINTS[grid.dimensions - len(cuts)]) for cells in grid.cells]
-    index = [cuts.get(axis, slice(step // 2, None, step)) for axis, step in enumerate(strides)]
-    return Section(grid, tuple(index))
-
-
-def cut_at(grid: Mesh, text: str, names: Sequence[str] = AXES) -> tuple[int, int]:
-    """The axis and the cell of a cut such as "y=0.4"; for "y" alone, the middle cell."""
-    name, equals, value = text.partition("=")
-    axis = names.index(match(name.strip(), list(names[: grid.dimensions]), "--slice"))
-    if not equals:
-        return axis, grid.cells[axis] // 2
-    lower, upper = grid.lower[axis], grid.upper[axis]
-    try:
-        position = float(value)
-    except ValueError:
-        position = math.nan
-    if not lower <= position <= upper:
-        raise InputError(f"--slice {text}: give a number from {lower:g} to {upper:g}")
-    return axis, grid.reference.cell_at(axis, position)
+    return tuple(cuts.get(axis, slice(step // 2, None, step)) for axis, step in enumerate(strides))
 
 
 def filled(values: Array) -> Array:
@@ -200,8 +162,10 @@ def variables(snapshot: Frame, wanted: Sequence[str]) -> list[str]:
     return list(dict.fromkeys(names)) or [snapshot.variables[0]]
 
 
-def nearest(snapshots: Sequence[Snapshot], time: float) -> Snapshot:
-    """The snapshot closest to a time, found by opening only a few."""
+def nearest(snapshots: Sequence[Snapshot], time: float | None) -> Snapshot:
+    """The snapshot closest to a time, found by opening only a few; without a time, the last."""
+    if time is None:
+        return snapshots[-1]
     if not math.isfinite(time):
         raise InputError(f"--time {time}: give a finite number")
     after = bisect_left(snapshots, time, key=lambda snapshot: snapshot.time)

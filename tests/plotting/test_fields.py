@@ -8,8 +8,9 @@ import pytest
 import parssp
 from parssp.plotting import fields
 from parssp.plotting import section as sections
+from parssp.plotting.curved import any_section
 from parssp.plotting.fields import View
-from parssp.plotting.section import nearest, section
+from parssp.plotting.section import nearest
 from parssp.plotting.style import Style
 from tests.support import files
 
@@ -19,7 +20,9 @@ def stored(folder, grid, **settings):
 
 
 def drawn(snapshot, *slices, **settings):
-    return View(section(snapshot.grid, slices), ["q"], Style(**settings)).still(snapshot).axes[0]
+    return (
+        View(any_section(snapshot.grid, slices), ["q"], Style(**settings)).still(snapshot).axes[0]
+    )
 
 
 @pytest.mark.parametrize(
@@ -90,7 +93,7 @@ def test_little_of_a_large_file_is_read(tmp_path, monkeypatch, cells, slices):
     monkeypatch.setitem(sections.MOST_POINTS, 2, 128)
     snapshot = stored(tmp_path, files.box(*cells))
     before = files.bytes_read()
-    values = section(snapshot.grid, slices).read(snapshot, "q")
+    values = any_section(snapshot.grid, slices).read(snapshot, "q")
     assert files.bytes_read() - before < snapshot.path.stat().st_size / 10
     assert max(values.shape) <= 128
 
@@ -108,7 +111,7 @@ def test_frames_share_a_scale_and_span_the_run(tmp_path, monkeypatch):
     for number in range(5):
         files.snapshot(tmp_path, grid, number)
     run = parssp.read(tmp_path)
-    frames = list(View(section(grid), ["q"]).frames(run))
+    frames = list(View(any_section(grid), ["q"]).frames(run))
     assert [frame.get_suptitle() for frame in frames] == ["t = 0", "t = 0.5", "t = 1"]
     scales = {frame.axes[0].images[0].get_clim() for frame in frames}
     assert scales == {(files.ramp(grid).min(), files.ramp(grid).max() + 4)}

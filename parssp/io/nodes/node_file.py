@@ -1,7 +1,6 @@
 """What every reader of a node file gives, and the 2D grid that a 3D file may hold as planes."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -68,11 +67,9 @@ def flattened(file: NodeFile, axis: int, comm: MPI.Comm, *, sampled: bool) -> No
     kept = without(range(3), normal)
     if max(spread[normal], *change[list(kept)]) > _ROUNDING * spread.max():
         return None
-    return NodeFile(file.path, counts, partial(_first_plane, file, axis, kept), file.has_blanks)
 
+    def first_plane(array: int, nodes: Sequence[Index]) -> Array:
+        values = file.read((*kept, 3)[array], [*nodes[:axis], layers[:1], *nodes[axis:]])
+        return values.squeeze(-1 - axis)
 
-def _first_plane(
-    file: NodeFile, axis: int, kept: Sequence[int], array: int, nodes: Sequence[Index]
-) -> Array:
-    values = file.read((*kept, 3)[array], [*nodes[:axis], np.zeros(1, np.intp), *nodes[axis:]])
-    return values.squeeze(-1 - axis)
+    return NodeFile(file.path, counts, first_plane, file.has_blanks)

@@ -28,17 +28,6 @@ class Stream(NamedTuple):
     """A new handle, at no particular offset."""
 
 
-class _Unnamed:
-    """Keeps a file that has lost its name, so that even a killed run leaves nothing behind."""
-
-    def __init__(self, name: str) -> None:
-        self._descriptor = os.open(name, os.O_RDONLY)
-        weakref.finalize(self, os.close, self._descriptor)
-
-    def open(self) -> BinaryIO:
-        return open(os.dup(self._descriptor), "rb")
-
-
 def unpacked(path: Path, allowances: Iterable[int], comm: MPI.Comm) -> Stream:
     """The contents of a gzipped file, in one temporary file on each node. Collective.
 
@@ -67,5 +56,8 @@ def unpacked(path: Path, allowances: Iterable[int], comm: MPI.Comm) -> Stream:
             )
         name = node.bcast(copy.name if leads else None)
         with together(comm), reading(what):
-            file = _Unnamed(name)
-    return Stream(path, file.open)
+            descriptor = os.open(name, os.O_RDONLY)
+    # The file has now lost its name, so even a killed run leaves nothing behind.
+    stream = Stream(path, lambda: open(os.dup(descriptor), "rb"))  # noqa: SIM115
+    weakref.finalize(stream.open, os.close, descriptor)
+    return stream
