@@ -16,8 +16,9 @@ from pathlib import Path
 import numpy as np
 from mpi4py import MPI
 
-from parssp import io
 from parssp.grid.rectilinear import RectilinearMesh
+from parssp.io.checkpoint import write_checkpoint
+from parssp.io.writer import Options
 
 GHOSTS = 3
 
@@ -58,8 +59,8 @@ def measure(
         return path
 
     def checkpoint() -> Path:
-        settings = {"time": 0.0, "step": 0, "case": "", "record": {}, "options": io.Options(mode)}
-        return io.write_checkpoint(directory, comm, grid, start, {"state": state}, **settings)
+        settings = {"time": 0.0, "step": 0, "case": "", "record": {}, "options": Options(mode)}
+        return write_checkpoint(directory, comm, grid, start, {"state": state}, **settings)
 
     seconds: dict[str, list[float]] = {"plain": [], "checkpoint": []}
     for _ in range(repeats + 1):

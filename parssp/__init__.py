@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from parssp.errors import ParsspError as ParsspError
     from parssp.errors import ParsspWarning as ParsspWarning
     from parssp.errors import RunError as RunError
-    from parssp.io import read as read
+    from parssp.io.reader import read as read
     from parssp.methods import Method as Method
     from parssp.methods import get_method as get_method
     from parssp.methods import load_method as load_method
@@ -34,7 +34,7 @@ _EXPORTS = {
     "load_case": "parssp.case.files",
     "load_method": "parssp.methods",
     "plot": "parssp.plotting.plot",
-    "read": "parssp.io",
+    "read": "parssp.io.reader",
 }
 __all__ = [*_EXPORTS]
 

@@ -166,8 +166,9 @@ def has_sound_petsc() -> bool:
     if not importlib.util.find_spec("petsc4py"):
         return False
     from parssp.cluster.doctor import examine_petsc
+    from parssp.cluster.launching import own_mpiexec
 
-    finding = examine_petsc()
+    finding = examine_petsc(own_mpiexec())
     if finding.verdict != "ok":
         print(f"The petsc4py on Python's path will not do: {finding.text}")
     return finding.verdict == "ok"

@@ -113,7 +113,7 @@ def converge(
     """
     from mpi4py import MPI
 
-    from parssp.io import lock_directory
+    from parssp.io.lock import lock_directory
     from parssp.runtime.parallel import on_root
     from parssp.studies.converge import HEADING, Study, save, table_row
 

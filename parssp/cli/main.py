@@ -18,8 +18,6 @@ from parssp.runtime.signals import surviving_batch_signals
 _NEEDED_BY_A_RUN = (
     "parssp.cli.app",
     "parssp.simulation",
-    "parssp.io.checkpoint",
-    "parssp.io.snapshot",
     "numpy.random",
     "pydantic.type_adapter",
 )

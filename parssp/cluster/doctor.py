@@ -8,26 +8,20 @@ import shutil
 import signal
 import subprocess
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from enum import StrEnum
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 from parssp import __version__
 from parssp.cluster.launching import PYTHON, new_job_environment, own_mpiexec
-from parssp.cluster.probes import MARK
+from parssp.cluster.probes import MARK, Verdict
 from parssp.runtime.launcher import launch, mismatch
 
 SECONDS = 60
 """How long a probe may take."""
-
-
-class Verdict(StrEnum):
-    OK = "ok"
-    NOTE = "note"
-    PROBLEM = "problem"
 
 
 @dataclass(frozen=True)
@@ -102,62 +96,32 @@ def _launchers(library: str) -> Iterator[Finding]:
         yield other
 
 
-def _petsc(launcher: Sequence[str]) -> Finding:
+def _examined(topic: str, launcher: Sequence[str] = ()) -> Finding:
+    """The finding of the probe that is named after a topic."""
+    try:
+        answer = _ask(topic.lower(), launcher)
+    except ProbeFailed as failure:
+        return Finding(topic, str(failure), Verdict.PROBLEM)
+    return Finding(topic, answer["text"], Verdict(answer.get("verdict", Verdict.OK)))
+
+
+def examine_petsc(launcher: str | None) -> Finding:
+    """Check PETSc, on 2 ranks if there is a launcher."""
     if not find_spec("petsc4py"):
         text = "not installed; only implicit solves that couple cells need it"
         return Finding("PETSc", text, Verdict.NOTE)
-    petsc = _ask("petsc", launcher)
-    name = f"{petsc['version']}, {petsc['scalar']}, {petsc['index']} indices"
-    if petsc["other_mpi"]:
-        return Finding(
-            "PETSc", f"{name}: built with another MPI, {petsc['other_mpi'][0]}", Verdict.PROBLEM
-        )
-    if petsc["size"] != petsc["mpi_size"]:
-        return Finding("PETSc", f"{name}: built without MPI", Verdict.PROBLEM)
-    return Finding("PETSc", name)
+    return _examined("PETSc", [launcher, "-n", "2"] if launcher else [])
 
 
-def examine_petsc() -> Finding:
-    """Check PETSc alone, on 2 ranks if there is a launcher."""
-    own = own_mpiexec()
-    return _guarded("PETSc", lambda: _petsc([own, "-n", "2"] if own else []))
-
-
-def _hdf5() -> Finding:
-    hdf5 = _ask("hdf5")
-    name = f"{hdf5['loaded']} (h5py {hdf5['h5py']})"
-    if hdf5["loaded"].split(".")[:2] != hdf5["built"].split(".")[:2]:
-        return Finding("HDF5", f"{name}, but h5py was built for {hdf5['built']}", Verdict.PROBLEM)
-    return Finding("HDF5", name)
-
-
-def _cache() -> Finding:
-    folder = Path(_ask("cache")["folder"])
-    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
-    if not (nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK)):
-        return Finding(
-            "cache", f"{folder} cannot be written: every run compiles anew", Verdict.NOTE
-        )
-    return Finding("cache", f"{folder}, {len(list(folder.glob('*.so')))} kernel libraries")
-
-
-def _compiler(in_job: bool) -> Finding | str:
+def _compiler(in_job: bool) -> Finding:
     """Check the compiler. Cached kernels excuse its lack, unless CXX is set outside a job."""
-    try:
-        return "{path}, {version}".format(**_ask("compiler"))
-    except ProbeFailed as failure:
-        cached = any(Path(_ask("cache")["folder"]).glob("*.so"))
-        if not cached or (os.environ.get("CXX") and not in_job):
-            raise
-        return Finding("compiler", f"only cached kernels will run: {failure}", Verdict.NOTE)
-
-
-def _guarded(topic: str, check: Callable[[], Finding | str]) -> Finding:
-    try:
-        result = check()
-    except (ProbeFailed, OSError) as failure:
-        return Finding(topic, str(failure), Verdict.PROBLEM)
-    return result if isinstance(result, Finding) else Finding(topic, result)
+    found = _examined("compiler")
+    if found.verdict is Verdict.PROBLEM and (in_job or not os.environ.get("CXX")):
+        with suppress(ProbeFailed):
+            if _ask("cache")["kernels"]:
+                text = f"only cached kernels will run: {found.text}"
+                return Finding("compiler", text, Verdict.NOTE)
+    return found
 
 
 def examine_job() -> list[Finding]:
@@ -199,9 +163,8 @@ def examine(*, in_job: bool) -> Iterator[Finding]:
         yield Finding("MPI", ", ".join([mpi["library"], *mpi["files"], f"mpi4py {mpi['mpi4py']}"]))
         launchers = list(_launchers(mpi["library"]))
         yield from launchers
-        pair = [str(own_mpiexec()), "-n", "2"] if launchers[0].verdict is Verdict.OK else []
-        yield _guarded("PETSc", lambda: _petsc(pair))
-    yield _guarded("HDF5", _hdf5)
-    yield _guarded("compiler", lambda: _compiler(in_job))
-    yield _guarded("vectors", lambda: "{width} doubles wide".format(**_ask("vectors")))
-    yield _guarded("cache", _cache)
+        yield examine_petsc(own_mpiexec() if launchers[0].verdict is Verdict.OK else None)
+    yield _examined("HDF5")
+    yield _compiler(in_job)
+    yield _examined("vectors")
+    yield _examined("cache")

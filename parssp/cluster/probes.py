@@ -1,15 +1,24 @@
 """Questions that `parssp doctor` asks in a process of their own, since a broken library can crash.
 
-`python -m parssp.cluster.probes NAME` prints the answer as one marked line of JSON.
+`python -m parssp.cluster.probes NAME` prints the answer as one marked line of JSON. Most answers
+are the `text` of a line in the report, with a `verdict` unless all is well.
 """
 
 import json
+import os
 import re
 import sys
+from enum import StrEnum
 from pathlib import Path
 from typing import Any
 
 MARK = "parssp-probe:"
+
+
+class Verdict(StrEnum):
+    OK = "ok"
+    NOTE = "note"
+    PROBLEM = "problem"
 
 
 def _loaded_mpi_libraries() -> list[str]:
@@ -62,11 +71,12 @@ def job() -> dict[str, Any]:
 def hdf5() -> dict[str, Any]:
     import h5py
 
-    return {
-        "h5py": h5py.__version__,
-        "loaded": h5py.version.hdf5_version,
-        "built": ".".join(map(str, h5py.version.hdf5_built_version_tuple)),
-    }
+    version, built = h5py.version, h5py.version.hdf5_built_version_tuple
+    name = f"{version.hdf5_version} (h5py {h5py.__version__})"
+    if version.hdf5_version_tuple[:2] == built[:2]:
+        return {"text": name}
+    text = f"{name}, but h5py was built for {'.'.join(map(str, built))}"
+    return {"text": text, "verdict": Verdict.PROBLEM}
 
 
 def petsc() -> dict[str, Any]:
@@ -77,33 +87,38 @@ def petsc() -> dict[str, Any]:
 
     before = mpi()
     library = load_petsc(MPI.COMM_WORLD, "an implicit solve")
-    return {
-        "version": ".".join(map(str, library.Sys.getVersion())),
-        "scalar": np.dtype(library.ScalarType).name,
-        "index": np.dtype(library.IntType).name,
-        "size": library.COMM_WORLD.getSize(),
-        "mpi_size": before["size"],
-        "other_mpi": sorted(set(_loaded_mpi_libraries()) - set(before["files"])),
-    }
+    scalar, index = (np.dtype(kind).name for kind in (library.ScalarType, library.IntType))
+    name = f"{'.'.join(map(str, library.Sys.getVersion()))}, {scalar}, {index} indices"
+    if others := sorted(set(_loaded_mpi_libraries()) - set(before["files"])):
+        return {"text": f"{name}: built with another MPI, {others[0]}", "verdict": Verdict.PROBLEM}
+    if library.COMM_WORLD.getSize() != before["size"]:
+        return {"text": f"{name}: built without MPI", "verdict": Verdict.PROBLEM}
+    return {"text": name}
 
 
 def compiler() -> dict[str, Any]:
     from parssp.backend import toolchain
 
     path = toolchain.compiler()
-    return {"path": path, "version": toolchain.compiler_version(path)}
+    return {"text": f"{path}, {toolchain.compiler_version(path)}"}
 
 
 def vectors() -> dict[str, Any]:
     from parssp.backend import toolchain
 
-    return {"width": toolchain.vector_width()}
+    return {"text": f"{toolchain.vector_width()} doubles wide"}
 
 
 def cache() -> dict[str, Any]:
     from parssp.backend.cache import cache_directory
 
-    return {"folder": str(cache_directory())}
+    folder = cache_directory()
+    kernels = len(list(folder.glob("*.so")))
+    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK):
+        return {"kernels": kernels, "text": f"{folder}, {kernels} kernel libraries"}
+    text = f"{folder} cannot be written: every run compiles anew"
+    return {"kernels": kernels, "text": text, "verdict": Verdict.NOTE}
 
 
 def main(name: str) -> None:

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from parssp.errors import InputError
-from parssp.io import checkpoints, disk, snapshots
-from parssp.io.folder import SERIES
+from parssp.io import disk
+from parssp.io.folder import SERIES, checkpoints, snapshots
 
 DIAGNOSTICS = "diagnostics.csv"
 SUMMARY = "summary.json"

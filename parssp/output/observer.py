@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
 from mpi4py import MPI
 
-from parssp import io
 from parssp.backend.memory import Array
 from parssp.case import Case
 from parssp.grid.geometry import Mesh
 from parssp.io import disk
+from parssp.io.checkpoint import Checkpoint
+from parssp.io.writer import Options
 from parssp.runtime.parallel import together
 from parssp.spatial.domain import Domain
 
@@ -66,14 +67,14 @@ class Run:
     constant_record: Mapping[str, Any]
     """What every checkpoint keeps: the defaults that were chosen, the run's data and its origin."""
     constant_arrays: Mapping[str, Array]
-    origin: "io.Checkpoint | None"
+    origin: Checkpoint | None
     """The checkpoint that this job started from."""
     is_new: bool
     """Whether no earlier run has had this state: it is the initial one, or that of a branch."""
 
     @property
-    def options(self) -> "io.Options":
-        return io.Options(self.case.io.mode, self.case.io.hints)
+    def options(self) -> Options:
+        return Options(self.case.io.mode, self.case.io.hints)
 
     def arrays(self) -> dict[str, Array]:
         """This rank's block of each array in a checkpoint."""

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from parssp import io
 from parssp.backend.memory import Array
 from parssp.case import Case
 from parssp.expressions import Expr, walk
 from parssp.grid.geometry import Box
 from parssp.grid.slabs import slabs
+from parssp.io.checkpoint import Checkpoint
 from parssp.output.cadence import SAME_TIME, average_start
 from parssp.output.evaluator import Evaluator, InBox
 from parssp.output.formulas import Formulas
@@ -48,7 +48,7 @@ class Averages:
         self.since: float | None = None
         """When the averaging began, if it has."""
 
-    def restore(self, checkpoint: "io.Checkpoint") -> list[str]:
+    def restore(self, checkpoint: Checkpoint) -> list[str]:
         """Go on from the checkpoint's integrals if they are of the same means, or else warn."""
         kept = checkpoint.record.get("average")
         if kept and kept["definition"] == self._definition:

@@ -7,9 +7,9 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from parssp import io
 from parssp.io import disk
-from parssp.io.folder import number_of
+from parssp.io.checkpoint import Checkpoint, write_checkpoint
+from parssp.io.folder import checkpoints, number_of
 from parssp.io.hdf5 import FORMAT_VERSION
 from parssp.output import folder as files
 from parssp.output.diagnostics import Diagnostics
@@ -71,7 +71,7 @@ class Checkpoints(Observer):
 
     def _write(self, folder: Path, keep: int) -> Path:
         run, solution = self.run, self.run.solution
-        return io.write_checkpoint(
+        return write_checkpoint(
             folder,
             run.comm,
             run.grid,
@@ -149,7 +149,7 @@ class Results:
             return []
         killed = summary.get("status") == "running" and summary.get("case") == case
         reached = last_step(place / files.DIAGNOSTICS) if killed else None
-        if reached is None or io.checkpoints(place / files.BEFORE_FAILURE):
+        if reached is None or checkpoints(place / files.BEFORE_FAILURE):
             return [_MOVED.format(place)]
         self._backup = files.Backup(place, reached, file_by_file=True)
         return []
@@ -161,9 +161,9 @@ class Results:
         self.checkpoints.newest = origin.path
         return on_root(self._run.comm, lambda: self._rewind(origin, same_case))
 
-    def _rewind(self, origin: "io.Checkpoint", same_case: bool) -> list[str]:
+    def _rewind(self, origin: Checkpoint, same_case: bool) -> list[str]:
         folder, step, place = self._run.folder, self._run.solution.steps, None
-        later = [path for path in io.checkpoints(folder) if number_of(path) > step]
+        later = [path for path in checkpoints(folder) if number_of(path) > step]
         ahead = [path for observer in self._observers for path in observer.files_ahead()]
         reached = last_step(folder / files.DIAGNOSTICS)
         if later or ahead or reached is None or reached > origin.record["row_step"]:

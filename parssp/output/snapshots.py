@@ -6,11 +6,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from parssp import io
 from parssp.grid.geometry import Array
 from parssp.io import disk
-from parssp.io.folder import number_of
+from parssp.io.folder import number_of, snapshot_path, snapshots
+from parssp.io.snapshot import write_snapshot
 from parssp.io.tiles import Computed
+from parssp.io.viewers import write_series
 from parssp.output.cadence import Cadence
 from parssp.output.folder import SLICES, slice_folders
 from parssp.output.observer import Event, Observer, Run
@@ -46,12 +47,12 @@ class Series:
     def write(self) -> None:
         """Write the next snapshot, and list it for viewers. Collective."""
         run, solution = self._run, self._run.solution
-        path = io.snapshot_path(self._folder, self.count)
+        path = snapshot_path(self._folder, self.count)
         names, since = run.quantities.available(self._names), run.quantities.averages.since
         if self._folder != run.folder:
             run.make_folder(self._folder)
         with run.quantities.readers(names) as readers:
-            io.write_snapshot(
+            write_snapshot(
                 path,
                 run.comm,
                 self._grid,
@@ -68,7 +69,7 @@ class Series:
                 gamma=_ideal_gamma(run),
             )
         self.count, self.last_step = self.count + 1, solution.steps
-        run.on_first_rank(lambda: io.write_series(self._folder, path))
+        run.on_first_rank(lambda: write_series(self._folder, path))
 
 
 def _read(reader: Reader, cells: Sequence[range]) -> Array:
@@ -87,7 +88,7 @@ def _ideal_gamma(run: Run) -> float | None:
 
 def _files_from(folder: Path, number: int) -> list[Path]:
     """The folder's snapshots from this number on."""
-    return [path for path in io.snapshots(folder) if number_of(path) >= number]
+    return [path for path in snapshots(folder) if number_of(path) >= number]
 
 
 class Snapshots(Observer):
@@ -121,7 +122,7 @@ class Snapshots(Observer):
         return _files_from(self.run.folder, self._series.count)
 
     def rewind(self, superseded: Path | None) -> None:
-        io.write_series(self.run.folder)
+        write_series(self.run.folder)
 
 
 class Slices(Observer):
@@ -177,4 +178,4 @@ class Slices(Observer):
     def rewind(self, superseded: Path | None) -> None:
         for folder in slice_folders(self.run.folder):
             disk.clear_leftovers(folder)
-            io.write_series(folder)
+            write_series(folder)

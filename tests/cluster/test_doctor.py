@@ -49,14 +49,12 @@ def test_without_an_mpi_library(tmp_path):
 
 
 @pytest.mark.parametrize(("cached", "verdict"), [(True, "note"), (False, "problem")])
-def test_a_warm_cache_excuses_a_missing_compiler(tmp_path, monkeypatch, cached, verdict):
-    def ask(name):
+def test_a_warm_cache_excuses_a_missing_compiler(monkeypatch, cached, verdict):
+    def ask(name, launcher=()):
         if name == "compiler":
             raise doctor.ProbeFailed("no C++ compiler")
-        return {"folder": tmp_path}
+        return {"kernels": int(cached)}
 
     monkeypatch.setattr(doctor, "_ask", ask)
     monkeypatch.delenv("CXX", raising=False)
-    if cached:
-        (tmp_path / "kernels.so").touch()
-    assert doctor._guarded("compiler", lambda: doctor._compiler(False)).verdict == verdict
+    assert doctor._compiler(False).verdict == verdict

@@ -7,9 +7,10 @@ import tomllib
 import numpy as np
 import pytest
 
-from parssp import InputError, Simulation, io
+from parssp import InputError, Simulation
 from parssp.driver.running import stopping
 from parssp.io import sharing
+from parssp.io.checkpoint import write_checkpoint
 from tests.support import launch
 from tests.support.cases import WAVE, summary_of, write_case
 from tests.support.nodes import on_nodes
@@ -60,8 +61,10 @@ def test_initial_data_that_differ_between_nodes_are_refused(tmp_path, monkeypatc
 
 
 def test_a_resumed_job_knows_how_long_its_checkpoint_will_take(tmp_path, monkeypatch):
-    write = io.write_checkpoint
-    monkeypatch.setattr(io, "write_checkpoint", lambda *a, **k: time.sleep(0.1) or write(*a, **k))
+    monkeypatch.setattr(
+        "parssp.output.results.write_checkpoint",
+        lambda *a, **k: time.sleep(0.1) or write_checkpoint(*a, **k),
+    )
     case = tomllib.loads(WAVE)
     Simulation(case, tmp_path, settings=["time.steps=1"]).run()
     first = summary_of(tmp_path)

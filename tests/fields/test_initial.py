@@ -7,7 +7,7 @@ from mpi4py import MPI
 
 from parssp.driver.preparing.check import sample_start
 from parssp.errors import InputError
-from parssp.io import write_snapshot
+from parssp.io.snapshot import write_snapshot
 from tests.support.solving import block_of, case, gas, set_up, solved, started
 
 pytestmark = pytest.mark.mpi

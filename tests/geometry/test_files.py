@@ -11,10 +11,11 @@ import pytest
 from mpi4py import MPI
 
 import parssp
-from parssp import io
 from parssp.case import build_case
 from parssp.errors import InputError
 from parssp.grid import decomposition
+from parssp.io.checkpoint import open_checkpoint
+from parssp.io.hdf5 import DamagedFile
 from parssp.studies.converge import Study
 from tests.support import launch
 from tests.support.cuts import on_slabs_and_corners
@@ -111,8 +112,8 @@ def test_the_digest_covers_the_geometry(folder, tmp_path):
     path = shutil.copy(max(folder.glob("checkpoint*.h5")), tmp_path)
     with h5py.File(path, "r+") as file:
         file.attrs["geometry"] = json.dumps(json.loads(file.attrs["geometry"]) | {"symmetry": None})
-    with pytest.raises(io.DamagedFile, match="checksum"):
-        io.open_checkpoint(path, MPI.COMM_SELF)
+    with pytest.raises(DamagedFile, match="checksum"):
+        open_checkpoint(path, MPI.COMM_SELF)
 
 
 @pytest.mark.slow

@@ -5,16 +5,18 @@ import numpy as np
 import pytest
 from mpi4py import MPI
 
-from parssp import io
 from parssp.errors import InputError
 from parssp.io import checkpoint as format_module
+from parssp.io.checkpoint import open_checkpoint
+from parssp.io.folder import checkpoints
+from parssp.io.hdf5 import DamagedFile
 from tests.support import files
 
 COMM = MPI.COMM_SELF
 
 
 def contents(path):
-    checkpoint = io.open_checkpoint(path, COMM)
+    checkpoint = open_checkpoint(path, COMM)
     state = np.empty(checkpoint.shapes["state"])
     checkpoint.fill("state", state, (0,) * checkpoint.grid.dimensions)
     return checkpoint.case, checkpoint.record, checkpoint.time, checkpoint.step, state.tobytes()
@@ -36,7 +38,7 @@ def test_a_changed_bit_anywhere_is_found_or_harmless(tmp_path):
         files.flip(path, offset, bit)
         try:
             assert contents(path) == truth
-        except io.DamagedFile:
+        except DamagedFile:
             found += 1
         files.flip(path, offset, bit)
     assert found > 200
@@ -46,7 +48,7 @@ def test_a_changed_bit_anywhere_is_found_or_harmless(tmp_path):
 def test_a_cut_file_is_damaged(tmp_path, fraction):
     path = files.checkpoint(tmp_path)
     os.truncate(path, int(fraction * path.stat().st_size))
-    with pytest.raises(io.DamagedFile, match=path.name):
+    with pytest.raises(DamagedFile, match=path.name):
         contents(path)
 
 
@@ -64,8 +66,8 @@ def test_edited_metadata_is_damage(tmp_path, key, value):
         del file.attrs[key]
         if value is not None:
             file.attrs[key] = value
-    with pytest.raises(io.DamagedFile):
-        io.open_checkpoint(path, COMM)
+    with pytest.raises(DamagedFile):
+        open_checkpoint(path, COMM)
 
 
 def test_what_is_not_damage_is_not_called_so(tmp_path):
@@ -75,13 +77,13 @@ def test_what_is_not_damage_is_not_called_so(tmp_path):
     os.mkfifo(tmp_path / "pipe")
     for name, cause in (path.name, "upgrade"), ("none", "No such file"), ("pipe", "not a file"):
         with pytest.raises(InputError, match=cause) as error:
-            io.open_checkpoint(tmp_path / name, COMM)
-        assert not isinstance(error.value, io.DamagedFile)
+            open_checkpoint(tmp_path / name, COMM)
+        assert not isinstance(error.value, DamagedFile)
 
 
 def test_a_snapshot_is_named_as_such(tmp_path):
     with pytest.raises(InputError, match="is a parssp snapshot, not a parssp checkpoint"):
-        io.open_checkpoint(files.snapshot(tmp_path, files.box(4)), COMM)
+        open_checkpoint(files.snapshot(tmp_path, files.box(4)), COMM)
 
 
 @pytest.mark.parametrize("kind", ["external link", "soft link", "raw file", "virtual", "filter"])
@@ -103,12 +105,12 @@ def test_values_kept_elsewhere_are_refused_even_if_they_are_right(tmp_path, kind
             raw = {"external": [(str(tmp_path / "raw"), 0, state.nbytes)]}
             storage = raw if kind == "raw file" else {"compression": "gzip"}
             file.create_dataset("state", data=state, **storage).attrs["checksum"] = checksum
-    with pytest.raises(io.DamagedFile, match=r"link|other files|contiguous"):
-        io.open_checkpoint(path, COMM)
+    with pytest.raises(DamagedFile, match=r"link|other files|contiguous"):
+        open_checkpoint(path, COMM)
 
 
 def test_another_shape_or_array_is_refused(tmp_path):
-    checkpoint = io.open_checkpoint(files.checkpoint(tmp_path), COMM)
+    checkpoint = open_checkpoint(files.checkpoint(tmp_path), COMM)
     with pytest.raises(InputError, match="2 components on 17 x 13 cells"):
         checkpoint.fill("state", np.empty((3, 13, 17)), (0, 0))
     with pytest.raises(InputError, match="history_1"):
@@ -116,7 +118,7 @@ def test_another_shape_or_array_is_refused(tmp_path):
 
 
 def steps(folder):
-    return [int(path.stem.split("_")[1]) for path in io.checkpoints(folder)]
+    return [int(path.stem.split("_")[1]) for path in checkpoints(folder)]
 
 
 def test_rotation_keeps_the_newest_and_does_not_read_its_own_files(tmp_path, monkeypatch):

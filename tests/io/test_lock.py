@@ -7,15 +7,15 @@ import sys
 import pytest
 from mpi4py import MPI
 
-from parssp import io
 from parssp.errors import InputError
 from parssp.io import disk, lock
+from parssp.io.lock import lock_directory
 from tests.support import launch
 
 HOLDER = """
 import sys
 from mpi4py import MPI
-from parssp.io import lock_directory
+from parssp.io.lock import lock_directory
 with lock_directory(sys.argv[1], MPI.COMM_SELF):
     print("held", flush=True)
     sys.stdin.read()
@@ -41,7 +41,7 @@ def test_a_live_run_blocks_and_a_killed_one_does_not(tmp_path, monkeypatch, has_
         partial.touch()
         with (
             pytest.raises(InputError, match=f"in use by another run .process {holder.pid}"),
-            io.lock_directory(tmp_path, MPI.COMM_SELF),
+            lock_directory(tmp_path, MPI.COMM_SELF),
         ):
             pass
         assert partial.exists()
@@ -49,7 +49,7 @@ def test_a_live_run_blocks_and_a_killed_one_does_not(tmp_path, monkeypatch, has_
         holder.kill()
         launch.finish(holder)
     (tmp_path / ".notes.partial").touch()
-    with io.lock_directory(tmp_path, MPI.COMM_SELF):
+    with lock_directory(tmp_path, MPI.COMM_SELF):
         assert not partial.exists()
     assert os.listdir(tmp_path) == [".notes.partial"]
 
@@ -57,11 +57,11 @@ def test_a_live_run_blocks_and_a_killed_one_does_not(tmp_path, monkeypatch, has_
 @pytest.mark.mpi
 def test_all_ranks_are_refused_together(shared_path):
     comm, folder = MPI.COMM_WORLD, shared_path / "new" / "folder"
-    with io.lock_directory(folder, comm):
-        with pytest.raises(InputError, match="in use"), io.lock_directory(folder, comm):
+    with lock_directory(folder, comm):
+        with pytest.raises(InputError, match="in use"), lock_directory(folder, comm):
             pass
         (folder / "file").touch()
-    with pytest.raises(InputError, match="it is a file"), io.lock_directory(folder / "file", comm):
+    with pytest.raises(InputError, match="it is a file"), lock_directory(folder / "file", comm):
         pass
 
 
@@ -77,11 +77,11 @@ def test_an_owner_on_another_host_is_heeded_where_locks_are_local(tmp_path, monk
     try:
         assert holder.stdout.readline() == "held\n"
         (tmp_path / "STOP").touch()
-        with pytest.raises(InputError, match="on far"), io.lock_directory(tmp_path, MPI.COMM_SELF):
+        with pytest.raises(InputError, match="on far"), lock_directory(tmp_path, MPI.COMM_SELF):
             pass
         assert (tmp_path / "STOP").exists()
     finally:
         holder.kill()
         launch.finish(holder)
-    with io.lock_directory(tmp_path, MPI.COMM_SELF):
+    with lock_directory(tmp_path, MPI.COMM_SELF):
         assert not (tmp_path / "STOP").exists()

@@ -9,8 +9,10 @@ import pytest
 from mpi4py import MPI
 
 import parssp
-from parssp import InputError, Simulation, io
-from parssp.io.hdf5 import FORMAT_VERSION
+from parssp import InputError, Simulation
+from parssp.io.checkpoint import open_checkpoint
+from parssp.io.hdf5 import FORMAT_VERSION, DamagedFile
+from parssp.io.viewers import write_series
 from tests.support import launch
 from tests.support.cases import files_of, rows_of, summary_of
 from tests.support.geometry import write_plot3d
@@ -93,7 +95,7 @@ def test_a_checkpoint_opens_whole(name, tmp_path):
     assert run._integrator.counters.items() >= kept["counters"].items()
     assert run._integrator.record()["carry"] == kept["carry"]
     expected = in_todays_words(name, stored.case)
-    assert json.loads(io.open_checkpoint(stored.path, MPI.COMM_SELF).case) == expected
+    assert json.loads(open_checkpoint(stored.path, MPI.COMM_SELF).case) == expected
 
 
 @pytest.mark.parametrize("name", RUNS)
@@ -148,7 +150,7 @@ def test_a_run_goes_on_with_the_same_bits_on_several_ranks(name, shared_path, tm
 def test_a_snapshot_opens_whole(name, tmp_path):
     path = shutil.copy(DATA / name, tmp_path)
     (snapshot,) = parssp.read(tmp_path)
-    io.write_series(tmp_path)
+    write_series(tmp_path)
     ((centres, shown),) = view(tmp_path).values()
     with h5py.File(path) as file:
         assert (snapshot.time, snapshot.step) == (file.attrs["time"], file.attrs["step"])
@@ -276,5 +278,5 @@ def test_the_digest_covers_what_the_migration_reads(key, tmp_path):
         old = file.attrs[key]
         edited = 1 if key == "format_version" else old.replace(b'"revision": 2', b'"revision": 1')
         file.attrs[key] = np.array(edited)
-    with pytest.raises(io.DamagedFile, match="fails its checksum"):
-        io.open_checkpoint(path, MPI.COMM_SELF)
+    with pytest.raises(DamagedFile, match="fails its checksum"):
+        open_checkpoint(path, MPI.COMM_SELF)

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import parssp
-from parssp import io
+from parssp.io.folder import checkpoints, snapshot_path
 from tests.support import launch
 from tests.support.viewer import view
 
@@ -78,13 +78,13 @@ def test_a_folder_that_is_in_use_and_then_read_only(out):
     endless = ("run", "out.toml", "--resume", "--set", "time.steps=1e9")
     process = launch.start(*ORDINARY_USER, *endless, ranks=2)
     try:
-        while not io.checkpoints(out):
+        while not checkpoints(out):
             assert process.poll() is None, process.communicate()
             time.sleep(0.05)
         assert_one_error(launch.parssp(*endless), 2, "in use by another run")
-        with h5py.File(io.snapshot_path(out, 0)):
-            newest = io.checkpoints(out)[0]
-            while io.checkpoints(out)[:1] <= [newest]:
+        with h5py.File(snapshot_path(out, 0)):
+            newest = checkpoints(out)[0]
+            while checkpoints(out)[:1] <= [newest]:
                 assert process.poll() is None, process.communicate()
                 time.sleep(0.05)
 
@@ -96,7 +96,7 @@ def test_a_folder_that_is_in_use_and_then_read_only(out):
             assert_one_error(result, 2, "Permission denied")
         assert contents(out) == before
 
-        steps = int(io.checkpoints(out)[0].stem.split("_")[1]) + 1
+        steps = int(checkpoints(out)[0].stem.split("_")[1]) + 1
         restart = ("restart", "out", "--output", "elsewhere", "--set", f"time.steps={steps}")
         result = launch.run(*ORDINARY_USER, *restart)
         assert result.returncode == 0, result.stderr

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 import xarray
 
-from parssp import io
 from parssp.case.grid import GridTable
 from parssp.io import viewers
+from parssp.io.folder import snapshot_path, snapshots
+from parssp.io.viewers import write_series
 from tests.support import files, series
 from tests.support.viewer import view, view_vtkhdf, vtkhdf
 
@@ -14,21 +15,21 @@ each_view = pytest.mark.parametrize("view", [view, view_vtkhdf])
 
 
 def add(folder, grid, number, **settings):
-    io.write_series(folder, files.snapshot(folder, grid, number, **settings))
+    write_series(folder, files.snapshot(folder, grid, number, **settings))
 
 
 @pytest.mark.parametrize("kind", series.GRIDS)
 def test_every_kind_of_grid_by_both_readers(tmp_path, kind):
     folder = series.write(tmp_path, kind)
     series.check(view(folder), kind)
-    series.check(dict(zip(series.TIMES, map(vtkhdf, io.snapshots(folder)), strict=True)), kind)
+    series.check(dict(zip(series.TIMES, map(vtkhdf, snapshots(folder)), strict=True)), kind)
     assert (folder / "solution.vtkhdf.series").exists() == (kind in series.UNIFORM)
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize("kind", series.GRIDS)
 def test_xarray_opens_every_group_without_a_warning(tmp_path, kind):
-    path = io.snapshots(series.write(tmp_path, kind))[0]
+    path = snapshots(series.write(tmp_path, kind))[0]
     with xarray.open_datatree(path, engine="h5netcdf") as tree:
         assert np.array_equal(tree["VTKHDF/CellData/q"].values.ravel(), tree["q"].values.ravel())
 
@@ -44,9 +45,9 @@ def test_viewers_cost_no_second_copy_of_the_values(tmp_path):
 def test_a_series_that_an_earlier_release_began(tmp_path, view):
     folder = series.continued(tmp_path)
     series.check_against_snapshots(view(folder), folder)
-    for path in io.snapshots(folder)[:-1]:
+    for path in snapshots(folder)[:-1]:
         path.unlink()
-    io.write_series(folder)
+    write_series(folder)
     assert not (folder / "vtkhdf-links").exists()
 
 
@@ -78,9 +79,9 @@ def test_adding_a_snapshot_opens_no_other_and_equals_a_rewrite(tmp_path, monkeyp
     monkeypatch.setattr(viewers, "Snapshot", lambda path: opened.append(path) or real(path))
     for number in range(1, 5):
         add(tmp_path, files.box(4), number)
-    assert opened == io.snapshots(tmp_path)[1:]
+    assert opened == snapshots(tmp_path)[1:]
     appended = {path: path.read_bytes() for path in tmp_path.glob("solution.*")}
-    io.write_series(tmp_path)
+    write_series(tmp_path)
     assert len(appended) == 2 and all(path.read_bytes() == appended[path] for path in appended)
 
 
@@ -92,7 +93,7 @@ def test_the_series_follows_a_run_that_went_back_and_mends_itself(tmp_path, view
     add(tmp_path, grid, 2, time=0.3)
     assert list(view(tmp_path)) == [0, 0.25, 0.3]
     path.write_bytes(path.read_bytes()[:-30])
-    io.snapshot_path(tmp_path, 1).write_text("damaged")
+    snapshot_path(tmp_path, 1).write_text("damaged")
     add(tmp_path, grid, 3)
     assert list(view(tmp_path)) == [0, 0.3, 0.75]
 
@@ -116,6 +117,6 @@ def test_a_piece_or_every_other_cell_has_all_arrays(tmp_path, cells, part):
 def test_a_single_cell_as_in_a_slice_at_a_point(tmp_path, cells, view):
     fields = {"u": np.full(cells, 0.1), "v": np.full(cells, -2.0)}
     files.snapshot(tmp_path, files.box(*cells), fields=fields, vectors={"V": "uv"})
-    io.write_series(tmp_path)
+    write_series(tmp_path)
     _, found = view(tmp_path)[0]
     assert (found["u"].tolist(), found["V"].tolist()) == ([0.1], [[0.1, -2, 0]])

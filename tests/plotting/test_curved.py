@@ -7,9 +7,11 @@ from matplotlib.collections import LineCollection, QuadMesh
 from mpi4py import MPI
 
 import parssp
-from parssp import io
 from parssp.case.grid import GridTable
 from parssp.errors import InputError
+from parssp.io.folder import snapshot_path
+from parssp.io.snapshot import write_snapshot
+from parssp.io.viewers import write_series
 from tests.support.geometry import RING, RING_GRID, ring_nodes
 from tests.support.viewer import view
 
@@ -22,8 +24,8 @@ def written(folder, table):
     x, y, *_ = grid.position([range(count) for count in grid.cells])
     fields, start = {"q": x + 2 * y, "u": -y, "v": x}, (0,) * grid.dimensions
     about = {"time": 0, "step": 0, "case": '{"exact": {"q": "x + 2*y"}}', "vectors": {"V": "uv"}}
-    io.write_snapshot(io.snapshot_path(folder, 0), MPI.COMM_SELF, grid, start, fields, **about)
-    io.write_series(folder)
+    write_snapshot(snapshot_path(folder, 0), MPI.COMM_SELF, grid, start, fields, **about)
+    write_series(folder)
     return folder
 
 
@@ -59,7 +61,7 @@ def test_coordinates_have_the_shape_of_the_fields(ring):
     assert data.q.dims == ("time", "j", "i")
     assert np.array_equal(data.q[0], data.x + 2 * data.y)
     assert np.array_equal(data.x[3, 2::5], x[3, 2::5])
-    with xarray.open_dataset(io.snapshot_path(ring, 0)) as alone:
+    with xarray.open_dataset(snapshot_path(ring, 0)) as alone:
         assert alone.q.dims == ("j", "i")
         assert np.array_equal(alone.q, alone.q.x + 2 * alone.q.y)
 

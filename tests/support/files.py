@@ -3,8 +3,10 @@
 import numpy as np
 from mpi4py import MPI
 
-from parssp import io
 from parssp.grid.rectilinear import RectilinearMesh
+from parssp.io.checkpoint import write_checkpoint
+from parssp.io.folder import snapshot_path
+from parssp.io.snapshot import write_snapshot
 
 
 def box(*cells):
@@ -45,7 +47,7 @@ def checkpoint(folder, step=1, state=None, comm=MPI.COMM_SELF, **settings):
     start, parts = split(grid, comm)
     arrays = {"state": strided(state[:, *parts])}
     settings = {"time": step / 8, "case": "cas é", "record": {"dt": 0.1}, **settings}
-    return io.write_checkpoint(folder, comm, grid, start, arrays, step=step, **settings)
+    return write_checkpoint(folder, comm, grid, start, arrays, step=step, **settings)
 
 
 def snapshot(folder, grid, number=0, fields=None, comm=MPI.COMM_SELF, **settings):
@@ -53,9 +55,9 @@ def snapshot(folder, grid, number=0, fields=None, comm=MPI.COMM_SELF, **settings
     start, parts = split(grid, comm)
     fields = fields or {"q": ramp(grid) + number}
     blocks = {name: strided(values[parts]) for name, values in fields.items()}
-    path = io.snapshot_path(folder, number)
+    path = snapshot_path(folder, number)
     settings = {"time": number / 4, "step": 10 * number, "case": "{}", **settings}
-    io.write_snapshot(path, comm, grid, start, blocks, **settings)
+    write_snapshot(path, comm, grid, start, blocks, **settings)
     return path
 
 

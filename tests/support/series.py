@@ -6,8 +6,10 @@ import numpy as np
 from mpi4py import MPI
 
 import parssp
-from parssp import io
 from parssp.case.grid import GridTable
+from parssp.io.folder import snapshot_path
+from parssp.io.snapshot import write_snapshot
+from parssp.io.viewers import write_series
 from tests.support import launch
 
 TIMES = [0.0, 0.25, 0.75]
@@ -48,7 +50,7 @@ def write(folder, kind):
     for number, time in enumerate(TIMES):
         q = np.tensordot([1, 10, 100], position, 1) + time
         fields = {"q": q, "tiny": 1e-60 * q, **components} | ({"mean_q": -q} if number else {})
-        path = io.snapshot_path(folder, number)
+        path = snapshot_path(folder, number)
         about = {
             "time": time,
             "step": number,
@@ -56,8 +58,8 @@ def write(folder, kind):
             "awaited": [] if number else ["mean_q"],
         }
         about |= {"vectors": {"velocity": list(components)}, "single": True}
-        io.write_snapshot(path, MPI.COMM_SELF, grid, (0,) * grid.dimensions, fields, **about)
-        io.write_series(folder, path)
+        write_snapshot(path, MPI.COMM_SELF, grid, (0,) * grid.dimensions, fields, **about)
+        write_series(folder, path)
     return folder
 
 
@@ -77,10 +79,10 @@ def check(frames, kind):
 def continued(parent):
     """A folder of format 5, with one more snapshot of today's."""
     folder = shutil.copytree(launch.ROOT / "tests/data/format-5/flood", parent / "continued")
-    last, path = parssp.read(folder)[-1], io.snapshot_path(folder, 2)
+    last, path = parssp.read(folder)[-1], snapshot_path(folder, 2)
     about = {"time": 2 * last.time, "step": 40, "case": "{}", "vectors": last.vectors}
-    io.write_snapshot(path, MPI.COMM_SELF, last.grid, (0,), dict(last), **about)
-    io.write_series(folder, path)
+    write_snapshot(path, MPI.COMM_SELF, last.grid, (0,), dict(last), **about)
+    write_series(folder, path)
     return folder
 
 

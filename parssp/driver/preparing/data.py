@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from parssp import io
 from parssp.backend.memory import Array
 from parssp.boundaries.bodies.placement import Placement
 from parssp.boundaries.bodies.triangles import Triangles
@@ -29,6 +28,7 @@ from parssp.fields.time_table import TimeTable
 from parssp.grid.decomposition import Decomposition
 from parssp.grid.geometry import Mesh
 from parssp.grid.slabs import slabs
+from parssp.io.checkpoint import Checkpoint
 from parssp.io.datafiles.arrays import held_open
 from parssp.io.hdf5 import own_dataset
 from parssp.io.sharing import require_same_file
@@ -45,7 +45,7 @@ _BEYOND_GHOSTS = 3
 class Earlier:
     """The run that is being continued: its checkpoint, and the case stored there."""
 
-    checkpoint: "io.Checkpoint"
+    checkpoint: Checkpoint
     case: Case
     retyped: bool
     """Whether the user gave the whole case again, rather than taking the checkpoint's."""
@@ -181,7 +181,7 @@ class CaseData:
         named = self._record.get("tables", {}).get(key, {})
         return {name: TimeTable(**table) for name, table in named.items()}
 
-    def _on_another_grid(self, key: str, entry: Any, checkpoint: "io.Checkpoint") -> Sampler:
+    def _on_another_grid(self, key: str, entry: Any, checkpoint: Checkpoint) -> Sampler:
         """A coefficient's values for a branch with other cells: from its source, if that still
         gives the checkpoint's values and fits the grid, or else from the checkpoint."""
         kept, old, comm = self._stored(key, checkpoint), checkpoint.grid, self.comm
@@ -214,7 +214,7 @@ class CaseData:
             lattice = Sources(self.grid, self._files).one(entry, _name_in(key), key)
         return lattice.at
 
-    def _stored(self, key: str, checkpoint: "io.Checkpoint") -> Sampler:
+    def _stored(self, key: str, checkpoint: Checkpoint) -> Sampler:
         name, grid = _array_name(self._record["coefficients"].index(key)), checkpoint.grid
         replace(checkpoint, shapes={name: checkpoint.shapes[name]}).verify()
         with together(self.comm):

@@ -7,11 +7,11 @@ from pathlib import Path
 
 from mpi4py import MPI
 
-from parssp import io
 from parssp.case import Case, build_case, stored
 from parssp.driver.preparing.memory import require_room
 from parssp.errors import InputError
 from parssp.grid.geometry import AXES, Mesh
+from parssp.io.checkpoint import Checkpoint
 from parssp.io.hdf5 import NODES
 from parssp.io.nodes import read_grid
 from parssp.runtime.parallel import on_root
@@ -49,7 +49,7 @@ def _is_3d(case: Case) -> bool:
 
 
 def kept_grid(
-    case: Case, old: Case, checkpoint: "io.Checkpoint", *, retyped: bool
+    case: Case, old: Case, checkpoint: Checkpoint, *, retyped: bool
 ) -> tuple[Mesh | None, list[str]]:
     """The nodes in the checkpoint, if the case has a node file, and any warning. Collective.
 

@@ -10,11 +10,13 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from parssp import io
 from parssp.case import Case, stored
 from parssp.driver.starting.start import Start
 from parssp.errors import InputError
 from parssp.io import migrate
+from parssp.io.folder import checkpoints
+from parssp.io.lock import lock_directory
+from parssp.io.reader import read
 from parssp.output.folder import read_summary, require_no_inputs, require_no_results
 from parssp.runtime.parallel import on_root
 
@@ -54,7 +56,7 @@ class Destination:
         if (other := _USERS.get(self._key)) and not other.busy:
             other.release()
         with ExitStack() as lock:
-            lock.enter_context(io.lock_directory(self.folder, self._comm))
+            lock.enter_context(lock_directory(self.folder, self._comm))
             if advice := self._advice:
                 on_root(self._comm, lambda: require_no_results(self.folder, advice))
             self._lock, self._advice = lock.pop_all(), None
@@ -84,7 +86,7 @@ class Destination:
             self._lock = None
 
     def checkpoints(self) -> list[Path]:
-        return on_root(self._comm, lambda: io.checkpoints(self.folder))
+        return on_root(self._comm, lambda: checkpoints(self.folder))
 
     def finished_before(self, case: Case) -> dict[str, Any] | None:
         """The folder's summary, if it is that of this very case, run to its end."""
@@ -121,7 +123,7 @@ class Destination:
 
 
 def is_checkpoint_of(folder: Path, path: Path) -> bool:
-    own = any(path.name == checkpoint.name for checkpoint in io.checkpoints(folder))
+    own = any(path.name == checkpoint.name for checkpoint in checkpoints(folder))
     return own and os.path.samefile(folder, path.parent)
 
 
@@ -136,7 +138,7 @@ def checkpoints_at(path: Path) -> list[Path]:
             f"{path} is a snapshot, not a checkpoint; to continue its run, give its folder; to "
             "start a new run from it, set initial.file to it and time.start to its time"
         )
-    found = io.checkpoints(path) if path.is_dir() else [path]
+    found = checkpoints(path) if path.is_dir() else [path]
     if not found:
         raise InputError(f"the folder {path} holds no checkpoint")
     return found
@@ -144,5 +146,5 @@ def checkpoints_at(path: Path) -> list[Path]:
 
 def _is_snapshot(path: Path) -> bool:
     with suppress(InputError):
-        return bool(io.read(path))
+        return bool(read(path))
     return False

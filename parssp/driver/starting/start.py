@@ -11,7 +11,6 @@ from typing import Any, Self
 
 from mpi4py import MPI
 
-from parssp import io
 from parssp.backend.memory import Array
 from parssp.case import Case, build_case, stored
 from parssp.case.settings import apply_settings, blaming
@@ -28,7 +27,8 @@ from parssp.driver.starting.changes import accept_changes, differences
 from parssp.errors import InputError
 from parssp.fields.lattice import take_from
 from parssp.io import migrate
-from parssp.io.hdf5 import opened, own_dataset
+from parssp.io.checkpoint import Checkpoint, open_checkpoint
+from parssp.io.hdf5 import DamagedFile, opened, own_dataset
 from parssp.methods import load_method
 from parssp.output.quantities import Quantities
 from parssp.runtime.memory import require_memory
@@ -58,7 +58,7 @@ class Start:
     """
 
     def __init__(
-        self, case: Case, data: CaseData, checkpoint: "io.Checkpoint | None", *, quiet: bool
+        self, case: Case, data: CaseData, checkpoint: Checkpoint | None, *, quiet: bool
     ) -> None:
         self.case, self.data, self.checkpoint = case, data, checkpoint
         with closing(data):
@@ -104,8 +104,8 @@ def start_from(candidates: Sequence[Path], request: Request, comm: MPI.Intracomm
     causes = []
     for path in candidates:
         try:
-            start = _restore(io.open_checkpoint(path, comm), request, comm)
-        except io.DamagedFile as error:
+            start = _restore(open_checkpoint(path, comm), request, comm)
+        except DamagedFile as error:
             causes.append(str(error))
         else:
             for cause in causes:
@@ -120,10 +120,10 @@ def start_from(candidates: Sequence[Path], request: Request, comm: MPI.Intracomm
     )
 
 
-def _restore(checkpoint: "io.Checkpoint", request: Request, comm: MPI.Intracomm) -> Start:
+def _restore(checkpoint: Checkpoint, request: Request, comm: MPI.Intracomm) -> Start:
     record = checkpoint.record
     if not {"integrator", "settled", "snapshots", "snapshot_step", "row_step"} <= record.keys():
-        raise io.DamagedFile.because(checkpoint.path, "it holds no record of a run")
+        raise DamagedFile.because(checkpoint.path, "it holds no record of a run")
     chosen, migrated = record["settled"], checkpoint.version < migrate.TODAYS_SCHEME
     with blaming(checkpoint.path):
         old = stored.from_json(checkpoint.case)
@@ -174,7 +174,7 @@ def _restore(checkpoint: "io.Checkpoint", request: Request, comm: MPI.Intracomm)
     return start.finish()
 
 
-def _load_branch(start: Start, checkpoint: "io.Checkpoint", changes: Mapping[str, str]) -> None:
+def _load_branch(start: Start, checkpoint: Checkpoint, changes: Mapping[str, str]) -> None:
     """Take up a checkpoint on another grid, or with other parameters. Collective.
 
     The run keeps the clock, the counts and the conserved variables, but no earlier steps.
@@ -225,7 +225,7 @@ def _with_method_read(case: Case, old: Case | None, comm: MPI.Intracomm) -> Case
     return case.model_copy(update={"time": time})
 
 
-def _require_not_past(case: Case, checkpoint: "io.Checkpoint") -> None:
+def _require_not_past(case: Case, checkpoint: Checkpoint) -> None:
     limits = (("end", case.time.end, checkpoint.time), ("steps", case.time.steps, checkpoint.step))
     for key, limit, reached in limits:
         if limit is not None and reached > limit:
