@@ -164,7 +164,8 @@ def doctor() -> None:
     Example:
       srun -n 2 parssp doctor
     """
-    from parssp.cluster.doctor import Verdict, examine, examine_job
+    from parssp.cluster.doctor import examine, examine_job
+    from parssp.cluster.probes import Verdict
 
     job = examine_job()
     if not is_first_process():

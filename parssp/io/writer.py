@@ -74,12 +74,13 @@ def write_file(
                         pass
                 descriptor = os.open(temporary, os.O_WRONLY | os.O_CREAT, 0o666)
                 cleanup.callback(os.close, descriptor)
-                skeleton = _Skeleton({name: (b.shape, b.dtype) for name, b in blocks.items()})
-                cleanup.callback(skeleton.close)
-                disk.reserve(descriptor, skeleton.end)
+                image = _SparseFile()
+                skeleton = cleanup.enter_context(_skeleton(image, blocks))
+                offsets = {name: skeleton[name].id.get_offset() for name in blocks}
+                disk.reserve(descriptor, max(offsets[n] + skeleton[n].nbytes for n in blocks))
                 stripe = stripe_bytes(temporary, shared=len(aggregators) > 1)
                 size = window_bytes(comm.size, stripe, hints)
-        offsets, size = on_root(comm, lambda: (skeleton.offsets, size))
+        offsets, size = on_root(comm, lambda: (offsets, size))
         with together(comm), disk.writing(path, where):
             if comm.rank in aggregators[1:]:
                 descriptor = os.open(temporary, os.O_WRONLY)
@@ -111,11 +112,11 @@ def write_file(
 
         with together(comm), disk.writing(path):
             if comm.rank == 0:
-                describe(skeleton.file, dict(zip(blocks, totals.tolist(), strict=True)))
-                size, pieces = skeleton.close()
-                for offset, piece in pieces:
+                describe(skeleton, dict(zip(blocks, totals.tolist(), strict=True)))
+                skeleton.close()
+                for offset, piece in image.pieces:
                     disk.write_at(descriptor, memoryview(piece), offset)
-                os.ftruncate(descriptor, size)
+                os.ftruncate(descriptor, image.size)
                 os.fsync(descriptor)
                 disk.publish(temporary, path)
 
@@ -154,39 +155,25 @@ class _SparseFile(io.RawIOBase):
         return len(image)
 
 
-class _Skeleton:
-    """The metadata of an HDF5 file with contiguous datasets of the given shapes and types.
-
-    `offsets` gives the byte at which each dataset's values belong, and `end` the byte after the
-    last. Attributes may be added to `file` until `close`. Nothing here communicates.
+def _skeleton(image: _SparseFile, blocks: Mapping[str, Hyperslab]) -> h5py.File:
+    """An open HDF5 file in `image`, with room for the values of each block's contiguous dataset.
 
     HDF5 decides where each array lies and never touches the disk: the library does not recover well
     from a failed write, and takes file locks that some cluster file systems refuse.
     """
-
-    def __init__(self, datasets: Mapping[str, tuple[tuple[int, ...], np.dtype[Any]]]) -> None:
-        self._image = _SparseFile()
-        # From its 1.8 format on, HDF5 checksums its own structures. Virtual datasets need 1.10.
-        self.file = h5py.File(
-            self._image,
-            "w",
-            libver=("v108", "v110"),
-            track_order=True,
-            alignment_threshold=16 * _PAGE,
-            alignment_interval=_PAGE,
+    # From its 1.8 format on, HDF5 checksums its own structures. Virtual datasets need 1.10.
+    file = h5py.File(
+        image,
+        "w",
+        libver=("v108", "v110"),
+        track_order=True,
+        alignment_threshold=16 * _PAGE,
+        alignment_interval=_PAGE,
+    )
+    for name, block in blocks.items():
+        creation = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+        creation.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+        file.create_dataset(
+            name, block.shape, block.dtype, dcpl=creation, fill_time="never", track_times=False
         )
-        self.offsets: dict[str, int] = {}
-        self.end = 0
-        for name, (shape, dtype) in datasets.items():
-            creation = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
-            creation.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
-            dataset = self.file.create_dataset(
-                name, shape, dtype, dcpl=creation, fill_time="never", track_times=False
-            )
-            self.offsets[name] = dataset.id.get_offset()
-            self.end = max(self.end, self.offsets[name] + dataset.nbytes)
-
-    def close(self) -> tuple[int, list[tuple[int, bytes]]]:
-        """The file's size, and the (offset, bytes) to write, in order, around the values."""
-        self.file.close()
-        return self._image.size, self._image.pieces
+    return file

@@ -103,10 +103,6 @@ class CurvedSection(Section):
     def label(self, axis: int) -> str:
         return self._view[0][self.axes.index(axis)]
 
-    def ends(self, axis: int) -> tuple[float, float]:
-        corners = self.corners()[self.axes.index(axis)]
-        return float(corners.min()), float(corners.max())
-
     def centres(self) -> list[Array]:
         return self._view[1]
 

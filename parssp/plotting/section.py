@@ -53,7 +53,9 @@ class Section:
         return AXES[axis]
 
     def ends(self, axis: int) -> tuple[float, float]:
-        return self.grid.lower[axis], self.grid.upper[axis]
+        """The least and the largest value of that coordinate in the picture."""
+        corners = self.corners()[self.axes.index(axis)]
+        return float(corners.min()), float(corners.max())
 
     def centres(self) -> list[Array]:
         """Where a plane's cells are in the picture, across and up."""
@@ -64,7 +66,7 @@ class Section:
         lines = []
         for axis in self.axes:
             faces = self.grid.reference.points(axis, self._cells(axis), -0.5)
-            lines.append(np.array([self.ends(axis)[0], *faces[1:], self.ends(axis)[1]]))
+            lines.append(np.r_[self.grid.lower[axis], faces[1:], self.grid.upper[axis]])
         return lines
 
     @property

@@ -76,7 +76,7 @@ def hdf5(path: Path, wanted: Wanted, files: ExitStack) -> Contents:
             require_readable(f"{name!r} in {path}", datasets[name].shape, size)
             return own_dataset(file, name)[...].T
 
-        return _from_matlab(list(datasets), whole, wanted)
+        return _named(list(datasets), whole, wanted, matlab=True)
     names = [name for name in file if name in datasets or name in wanted.names]
     contents = _named(names, lambda name: own_dataset(file, name), wanted)
 
@@ -177,27 +177,21 @@ def matlab(path: Path, wanted: Wanted) -> Contents:
         require_readable(what, shape, path.stat().st_size)
         return loadmat(path, appendmat=False, variable_names=[name])[name]
 
-    return _from_matlab([name for name in declared if name[:2] != "__"], array, wanted)
+    return _named([name for name in declared if name[:2] != "__"], array, wanted, matlab=True)
 
 
-def _from_matlab(names: Sequence[str], array: Callable[[str], Any], wanted: Wanted) -> Contents:
-    """MATLAB's arrays. A cube's order is unknown: (y, x, z) by `meshgrid`, or (x, y, z)."""
-    contents = _named(names, array, wanted)
-
-    def variable(name: str) -> Variable:
-        found = contents.variable(name)
-        return replace(found, usual_order=found.values.ndim < 3)
-
-    return Contents(contents.names, variable)
-
-
-def _named(names: Sequence[str], array: Callable[[str], Any], wanted: Wanted) -> Contents:
+def _named(
+    names: Sequence[str], array: Callable[[str], Any], wanted: Wanted, *, matlab: bool = False
+) -> Contents:
+    """Arrays by name. A MATLAB cube's order is unknown: (y, x, z) by `meshgrid`, or (x, y, z)."""
     axes = axis_names(names, wanted)
     coordinates = {axis: array(name) for axis, name in axes.items()}
-    return Contents(
-        [name for name in names if name not in axes.values()],
-        lambda name: Variable(array(name), None, coordinates),
-    )
+
+    def variable(name: str) -> Variable:
+        values = array(name)
+        return Variable(values, None, coordinates, usual_order=not matlab or values.ndim < 3)
+
+    return Contents([name for name in names if name not in axes.values()], variable)
 
 
 def npy(path: Path, wanted: Wanted) -> Contents:
