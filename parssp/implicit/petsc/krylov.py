@@ -32,8 +32,8 @@ _SMALL_MOVE = 0.03
 _DEEPEST_CUT = 0.01
 """The share of a bounded variable that is left where a Newton step would take it all."""
 _SLOW_MULTIGRID = 12
-"""Multigrid keeps its first interpolation until a linear solve takes more iterations than this.
-In a system, the coarse levels of another stage's matrix can come out nearly singular with it."""
+"""The iterations of a linear solve after which a system's multigrid stops smoothing its
+interpolation. A smoothed one mixes the variables, and can make coarse levels nearly singular."""
 _DEFAULTS = {
     "snes_linesearch_type": "basic",
     "pc_use_amat": "false",
@@ -75,7 +75,6 @@ class NewtonKrylov:
         self._sizes: tuple[float, float] | None = None
         """The `_estimate` of the residual in `_estimated`, with the present matrix."""
         self._assembled_for: object = None
-        self._keeps_interpolation = True
         self._snes = snes = petsc.SNES().create(self._domain.comm)
         snes.setFunction(lambda _, x, out: self._residual(x, out), residual)
         snes.setJacobian(self._linearise, self._matrix, self._matrix)
@@ -92,7 +91,10 @@ class NewtonKrylov:
         snes.setMaxKSPFailures(2**30)
         with options.applied():
             snes.setFromOptions()
-        self._options_checked = False
+        smoothing = "pc_gamg_agg_nsmooths"
+        chosen = options.get(smoothing) or smoothing in preconditioner
+        self._smooths = ksp.getPC().getType() == "gamg" and jacobian.variables > 1 and not chosen
+        self._options_checked = self._slow = False
         self._failure_reason = 0
         """SNES's reason for diverging, once a linear solve or a line search has failed."""
 
@@ -158,8 +160,10 @@ class NewtonKrylov:
             at = equations.work.load(self._view(x)[0], equations.times[0], self._units)
             self._stage_matrix.fill(at, equations.coupling, self._scale)
             self._assembled_for, self._sizes = wanted, None
-            if not self._keeps_interpolation:
+            if self._smooths and self._slow:
                 self._ksp.getPC().reset()
+                self._ksp.getPC().setGAMGSmooths(0)
+                self._smooths = False
         x.copy(self._assembled_at)
 
     def _linearise(self, _: Any, x: Any, operator: Any, __: Any) -> None:
@@ -184,9 +188,8 @@ class NewtonKrylov:
     def _after_linear_solve(self, ksp: Any, residual: Any, step: Any) -> None:
         self._counters["ksp_solves"] += 1
         self._counters["ksp_iterations"] += ksp.getIterationNumber()
-        slow = ksp.getIterationNumber() > _SLOW_MULTIGRID and ksp.getPC().getType() == "gamg"
-        if slow and self._keeps_interpolation:
-            self._keeps_interpolation = False
+        if self._smooths and ksp.getIterationNumber() > _SLOW_MULTIGRID:
+            self._slow, self._assembled_for = True, None
             self._assembled_at.set(math.inf)  # The next iteration begins with a new matrix.
         reasons, linear = self._petsc.SNES.ConvergedReason, ksp.getConvergedReason()
         before = self._estimate(residual)[0]

@@ -39,12 +39,17 @@ def default_preconditioner(petsc: Any, equation: Equation, method: Method) -> di
         return _OVERLAPPING
     if not equation.viscous:
         return _INCOMPLETE
+    options = dict(_MULTIGRID)
+    # A system's fluxes are far from symmetric, and a smoothed interpolation would diverge.
+    if equation.flux and len(equation.variables) > 1:
+        options["pc_gamg_agg_nsmooths"] = "0"
     # In PETSc 3.25.6, pbjacobi keeps the inverse of the first matrix that it was given.
-    if petsc.Sys.getVersion() >= (3, 26):
-        return _MULTIGRID
-    # SOR inverts groups of like rows. Groups of five would part a cell's y from its G(y).
-    whole_cells = {"mat_inode_limit": "4"} if len(equation.variables) <= 2 else {}
-    return _MULTIGRID | {"mg_levels_pc_type": "sor"} | whole_cells
+    if petsc.Sys.getVersion() < (3, 26):
+        options["mg_levels_pc_type"] = "sor"
+        # SOR inverts groups of like rows. Groups of five would part a cell's y from its G(y).
+        if len(equation.variables) <= 2:
+            options["mat_inode_limit"] = "4"
+    return options
 
 
 class StageMatrix:

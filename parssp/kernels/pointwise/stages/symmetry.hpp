@@ -51,7 +51,9 @@ struct Symmetry {
       const Face<A, E> face = {c, at};
       Mask shore = {};
       if constexpr (E::MAY_DRY) shore = ~Shores<E, DOT>::template is_wet<A>(c, at);
-      const Mask plain = shore | (E::DENSITY < 0 ? Mask{} : at_front<A, E::REACH>(c, at, MARKED));
+      // Implicit methods, which do not limit Fdot either, need an F without jumps.
+      constexpr bool SWITCHES = E::DENSITY >= 0 && E::LIMITS_FDOT;
+      const Mask plain = shore | (SWITCHES ? at_front<A, E::REACH>(c, at, MARKED) : Mask{});
       V hoop[2 * M], here[M], weights[2 * G][M], per_volume[2][M];
       hoop_at_face(face, get, shore, hoop);
       if constexpr (E::LIFTED >= 0 && !DOT) {
