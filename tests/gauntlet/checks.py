@@ -9,7 +9,7 @@ import numpy as np
 
 from tests.gauntlet import cases, transforms
 from tests.gauntlet.cases import CLOSED, SIDES, Case
-from tests.gauntlet.kernels import BODIES, FORCES, Kernel
+from tests.gauntlet.kernels import BODIES, FORCES, MEDIA, Kernel
 from tests.gauntlet.laws import AXES, TRACERS, UNITS, VELOCITY
 from tests.gauntlet.running import Branch, Run, differences
 
@@ -17,6 +17,8 @@ ROUND_OFF = 1e-12
 """Some thousands of roundings, relative to the size of what is rounded."""
 AMPLIFIED_ROUND_OFF = 1e-8
 """Half the digits, for two short runs that round differently: shocks make them drift apart."""
+SOLVED = 1e-8
+"""What stands for round-off where stages are solved to the default tolerance."""
 ANY_FLOW = (*CLOSED, "outflow", "inflow", "shared")
 """The sides that suit a flow which may enter or leave anywhere."""
 
@@ -35,18 +37,22 @@ class Check:
 
     def case(self, kernel, seed):
         case = Case(kernel, f"{self.name} {seed}", self.flow, self.sides)
-        case.tables["time"] = {"steps": self.steps}
+        case.tables["time"]["steps"] = self.steps
         return case
 
 
 CHECKS = {}
 
 
-def check(flow, sides, steps, applies=lambda kernel: True):
-    """Add a function to `CHECKS`, under its own name."""
+def check(flow, sides, steps, applies=lambda kernel: True, *, any_numerics=False):
+    """Add a function to `CHECKS`, under its own name. Unless it holds with `any_numerics`, it
+    is for the default scheme and method."""
+
+    def holds(kernel):
+        return applies(kernel) and (any_numerics or not kernel.is_gentle)
 
     def add(test):
-        CHECKS[test.__name__] = Check(test.__name__, test, flow, sides, steps, applies)
+        CHECKS[test.__name__] = Check(test.__name__, test, flow, sides, steps, holds)
         return test
 
     return add
@@ -64,22 +70,27 @@ def _require_alike(case, fields, truth, most):
         require(f"the relative difference in {name}", abs(difference[~solid]).max(), most)
 
 
+def _round_off(case):
+    return SOLVED if case.kernel.solves_globally else ROUND_OFF
+
+
 def _can_rest(kernel):
     return not kernel.law.is_scalar and not kernel.has("gravity")
 
 
 def _can_stream(kernel):
-    return not kernel.has(*BODIES, *FORCES, "drag") and (kernel.axes > 1 or not kernel.is_radial)
+    is_pushed = kernel.has(*BODIES, *FORCES, "drag", "sector")
+    return not is_pushed and (kernel.axes > 1 or not kernel.is_radial)
 
 
 def _stays(case):
     run = Run(case)
     start = run.fields()
     # The pressure is a difference of energies that are Mach^2 times as large.
-    _require_alike(case, run.finish().fields(), start, ROUND_OFF * (1 + case.mach**2))
+    _require_alike(case, run.finish().fields(), start, _round_off(case) * (1 + case.mach**2))
 
 
-@check(cases.still, SIDES, 50, _can_rest)
+@check(cases.still, SIDES, 50, _can_rest, any_numerics=True)
 def rest(case):
     """A fluid at rest stays so, also over a bed or in a hydrostatic background."""
     _stays(case)
@@ -88,7 +99,7 @@ def rest(case):
 _SLIPPERY = tuple(side for side in SIDES if side != "no-slip")
 
 
-@check(cases.stream, _SLIPPERY, 50, _can_stream)
+@check(cases.stream, _SLIPPERY, 50, _can_stream, any_numerics=True)
 def free_stream(case):
     """A uniform flow stays uniform."""
     _stays(case)
@@ -97,7 +108,7 @@ def free_stream(case):
 def _noise_stays_small(case):
     noisy = dict(case.initial)
     steady = Run(case).fields()
-    for name in noisy.keys() & {"rho", "h", "p", "q", *VELOCITY}:
+    for name in sorted(noisy.keys() & {"rho", "h", "p", "q", *VELOCITY}):
         phase = " + ".join(f"{997 + 10 * sum(map(ord, name + a))}*({a} + 2)^2" for a in case.axes)
         size = case.sound if name in VELOCITY else f"({noisy[name]})"
         noisy[name] = f"{noisy[name]} + 1e-7*{size}*(sin({phase}) + {case.wave()})"
@@ -127,7 +138,11 @@ def noise_in_a_stream(case):
     _noise_stays_small(case)
 
 
-@check(cases.rough, CLOSED, 50, lambda k: not (k.law.is_scalar and k.has("drag")))
+def _conserves(kernel):
+    return not (kernel.law.is_scalar and kernel.has("drag"))
+
+
+@check(cases.rough, CLOSED, 50, _conserves, any_numerics=True)
 def conservation(case):
     """In a closed box, each total stays that no wall, body or source acts on."""
     kernel, run = case.kernel, Run(case)
@@ -145,7 +160,7 @@ def conservation(case):
     for name in (name for name in start if name not in changing):
         size = max(run.integral(abs(state[name])) for state in (start, end))
         drift = abs(run.integral(end[name] - start[name]))
-        require(f"the relative drift in {name}", drift / (size or 1), ROUND_OFF)
+        require(f"the relative drift in {name}", drift / (size or 1), _round_off(case))
 
 
 def _require_same_after(case, tables, back, most=AMPLIFIED_ROUND_OFF):
@@ -153,14 +168,18 @@ def _require_same_after(case, tables, back, most=AMPLIFIED_ROUND_OFF):
     _require_alike(case, back(Run(case, tables).finish().fields()), truth, most)
 
 
-@check(cases.rough, ANY_FLOW, 14, lambda k: k.law.has_mirror_image and k.axes > k.is_radial)
+def _has_mirror_image(kernel):
+    return kernel.law.has_mirror_image and kernel.axes > kernel.has_radius
+
+
+@check(cases.rough, ANY_FLOW, 14, _has_mirror_image, any_numerics=True)
 def mirror(case):
     """The mirror image of a case gives the mirror image of its solution."""
-    axis = case.rng.randrange(case.kernel.is_radial, case.kernel.axes)
+    axis = case.rng.randrange(case.kernel.has_radius, case.kernel.axes)
     _require_same_after(case, *transforms.mirrored(case.tables, axis))
 
 
-@check(cases.rough, ANY_FLOW, 14, lambda k: k.axes > 1 and not k.is_radial)
+@check(cases.rough, ANY_FLOW, 14, lambda k: k.axes > 1 and not k.has_radius, any_numerics=True)
 def swap(case):
     """Swapping two axes of a case swaps them in its solution."""
     axes = case.rng.sample(range(case.kernel.axes), 2)
@@ -184,8 +203,26 @@ def restated(case):
     _require_alike(case, {name: run[name] for name in truth}, truth, AMPLIFIED_ROUND_OFF)
 
 
+@check(cases.smooth, CLOSED, 0, lambda k: k.is_gentle, any_numerics=True)
+def consistent(case):
+    """On finer cells, another scheme or method comes closer to the default one.
+
+    First order would halve the distance, and a wrong term would leave it as it is.
+    """
+    distances = []
+    for factor in (2, 4) if case.kernel.axes < 3 else (1, 2):
+        grid = case.tables["grid"] | {"cells": [factor * n for n in case.tables["grid"]["cells"]]}
+        step = {"end": 0.06 / case.sound, "max_dt": 0.02 / case.sound / factor}
+        own = case.tables | {"grid": grid, "time": case.tables["time"] | step | {"steps": None}}
+        default = own | {"space": {}, "time": step | {"method": "sd-2s3p"}}
+        run, truth = Run(case, own).finish(), Run(case, default).finish().fields()
+        gaps = differences(case, run.fields(), truth).values()
+        distances.append(sum(np.nanmean(abs(gap)) for gap in gaps))
+    require("the distance on the finer grid", distances[1], 0.75 * distances[0] + SOLVED)
+
+
 def _can_regrid(kernel):
-    return kernel.has("box") and not kernel.has(*BODIES)
+    return kernel.has("box") and not kernel.has(*BODIES, *MEDIA)
 
 
 def _regridded(case):
@@ -228,7 +265,7 @@ def positivity(case):
             require(f"the least {text}, negated,", -np.nanmin(run[name]), 0)
 
 
-@check(cases.rough, ("periodic", "outflow"), 100, lambda k: k.law.is_scalar and not k.has("drag"))
+@check(cases.rough, ("periodic", "outflow"), 100, lambda k: k.law.is_scalar and _conserves(k))
 def scalar_range(case):
     """A scalar stays within the range of its data."""
     run = Run(case)
@@ -298,7 +335,8 @@ def contact(case):
 
 def _has_entropy(kernel):
     """Gravity changes an isothermal gas's free energy."""
-    return kernel.law.entropy and not (kernel.has("isothermal gas") and kernel.has("gravity"))
+    is_lifted = kernel.has("isothermal gas") and kernel.has("gravity")
+    return kernel.law.entropy and not is_lifted
 
 
 @check(cases.rough, CLOSED, 100, _has_entropy)
@@ -317,7 +355,7 @@ def entropy(case):
 
 def _is_only_braked(kernel):
     is_pushed = kernel.has(*BODIES, *FORCES, "friction", "rotation")
-    return kernel.has("drag") and not (is_pushed or kernel.is_radial)
+    return kernel.has("drag") and not (is_pushed or kernel.has_radius)
 
 
 @check(cases.stream, ("periodic",), 20, _is_only_braked)
@@ -335,7 +373,7 @@ def decay(case):
 
 def _is_planar(kernel):
     is_skewed = kernel.has("curvilinear") and kernel.axes == 3
-    return not (kernel.is_radial or is_skewed or kernel.has(*BODIES, *FORCES, "drag"))
+    return not (kernel.has_radius or is_skewed or kernel.has(*BODIES, *FORCES, "drag", "diffusion"))
 
 
 @check(cases.tube, ("periodic",), 50, _is_planar)

@@ -34,6 +34,11 @@ FAULTS = [
         ("rotation", "outflow"),
         "under rotation, a current through an outflow persists and drives one along it",
     ),
+    Fault(
+        ("noise_at_rest",),
+        ("field across the grid", _OPEN),
+        "noise grows at an open side if the magnetic field has no part along the grid",
+    ),
     Fault(("units",), ("rotation", "dry"), "fast rotation amplifies underflow at a dry front"),
     Fault(("swap",), ("inflow at a corner",), "the ghosts in a corner depend on the axes' order"),
     Fault(
@@ -43,6 +48,11 @@ FAULTS = [
     ),
     Fault(
         ("conservation", "entropy"), ("slip body",), "a slanted slip surface leaks mass and energy"
+    ),
+    Fault(
+        ("conservation",),
+        ("sector",),
+        "each end of a sector finds its own flux, and shocks amplify the rounding of the rotation",
     ),
     Fault(("contact",), ("real gas",), "a real gas's pressure errs at a moving contact"),
     Fault(

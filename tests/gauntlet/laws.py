@@ -20,6 +20,7 @@ UNITS = {
     **dict.fromkeys(("g", "cold"), (-1, 2, 0)),
     "psi": (0.5, 2, 0),
     "mu": (1, 1, 1),
+    "nu": (0, 1, 1),
     **dict.fromkeys(("rate", "spin"), (0, 1, -1)),
     **dict.fromkeys(("onset", "span"), (0, -1, 1)),
     "roughness": (7 / 6, -1, -0.5),
@@ -136,8 +137,8 @@ _TYPED_WATER = {
 }
 _RADIAL = {"cylindrical", "spherical"}
 _BODIES = {"slip body", "stair body"}
-_TYPED = {"curvilinear", *_BODIES}
-_GAS = {"curvilinear", "gravity", "tracers", "drag", *_RADIAL, *_BODIES}
+_TYPED = {"curvilinear", "diffusion", *_RADIAL, *_BODIES}
+_GAS = {"curvilinear", "gravity", "tracers", "drag", "swirl", *_RADIAL, *_BODIES}
 _WATER_SOURCES = {"drag", "friction", "rotation"}
 _IDEAL = {"state": _gas, "sound": _ideal_sound, "positive": ("rho", "p")}
 _IDEAL["entropy"] = "rho*log(p/rho^1.4)"
@@ -158,7 +159,7 @@ _WATER = {
 }
 _SCALAR = {
     "sound": lambda density, pressure: 1,
-    "takes": {"curvilinear", "drag"},
+    "takes": {"curvilinear", "drag", *_BODIES},
     "entropy": "-q^2",
     "carrier": None,
     "imposed": None,
@@ -175,7 +176,7 @@ def _typed_scalar(**bounds):
         lambda density, velocity, pressure: {"q": 1 / density},
         parameters=_drift,
         units={"q": (0, 0, 0)},
-        **_SCALAR | {"takes": {"curvilinear"}},
+        **_SCALAR | {"takes": {"curvilinear", "diffusion", *_BODIES}},
     )
 
 
@@ -214,13 +215,13 @@ LAWS = {
     ),
     "mhd": Law(
         lambda _: {"name": "mhd", "gamma": 1.4},
-        takes={"curvilinear", "tracers", "drag"},
+        takes={"curvilinear", "tracers", "drag", *_RADIAL, *_BODIES},
         has_contacts=True,
         **_IDEAL,
     ),
     "shallow water": Law(
         lambda _: {"name": "shallow-water", "g": 1},
-        takes={"curvilinear", "cylindrical", "bed", "tracers", *_WATER_SOURCES, *_BODIES},
+        takes={"curvilinear", "bed", "tracers", "swirl", "cylindrical", *_WATER_SOURCES, *_BODIES},
         entropy="-h*({uu} + g*h + 2*g*bed)",
         dimensions=(1, 2),
         momentum="discharge_{}",
@@ -230,7 +231,7 @@ LAWS = {
         lambda _: {"name": "acoustics", "density": "rho0", "sound_speed": "c0"},
         lambda density, velocity, pressure: {"p": pressure, **_velocity(velocity)},
         lambda density, pressure: 1,
-        {"curvilinear", "drag", *_RADIAL, *_BODIES},
+        {"curvilinear", "drag", "medium", "layers", "swirl", *_RADIAL, *_BODIES},
         "-(p/c0)^2/rho0 - rho0*{uu}",
         lambda *_: {"rho0": 1, "c0": 1},
         carrier=None,
@@ -267,7 +268,7 @@ LAWS = {
     ),
     "typed water": Law(
         lambda _: _TYPED_WATER,
-        takes=set(),
+        takes={"cylindrical", "diffusion"},
         entropy="-h*({uu} + g*h)",
         parameters=lambda *_: {"g": 1},
         dimensions=(1,),

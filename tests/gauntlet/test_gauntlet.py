@@ -12,18 +12,46 @@ import numpy as np
 import pytest
 from mpi4py import MPI
 
-from parssp import ParsspError
+from parssp import InputError, ParsspError
+from parssp.backend.library import postponed
+from parssp.spatial.capabilities import REFUSALS
 from tests.gauntlet.cases import SIDES
 from tests.gauntlet.checks import CHECKS
 from tests.gauntlet.faults import FAULTS, known_fault
-from tests.gauntlet.kernels import COMPANIONS, DRAGS, EXTRAS, GRIDS, SAMPLE, draw_kernel
+from tests.gauntlet.kernels import (
+    COMPANIONS,
+    DRAGS,
+    EXTRAS,
+    GRIDS,
+    METHODS,
+    SAMPLE,
+    SCHEMES,
+    valid_kernels,
+)
 from tests.gauntlet.laws import LAWS
 from tests.gauntlet.running import Run, as_toml
+from tests.support.solving import set_up
 
 DRAWS = 3
 """The cases for each kernel and check."""
 WITNESSES = 40
 """The most cases that are tried to show a known fault."""
+
+
+def is_refused(kernel):
+    """Whether the table of capabilities refuses it. Any other error is raised. Compiles nothing."""
+    try:
+        with postponed():
+            set_up(CHECKS["units"].case(kernel, 0).tables)
+    except InputError as error:
+        if any(str(error) == row.message for row in REFUSALS):
+            return True
+        raise
+    return False
+
+
+def draw_kernel(seed):
+    return next(itertools.filterfalse(is_refused, valid_kernels(seed)))
 
 
 def kernels():
@@ -93,8 +121,15 @@ def test_the_sample_has_every_feature_and_every_check():
             features |= case.features
             checks.add(check.name)
     wanted = {*LAWS, *GRIDS, *itertools.chain(*EXTRAS), *DRAGS, *COMPANIONS, *SIDES}
+    wanted |= {*SCHEMES, *METHODS}
     assert wanted | {"1D", "2D", "3D", "axis", "sponge", "wet", "dry"} <= features
     assert checks == CHECKS.keys()
+
+
+def test_at_most_one_valid_kernel_in_twenty_is_refused():
+    drawn = list(itertools.islice(valid_kernels(0), 1000))
+    refused = [str(kernel) for kernel in drawn if is_refused(kernel)]
+    assert 0 < len(refused) <= 0.05 * len(drawn), refused
 
 
 def test_a_failure_prints_a_case_file():

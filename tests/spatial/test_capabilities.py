@@ -4,6 +4,7 @@ import tomllib
 
 import pytest
 
+from parssp.backend.library import postponed
 from parssp.errors import InputError
 from parssp.spatial.capabilities import REFUSALS
 from tests.support import launch
@@ -72,7 +73,8 @@ def test_a_refusal_names_its_cause(equation, tables, cause):
 @pytest.mark.parametrize("name", ["euler", "navier-stokes", "mhd", "shallow-water", "acoustics"])
 def test_a_sector_takes_the_built_in_systems(name):
     equation = {"name": name} | ({"viscosity": 1} if name == "navier-stokes" else {})
-    assert set_up({"equation": equation, "initial": {"q": 0}, "time": {"steps": 1}} | ARC)
+    with postponed():
+        assert set_up({"equation": equation, "initial": {"q": 0}, "time": {"steps": 1}} | ARC)
 
 
 def test_every_row_has_an_example():
