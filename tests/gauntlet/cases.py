@@ -236,7 +236,7 @@ class Case:
             parameters["rho0"] = f"1 + 0.4*{self.wave(repeating)}"
         if kernel.has("layers"):
             height = f"{repeating[0]} - 3" if kernel.has("sector") else self.plane()
-            parameters["rho0"] = f"where({height} < 0.1, {self.uniform(1.5, 3)}, 1)"
+            parameters["rho0"] = f"where({height} < 0.13, {self.uniform(1.5, 3)}, 1)"
         if kernel.has("diffusion"):
             table["diffusion"] = ["nu"] * len(table["variables"])
             parameters["nu"] = self.spread(1e-4, 1e-2)

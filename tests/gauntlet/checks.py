@@ -168,8 +168,14 @@ def _require_same_after(case, tables, back, most=AMPLIFIED_ROUND_OFF):
     _require_alike(case, back(Run(case, tables).finish().fields()), truth, most)
 
 
+def _is_reproducible(kernel):
+    """Rounding can decide whether an implicit method's solve fails, and so halve a step."""
+    return not kernel.has("implicit", "downwind")
+
+
 def _has_mirror_image(kernel):
-    return kernel.law.has_mirror_image and kernel.axes > kernel.has_radius
+    is_symmetric = kernel.law.has_mirror_image and kernel.axes > kernel.has_radius
+    return is_symmetric and _is_reproducible(kernel)
 
 
 @check(cases.rough, ANY_FLOW, 14, _has_mirror_image, any_numerics=True)
@@ -179,7 +185,11 @@ def mirror(case):
     _require_same_after(case, *transforms.mirrored(case.tables, axis))
 
 
-@check(cases.rough, ANY_FLOW, 14, lambda k: k.axes > 1 and not k.has_radius, any_numerics=True)
+def _can_swap(kernel):
+    return kernel.axes > 1 and not kernel.has_radius and _is_reproducible(kernel)
+
+
+@check(cases.rough, ANY_FLOW, 14, _can_swap, any_numerics=True)
 def swap(case):
     """Swapping two axes of a case swaps them in its solution."""
     axes = case.rng.sample(range(case.kernel.axes), 2)
@@ -265,7 +275,12 @@ def positivity(case):
             require(f"the least {text}, negated,", -np.nanmin(run[name]), 0)
 
 
-@check(cases.rough, ("periodic", "outflow"), 100, lambda k: k.law.is_scalar and _conserves(k))
+def _keeps_its_range(kernel):
+    """A scalar piles up in front of a body."""
+    return kernel.law.is_scalar and not kernel.has("drag", *BODIES)
+
+
+@check(cases.rough, ("periodic", "outflow"), 100, _keeps_its_range)
 def scalar_range(case):
     """A scalar stays within the range of its data."""
     run = Run(case)
@@ -334,9 +349,10 @@ def contact(case):
 
 
 def _has_entropy(kernel):
-    """Gravity changes an isothermal gas's free energy."""
+    """Gravity changes an isothermal gas's free energy, and a scalar piles up at a body."""
     is_lifted = kernel.has("isothermal gas") and kernel.has("gravity")
-    return kernel.law.entropy and not is_lifted
+    is_stopped = kernel.law.is_scalar and kernel.has(*BODIES)
+    return kernel.law.entropy and not (is_lifted or is_stopped)
 
 
 @check(cases.rough, CLOSED, 100, _has_entropy)

@@ -49,11 +49,6 @@ FAULTS = [
     Fault(
         ("conservation", "entropy"), ("slip body",), "a slanted slip surface leaks mass and energy"
     ),
-    Fault(
-        ("conservation",),
-        ("sector",),
-        "each end of a sector finds its own flux, and shocks amplify the rounding of the rotation",
-    ),
     Fault(("contact",), ("real gas",), "a real gas's pressure errs at a moving contact"),
     Fault(
         ("contact", "first_order"),

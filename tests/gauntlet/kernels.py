@@ -149,7 +149,7 @@ SAMPLE = [
     Kernel("mhd", 1, "cylindrical"),
     Kernel("shallow water", 1, "cylindrical", ("bed", "swirl")),
     Kernel("typed isothermal gas", 2, "curved cylinder"),
-    Kernel("typed water", 1, "box", ("diffusion",)),
+    Kernel("typed water", 1, "box", ("diffusion", "imex")),
     Kernel("navier-stokes", 2, "cylindrical", ("no-slip body", "swirl", "imex")),
     Kernel("ideal gas", 1, "spherical", ("background", "upwind", "implicit")),
     Kernel("acoustics", 2, "sector", ("medium", "lax-wendroff")),

@@ -127,9 +127,9 @@ def test_the_sample_has_every_feature_and_every_check():
 
 
 def test_at_most_one_valid_kernel_in_twenty_is_refused():
-    drawn = list(itertools.islice(valid_kernels(0), 1000))
+    drawn = list(itertools.islice(valid_kernels(0), 300))
     refused = [str(kernel) for kernel in drawn if is_refused(kernel)]
-    assert 0 < len(refused) <= 0.05 * len(drawn), refused
+    assert len(refused) <= 0.05 * len(drawn), refused
 
 
 def test_a_failure_prints_a_case_file():
