@@ -70,7 +70,7 @@ class KernelSource:
         struct.members |= {
             "REACH": scheme.ghost,
             "LIMITED": bool(equation.bounds and (equation.flux or scheme.viscous)),
-            "GUARDS_SPEED": scheme.guards_speed and bool(self._equation.flux),
+            "GUARDS_SPEED": scheme.guards_speed and bool(equation.flux),
             "LIMITS_FDOT": scheme.limits_fdot,
             "SHARES_WEIGHTS": scheme.shares_weights,
             "SENSED": [m not in unsensed for m in range(len(struct.state))],

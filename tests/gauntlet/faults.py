@@ -49,6 +49,16 @@ FAULTS = [
     Fault(
         ("conservation", "entropy"), ("slip body",), "a slanted slip surface leaks mass and energy"
     ),
+    Fault(
+        ("free_stream", "noise_in_a_stream"),
+        ("curved cylinder",),
+        "a curvilinear grid keeps a stream along the axis only to the scheme's order",
+    ),
+    Fault(
+        _AT_REST,
+        (("medium", "layers"), "shared"),
+        "an inflow on a part of a wall stirs a medium that varies",
+    ),
     Fault(("contact",), ("real gas",), "a real gas's pressure errs at a moving contact"),
     Fault(
         ("contact", "first_order"),
