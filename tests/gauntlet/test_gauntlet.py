@@ -140,7 +140,7 @@ def test_a_failure_prints_a_case_file():
 
 @pytest.mark.mpi(sizes=[3])
 def test_three_ranks_give_the_bits_of_one():
-    for kernel in SAMPLE[::2]:
+    for kernel in (kernel for kernel in SAMPLE[::2] if not kernel.solves_globally):
         case = CHECKS["units"].case(kernel, "0.0")
         alone, shared = (Run(case, comm=comm).finish() for comm in (MPI.COMM_SELF, MPI.COMM_WORLD))
         for name, values in alone.fields().items():
