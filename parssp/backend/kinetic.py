@@ -3,7 +3,7 @@
 import ctypes
 import math
 from collections.abc import Sequence
-from ctypes import c_double, c_long, c_void_p
+from ctypes import c_double, c_long
 from functools import cached_property
 
 import numpy as np
@@ -39,10 +39,6 @@ class VelocityKernels:
         self._library.workspace_size.restype = c_long
         return workspace(self._library.workspace_size(self._velocities))
 
-    @cached_property
-    def _workspace(self) -> c_void_p:
-        return c_void_p(self.scratch.ctypes.data)
-
     def moments(self, f: Array) -> Array:
         """A vacuum has velocity and temperature 0."""
         out = np.empty((self._dimensions + 2, *f.shape[1:]))
@@ -54,7 +50,7 @@ class VelocityKernels:
         """The discrete Maxwellian with exactly these moments; NaN where there is none."""
         given = np.ascontiguousarray(np.broadcast_arrays(*moments), dtype=np.float64)
         out = np.empty((self._size, *given.shape[1:]))
-        self._library.maxwellian(*self._arguments(given, out), self._workspace)
+        self._library.maxwellian(*self._arguments(given, out), self.scratch.ctypes)
         return out
 
     def collide(
@@ -66,7 +62,7 @@ class VelocityKernels:
         """
         arguments = self._arguments(f, out, frequency[None])
         weights = c_double(weight), c_double(weight_dot)
-        return not self._library.collide(*arguments, *weights, self._workspace)
+        return not self._library.collide(*arguments, *weights, self.scratch.ctypes)
 
     def _arguments(self, *arrays: Array) -> list[object]:
         absent = 4 - arrays[0].ndim

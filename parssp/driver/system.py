@@ -47,7 +47,7 @@ class GridSystem:
     def solve_coupled(
         self, method: Coupled, old: Register, stage_times: Sequence[StageTime], out: Stage[Register]
     ) -> None:
-        assert self.solver is not None
+        assert self.solver and self.solver.solve_coupled
         with self.timing("solves"):
             self.solver.solve_coupled(method, old, stage_times, out)
         self.operator.inspect(out.values, Check.SPEEDS, out.when.time)

@@ -1,44 +1,36 @@
 """What the rest of parssp needs of a stage solver."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 
 from parssp.backend.memory import Array, Register
 from parssp.methods.coefficients import Coupled
 from parssp.spatial.operator import Operator
 from parssp.stepping.system import Check, Stage, StageTime
 
+CoupledSolve = Callable[[Coupled, Register, Sequence[StageTime], Stage[Register]], None]
 
-class StageSolver(ABC):
+
+@dataclass
+class StageSolver:
     """Solves implicit stages on a block. All calls are collective.
 
     A failure that all ranks know of is a `StageError`. One in this rank's cells alone is left in
     the operator's `report.failed`, or as a state that is not finite.
     """
 
-    communicates = False
-    """Whether a solve waits for other ranks, so that it must not be given a bad state."""
-    failure = "the stage solve failed"
+    solve: Callable[[Register, Stage[Register], float, float, Check], bool]
+    """Solves out = known + weight G(out) + weight_dot Gdot(out), given `known`, `out` (which may
+    hold it) and the weights. Gives whether the operator's report has the check's outcome too."""
+    failure: str = "the stage solve failed"
     """The reason to give when `report.failed` is set and the state looks sound."""
-
-    def __init__(self) -> None:
-        self.counters: dict[str, int] = {}
-        """Totals, equal on all ranks, for the summary; a restart carries them on."""
-
-    @abstractmethod
-    def solve(
-        self, known: Register, out: Stage[Register], weight: float, weight_dot: float, check: Check
-    ) -> bool:
-        """Solve out = known + weight G(out) + weight_dot Gdot(out). `out` may be `known`.
-
-        Gives whether the operator's report has the outcome of `check` too.
-        """
-
-    def solve_coupled(
-        self, method: Coupled, old: Register, stage_times: Sequence[StageTime], out: Stage[Register]
-    ) -> None:
-        """Take a whole step of a method whose coupled stages stand for `stage_times`."""
-        raise NotImplementedError("only PETSc solves coupled stages")
+    solve_coupled: CoupledSolve | None = None
+    """Takes a whole step from a state, by a method whose coupled stages stand for those times."""
+    communicates: bool = False
+    """Whether a solve waits for other ranks, so that it must not be given a bad state."""
+    counters: dict[str, int] = field(default_factory=dict)
+    """Totals, equal on all ranks, for the summary; a restart carries them on."""
 
 
 class SolverPlan(ABC):

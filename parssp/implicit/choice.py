@@ -39,13 +39,13 @@ def plan_solver(
             and relaxes_within_bounds(solved, source, rate)
         )
         if rate is not None and table.kind == "auto":
-            code = local.closed_form_code(equation, source, rate, scheme, comm)
-            return local.LocalPlan(code, table, "closed form", relaxes)
+            solver = local.closed_form(equation, source, rate)
+            return local.LocalPlan(solver, scheme, table, comm, relaxes)
         if len(source) > local.MOST_NEWTON_VARIABLES:
             obstacle = f"there are more than {local.MOST_NEWTON_VARIABLES} variables"
         elif table.kind != "snes":
-            code = local.newton_code(equation, source, imex, scheme, comm)
-            return local.LocalPlan(code, table, "Newton per cell", relaxes)
+            solver = local.newton(equation, source, frozen_time=imex)
+            return local.LocalPlan(solver, scheme, table, comm, relaxes)
     if table.kind == "newton":
         raise InputError(
             f'solver.kind: "newton" solves each cell on its own, but {obstacle}; use "auto"'

@@ -4,6 +4,7 @@ The headers in kernels/pointwise/implicit/ have the methods for a source.
 """
 
 from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 from mpi4py import MPI
@@ -25,90 +26,70 @@ from parssp.spatial.operator import Operator
 from parssp.spatial.scheme import Scheme
 from parssp.stepping.system import Check, Stage
 
+CellSolver = tuple[EquationStruct, str, str]
+"""The pointwise functions of a solver, the header that calls them, and its description."""
 MOST_NEWTON_VARIABLES = 32
 """The kernel keeps a dense matrix for each lane on the stack."""
 
 
 class LocalPlan(SolverPlan):
-    """A compiled solver for each cell on its own: in closed form, or by Newton's method."""
+    """A compiled solver for each cell on its own, which checks the stage too. Collective."""
 
-    def __init__(self, code: Code, table: Solver, description: str, relaxation: bool) -> None:
-        self._code, self._table = code, table
-        self.description, self.relaxation = description, relaxation
+    def __init__(
+        self, solver: CellSolver, scheme: Scheme, table: Solver, comm: MPI.Comm, relaxation: bool
+    ) -> None:
+        functions, header, self.description = solver
+        functions.add_speeds()
+        if scheme.bodies:
+            functions.members["BODIES"] = True
+            functions.add_scalar("body", BODY)
+        headers = [f"pointwise/implicit/{header}"]
+        self._code = Code(functions, "", "cpu/implicit/stage.hpp", comm, headers)
+        self._table, self.relaxation = table, relaxation
 
     def memory(self, cells: int) -> int:
         return 8 * cells * len(self._code.given)
 
     def bind(self, operator: Operator) -> StageSolver:
-        return _LocalSolver(self._code, self._table, operator)
+        most, stage = self._table.max_iterations, struct("Update")
+        problem = struct("Problem", tolerance=self._table.tolerance, iterations=most)
+        kernel = self._code.on(operator.domain).call("solve_stage", problem, stage, operator.report)
+
+        def solve(
+            known: Register, out: Stage[Register], weight: float, weight_dot: float, check: Check
+        ) -> bool:
+            point(problem, "known", known)
+            point(stage, "out", out.values)
+            problem.weight, problem.weight_dot = weight, weight_dot
+            stage.check, stage.time = check, out.when.time
+            if check == Check.SPEEDS:
+                operator.reported[1:] = 0
+            kernel()
+            # Wave speeds across curved faces are left to the operator, which has the metric.
+            return check != Check.SPEEDS or not operator.scheme.curved
+
+        failure = "Newton's method found no admissible stage in some cell"
+        return StageSolver(solve, f"{failure} (solver.max_iterations = {most})")
 
 
-class _LocalSolver(StageSolver):
-    """A `LocalPlan` on a block. It checks each stage as it solves for it."""
-
-    def __init__(self, code: Code, table: Solver, operator: Operator) -> None:
-        super().__init__()
-        self._knows_speeds = not operator.scheme.curved
-        """Wave speeds across curved faces are left to the operator, which has the metric."""
-        self._reported, self._stage = operator.reported, struct("Update")
-        kernels, most = code.on(operator.domain), table.max_iterations
-        self._problem = struct("Problem", tolerance=table.tolerance, iterations=most)
-        self._solve = kernels.call("solve_stage", self._problem, self._stage, operator.report)
-        self.failure = (
-            "Newton's method found no admissible stage in some cell "
-            f"(solver.max_iterations = {most})"
-        )
-
-    def solve(
-        self, known: Register, out: Stage[Register], weight: float, weight_dot: float, check: Check
-    ) -> bool:
-        problem, stage = self._problem, self._stage
-        point(problem, "known", known)
-        point(stage, "out", out.values)
-        problem.weight, problem.weight_dot = weight, weight_dot
-        stage.check, stage.time = check, out.when.time
-        if check == Check.SPEEDS:
-            self._reported[1:] = 0
-        self._solve()
-        return self._knows_speeds or check != Check.SPEEDS
+def closed_form(equation: Equation, source: Vector, rate: Expr) -> CellSolver:
+    """The solver for a `source` that relaxes at `rate`."""
+    functions = EquationStruct(equation)
+    functions.add("relaxation", [*source, rate])
+    return functions, "relaxation.hpp", "closed form"
 
 
-def closed_form_code(
-    equation: Equation, source: Vector, rate: Expr, scheme: Scheme, comm: MPI.Comm
-) -> Code:
-    """The kernel that solves a stage of a `source` that relaxes at `rate`. Collective."""
-    struct = EquationStruct(equation)
-    struct.add("relaxation", [*source, rate])
-    return _code(struct, "relaxation.hpp", scheme, comm)
-
-
-def newton_code(
-    equation: Equation, source: Vector, frozen_time: bool, scheme: Scheme, comm: MPI.Comm
-) -> Code:
-    """The kernel that solves a stage of any `source` by Newton's method. Collective.
-
-    With `frozen_time`, Gdot is G'(u) G(u), without the derivative of G in time.
-    """
-    struct = EquationStruct(equation)
-    unknowns = struct.state
-    seeds = struct.seeds(frozen_time=frozen_time)
-    source_dot = derivative(source, seeds)
-    struct.add("values", [*source, *source_dot], linear=True)
-    slopes = [entry for row in jacobian([*source, *source_dot], unknowns) for entry in row]
-    scales = rounding_scale([*source, *source_dot], [*unknowns, *(seeds[q] for q in unknowns)])
-    struct.add("slopes", [*slopes, *scales], linear=True)
+def newton(equation: Equation, source: Vector, *, frozen_time: bool) -> CellSolver:
+    """The solver for any `source`. With `frozen_time`, Gdot lacks the derivative of G in time."""
+    functions = EquationStruct(equation)
+    unknowns, seeds = functions.state, functions.seeds(frozen_time=frozen_time)
+    values = [*source, *derivative(source, seeds)]
+    functions.add("values", values, linear=True)
+    scales = rounding_scale(values, [*unknowns, *(seeds[q] for q in unknowns)])
+    functions.add("slopes", [*chain(*jacobian(values, unknowns)), *scales], linear=True)
     bounded = {bound.value for bound in equation.bounds}
-    struct.members["NONNEGATIVE"] = [q in bounded for q in unknowns]
-    return _code(struct, "newton.hpp", scheme, comm)
-
-
-def _code(struct: EquationStruct, solver: str, scheme: Scheme, comm: MPI.Comm) -> Code:
-    """The loop over cells, with the header `solver` and what the checks on a stage need."""
-    struct.add_speeds()
-    if scheme.bodies:
-        struct.members["BODIES"] = True
-        struct.add_scalar("body", BODY)
-    return Code(struct, "", "cpu/implicit/stage.hpp", comm, [f"pointwise/implicit/{solver}"])
+    functions.members["NONNEGATIVE"] = [q in bounded for q in unknowns]
+    return functions, "newton.hpp", "Newton per cell"
 
 
 class OwnTermPlan(SolverPlan):
@@ -141,21 +122,12 @@ class OwnTermPlan(SolverPlan):
         with together(domain.comm):
             for box in slabs(frequency.shape):
                 frequency[box] = self._term.frequency(domain.position(box))
-        return _OwnTermSolver(self._term, operator, frequency)
 
+        def solve(
+            known: Register, out: Stage[Register], weight: float, weight_dot: float, _: Check
+        ) -> bool:
+            if not self._term.relax(known.values, out.values.values, frequency, weight, weight_dot):
+                operator.report.failed = 1.0
+            return True  # Such a term keeps the bounds, and changes no wave speed.
 
-class _OwnTermSolver(StageSolver):
-    """The term on a block, with its relaxation rate in each cell."""
-
-    def __init__(self, term: OwnStiffTerm, operator: Operator, frequency: Array) -> None:
-        super().__init__()
-        self._term, self._report, self._frequency = term, operator.report, frequency
-        self.failure = term.failure
-
-    def solve(
-        self, known: Register, out: Stage[Register], weight: float, weight_dot: float, check: Check
-    ) -> bool:
-        arrays = known.values, out.values.values, self._frequency
-        if not self._term.relax(*arrays, weight, weight_dot):
-            self._report.failed = 1.0
-        return True  # Such a term keeps the bounds, and changes no wave speed.
+        return StageSolver(solve, self._term.failure)

@@ -178,6 +178,21 @@ def test_a_turning_cylinder_drags_gas_as_in_the_explicit_run(kind):
         assert 0 < counters["line_iterations"] < 15 * counters["line_solves"]
 
 
+@pytest.mark.parametrize("kind", ["auto", "snes"])
+def test_a_viscous_swirl_decays_as_a_bessel_mode(kind):
+    """A slow swirl J1(k r) inside a wall at rest, at the step of the sound waves."""
+    k, equation = special.jn_zeros(1, 1)[0], {**VISCOUS, "viscosity": 1}
+    initial = gas(2, w=lambda x: 1e-3 * special.j1(k * x))
+    tables = symmetric(
+        case(equation, [64], [["axis", "no-slip"]], initial, end=0.05), "cylindrical"
+    )
+    tables |= {"grid": tables["grid"] | {"swirl": True}, "solver": {"kind": kind}}
+    simulation, counters = solve(tables, method="imex-6s3p", dt=0.005)
+    exact = 1e-3 * special.j1(k * simulation.coordinates[0]) * np.exp(-0.05 * k * k)
+    assert abs(simulation.field("w") - exact).max() < 2e-3 * exact.max()
+    assert not counters["snes_solves"] or iterations(counters) < 15
+
+
 @pytest.mark.parametrize("method", ["imex-6s3p", "implicit-1s2p"])
 def test_a_sector_with_rotated_ends_is_a_part_of_the_ring(method):
     walls = [{"kind": "no-slip", "u": "-0.3*y", "v": "0.3*x", "T": 1}, "no-slip"]

@@ -11,7 +11,6 @@ out. A row's stencil is the cell, then its lower and upper neighbour along each 
 from collections.abc import Iterator, Sequence
 from functools import cache
 from itertools import chain, product
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -51,9 +50,9 @@ def cell_numbers(domain: Domain) -> NDArray[np.int64]:
     """
     numbers = Register(domain.layout, 1)
     first = domain.comm.exscan(numbers.values.size) or 0
-    numbers.values.flat = range(first, first + numbers.values.size)
+    numbers.values[:] = first + np.arange(numbers.values.size).reshape(numbers.values.shape)
     domain.plain_halo(1, domain.layout.ghost).fill(numbers)
-    return numbers.padded[0].astype(np.int64)
+    return np.array(numbers.padded[0], np.int64)
 
 
 def padded_box(domain: Domain, box: Box, axis: int = 0, start: int = 0, stop: int = 0) -> Box:
@@ -69,26 +68,21 @@ def _along(axis: int, part: slice) -> tuple[object, ...]:
     return ..., part, *[slice(None)] * axis
 
 
-class _Slopes(NamedTuple):
-    """Flattened matrices along a face's normal, whose components are `direction`."""
+def _slopes(equation: Equation, components: Sequence[bool]) -> tuple[list[Expr], list[Expr]]:
+    """Flattened matrices for faces whose normal, `direction`, has only these `components`.
 
-    inviscid: list[Expr]
-    """The flux's Jacobian, and last the wave speed; empty without a flux."""
-    viscous: list[Expr]
-    """B, taken at gradients of one where it depends on them; empty without a viscous flux."""
-
-
-def _slopes(equation: Equation, components: Sequence[bool]) -> _Slopes:
-    """The matrices for faces whose normals have only these `components`."""
+    The first is the flux's Jacobian, followed by the wave speed. The second is B, at gradients of
+    one where it depends on them. Either is empty if there is no such flux.
+    """
     normal = [direction(axis) if used else ZERO for axis, used in enumerate(components)]
-    states, slopes = tuple(map(state, range(len(equation.variables)))), _Slopes([], [])
+    states, inviscid = tuple(map(state, range(len(equation.variables)))), []
     if equation.flux:
-        slopes.inviscid.extend(chain(*jacobian(flux_along(equation, normal), states)))
-        slopes.inviscid.append(speed_along(equation, normal))
-    if viscous := equation.viscous:
-        entries = list(chain(*diffusion_matrix(viscous, normal, states)))
-        slopes.viscous.extend(substitute(entries, dict.fromkeys(viscous.gradients, ONE)))
-    return slopes
+        inviscid = list(chain(*jacobian(flux_along(equation, normal), states)))
+        inviscid.append(speed_along(equation, normal))
+    if not (viscous := equation.viscous):
+        return inviscid, []
+    entries = list(chain(*diffusion_matrix(viscous, normal, states)))
+    return inviscid, list(substitute(entries, dict.fromkeys(viscous.gradients, ONE)))
 
 
 def _source(equation: Equation) -> Vector:
@@ -111,7 +105,8 @@ class FirstOrderJacobian:
         self._slopes = cache(lambda components: _slopes(equation, components))
         used = symbols([*self._source, *chain(*self._slopes((True,) * equation.dimensions))])
         self.is_constant = used.isdisjoint([*states, TIME])
-        self.has_varying_source = not symbols(self._source).isdisjoint(states)
+        of_sources = list(chain(*jacobian(equation.total_source, states)))
+        self.has_varying_source = not symbols(of_sources).isdisjoint(states)
         self._axes = range(equation.dimensions if equation.couples_cells else 0)
         self.width = stencil_width(equation)
         self._numbers = cell_numbers(self.domain)
@@ -164,7 +159,7 @@ class FirstOrderJacobian:
         vector = mesh.face_vectors(faces, axis)
         area = np.linalg.norm(vector, axis=0)
         normal = vector / area
-        slopes = self._slopes(tuple(bool(component.any()) for component in normal))
+        inviscid, viscous = self._slopes(tuple(bool(component.any()) for component in normal))
         shape = (2, count, count, *self._numbers[sides[0]].shape)
         owners = np.array([domain.solids.owner[side] for side in sides]) if domain.solids else None
 
@@ -173,25 +168,25 @@ class FirstOrderJacobian:
             return values if owners is None else np.where(owners[:, None], values[::-1], values)
 
         parts: dict[bool, Array] = {}
-        if slopes.inviscid:
-            values = on_both_sides(slopes.inviscid)
+        if inviscid:
+            values = on_both_sides(inviscid)
             least = self.operator.kernels.block.least_speed[axis]
             speed = np.maximum(values[:, -1].max(axis=0), least)
             speed *= self.operator.scheme.splitting_factor * (-1 if downwind else 1)
             values[0, : -1 : count + 1] += speed
             values[1, : -1 : count + 1] -= speed
             parts[False] = values[:, :-1].reshape(shape) * (area * mesh.weights(faces, axis) / 2)
-        if slopes.viscous:
-            mean = on_both_sides(slopes.viscous).sum(axis=0) * (mesh.conductances(faces, axis) / 2)
+        if viscous:
+            mean = on_both_sides(viscous).sum(axis=0) * (mesh.conductances(faces, axis) / 2)
             parts[True] = np.array([mean, -mean]).reshape(shape)
         if owners is not None:
-            for viscous, part in parts.items():
-                self._close_walls(part, owners, normal, axis, viscous)
+            for is_viscous, part in parts.items():
+                self._close_walls(part, owners, normal, axis, is_viscous)
         first, *others = parts.values()
         return sum(others, first)
 
     def _close_walls(
-        self, slopes: Array, owners: NDArray[np.int32], normal: Array, axis: int, viscous: bool
+        self, slopes: Array, owners: NDArray[np.int16], normal: Array, axis: int, viscous: bool
     ) -> None:
         """Make the faces between fluid and solid cells walls, in one part of `_face_slopes`.
 
@@ -208,7 +203,9 @@ class FirstOrderJacobian:
             reflected = np.array(evaluate(odd, dict(zip(symbolic, normals, strict=True))))
             reflected = reflected.reshape(*identity.shape, normals.shape[1])
             if viscous and body.no_slip and (gas := equation.gas):
-                held = [*gas.momenta, gas.energy] if body.isothermal else [*gas.momenta]
+                held = list(gas.momenta)
+                if body.isothermal and gas.energy is not None:
+                    held.append(gas.energy)
                 reflected[held] = identity[held, :, None]
             own = slopes[side]
             own[..., wall] = 2 * np.einsum("lmf,mnf->lnf", reflected, own[..., wall])

@@ -296,9 +296,8 @@ class LineChord:
 
     def _set(self, y: Register) -> None:
         """Set a register to the known part plus the increment."""
-        np.add(
-            self._work.known, np.multiply(self._increment_view, self._units, order="C"), y.values
-        )
+        change = np.multiply(self._increment_view, self._units, order="C")
+        np.add(self._work.known, change, out=y.values)
 
     def _iterate(self, stage: _RecurringStage, fresh: bool) -> bool:
         """Find the increment y - known, if the linearisation applies; returns whether it has.

@@ -82,16 +82,19 @@ class PetscPlan(SolverPlan):
     def bind(self, operator: Operator) -> StageSolver:
         if self._code:
             operator = Operator(self._code, operator.scheme, operator.domain)
-        return _PetscSolver(self, operator)
+        solver = _PetscSolver(self, operator)
+        return StageSolver(
+            solver.solve,
+            solve_coupled=solver.solve_coupled,
+            communicates=True,
+            counters=solver.counters,
+        )
 
 
-class _PetscSolver(StageSolver):
+class _PetscSolver:
     """Solves a stage line by line if that will do, and else by SNES; counts the iterations."""
 
-    communicates = True
-
     def __init__(self, plan: PetscPlan, operator: Operator) -> None:
-        super().__init__()
         petsc, table, equation = plan.petsc, plan.table, operator.equation
         self._domain, self._tolerance = operator.domain, table.tolerance
         # The objects of earlier simulations can be freed only where all ranks are together.
