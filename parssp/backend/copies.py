@@ -55,7 +55,7 @@ class CopyList:
 
 def _struct(copy: Copy) -> abi.Copy:
     to, origin = (
-        abi.Box(None if buffer is None else buffer.ctypes.data, offset, _four(strides, 0))
+        abi.View(None if buffer is None else buffer.ctypes.data, offset, _four(strides, 0))
         for offset, strides, buffer in (copy.to, copy.origin)
     )
     mirror = (table.ctypes.data for table in copy.mirror or ())

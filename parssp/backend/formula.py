@@ -13,7 +13,7 @@ from hashlib import sha256
 import numpy as np
 from mpi4py import MPI
 
-from parssp.backend.library import Library, load_functions
+from parssp.backend.library import Library, load_library
 from parssp.backend.memory import LINE, Array, workspace
 from parssp.backend.printer import Printer
 from parssp.backend.program import Call
@@ -113,7 +113,7 @@ def compile_formulas(formulas: Sequence[Formula], comm: MPI.Comm) -> None:
     Collective: each rank passes the same formulas, also those that it will not use.
     """
     if formulas:
-        library = load_functions(list(dict.fromkeys(f.source for f in formulas)), comm)
+        library = load_library(list(dict.fromkeys(f.source for f in formulas)), comm)
         for formula in formulas:
             formula.library = library
 

@@ -73,5 +73,5 @@ class VelocityKernels:
         for array in arrays:
             component, *cells = (stride // array.itemsize for stride in array.strides)
             strides = (component, *[0] * absent, *cells)[:3]
-            arguments.append(ctypes.pointer(abi.Cells(array.ctypes.data, *strides)))
+            arguments.append(ctypes.pointer(abi.CellArray(array.ctypes.data, *strides)))
         return arguments

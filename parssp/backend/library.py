@@ -12,7 +12,6 @@ from typing import Any
 
 from mpi4py import MPI
 
-from parssp.backend.abi import layout_checks
 from parssp.backend.cache import fetch_all, is_cached
 from parssp.backend.toolchain import instruction_set
 from parssp.errors import InputError, ParsspError
@@ -44,13 +43,12 @@ class Library:
 _WAITING: ContextVar[list[Library] | None] = ContextVar("waiting", default=None)
 
 
-def load_library(source: str, comm: MPI.Comm) -> Library:
-    """Compile `source`, or find it in the cache, and load it, unless `postponed`. Collective."""
-    return load_functions([layout_checks() + source], comm)
+def load_library(sources: str | Sequence[str], comm: MPI.Comm) -> Library:
+    """Compile C++, or find it in the cache, and load it, unless `postponed`. Collective.
 
-
-def load_functions(sources: Sequence[str], comm: MPI.Comm) -> Library:
-    """Load several small sources, each cached on its own, unless `postponed`. Collective."""
+    Several sources are each cached on their own.
+    """
+    sources = [sources] if isinstance(sources, str) else sources
     library, waiting = Library(sources, comm), _WAITING.get()
     if waiting is None:
         library._load()

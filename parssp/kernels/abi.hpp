@@ -1,5 +1,5 @@
-// What Python passes to the kernels. abi.py mirrors these structs, and every build checks that
-// the two agree in each size and offset.
+// What Python passes to the kernels. backend/abi.py reads the structs from this file, so their
+// fields are plain: longs, doubles, pointers, earlier structs, and arrays of those.
 //
 // A register holds one padded array per component. Pointers address cell (0, 0, 0) of the first
 // component, strides count doubles, and axes run x first.
@@ -69,11 +69,13 @@ struct Input {
   double time;
 };
 
+using Progress = bool (*)();
+
 // The cells that a sweep works on. Along x, `first` is a multiple of 8, and so is `stop` unless the
 // block ends there. If `progress` is set, it is called now and then until it gives true.
 struct Region {
   long first[3], stop[3];
-  bool (*progress)();
+  Progress progress;
 };
 
 // weight * F(input) + weight_dot * Fdot(input)
@@ -141,14 +143,14 @@ struct Splitting {
 };
 
 // A box of values. Strides run x, y, z, component; a negative one mirrors and a zero repeats.
-struct Box {
+struct View {
   double* buffer;  // null for the register at hand
   long offset, stride[4];
 };
 
 // A copy from one box to another.
 struct Copy {
-  Box to, origin;
+  View to, origin;
   long count[4];
   const long* source;  // per component, the one it is copied from; null for itself
   const double* sign;  // per component; null for +1
@@ -162,7 +164,7 @@ struct Velocities {
 };
 
 // An array (velocity, z, y, x), with adjacent cells along x.
-struct Cells {
+struct CellArray {
   double* values;
   long component_stride, z_stride, y_stride;
 };

@@ -9,12 +9,24 @@ from parssp.backend.toolchain import build
 from parssp.errors import InputError
 
 
-def test_a_struct_whose_fields_are_out_of_order_does_not_build(monkeypatch):
-    assert build(abi.layout_checks())
+def layout_checks(structs):
+    """C++ that compiles only if each struct has the size and offsets that it has in Python."""
+    lines = ['#include "abi.hpp"', "using namespace parssp;"]
+    for name, struct in structs.items():
+        lines.append(f"static_assert(sizeof({name}) == {ctypes.sizeof(struct)});")
+        for field, _ in struct._fields_:
+            place = getattr(struct, field)
+            lines.append(f"static_assert(offsetof({name}, {field}) == {place.offset});")
+            lines.append(f"static_assert(sizeof({name}::{field}) == {place.size});")
+    return "\n".join(lines) + "\n"
+
+
+def test_python_lays_out_the_structs_as_the_compiler_does():
+    assert {"Block", "Update", "Copy"} <= abi.STRUCTS.keys()
+    assert build(layout_checks(abi.STRUCTS))
 
     class Term(ctypes.Structure):
         _fields_ = (("values", ctypes.c_void_p), ("weight", ctypes.c_double))
 
-    monkeypatch.setattr(abi, "Term", Term)
     with pytest.raises(InputError, match="static assert"):
-        build(abi.layout_checks())
+        build(layout_checks({"Term": Term}))

@@ -14,7 +14,7 @@ constexpr long PIECE = 128, VECTORS = PIECE / W;
 struct Piece {
   long i, j, k, count;
 
-  INLINE double* in(const Cells& cells) const {
+  INLINE double* in(const CellArray& cells) const {
     return cells.values + i + j * cells.y_stride + k * cells.z_stride;
   }
 
@@ -60,7 +60,7 @@ struct Sums {
   V mass, momentum[3], energy;
 };
 
-NOINLINE void add_up(const Velocities& grid, const Piece& piece, const Cells& f, Sums* sums) {
+NOINLINE void add_up(const Velocities& grid, const Piece& piece, const CellArray& f, Sums* sums) {
   const long stride = f.component_stride, count = grid.count[0];
   const double *line = piece.in(f), *vx = grid.nodes[0];
   for (long n = 0; n < VECTORS; n++) sums[n] = Sums{};
@@ -103,8 +103,8 @@ INLINE long factor_count(const Velocities& grid) {
 
 // out = keep * f + gain * (the product of the factors), without f unless KEEP.
 template <bool KEEP>
-NOINLINE void blend(const Velocities& grid, const Piece& piece, const V* keep, const Cells& f,
-                    const V* gain, const V* factors, const Cells& out) {
+NOINLINE void blend(const Velocities& grid, const Piece& piece, const V* keep, const CellArray& f,
+                    const V* gain, const V* factors, const CellArray& out) {
   const long count = grid.count[0], from_stride = f.component_stride,
              to_stride = out.component_stride;
   const double* from = piece.in(f);
@@ -129,7 +129,8 @@ NOINLINE void blend(const Velocities& grid, const Piece& piece, const V* keep, c
 EXPORT long workspace_size(const Velocities* grid) { return PIECE * factor_count(*grid); }
 
 // `out` gets the density, a velocity per dimension and the temperature. `shape` is (z, y, x).
-EXPORT void moments(const Velocities* grid, const long* shape, const Cells* f, const Cells* out) {
+EXPORT void moments(const Velocities* grid, const long* shape, const CellArray* f,
+                    const CellArray* out) {
   for_pieces(shape, [&](const Piece& piece) {
     Sums sums[VECTORS];
     add_up(*grid, piece, *f, sums);
@@ -144,8 +145,8 @@ EXPORT void moments(const Velocities* grid, const long* shape, const Cells* f, c
 }
 
 // The inverse of `moments`. Cells whose moments no distribution on the grid has get NaN.
-EXPORT void maxwellian(const Velocities* grid, const long* shape, const Cells* given,
-                       const Cells* out, V* factors) {
+EXPORT void maxwellian(const Velocities* grid, const long* shape, const CellArray* given,
+                       const CellArray* out, V* factors) {
   for_pieces(shape, [&](const Piece& piece) {
     V gain[VECTORS];
     piece.for_vectors([&](long n, auto get, auto) {
@@ -164,8 +165,9 @@ EXPORT void maxwellian(const Velocities* grid, const long* shape, const Cells* g
 
 // Solves out = f + weight G(out) + weight_dot Gdot(out) for G = frequency (M - out), whose Gdot is
 // -frequency G. `out` may be `f`. Returns whether it failed in any cell.
-EXPORT int collide(const Velocities* grid, const long* shape, const Cells* f, const Cells* out,
-                   const Cells* frequency, double weight, double weight_dot, V* factors) {
+EXPORT int collide(const Velocities* grid, const long* shape, const CellArray* f,
+                   const CellArray* out, const CellArray* frequency, double weight,
+                   double weight_dot, V* factors) {
   Mask failed = {};
   for_pieces(shape, [&](const Piece& piece) {
     Sums sums[VECTORS];

@@ -28,7 +28,7 @@ class TrimmedSweep {
   long update_count;
   Report& report;
   double* memory;
-  bool (*progress)();
+  Progress progress;
 
   static INLINE Mask changed_bits(const double* at, V value) {
     return (Mask)load(at) ^ (Mask)value;
