@@ -122,6 +122,7 @@ struct EquationInterface {
   static constexpr int VECTOR_COUNT = 0;       // the vectors that rotate with a face
   static constexpr int VECTORS[1][1] = {};     // the places of their components
   static constexpr bool ISOTROPIC = false;     // whether it looks the same in every frame
+  static constexpr bool OBLIQUE_ENDS = false;  // a sector that is no quarter or half turn
   AXIS_SCALAR(per_width);
   AXIS_SCALAR(gap);
   AXIS_VALUES(cell_vector);  // D values
@@ -150,6 +151,60 @@ struct EquationInterface {
 
   // ---- Symmetry: see stages/symmetry.hpp
   static constexpr bool SYMMETRIC = false;
+  static constexpr int HOOPS = 0, HOOP[1] = {};  // the variables with a hoop flux: each one's place
+  static constexpr bool IS_WEIGHED[1] = {};      // per variable: is its weight other than 1?
+  static constexpr bool IS_CONSERVED[1] = {};    // is its weighted sum conserved?
+  static constexpr bool WEIGHS_VISCOUS[1] = {};  // does its viscous flux take the weight too?
+  static constexpr double TWIST[1] = {};  // how far its power of r exceeds a scalar's, as a share
+  static constexpr int LIKE_SCALAR = -1;  // a variable that has the weight of a scalar
+  static constexpr int LIFTED = -1;       // the energy, if gravity has a radial part
+  static constexpr int HOOP_STRAIN = -1;  // its place among the viscous values
+  VALUES(cell_weights);
+  AXIS_VALUES(face_weights);      // of the cell's upper face
+  AXIS_VALUES(per_weights);       // one over the weights that divide a cell's flux differences
+  AXIS_VALUES(per_mean_weights);  // the same for the limiter's flux
+  AXIS_VALUES(hoop);
+  AXIS_MAP(hoop_dot);
+  AXIS_MAP(hoop_force);  // one value; `d` holds the viscous values and a rise in the hoop strain
+  AXIS_MAP(hoop_force_dot);
+  VALUES(geometric_source);
+  SCALAR(lift);    // r times gravity along it
+  SCALAR(closed);  // nonzero if the cell's upper face along x is a wall or the axis
+
+  // ---- Implicit stages in a cell: see implicit/relaxation.hpp and newton.hpp
+  static constexpr bool NONNEGATIVE[1] = {};  // per variable, whether it is a bound itself
+  VALUES(relaxation);                         // G, and then its rate
+  MAP(values);                                // G and Gdot
+  MAP(slopes);  // their Jacobians and rounding errors; in a split step, what `CellOde` lists
+
+  // ---- Split steps: see implicit/cell_ode.hpp and fronts.hpp
+  static constexpr int DRIVEN = 0, ROWS[1] = {};          // the variables that the source acts on
+  static constexpr bool EMPTIABLE[1] = {}, SINK[1] = {};  // of those: may it be 0? Is it drained?
+  static constexpr int SWITCHES = 0, KIND[1] = {};        // where the source jumps or has a pole
+  static constexpr int ENTRIES = 0, ENTRY[1] = {};        // where its Jacobian is not zero
+  static constexpr int SHOCK_REACH = 0, FRONT_REACH = 0;  // how far to look for a captured front
+  static constexpr bool MINDS_LEAPS = false;  // whether implicit stages give way at a switch
+  static constexpr bool BENT = false;         // whether grid lines may be curved
+  VALUES(plain);                              // the source's rows, and then whether it is fast
+  MAP(rates);    // those rows with ramps for jumps; `d` is the time, the widths and the forcing
+  MAP(levels);   // of the switches, and then their sizes and widths
+  MAP(noise);    // the rounding error of `rates`
+  MAP(drained);  // the state with its films at rest, where `d` is that before the source
+  VALUES(gas);   // a `GasState`
+  VALUES(with_slope);  // a scalar's source, and its derivative
+  SCALAR(heating);     // the source's part of dp/dt
+  SCALAR(squared_rate);
+  SCALAR(squared_frequency);
+  SCALAR(damping);
+
+  // ---- The ranges of a scalar or of tracers: see cpu/range_survey.hpp
+  static constexpr int RANGED = 0, SUMS = 0, TIME_FACTORS = 0;
+  static constexpr bool CARRIED = false;  // whether they are fractions of the first variable
+  static constexpr double NO_BOUND = 0;   // what stands for infinity
+  VALUES(time_factors);                   // the parts of `push` that depend on time alone
+  AXIS_MAP(push);      // one value: the rate at which sources move the quantity that `Axis` names
+  MAP(gains);          // the rate at which each of the SUMS changes
+  VALUES(for_pushed);  // in fact calls its one argument with each Axis that has a `push`
 
 #undef SCALAR
 #undef VALUES
