@@ -12,7 +12,7 @@ import numpy as np
 
 from parssp.backend import abi
 from parssp.backend.library import Library
-from parssp.backend.memory import Array, Layout, Register, workspace
+from parssp.backend.memory import Array, Layout, StateArray, workspace
 from parssp.backend.program import Call, address
 
 _RESULTS: dict[type, Any] = {bool: ctypes.c_bool, int: ctypes.c_long, float: ctypes.c_double}
@@ -28,20 +28,20 @@ def struct(name: str, **fields: Any) -> Any:
 def assign(target: Any, **fields: Any) -> None:
     """Set fields of a struct. It points to the registers and arrays, and keeps them alive."""
     for name, value in fields.items():
-        if isinstance(value, (Register, np.ndarray)):
+        if isinstance(value, (StateArray, np.ndarray)):
             vars(target)[name], value = value, address(value)
         setattr(target, name, value)
 
 
-def point(target: Any, name: str, register: Register) -> None:
+def point(target: Any, name: str, register: StateArray) -> None:
     """Point a struct's field to a register that the caller keeps alive. Quicker than `assign`."""
     setattr(target, name, register.address)
 
 
 def assign_terms(
     target: Any,
-    base: Sequence[tuple[float, Register]],
-    evaluations: Sequence[tuple[Register, Register | None, float, float, float]],
+    base: Sequence[tuple[float, StateArray]],
+    evaluations: Sequence[tuple[StateArray, StateArray | None, float, float, float]],
 ) -> None:
     """Tell a struct what a stage is made of: weighted registers, and F and Fdot of earlier stages.
 
@@ -59,7 +59,7 @@ def assign_terms(
 class BlockKernels:
     """A library, with the `Block` struct that its kernels take first. Nothing here is collective.
 
-    The caller fills `constants`, with axes (velocity, constant), and `given`, which holds the
+    The caller fills `constants`, with axes (velocity, constant), and `auxiliary`, which holds the
     fields of position alone.
     """
 
@@ -70,12 +70,12 @@ class BlockKernels:
         inverse_spacing: Sequence[float],
         velocity_count: int,
         constant_count: int,
-        given_count: int,
+        auxiliary_count: int,
         span_count: int,
     ) -> None:
         self._library, self.layout = library, layout
         self.constants: Array = np.zeros((velocity_count, constant_count))
-        self.given = Register(layout, given_count)
+        self.auxiliary = StateArray(layout, auxiliary_count)
         self.suspect = np.zeros(layout.cells[:0:-1], bool)
         """With axes (z, y), the rows in which a check has failed."""
         self.spans: Array = np.ones(span_count)
@@ -90,7 +90,7 @@ class BlockKernels:
             velocity_count=velocity_count,
             parameter_count=constant_count,
             parameters=address(self.constants),
-            given=address(self.given),
+            auxiliary=address(self.auxiliary),
             speed_limit=(np.inf,) * 3,
             inverse_spacing=tuple(inverse_spacing),
             spans=address(self.spans),

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from parssp.backend import abi
 from parssp.backend.library import Library
-from parssp.backend.memory import Array, Register
+from parssp.backend.memory import Array, StateArray
 from parssp.backend.program import Call
 
 Mirror = tuple[NDArray[np.int64], Array]
@@ -47,7 +47,7 @@ class CopyList:
         self._copies = copies  # They own the arrays that the table points to.
         self._table = (abi.Copy * len(copies))(*map(_struct, copies))
 
-    def on(self, register: Register) -> Call:
+    def on(self, register: StateArray) -> Call:
         """The action that makes the copies on a register."""
         table = self._table
         return Call(self._kernel, register.address, table, len(table), owner=(self, register))

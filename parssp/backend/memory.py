@@ -45,11 +45,11 @@ class Layout:
         return sum(index * stride for index, stride in zip(cell, self.strides, strict=False))
 
 
-class Register:
-    """One value of all components on a block, with ghost cells.
+class StateArray:
+    """One value of all components on a block, with ghost cells: a register of a method.
 
     `values` and `padded` are views without and with ghosts, with axes (component, z, y, x).
-    Registers with different `serial` numbers start at different places in a page, so that loads
+    Arrays with different `serial` numbers start at different places in a page, so that loads
     from one are not mistaken for stores to another.
     """
 
@@ -73,17 +73,17 @@ class Pool:
 
     def __init__(self, layout: Layout, components: int) -> None:
         self._layout, self._components = layout, components
-        self._free: list[Register] = []
+        self._free: list[StateArray] = []
         self.allocated = 0
 
-    def take(self) -> Register:
+    def take(self) -> StateArray:
         """A register with stale contents."""
         if self._free:
             return self._free.pop()
         self.allocated += 1
-        return Register(self._layout, self._components, self.allocated)
+        return StateArray(self._layout, self._components, self.allocated)
 
-    def give(self, register: Register) -> None:
+    def give(self, register: StateArray) -> None:
         """Take back a register that is no longer needed."""
         self._free.append(register)
 

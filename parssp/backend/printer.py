@@ -41,7 +41,7 @@ class Printer:
     """Prints the C++ functions of one library, which see a `Point` named `c`.
 
     Work that does not change during a run is moved out of them: a sub-expression of parameters
-    alone becomes one of `constants`, and one of position too becomes one of the `given` fields.
+    alone becomes one of `constants`, and one of position too becomes one of the `auxiliary` fields.
     `inputs` maps all other symbols to their C++ text; those in `uniform` are equal in all lanes.
     With `as_numpy`, quotients and powers stay as they are written, and NaN spreads as in NumPy.
     """
@@ -57,7 +57,7 @@ class Printer:
         self._inputs, self._position, self._uniform = inputs, position, uniform
         self._as_numpy = as_numpy
         self.constants: list[Expr] = []
-        self.given: list[Expr] = []
+        self.auxiliary: list[Expr] = []
 
     def assignments(self, exprs: Sequence[Expr], out: str = "out") -> list[str]:
         """Statements that set `out[0]`, `out[1]`, ... and share common sub-expressions."""
@@ -75,11 +75,11 @@ class Printer:
                 return names[node]
             if node.op == "number":
                 return f"splat({node.value!r})"
-            table = self.given if node in placed else self.constants
+            table = self.auxiliary if node in placed else self.constants
             if node not in table:
                 table.append(node)
             index = table.index(node)
-            return f"c.given[{index}]" if node in placed else f"splat(c.parameters[{index}])"
+            return f"c.auxiliary[{index}]" if node in placed else f"splat(c.parameters[{index}])"
 
         for node in nodes:
             if node.args and node in changing:

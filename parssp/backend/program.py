@@ -14,7 +14,7 @@ import numpy as np
 from mpi4py import MPI
 
 from parssp.backend.library import Library, load_library
-from parssp.backend.memory import Array, Register
+from parssp.backend.memory import Array, StateArray
 from parssp.backend.toolchain import SOURCES
 
 _ONE = np.ones(())
@@ -31,7 +31,7 @@ def program_library(comm: MPI.Comm) -> Library:
 
 def address(value: Any) -> int:
     """Where the values of a register or an array begin, or where a ctypes object lies."""
-    if isinstance(value, Register):
+    if isinstance(value, StateArray):
         return value.address
     return int(value.ctypes.data) if isinstance(value, np.ndarray) else ctypes.addressof(value)
 

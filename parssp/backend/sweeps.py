@@ -17,12 +17,12 @@ import numpy as np
 
 from parssp.backend import abi
 from parssp.backend.block import BlockKernels, struct
-from parssp.backend.memory import LINE, Array, Register
+from parssp.backend.memory import LINE, Array, StateArray
 from parssp.backend.program import Call, Setting, doubles, field
 
 Number = float | tuple[float, Array]
 """A number; or a coefficient, and the array of one value that it multiplies in each run."""
-Update = tuple[Register, Number, Sequence[tuple[Number, Register]], int, Number]
+Update = tuple[StateArray, Number, Sequence[tuple[Number, StateArray]], int, Number]
 """The result, the operator's weight in it, its other terms, the check to make, and its time."""
 Progress = Callable[[], bool] | None
 """What a kernel calls during its sweep: see `Region` in abi.hpp."""
@@ -45,8 +45,8 @@ class Work:
         self,
         kernels: BlockKernels,
         report: Any,
-        state: Register | None,
-        rhs: Register | None,
+        state: StateArray | None,
+        rhs: StateArray | None,
         time: Number,
         updates: Sequence[Update],
     ) -> None:

@@ -33,7 +33,7 @@ def continued(face: BoundaryFace, cell: Cell, place: Expr) -> Vector:
     if gas is None or place is cell.place:
         return cell.state
     if gas.background:
-        return _with_the_same_departure(face, gas, cell, place)
+        return _with_the_same_perturbation(face, gas, cell, place)
     gap = [2 * part for part in face.way(place_of(1), face.place)]
     gravity = gas.gravity
     if (outward := centrifugal(face.equation)) is not ZERO:
@@ -85,7 +85,7 @@ def hydrostatic(equation: Equation) -> Vector:
     return tuple(apply("where", admissible, new, old) for old, new in scaled.items())
 
 
-def _with_the_same_departure(face: BoundaryFace, gas: Gas, cell: Cell, place: Expr) -> Vector:
+def _with_the_same_perturbation(face: BoundaryFace, gas: Gas, cell: Cell, place: Expr) -> Vector:
     assert gas.background is not None
     primitives = face.primitives(cell)
     there, here = face.moved(gas.background, place), face.moved(gas.background, cell.place)

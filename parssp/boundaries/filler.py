@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from parssp.backend.memory import Array, Layout, Register
+from parssp.backend.memory import Array, Layout, StateArray
 from parssp.backend.program import Action
 from parssp.boundaries.face import BoundaryFace
 from parssp.boundaries.ghosts import Ghosts
@@ -87,8 +87,8 @@ class GhostFiller:
         kinds = np.zeros([*map(len, cells[::-1])])
         for condition, where in boundaries.patches():
             axis, side = condition.face.axis, condition.face.side
-            sealed = condition.is_wall and boundaries.sides[axis][side].sealed
-            if sealed and behind[axis][side].any():
+            impermeable = condition.is_wall and boundaries.sides[axis][side].impermeable
+            if impermeable and behind[axis][side].any():
                 holds = condition.face.holds(where, boundaries.originals(cells))
                 np.copyto(kinds, condition.wall_kind, where=holds & behind[axis][side])
         return kinds
@@ -98,7 +98,7 @@ class GhostFiller:
         lines = broadcasting([*map(indices, self.indices(box))])
         return [(n < 0, n >= count) for n, count in zip(lines, self._block.grid.cells, strict=True)]
 
-    def exchange(self, state: Register, rhs: Register | None, moment: Moment) -> Exchange:
+    def exchange(self, state: StateArray, rhs: StateArray | None, moment: Moment) -> Exchange:
         """What fills the ghosts of a state; or, once those are filled, of its u_t, `rhs`."""
 
         def rules(axis: int, side: int) -> list[Action]:
@@ -107,7 +107,7 @@ class GhostFiller:
 
         return (self._rhs_halo if rhs else self._halo).exchange(rhs or state, rules)
 
-    def fill(self, stage: Stage[Register], rhs: Register | None = None) -> None:
+    def fill(self, stage: Stage[StateArray], rhs: StateArray | None = None) -> None:
         """Run the `exchange` for a stage outside a prepared step."""
         key = stage.values, rhs, stage.when.series
         if key not in self._once:
@@ -117,7 +117,7 @@ class GhostFiller:
         moment.set(stage.when)
         exchange.start().finish()
 
-    def speeds(self, state: Register, time: float) -> list[float]:
+    def speeds(self, state: StateArray, time: float) -> list[float]:
         """Per axis, the largest speed that this block's sides bring in. Not collective."""
         found = [0.0] * len(self._own)
         for rule in self.rules:
@@ -125,7 +125,7 @@ class GhostFiller:
                 found = [*map(max, found, rule.speeds(state, time))]
         return found
 
-    def concerns(self, state: Register, time: float, steps: int) -> list[str]:
+    def concerns(self, state: StateArray, time: float, steps: int) -> list[str]:
         """Warnings about sides that do not suit the flow, the same on all ranks."""
         if self._boundaries.copy_only:
             return []

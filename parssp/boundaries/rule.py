@@ -6,7 +6,7 @@ import numpy as np
 
 from parssp.backend.formula import Formula, shape_of
 from parssp.backend.library import Library
-from parssp.backend.memory import Register
+from parssp.backend.memory import StateArray
 from parssp.backend.program import Action, Program, Setting
 from parssp.boundaries.condition import Condition, Symptom
 from parssp.boundaries.face import CENTRE, DEEPEST, LAYER, all_of, given
@@ -85,11 +85,11 @@ class GhostRule:
         self._now = Moment.of(StageTime.exact(0.0))
         self._update = Program(library, self._updating(self._now, rates=False))
         # Formulas are tied to the memory of their registers, and registers recur.
-        self._fills: dict[tuple[Register, Register | None], list[Action]] = {}
-        self._measures: dict[Register, tuple[Program, Array]] = {}
+        self._fills: dict[tuple[StateArray, StateArray | None], list[Action]] = {}
+        self._measures: dict[StateArray, tuple[Program, Array]] = {}
         self._speeds: list[float] = []
 
-    def actions(self, state: Register, rhs: Register | None, moment: Moment) -> list[Action]:
+    def actions(self, state: StateArray, rhs: StateArray | None, moment: Moment) -> list[Action]:
         """Actions that fill the ghosts of a state; or, once those are filled, of its u_t, `rhs`."""
         if (state, rhs) not in self._fills:
             self._fills[state, rhs] = self._bind_fill(state, rhs)
@@ -104,17 +104,17 @@ class GhostRule:
         self._now.time[0] = time
         self._update()
 
-    def _inputs(self, state: Register) -> dict[Expr, Array]:
+    def _inputs(self, state: StateArray) -> dict[Expr, Array]:
         return self._ghosts.inside(state.padded) | self._own
 
-    def _bind_fill(self, state: Register, rhs: Register | None) -> list[Action]:
+    def _bind_fill(self, state: StateArray, rhs: StateArray | None) -> list[Action]:
         inputs, formula = self._inputs(state), self._formulas["ghost's rate" if rhs else "ghost"]
         if rhs:
             inputs |= {_rate(name): v for name, v in self._ghosts.inside(rhs.padded).items()}
         outputs = self._ghosts.variables((rhs or state).padded)
         return [*formula.on(inputs, outputs, self._fixed, self._active)]
 
-    def speeds(self, state: Register, time: float) -> list[float]:
+    def speeds(self, state: StateArray, time: float) -> list[float]:
         """Per axis, the largest of the condition's `speeds`. No ghosts need be filled."""
         if not self._speeds or self._formulas["speeds"].varies:
             if state not in self._measures:
@@ -125,14 +125,14 @@ class GhostRule:
             self._speeds = np.fmax.reduce(out, axis=1).tolist()
         return self._speeds
 
-    def _bind_speeds(self, state: Register) -> tuple[Program, Array]:
+    def _bind_speeds(self, state: StateArray) -> tuple[Program, Array]:
         formula, inputs = self._formulas["speeds"], self._inputs(state)
         out = np.zeros((len(formula.exprs), 1, *shape_of(formula.exprs, self._fixed | inputs)))
         measure = formula.on(inputs, (array[0, ...] for array in out), self._fixed)
         actions = [*self._updating(self._now, rates=False), *measure]
         return Program(self._library, actions), out.reshape(len(out), -1)
 
-    def states(self, state: Register, time: float) -> Array:
+    def states(self, state: StateArray, time: float) -> Array:
         """The states that the rule would put in the ghosts, with axes (variable, point)."""
         self._set_time(time)
         formulas, inputs = self._formulas, self._inputs(state)
@@ -150,7 +150,7 @@ class GhostRule:
                 point = place(points, (int(good.argmin()),))
                 raise InputError(f"{face.key}: at {point}, {message}")
 
-    def symptoms(self, state: Register, time: float, *, settled: bool) -> list[Symptom]:
+    def symptoms(self, state: StateArray, time: float, *, settled: bool) -> list[Symptom]:
         """What the condition finds wrong with the flow next to it, or with its own data."""
         condition, found = self.condition, []
         if condition.watched:

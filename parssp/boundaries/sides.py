@@ -121,7 +121,7 @@ class SideConditions:
         return next((kind.mirror for kind in mirrored), None)
 
     @property
-    def sealed(self) -> bool:
+    def impermeable(self) -> bool:
         """Whether it has a wall whose ghosts are no exact mirror image, and so not tight.
 
         Its other walls need the seal too, since viscous fluxes read ghosts along the side.
@@ -223,6 +223,6 @@ class Boundaries:
         return max(patch.depth for patch in self.patches())
 
     @property
-    def sealed(self) -> bool:
+    def impermeable(self) -> bool:
         """Whether the kernels must stop the flux through a wall: see `GhostFiller.wall_kinds`."""
-        return any(side.sealed for pair in self.sides for side in pair)
+        return any(side.impermeable for pair in self.sides for side in pair)

@@ -6,7 +6,7 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from parssp.backend.memory import Array, Register
+from parssp.backend.memory import Array, StateArray
 from parssp.driver.system import GridSystem
 from parssp.errors import RunError
 from parssp.grid.decomposition import Decomposition
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 class Step:
     """One step, from its plan to its acceptance. Controllers read and amend it on the way."""
 
-    advance: Callable[["Solution", "Step"], Register]
+    advance: Callable[["Solution", "Step"], StateArray]
     """Computes the new state."""
     output_time: float
     target: float
@@ -57,7 +57,7 @@ class Step:
     """The times at which its stages see the data."""
     evaluations: int = field(init=False)
     """The run's count of stages before the attempt."""
-    result: Register = field(init=False)
+    result: StateArray = field(init=False)
     speeds: Speeds = field(init=False)
     cfl_per_dt: float = field(init=False)
     """The CFL number of a unit step from `result`."""
@@ -99,7 +99,7 @@ class Solution:
         return self.clock.time
 
     @property
-    def current(self) -> Register:
+    def current(self) -> StateArray:
         """The state with its ghosts."""
         return self.history.states[-1]
 
@@ -131,7 +131,7 @@ class Solution:
         """The conserved densities on the block. Not collective."""
         return self._setup.equation.densities(self.state)
 
-    def advance(self, step: Step) -> Register:
+    def advance(self, step: Step) -> StateArray:
         """A new register with the result of a step by the case's own method."""
         return self.history.advance(self.system, step.start, step.dt, step.end, step.per_stage)
 

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from parssp.backend.block import assign, assign_terms, struct
-from parssp.backend.memory import Pool, Register
+from parssp.backend.memory import Pool, StateArray
 from parssp.driver.system import GridSystem
 from parssp.implicit.base import SolverPlan
 from parssp.runtime.parallel import largest
@@ -32,12 +32,12 @@ class SplitSystem:
         self.solve_coupled = system.solve_coupled
         self.take, self.give = system.take, system.give
         self.prepare, self.completed = system.prepare, system.completed
-        self._gains: dict[Register, Register] = {}
+        self._gains: dict[StateArray, StateArray] = {}
         """For each stage of this step, what the source has added to it."""
         self._pool, self._comm = Pool(domain.layout, driven), domain.comm
         self.floors = np.full(driven, -np.inf)
         """Those of `Splitting` in abi.hpp, for the caller to fill."""
-        self._fast, kernels = Register(domain.layout, 1), code.on(domain)
+        self._fast, kernels = StateArray(domain.layout, 1), code.on(domain)
         self._block = kernels.block
         self._split = split = struct("Splitting", fast=self._fast, floors=self.floors)
         self._fails_to_add = kernels.call("add_source", split, gives=bool)
@@ -49,13 +49,13 @@ class SplitSystem:
         system, solver = self._system, self._solver
         return GridSystem(system.operator, solver.bind(system.operator)) if solver else system
 
-    def largest_frequency(self, state: Register, time: float) -> float:
+    def largest_frequency(self, state: StateArray, time: float) -> float:
         """The largest frequency at which the source makes any cell of a state oscillate."""
         assign(self._split, start=state, start_time=time)
         return largest(self._comm, [self._frequency()])[0]
 
     def begin(
-        self, start: Register, time: float, dt: float, rate_limit: float, fastest: float
+        self, start: StateArray, time: float, dt: float, rate_limit: float, fastest: float
     ) -> None:
         """Take up a step of `dt` from the state `start`, in which no cell has been fast yet."""
         assign(self._split, start=start, start_time=time)
@@ -68,13 +68,18 @@ class SplitSystem:
         """Whether implicit stages would go wrong in this step. The start needs its ghosts."""
         return bool(largest(self._comm, [self._escapes()])[0])
 
-    def _gain(self, stage: Register) -> Register:
+    def _gain(self, stage: StateArray) -> StateArray:
         if stage not in self._gains:
             self._gains[stage] = self._pool.take()
         return self._gains[stage]
 
     def solve(
-        self, known: Register, out: Stage[Register], weight: float, weight_dot: float, check: Check
+        self,
+        known: StateArray,
+        out: Stage[StateArray],
+        weight: float,
+        weight_dot: float,
+        check: Check,
     ) -> None:
         self._implicit.solve(known, out, weight, weight_dot, check)
         if known is not out.values:
@@ -82,7 +87,7 @@ class SplitSystem:
             self._gain(out.values).values[:] = gained
 
     def check_and_limit(
-        self, result: Stage[Register], check: Check, terms: StageTerms[Register] | None
+        self, result: Stage[StateArray], check: Check, terms: StageTerms[StateArray] | None
     ) -> None:
         system, operator, split = self._system, self._system.operator, self._split
         system.check_and_limit(result, check, terms)

@@ -7,7 +7,7 @@ from time import perf_counter
 from mpi4py import MPI
 
 from parssp.backend.abi import FAST_SOURCE
-from parssp.backend.memory import Array, Register
+from parssp.backend.memory import Array, StateArray
 from parssp.fields.states import first_fault
 from parssp.grid.slabs import slabs
 from parssp.implicit.base import StageSolver
@@ -34,7 +34,12 @@ class GridSystem:
         self.prepare = operator.prepare
 
     def solve(
-        self, known: Register, out: Stage[Register], weight: float, weight_dot: float, check: Check
+        self,
+        known: StateArray,
+        out: Stage[StateArray],
+        weight: float,
+        weight_dot: float,
+        check: Check,
     ) -> None:
         if self.solver is None:  # G = 0
             out.values.values[...], checked = known.values, False
@@ -45,7 +50,11 @@ class GridSystem:
             self.operator.inspect(out.values, check, out.when.time)
 
     def solve_coupled(
-        self, method: Coupled, old: Register, stage_times: Sequence[StageTime], out: Stage[Register]
+        self,
+        method: Coupled,
+        old: StateArray,
+        stage_times: Sequence[StageTime],
+        out: Stage[StateArray],
     ) -> None:
         assert self.solver and self.solver.solve_coupled
         with self.timing("solves"):
@@ -61,7 +70,7 @@ class GridSystem:
         domain.seconds[phase] += perf_counter() - domain.exchange_seconds - began
 
     def check_and_limit(
-        self, result: Stage[Register], check: Check, terms: StageTerms[Register] | None
+        self, result: Stage[StateArray], check: Check, terms: StageTerms[StateArray] | None
     ) -> None:
         if not self.failed():
             return
@@ -76,7 +85,7 @@ class GridSystem:
         cause = self.fault(result) or unexplained
         raise StageError(cause, "the flux") if terms else StageError(cause)
 
-    def completed(self, index: int, stage: Stage[Register]) -> None:
+    def completed(self, index: int, stage: Stage[StateArray]) -> None:
         for hook in self.stage_hooks:
             hook(index, stage.when.time, stage.values.values)
 
@@ -89,7 +98,7 @@ class GridSystem:
             raise FastSource
         return bool(failed)
 
-    def fault(self, stage: Stage[Register]) -> str:
+    def fault(self, stage: Stage[StateArray]) -> str:
         """What is wrong in the first bad cell of the whole grid; empty if there is none."""
         domain, values = self._domain, stage.values.values
         found: tuple[tuple[float, ...], str] = ((float("inf"),), "")

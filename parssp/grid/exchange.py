@@ -12,7 +12,7 @@ from mpi4py import MPI
 
 from parssp.backend.copies import CopyList
 from parssp.backend.library import Library
-from parssp.backend.memory import Array, Register
+from parssp.backend.memory import Array, StateArray
 from parssp.backend.program import Action, Program
 
 _EMPTY = bytearray()
@@ -65,7 +65,7 @@ class Exchange:
         comm: MPI.Comm,
         library: Library,
         rounds: Sequence[Sequence[Source]],
-        register: Register,
+        register: StateArray,
         rules: Rules,
         seconds: defaultdict[str, float],
     ) -> None:

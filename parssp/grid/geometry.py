@@ -327,7 +327,7 @@ class Mesh(ABC):
     def face_per_volume(self) -> tuple[float, ...]:
         """Per axis, one over the width in whose units the kernels count a cell's own."""
 
-    def crossings(self, speeds: Sequence[float]) -> float:
+    def inverse_step(self, speeds: Sequence[float]) -> float:
         """The sum over axes of speed / h: the cells that a wave crosses in unit time."""
         return sum(speed / h.waves for speed, h in zip(speeds, self.least_widths, strict=False))
 

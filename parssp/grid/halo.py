@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from parssp.backend.copies import Copy, CopyList, Mirror, View
-from parssp.backend.memory import Layout, Register
+from parssp.backend.memory import Layout, StateArray
 from parssp.backend.program import program_library
 from parssp.grid.decomposition import Decomposition
 from parssp.grid.exchange import Exchange, Message, Rules, Source
@@ -79,11 +79,11 @@ class Halo:
         for together in [[axis] for axis in axes] if corners else [list(axes)]:
             self.rounds.append([self._source(axis, side) for axis in together for side in (0, 1)])
 
-    def exchange(self, register: Register, rules: Rules = lambda axis, side: ()) -> Exchange:
+    def exchange(self, register: StateArray, rules: Rules = lambda axis, side: ()) -> Exchange:
         """What fills a register's ghosts: with copies, and then by the `rules` of each side."""
         return Exchange(self._block.comm, self.library, self.rounds, register, rules, self.seconds)
 
-    def fill(self, register: Register) -> None:
+    def fill(self, register: StateArray) -> None:
         """Fill a register's ghosts with copies. Collective."""
         self.exchange(register).start().finish()
 

@@ -40,7 +40,7 @@ class Seam:
             if ((dot(gap, step) > 0) & (length(gap) < _LEAST_OPENING * length(step))).all():
                 return cls(np.zeros(len(cells)))
             rotation = _rotation(first - first[:, :1], last - last[:, :1])
-            return cls(last[:, 0] - _turned(rotation, first[:, 0]), rotation)
+            return cls(last[:, 0] - _rotated(rotation, first[:, 0]), rotation)
 
     def moved(self, points: Array, *, back: bool = False) -> Array:
         """Points, (component, ...), one period further along the axis, or one `back`."""
@@ -48,8 +48,8 @@ class Seam:
         if self.rotation is None:
             return points - shift if back else points + shift
         if back:
-            return _turned(self.rotation.T, points - shift)
-        return _turned(self.rotation, points) + shift
+            return _rotated(self.rotation.T, points - shift)
+        return _rotated(self.rotation, points) + shift
 
     def repeated(self, points: Field, axis: int, cells: int) -> Field:
         """Positions beyond the ends of the axis, which has so many cells."""
@@ -65,7 +65,7 @@ class Seam:
         return anywhere
 
 
-def _turned(rotation: Array, vectors: Array) -> Array:
+def _rotated(rotation: Array, vectors: Array) -> Array:
     """The matrix times vectors, (component, ...), with bits that do not depend on their number."""
     return np.stack([total([a * b for a, b in zip(row, vectors, strict=True)]) for row in rotation])
 

@@ -4,12 +4,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
-from parssp.backend.memory import Array, Register
+from parssp.backend.memory import Array, StateArray
 from parssp.methods.coefficients import Coupled
 from parssp.spatial.operator import Operator
 from parssp.stepping.system import Check, Stage, StageTime
 
-CoupledSolve = Callable[[Coupled, Register, Sequence[StageTime], Stage[Register]], None]
+CoupledSolve = Callable[[Coupled, StateArray, Sequence[StageTime], Stage[StateArray]], None]
 
 
 @dataclass
@@ -20,7 +20,7 @@ class StageSolver:
     the operator's `report.failed`, or as a state that is not finite.
     """
 
-    solve: Callable[[Register, Stage[Register], float, float, Check], bool]
+    solve: Callable[[StateArray, Stage[StateArray], float, float, Check], bool]
     """Solves out = known + weight G(out) + weight_dot Gdot(out), given `known`, `out` (which may
     hold it) and the weights. Gives whether the operator's report has the check's outcome too."""
     failure: str = "the stage solve failed"

@@ -10,7 +10,7 @@ import numpy as np
 from mpi4py import MPI
 
 from parssp.backend.block import point, struct
-from parssp.backend.memory import Array, Register
+from parssp.backend.memory import Array, StateArray
 from parssp.case.numerics import Solver
 from parssp.errors import InputError
 from parssp.expressions import Expr, derivative, jacobian
@@ -48,7 +48,7 @@ class LocalPlan(SolverPlan):
         self._table, self.relaxation = table, relaxation
 
     def memory(self, cells: int) -> int:
-        return 8 * cells * len(self._code.given)
+        return 8 * cells * len(self._code.auxiliary)
 
     def bind(self, operator: Operator) -> StageSolver:
         most, stage = self._table.max_iterations, struct("Update")
@@ -56,7 +56,11 @@ class LocalPlan(SolverPlan):
         kernel = self._code.on(operator.domain).call("solve_stage", problem, stage, operator.report)
 
         def solve(
-            known: Register, out: Stage[Register], weight: float, weight_dot: float, check: Check
+            known: StateArray,
+            out: Stage[StateArray],
+            weight: float,
+            weight_dot: float,
+            check: Check,
         ) -> bool:
             point(problem, "known", known)
             point(stage, "out", out.values)
@@ -124,7 +128,7 @@ class OwnTermPlan(SolverPlan):
                 frequency[box] = self._term.frequency(domain.position(box))
 
         def solve(
-            known: Register, out: Stage[Register], weight: float, weight_dot: float, _: Check
+            known: StateArray, out: Stage[StateArray], weight: float, weight_dot: float, _: Check
         ) -> bool:
             if not self._term.relax(known.values, out.values.values, frequency, weight, weight_dot):
                 operator.report.failed = 1.0

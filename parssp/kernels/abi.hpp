@@ -16,7 +16,7 @@ struct Block {
   long velocity_count;  // of a kinetic model, each a copy of the equation; otherwise 1
   long parameter_count;
   const double* parameters;
-  const double* given;  // a register of fields that depend on position alone
+  const double* auxiliary;  // a register of fields that depend on position alone
   double inverse_spacing[3];
   double per_speed[3];    // what a unit speed adds to the CFL number of a unit step
   double epsilon[3];      // of the WENO weights, relative to the squared size of the data
@@ -60,7 +60,7 @@ struct Report {
   double failed;
   double speed[3];
   double diffusivity;
-  double crossings;  // one cell's speeds times `per_speed`, summed over the axes
+  double inverse_step;  // one cell's speeds times `per_speed`, summed over the axes
 };
 
 // Where an operator is evaluated. Second derivatives may need `rhs`, which is F(state).

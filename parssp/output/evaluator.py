@@ -6,7 +6,7 @@ from contextlib import ExitStack, contextmanager
 import numpy as np
 from numpy.typing import ArrayLike
 
-from parssp.backend.memory import Array, Register
+from parssp.backend.memory import Array, StateArray
 from parssp.expressions import Expr, Gradients, evaluate, symbols
 from parssp.grid.geometry import Box, cells_of
 from parssp.grid.halo import Halo
@@ -21,11 +21,11 @@ InBox = Callable[[Sequence[Expr], Box], tuple[Array, ...]]
 
 
 @contextmanager
-def _scratch(domain: Domain, equation: Equation, count: int) -> Iterator[Register]:
+def _scratch(domain: Domain, equation: Equation, count: int) -> Iterator[StateArray]:
     """Room for `count` fields. Between steps the pool has an idle register, so output that fits
     in it adds nothing to the peak memory."""
     if count > equation.components:
-        yield Register(domain.layout, count)
+        yield StateArray(domain.layout, count)
         return
     register = domain.pool.take()
     try:

@@ -103,16 +103,16 @@ def _is_isotropic(equation: Equation) -> bool:
         for along, row in zip(tensor, _frame(normal), strict=True):
             pairs.append((along, tuple(dot(row, column) for column in zip(*tensor, strict=True))))
     states = list(map(state, range(len(equation.variables))))
-    turned = _turned(equation, states, normal)
+    turned = _rotated(equation, states, normal)
     bounds = [bound.value for bound in equation.bounds]
-    found, expected = list(_turned(equation, bounds, normal)), bounds
+    found, expected = list(_rotated(equation, bounds, normal)), bounds
     for own, plain in pairs:
-        found += _turned(equation, own, normal)
+        found += _rotated(equation, own, normal)
         expected += substitute(turned, dict(zip(states, plain, strict=True)))
     # The speed along x will stand for all others, so bounds that differ by axis will not do.
     speeds = substitute(equation.wave_speed, dict.fromkeys((*POSITION, TIME), number(0.5)))
     for speed, axis in zip(speeds, np.eye(dimensions), strict=True):
-        (taken,) = _turned(equation, speeds[:1], list(map(number, axis)))
+        (taken,) = _rotated(equation, speeds[:1], list(map(number, axis)))
         found.append(apply("lt", _SPEED_ROOM * taken, speed))
         expected.append(ZERO)
     return agree(equation, found, expected)
@@ -170,7 +170,7 @@ def _frame(normal: Sequence[Expr]) -> list[Vector]:
     return [(x, y, z), (1 + sign * x * x * a, sign * b, -sign * x), (b, sign + y * y * a, -y)]
 
 
-def _turned(equation: Equation, exprs: Sequence[Expr], normal: Sequence[Expr]) -> Vector:
+def _rotated(equation: Equation, exprs: Sequence[Expr], normal: Sequence[Expr]) -> Vector:
     """What `exprs` say along x, along a unit vector instead. The equation must be isotropic."""
     components = {
         state(m): dot(row, [state(n) for n in vector])
@@ -193,7 +193,7 @@ def speed_along(equation: Equation, vector: Sequence[Expr]) -> Expr:
             velocity, sound = [u for u, _ in equation.waves.signal], equation.waves.signal[0][1]
             if speeds == tuple(apply("abs", u) + sound for u in velocity):
                 return apply("abs", dot(vector, velocity)) + sound * length(vector)
-        return _turned(equation, speeds[:1], unit(vector))[0] * length(vector)
+        return _rotated(equation, speeds[:1], unit(vector))[0] * length(vector)
     if equation.components == 1:
         slopes = derivative([flux[0] for flux in equation.flux], {state(0): ONE})
         if speeds == tuple(apply("abs", slope) for slope in slopes):
@@ -220,10 +220,10 @@ def facing(equation: Equation, normals: Sequence[Sequence[Expr]]) -> Equation:
         return equation
     waves = equation.waves
     if equation.isotropic and equation.has_eigenvectors:
-        pairs = (_turned(equation, signal(equation, 0), normal) for normal in normals)
+        pairs = (_rotated(equation, signal(equation, 0), normal) for normal in normals)
         waves = replace(
             waves,
-            eigenvalues=tuple(_turned(equation, eigenvalues(equation, 0), n) for n in normals),
+            eigenvalues=tuple(_rotated(equation, eigenvalues(equation, 0), n) for n in normals),
             signal=tuple((velocity, sound) for velocity, sound in pairs),
         )
     return replace(

@@ -43,7 +43,7 @@ def revolved(equation: Equation, power: int) -> Equation:
         weights[vector[0]] = Weight.HOOP
         for azimuth in _azimuths(equation, power):
             m = vector[azimuth]
-            transposed = -_turned(equation, flux[m], azimuth)
+            transposed = -_rotated(equation, flux[m], azimuth)
             if agree(equation, [transposed], [flux[m]]):
                 weights[m] = Weight.MOMENT
             elif agree(equation, [transposed], [-flux[m]]):
@@ -129,7 +129,7 @@ def hoop_flux(equation: Equation, power: int) -> Vector | None:
         m, azimuths = vector[0], _azimuths(equation, power)
         flux = equation.flux[0][m]
         if len(azimuths) == power:
-            hoop[m] = sum((_turned(equation, flux, a) for a in azimuths), ZERO) / power
+            hoop[m] = sum((_rotated(equation, flux, a) for a in azimuths), ZERO) / power
         elif azimuths or (pressure := _pressure(equation, m)) is None:
             return None
         else:
@@ -190,7 +190,7 @@ def _parity(equation: Equation, power: int) -> tuple[int, ...]:
     return tuple(-1 if m in odd else 1 for m in range(len(equation.variables)))
 
 
-def _turned(
+def _rotated(
     equation: Equation, value: Expr, toward: int, cosine: float = 0, sine: float = 1
 ) -> Expr:
     """A value in the frame whose x is turned toward another component, by default all the way."""
@@ -217,7 +217,7 @@ def _pressure(equation: Equation, m: int) -> Expr | None:
 def _invariant_part(equation: Equation, flux: Expr, radial: set[Expr]) -> Expr | None:
     """The sum of the terms that no rotation changes; None unless the others vanish with the radial
     components."""
-    if agree(equation, [_turned(equation, flux, 1, *_TURN)], [flux]):
+    if agree(equation, [_rotated(equation, flux, 1, *_TURN)], [flux]):
         return flux
     if agree(equation, substitute([flux], dict.fromkeys(radial, ZERO)), [ZERO]):
         return ZERO

@@ -12,7 +12,7 @@ from parssp.spatial.metric import METRIC
 
 
 def add_bodies(struct: EquationStruct, seeds: Mapping[Expr, Expr], *, no_slip: bool) -> None:
-    """Call it after all else is added, since it sorts the given fields.
+    """Call it after all else is added, since it sorts the auxiliary fields.
 
     `seeds` give the time derivatives of the images.
     """
@@ -34,8 +34,8 @@ def add_bodies(struct: EquationStruct, seeds: Mapping[Expr, Expr], *, no_slip: b
     struct.add("from_uniform", restored, linear=True)
     struct.add_scalar("body", BODY)
 
-    given = struct.printer.given
-    places = {field: n for n, field in enumerate(given)}
+    auxiliary = struct.printer.auxiliary
+    places = {field: n for n, field in enumerate(auxiliary)}
     struct.members |= {
         "BODIES": True,
         "NO_SLIP_BODY": no_slip,
@@ -46,7 +46,9 @@ def add_bodies(struct: EquationStruct, seeds: Mapping[Expr, Expr], *, no_slip: b
         "CENTRE_FIELDS": [places.get(centre, -1) for centre in CENTRES],
         "MARK_FIELDS": [places.get(mark, -1) for mark in MARKS],
         # Coefficients are mirrored with the state. The grid stays as it is, and marks are of faces.
-        "IS_MIRRORED": [symbols([f]).isdisjoint((*METRIC, *CENTRES, *MARKS, BODY)) for f in given],
+        "IS_MIRRORED": [
+            symbols([f]).isdisjoint((*METRIC, *CENTRES, *MARKS, BODY)) for f in auxiliary
+        ],
     }
 
 

@@ -33,15 +33,15 @@ class Code:
         headers: Iterable[str] = (),
     ) -> None:
         self.equation = struct.equation
-        self.constants, self.given = struct.printer.constants, struct.printer.given
+        self.constants, self.auxiliary = struct.printer.constants, struct.printer.auxiliary
         lines = [f'#include "{header}"' for header in dict.fromkeys([*_ALWAYS, *headers])]
         lines += ["namespace parssp {", struct.source(), definitions, "}", f'#include "{exports}"']
         self.library = load_library("\n".join(lines) + "\n", comm)
 
     def on(self, domain: Domain) -> BlockKernels:
-        """The kernels on a block, with this code's constants and given fields evaluated."""
+        """The kernels on a block, with this code's constants and auxiliary fields evaluated."""
         equation, filler, spacing = self.equation, domain.filler, domain.grid.face_per_volume
-        counts = equation.velocity_count, len(self.constants), len(self.given)
+        counts = equation.velocity_count, len(self.constants), len(self.auxiliary)
         spans = len(ranged_variables(equation))
         kernels = BlockKernels(self.library, domain.layout, spacing, *counts, spans)
         block, flow = kernels.block, equation.flow
@@ -49,21 +49,21 @@ class Code:
         flow.followers.append(block)
         for index, values in enumerate(evaluate(self.constants, equation.parameter_values())):
             kernels.constants[:, index] = values
-        for box in _boxes(kernels.given.padded.shape[1:], domain) if self.given else ():
+        for box in _boxes(kernels.auxiliary.padded.shape[1:], domain) if self.auxiliary else ():
             scope = equation.scope(filler.position(box), 0.0)
             scope |= dict(zip(IMAGES, filler.images(box), strict=False))
-            if not symbols(self.given).isdisjoint(METRIC):
+            if not symbols(self.auxiliary).isdisjoint(METRIC):
                 scope |= metric_fields(domain, box)
-            if WALL_KIND in self.given:
+            if WALL_KIND in self.auxiliary:
                 scope[WALL_KIND] = filler.wall_kinds(box)
             if domain.solids:
                 scope[BODY] = domain.solids.marks[box]
-            if CENTRES[0] in self.given:
+            if CENTRES[0] in self.auxiliary:
                 scope |= dict(zip(CENTRES, domain.grid.position(filler.indices(box)), strict=False))
             for axis, mark in enumerate(MARKS):
-                if mark in self.given:
+                if mark in self.auxiliary:
                     scope[mark] = marks(equation, domain, axis, box)
-            kernels.given.padded[:, *box] = evaluate(self.given, scope)
+            kernels.auxiliary.padded[:, *box] = evaluate(self.auxiliary, scope)
         if domain.solids:
             assign(block, surface=np.ascontiguousarray(domain.solids.surface))
         return kernels

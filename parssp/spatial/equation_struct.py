@@ -25,15 +25,15 @@ from parssp.spatial.metric import METRIC
 SLOPES = tuple(symbol(f"slope{axis}") for axis in range(3))
 """The gradient of the balanced field."""
 IMAGES = tuple(symbol(f"image{axis}") for axis in range(3))
-"""Per axis, a given field that is -1 in the ghosts behind a wall and 1 elsewhere."""
+"""Per axis, an auxiliary field that is -1 in the ghosts behind a wall and 1 elsewhere."""
 WALL_KIND = symbol("wall_kind")
-"""A given field: the `WallKind` of the wall that a ghost lies behind."""
+"""An auxiliary field: the `WallKind` of the wall that a ghost lies behind."""
 BODY = symbol("body")
-"""A given field that is positive in solid cells, negative near them, and else 0."""
+"""An auxiliary field that is positive in solid cells, negative near them, and else 0."""
 CENTRES = tuple(symbol(f"centre{axis}") for axis in range(3))
 """Given fields: where a cell lies, also if it has the coefficients of another."""
 MARKS = tuple(symbol(f"mark{axis}") for axis in range(3))
-"""Per axis, a given field that is 1 in the cells at whose upper face a coefficient jumps."""
+"""Per axis, an auxiliary field that is 1 in the cells at whose upper face a coefficient jumps."""
 _UNIFORM = {name: name.name for name in (FASTEST, NARROWEST, STEP, RATE_LIMIT)} | {TIME: "time"}
 _POINT = "const Point<Equation>& c"
 
@@ -43,7 +43,7 @@ Constant = Enum | bool | int | float | Sequence["Constant"]
 class EquationStruct:
     """Generates `struct Equation`: its shape and bounds, and the functions that are added.
 
-    `printer` lists the constants and given fields that those functions expect.
+    `printer` lists the constants and auxiliary fields that those functions expect.
     """
 
     def __init__(self, equation: Equation) -> None:
@@ -122,7 +122,7 @@ class EquationStruct:
             **self.members,
             "D": equation.dimensions,
             "M": len(equation.variables),
-            "GIVEN": len(self.printer.given),
+            "AUXILIARY": len(self.printer.auxiliary),
             "CONSTANTS": len(self.printer.constants),
             "BOUNDS": len(equation.bounds),
             "STRICT": [*(bound.strict for bound in equation.bounds), False],

@@ -40,7 +40,7 @@ class KernelSource:
             self._add_fluxes()
             self._add_jumps()
             self._fluxes = [self._numerical_flux(), self._numerical_flux_dot()]
-        if scheme.sealed:
+        if scheme.impermeable:
             self._add_walls()
         if equation.viscous:
             self.headers += ["pointwise/stages/viscous.hpp", "cpu/viscous_planes.hpp"]
@@ -236,7 +236,7 @@ class KernelSource:
         ) -> None:
             struct.add(name, waves.in_primitives(equation, exprs), axis=axis, linear=linear)
 
-        struct.add("departures", [w - w0 for w, w0 in zip(primitives, offsets, strict=True)])
+        struct.add("perturbations", [w - w0 for w, w0 in zip(primitives, offsets, strict=True)])
         struct.add("offsets", offsets)
         struct.add_scalar("cleaning_speed", equation.waves.cleaning_speed)
         add("conserved", struct.state)

@@ -4,7 +4,7 @@ import numpy as np
 from mpi4py import MPI
 
 from parssp.backend.block import assign, assign_terms, struct
-from parssp.backend.memory import Register
+from parssp.backend.memory import StateArray
 from parssp.grid.halo import Halo
 from parssp.spatial.operator import Operator
 from parssp.stepping.system import Stage, StageTerms
@@ -21,7 +21,7 @@ class Limiter:
     def __init__(self, operator: Operator) -> None:
         self._domain, kernels = operator.domain, operator.kernels
         domain, equation, copies = self._domain, operator.equation, operator.equation.velocity_count
-        self._theta = Register(domain.layout, copies)
+        self._theta = StateArray(domain.layout, copies)
         """Each cell's share of high order."""
         self._theta.memory.fill(1)
         self._suspect, self._lowered = kernels.suspect, np.zeros_like(kernels.suspect)
@@ -42,7 +42,7 @@ class Limiter:
         }
         self._halo = Halo(domain.block, domain.layout, copies, ends, width=1, mirrors=unsigned)
 
-    def limit(self, stage: Stage[Register], terms: StageTerms[Register]) -> int:
+    def limit(self, stage: Stage[StateArray], terms: StageTerms[StateArray]) -> int:
         """Make a stage admissible if that can be done. Gives the number of limited faces.
 
         It must have been checked, since only the rows in which a check failed are searched.

@@ -8,7 +8,7 @@ import numpy as np
 from mpi4py import MPI
 
 from parssp.backend.block import struct
-from parssp.backend.memory import Array, Register
+from parssp.backend.memory import Array, StateArray
 from parssp.boundaries.bodies.cover import at_cells, shifted
 from parssp.expressions import ZERO, Expr
 from parssp.grid.geometry import Index, length
@@ -76,7 +76,7 @@ class Loads:
         parts = [part for axis, step in ways if (part := _wetted(domain, axis, step))]
         self._wetted = _Wetted(*map(np.hstack, zip(*parts, strict=True))) if parts else None
 
-    def __call__(self, register: Register, time: float) -> Array:
+    def __call__(self, register: StateArray, time: float) -> Array:
         """The loads of the whole grid, as (body, variable). Collective."""
         domain = self._operator.domain
         domain.fill(Stage(register, StageTime.exact(time)))
@@ -86,7 +86,7 @@ class Loads:
         domain.comm.Allreduce(MPI.IN_PLACE, totals)
         return totals
 
-    def _on_faces(self, wetted: _Wetted, register: Register, time: float) -> Array:
+    def _on_faces(self, wetted: _Wetted, register: StateArray, time: float) -> Array:
         """The loads as (variable, face). The ghosts of the state must be filled."""
         operator, q = self._operator, register.values[:, *wetted.fluid[::-1]]
         axes, fluxes = np.array(wetted.faces[0], np.int64), np.empty(q.shape[::-1])

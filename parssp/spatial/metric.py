@@ -1,4 +1,4 @@
-"""The grid's lengths and areas, as given fields of the kernels."""
+"""The grid's lengths and areas, as auxiliary fields of the kernels."""
 
 from collections.abc import Sequence
 from enum import Enum, auto

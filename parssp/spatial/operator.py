@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from parssp.backend.block import assign, struct
-from parssp.backend.memory import Array, Register
+from parssp.backend.memory import Array, StateArray
 from parssp.backend.program import Action, Program, Setting, Timed, doubles
 from parssp.backend.sweeps import Work
 from parssp.spatial.code import Code
@@ -38,7 +38,7 @@ class Operator:
         kernels.block.dissipation = scheme.dissipation
         kernels.block.epsilon = tuple(map(scheme.epsilon, domain.grid.cells))
 
-    def inspect(self, values: Register, check: Check, time: float) -> None:
+    def inspect(self, values: StateArray, check: Check, time: float) -> None:
         """Check a state, and change nothing."""
         if check == Check.SPEEDS:
             self.reported[1:] = 0
@@ -47,12 +47,12 @@ class Operator:
 
     def evaluate(
         self,
-        stage: Stage[Register],
-        out: Register,
+        stage: Stage[StateArray],
+        out: StateArray,
         weight: float = 1.0,
-        terms: Sequence[tuple[float, Register]] = (),
+        terms: Sequence[tuple[float, StateArray]] = (),
         *,
-        rhs: Register | None = None,
+        rhs: StateArray | None = None,
         downwind: bool = False,
     ) -> None:
         """Set `out` to the weighted terms plus weight * F(stage), by a sweep that is prepared once.
@@ -78,7 +78,7 @@ class Operator:
         finally:
             block.dissipation = upwind
 
-    def prepare(self, sweeps: Sequence[Sweep[Register]]) -> Callable[[], None]:
+    def prepare(self, sweeps: Sequence[Sweep[StateArray]]) -> Callable[[], None]:
         """A function that makes the sweeps, at the times and with the step that they have then.
 
         Calling it is collective. On a block that exchanges no ghosts and has one thread, it is
@@ -93,7 +93,7 @@ class Operator:
         filling = program()
         self.domain.seconds["ghosts"] += filling
 
-    def _actions(self, sweep: Sweep[Register]) -> list[Action | Timed]:
+    def _actions(self, sweep: Sweep[StateArray]) -> list[Action | Timed]:
         (sums, moment, state, rhs), domain = sweep, self.domain
         work = Work(self.kernels, self.report, state, rhs, (1.0, moment.time), sums)
         actions: list[Action | Timed] = [*work.settings]

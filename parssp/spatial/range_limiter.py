@@ -8,7 +8,7 @@ import numpy as np
 from mpi4py import MPI
 
 from parssp.backend.block import assign, point, struct
-from parssp.backend.memory import Register
+from parssp.backend.memory import StateArray
 from parssp.expressions import ZERO, substitute, symbols
 from parssp.expressions.graph import largest_parts
 from parssp.grid.halo import Copying
@@ -66,7 +66,7 @@ class RangeLimiter:
         self.limits, self.held = np.zeros((2, 2 * count))
         self.rounding, self._pool = np.zeros(count), np.zeros(2 * count + 2)
         self._found = np.zeros(_SUM_PARTS * (count + 1) + 1 + len(quantities.sums))
-        volume, self._requests = Register(layout, 1), Register(layout, count, 1)
+        volume, self._requests = StateArray(layout, 1), StateArray(layout, count, 1)
         marks = np.zeros(layout.size(1) // _NARROWEST_VECTOR, np.int8)
         below = layout.offset([layout.ghost] * len(layout.cells)) // _NARROWEST_VECTOR + 1
         self._ranging = ranging = struct("Ranging", reach=reach, marks=marks[below:], volume=volume)
@@ -82,11 +82,11 @@ class RangeLimiter:
         values /= largest(domain.comm, [float(values.max())])[0]
         halo(1).fill(volume)
 
-    def fill(self, state: Register) -> None:
+    def fill(self, state: StateArray) -> None:
         """Fill a state's ghosts, along one axis at a time, with plain or mirrored copies."""
         self._exchange_of(state).start().finish()
 
-    def take_step(self, before: Register, state: Register, start: float, end: float) -> None:
+    def take_step(self, before: StateArray, state: StateArray, start: float, end: float) -> None:
         """Work on the step from `before` to `state`, between these two times."""
         point(self._ranging, "before", before)
         point(self._ranging, "state", state)
@@ -102,7 +102,7 @@ class RangeLimiter:
             return []
         return largest(self._domain.comm, [*self._found[:results].tolist(), *more])
 
-    def limit(self, state: Register, size: float) -> None:
+    def limit(self, state: StateArray, size: float) -> None:
         """Limit the step that has been taken up, which ends in `state`.
 
         `size` bounds the magnitudes of its carrier and its ranged variables.

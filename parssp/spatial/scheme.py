@@ -37,7 +37,7 @@ class Scheme:
     """Whether the limiter also keeps nearly empty cells from running away."""
     shares_weights: bool = False
     """Whether the split flux gives the components of a gas the weights of its density."""
-    sealed: bool = False
+    impermeable: bool = False
     """Whether the kernels stop the flux through walls whose ghosts are no mirror image."""
     stretched: tuple[int, ...] = ()
     """The axes along which cells differ in width."""

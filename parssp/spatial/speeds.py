@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parssp.backend.memory import Register
+from parssp.backend.memory import StateArray
 from parssp.expressions import symbols
 from parssp.grid.geometry import Mesh
 from parssp.grid.slabs import slabs
@@ -23,7 +23,7 @@ class Speeds(NamedTuple):
 
     waves: list[float]
     diffusivity: float = 0.0
-    crossings: float | None = None
+    inverse_step: float | None = None
     """With a CFL number per cell: the largest sum over axes of speed / h in any one cell."""
 
 
@@ -34,11 +34,11 @@ def cfl_per_dt(
 
     Diffusion counts as the speed with the same limit on the step.
     """
-    waves, total = speeds.waves, speeds.crossings
+    waves, total = speeds.waves, speeds.inverse_step
     if total is None:
         if len(axes) < len(waves):
             waves = [speed * (axis in axes) for axis, speed in enumerate(waves)]
-        total = grid.crossings(waves)
+        total = grid.inverse_step(waves)
     if equation.viscous:
         total += (8 / 3 if scheme.is_weno else 2) * speeds.diffusivity * grid.diffusion_rate(axes)
     return total
@@ -47,7 +47,7 @@ def cfl_per_dt(
 def per_speed(grid: Mesh, axes: Sequence[int]) -> list[float]:
     """What a unit speed along each axis adds to the CFL number of a unit step, on these axes."""
     units = np.eye(grid.dimensions).tolist()
-    return [grid.crossings(unit) * (axis in axes) for axis, unit in enumerate(units)]
+    return [grid.inverse_step(unit) * (axis in axes) for axis, unit in enumerate(units)]
 
 
 def splits_globally(equation: Equation, scheme: Scheme) -> bool:
@@ -66,10 +66,10 @@ def largest_speeds(equation: Equation, q: Array, position: Sequence[Array], time
     return np.array([speed.max(initial=0.0) for speed in speeds])
 
 
-def largest_crossings(
+def largest_inverse_step(
     equation: Equation, q: Array, position: Sequence[Array], time: float, weights: Sequence[float]
 ) -> float:
-    """`Speeds.crossings` over the states `q`, with the `weights` of `per_speed`."""
+    """`Speeds.inverse_step` over the states `q`, with the `weights` of `per_speed`."""
     speeds = equation.at_state(equation.wave_speed, q, position, time)
     return float(np.max(sum(map(mul, weights, speeds))))
 
@@ -89,7 +89,7 @@ class StepReduction:
     """The one reduction of a step: whether it failed, its speeds, and a vote of the caller's."""
 
     def __init__(self, operator: Operator, per_speed: Sequence[float] = ()) -> None:
-        """With `per_speed`, it also finds `Speeds.crossings`."""
+        """With `per_speed`, it also finds `Speeds.inverse_step`."""
         self._equation, self._domain = operator.equation, operator.domain
         self._per_speed = per_speed
         operator.kernels.block.per_speed = tuple(per_speed)
@@ -99,7 +99,7 @@ class StepReduction:
         self._largest = partial(largest, self._domain.comm)
         self._alone = self._domain.comm.size == 1
 
-    def __call__(self, values: Register, time: float, vote: float) -> tuple[bool, Speeds, float]:
+    def __call__(self, values: StateArray, time: float, vote: float) -> tuple[bool, Speeds, float]:
         """Combine the reports on `values`, inflow data included. Collective."""
         found, filler, axes = self._report.tolist(), self._domain.filler, self._axes
         sides = filler.speeds(values, time) if filler.rules and axes else []
@@ -107,19 +107,19 @@ class StepReduction:
             # Only some ranks touch a side.
             vote, *found = self._largest([vote, *found, *(sides or [0.0] * axes)])
             sides = found[6:]
-        failed, inside, diffusivity, crossings = found[0], found[1 : 1 + axes], found[4], found[5]
+        failed, inside, (diffusivity, inverse_step) = found[0], found[1 : 1 + axes], found[4:6]
         waves = list(map(max, inside, sides)) if sides else inside
         if weights := self._per_speed:
             # The sides give their speeds axis by axis, so they count as one more cell. Some give
             # only the normal speed, so their excess over the interior also adds to its sum.
-            crossings += sum(map(mul, weights, map(sub, waves, inside)))
-            crossings = max(crossings, sum(map(mul, weights, sides)))
-            return bool(failed), Speeds(waves, diffusivity, crossings), vote
+            inverse_step += sum(map(mul, weights, map(sub, waves, inside)))
+            inverse_step = max(inverse_step, sum(map(mul, weights, sides)))
+            return bool(failed), Speeds(waves, diffusivity, inverse_step), vote
         if self._hidden and not failed:
             waves = self._with_hidden(waves, values, time)
         return bool(failed), Speeds(with_cleaning(waves, self._equation), diffusivity), vote
 
-    def _with_hidden(self, waves: list[float], values: Register, time: float) -> list[float]:
+    def _with_hidden(self, waves: list[float], values: StateArray, time: float) -> list[float]:
         """The speeds of a scalar law, over all states between the least and the largest."""
         equation, domain = self._equation, self._domain
         present = [values.values, *(rule.states(values, time) for rule in domain.filler.rules)]

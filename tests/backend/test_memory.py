@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from parssp.backend.memory import Layout, Register
+from parssp.backend.memory import Layout, StateArray
 from parssp.grid.slabs import slabs
 
 
@@ -10,7 +10,7 @@ from parssp.grid.slabs import slabs
 def test_rows_are_aligned_and_no_two_cells_share_memory(cells, ghost):
     layout = Layout(cells, ghost)
     for serial in range(70):
-        register = Register(layout, 3, serial)
+        register = StateArray(layout, 3, serial)
         assert register.values.shape == (3, *cells[::-1])
         assert register.address == register.values.ctypes.data
         assert all(n % 64 == 0 for n in (register.address, *register.values.strides[:-1]))

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 
-from parssp.backend.memory import Layout, Register
+from parssp.backend.memory import Layout, StateArray
 from parssp.grid.decomposition import Decomposition
 from parssp.grid.halo import Copying, Halo
 from parssp.grid.rectilinear import RectilinearMesh
@@ -49,7 +49,7 @@ def test_ghosts_of_every_split_and_mix_of_boundaries(comm, cells, width, corners
         block = Decomposition(grid, parts, [lower == WRAP for lower, _ in ends], comm)
         spans = list(zip(block.start, block.stop, strict=True))[::-1]
         layout = Layout(block.cells, width)
-        register = Register(layout, 3)
+        register = StateArray(layout, 3)
         register.memory.fill(np.nan)
         register.values[...] = whole[:, *(slice(a, b) for a, b in spans)]
         mirrors = dict.fromkeys(itertools.product(range(axes), (0, 1)), MIRROR)

@@ -12,7 +12,7 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import ArrayLike
 
-from parssp.backend.memory import Array, Register
+from parssp.backend.memory import Array, StateArray
 from parssp.boundaries.face import CENTRE
 from parssp.boundaries.sides import Patch
 from parssp.driver.control.cells import fetch
@@ -53,7 +53,7 @@ def _groups(quantities: RangedQuantities) -> list[tuple[int, ...]]:
 
 
 def state_extremes(
-    quantities: RangedQuantities, domain: Domain, state: Register
+    quantities: RangedQuantities, domain: Domain, state: StateArray
 ) -> tuple[list[float], list[float]]:
     """The extremes of a state's cells; and the extremes with an allowance for smooth peaks.
 
@@ -101,7 +101,7 @@ def _signed(quantities: RangedQuantities, data: Mapping[int, Expr | None]) -> di
 def initial_extremes(
     quantities: RangedQuantities,
     domain: Domain,
-    state: Register,
+    state: StateArray,
     exprs: Mapping[int, Expr],
     time: float,
     cells: Sequence[float],
@@ -289,7 +289,7 @@ def _widened(
     return wide, tuple(part.start for part in wide[::-1]), tuple(own[::-1])
 
 
-def linked_tracers(quantities: RangedQuantities, domain: Domain, state: Register) -> list[bool]:
+def linked_tracers(quantities: RangedQuantities, domain: Domain, state: StateArray) -> list[bool]:
     """For each tracer, whether a linear relation may tie it to others, such as a sum of 1.
 
     A relation that fails in a sample of the state cannot hold throughout a run.

@@ -14,7 +14,7 @@ import numpy as np
 from mpi4py import MPI
 
 from parssp.analysis.guarantee import Guarantee
-from parssp.backend.memory import Layout, Register
+from parssp.backend.memory import Layout, StateArray
 from parssp.driver.control import Controller, Record
 from parssp.driver.preparing.problem import Problem
 from parssp.driver.solution import Solution, Step
@@ -110,7 +110,7 @@ class FastSourcePlan:
         split, own = (Stepper(method).registers(per_stage=True) for method in methods)
         arrays = max(split - own, 0) * components + (split - 1) * len(self.rows)
         of_solver = self.solver.memory(layout.strides[-1]) if self.solver else 0
-        return 8 * layout.size(arrays + 1 + len(self.code.given)) + of_solver
+        return 8 * layout.size(arrays + 1 + len(self.code.auxiliary)) + of_solver
 
 
 def _damping(problem: Problem) -> Expr:
@@ -181,7 +181,7 @@ class FastSourceControl(Controller):
     def accept(self, solution: Solution, step: Step) -> None:
         self.counters["split_steps"] += step.split
 
-    def _watched_step(self, solution: Solution, step: Step) -> Register:
+    def _watched_step(self, solution: Solution, step: Step) -> StateArray:
         """A step by the case's method. It raises `FastSource` if the source outruns it."""
         plan, rate_limit = self._plan, self._plan.most_rate / step.dt
         self._block.step, self._block.rate_limit = step.dt if plan.watches else 0.0, rate_limit
@@ -194,7 +194,7 @@ class FastSourceControl(Controller):
                 raise FastSource
         return solution.advance(step)
 
-    def _split_step(self, solution: Solution, step: Step) -> Register:
+    def _split_step(self, solution: Solution, step: Step) -> StateArray:
         """A step whose stages integrate the local source cell by cell."""
         state, start, dt, species = solution.current, step.start, step.dt, solution.species()
         self._split.floors[:] = [0.0 if m in species else -np.inf for m in self._plan.rows]

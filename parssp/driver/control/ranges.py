@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from mpi4py import MPI
 
-from parssp.backend.memory import Register
+from parssp.backend.memory import StateArray
 from parssp.driver.control import Controller, Record
 from parssp.driver.control.data_ranges import (
     Ranges,
@@ -64,7 +64,7 @@ class RangePlan:
         untold = {m for imposed in sides for m, value in imposed.items() if value is None}
         self.kept = [problem.case.space.limiter and m not in untold for m in quantities.variables]
         self.hides_jumps = not quantities.carried and bool(equation.flux)
-        self.hides_jumps &= problem.scheme.sealed or any(
+        self.hides_jumps &= problem.scheme.impermeable or any(
             isinstance(node.op, Opaque) or symbols([node]) & {TIME, state(0)}
             for flux, x in zip(equation.flux, POSITION, strict=False)
             for node in discontinuities(flux, {x})
@@ -261,7 +261,7 @@ class RangeControl(Controller):
     def _closes(self) -> bool:
         return all(self._kept) and bool(self._limiter.linked.sum() > 1)
 
-    def _mix(self, values: Register, limits: list[float], seen: list[float], size: float) -> None:
+    def _mix(self, values: StateArray, limits: list[float], seen: list[float], size: float) -> None:
         """Bring a state with the extremes `seen` within `limits`, at the next ranges' scales."""
         bounds = self._next.bounds[: self._count]
         limiter, widths = self._limiter, _widths(bounds)

@@ -35,7 +35,7 @@ from parssp.runtime.memory import PROGRAM_BYTES, in_units, require_memory
 from parssp.runtime.parallel import on_root
 from parssp.spatial.speeds import (
     Speeds,
-    largest_crossings,
+    largest_inverse_step,
     largest_speeds,
     speeds_between,
     with_cleaning,
@@ -132,9 +132,9 @@ def _check_sample(setup: Setup, *, of_state: bool = True) -> tuple[float, list[s
         (found,) = terms.at_state([terms.viscous.diffusivity], q, position, start)
         diffusivity = float(found.max())
     weights = setup.per_speed
-    crossings = largest_crossings(terms, q, position, start, weights) if weights else None
+    inverse_step = largest_inverse_step(terms, q, position, start, weights) if weights else None
     waves = with_cleaning(speeds.tolist(), terms)
-    per_dt = setup.cfl_of_unit_step(Speeds(waves, diffusivity, crossings))
+    per_dt = setup.cfl_of_unit_step(Speeds(waves, diffusivity, inverse_step))
     return per_dt, thin + setup.equation.concerns(q, MPI.COMM_SELF)
 
 

@@ -22,9 +22,9 @@ def memory_needed(setup: Setup) -> tuple[int, int]:
     """Bytes of arrays on the fullest rank: usually, and with the limiter or a fast source."""
     layout = Layout(largest_block(setup.grid.cells, setup.processes), setup.scheme.ghost)
     history, components = History(setup.method, None), setup.equation.components
-    fixed = 8 * layout.size(len(setup.code.given))
+    fixed = 8 * layout.size(len(setup.code.auxiliary))
     if setup.ranges:  # volumes, requests and the fields that sources read
-        count = 1 + len(setup.ranges.kept) + len(setup.ranges.code.given)
+        count = 1 + len(setup.ranges.kept) + len(setup.ranges.code.auxiliary)
         fixed += 8 * layout.size(count)
     fixed += 8 * setup.other_arrays * math.prod(layout.cells)
     fixed += setup.grid.held_bytes(layout.cells)

@@ -89,7 +89,7 @@ def build_problem(
     equation = with_sponges(equation, boundaries, grid)
     scheme = replace(
         scheme,
-        sealed=boundaries.sealed or bool(bodies),
+        impermeable=boundaries.impermeable or bool(bodies),
         stretched=grid.stretched,
         radial=bool(grid.radial_power),
         curved=grid.curvilinear,

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parssp.backend.memory import Array, Register
+from parssp.backend.memory import Array, StateArray
 from parssp.implicit.petsc.jacobian import set_solid
 from parssp.methods.coefficients import Coupled, FullyImplicit
 from parssp.spatial.operator import Operator
@@ -44,7 +44,7 @@ class Workspace:
         self.known: Array = self.state.values
         """The explicit part of the stage that is being solved for."""
 
-    def load(self, values: Array, when: StageTime, units: Array | float = 1) -> Stage[Register]:
+    def load(self, values: Array, when: StageTime, units: Array | float = 1) -> Stage[StateArray]:
         """Put a state in `state`. Solid cells are no unknowns, and keep their `known` values."""
         np.multiply(values, units, out=self.state.values)
         set_solid(self.operator.domain, self.state.values, self.known)
@@ -84,7 +84,7 @@ class SingleStage(StageEquations):
     """
 
     def __init__(
-        self, work: Workspace, known: Register, when: StageTime, weight: float, weight_dot: float
+        self, work: Workspace, known: StateArray, when: StageTime, weight: float, weight_dot: float
     ) -> None:
         self.work, self._known, self.times = work, known, [when]
         self.duration = math.sqrt(abs(weight_dot)) or weight

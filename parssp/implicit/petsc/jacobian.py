@@ -15,7 +15,7 @@ from itertools import chain, product
 import numpy as np
 from numpy.typing import NDArray
 
-from parssp.backend.memory import Array, Register
+from parssp.backend.memory import Array, StateArray
 from parssp.boundaries.wall import odd_part
 from parssp.expressions import ONE, ZERO, Expr, evaluate, jacobian, substitute, symbols
 from parssp.grid.geometry import Box
@@ -48,7 +48,7 @@ def cell_numbers(domain: Domain) -> NDArray[np.int64]:
 
     Beyond a side that is not periodic, a ghost has the number of the last cell.
     """
-    numbers = Register(domain.layout, 1)
+    numbers = StateArray(domain.layout, 1)
     first = domain.comm.exscan(numbers.values.size) or 0
     numbers.values[:] = first + np.arange(numbers.values.size).reshape(numbers.values.shape)
     domain.plain_halo(1, domain.layout.ghost).fill(numbers)
@@ -122,7 +122,7 @@ class FirstOrderJacobian:
         numbers = [self._numbers[padded_box(self.domain, box, *move)] for move in moves]
         return np.stack(numbers, axis=-1).reshape(-1, self.width)
 
-    def rows(self, at: Stage[Register], box: Box, *, downwind: bool = False) -> Array:
+    def rows(self, at: Stage[StateArray], box: Box, *, downwind: bool = False) -> Array:
         """The Jacobian of F, or of Ftilde, in a box of the block: (stencil, M, M, *cells).
 
         The ghosts of `at` must be filled, and count as unknowns. Solid cells have empty rows.
@@ -144,14 +144,14 @@ class FirstOrderJacobian:
         return rows
 
     def _evaluate(
-        self, exprs: Sequence[Expr], at: Stage[Register], box: Box, normal: Sequence[Array] = ()
+        self, exprs: Sequence[Expr], at: Stage[StateArray], box: Box, normal: Sequence[Array] = ()
     ) -> Array:
         """Expressions in a box of the padded array, with axes (expression, *cells)."""
         scope = self._equation.scope(self.domain.filler.position(box), at.when.time)
         scope |= {state(m): values for m, values in enumerate(at.values.padded[:, *box])}
         return np.array(evaluate(exprs, scope | {direction(a): n for a, n in enumerate(normal)}))
 
-    def _face_slopes(self, at: Stage[Register], box: Box, axis: int, downwind: bool) -> Array:
+    def _face_slopes(self, at: Stage[StateArray], box: Box, axis: int, downwind: bool) -> Array:
         """dH/d(below) and dH/d(above) at the faces of a box across an axis: (2, M, M, *faces)."""
         domain, mesh, count = self.domain, self.domain.grid, self.variables
         sides = padded_box(domain, box, axis, -1, 0), padded_box(domain, box, axis, 0, 1)
@@ -211,7 +211,7 @@ class FirstOrderJacobian:
             own[..., wall] = 2 * np.einsum("lmf,mnf->lnf", reflected, own[..., wall])
         np.copyto(slopes, 0, where=owners[:, None, None] > 0)
 
-    def ghost_slopes(self, at: Stage[Register], scale: Array) -> list[Array]:
+    def ghost_slopes(self, at: Stage[StateArray], scale: Array) -> list[Array]:
         """How the first ghosts follow the cells that they have the numbers of. Collective.
 
         For each neighbour of the stencil, it gives a layer with axes (M, M, *cells). These are

@@ -15,7 +15,7 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 
-from parssp.backend.memory import Array, Register
+from parssp.backend.memory import Array, StateArray
 from parssp.case.numerics import Solver
 from parssp.implicit.petsc.equations import Workspace
 from parssp.implicit.petsc.guesses import Anderson, Extrapolation
@@ -226,7 +226,7 @@ class LineChord:
         self._dt = self._start = math.nan
         self._life, self._applies = 0, False
 
-    def solve(self, out: Stage[Register], weight: float, weight_dot: float) -> bool:
+    def solve(self, out: Stage[StateArray], weight: float, weight_dot: float) -> bool:
         """Set `out`, which may hold the known part; or return False, if SNES is needed."""
         when = out.when
         self._variables[:] = when.time, when.start, when.dt, weight, weight_dot
@@ -294,7 +294,7 @@ class LineChord:
         self._life = _LIFE
         self._counters["line_jacobians"] += 1
 
-    def _set(self, y: Register) -> None:
+    def _set(self, y: StateArray) -> None:
         """Set a register to the known part plus the increment."""
         change = np.multiply(self._increment_view, self._units, order="C")
         np.add(self._work.known, change, out=y.values)

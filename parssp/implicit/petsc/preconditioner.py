@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from parssp.backend.memory import Array, Register
+from parssp.backend.memory import Array, StateArray
 from parssp.errors import InputError
 from parssp.implicit.petsc.equations import Coupling
 from parssp.implicit.petsc.jacobian import FirstOrderJacobian
@@ -78,7 +78,7 @@ class StageMatrix:
             matrix.setPreallocationNNZ((own * entries, others * entries))
             matrix.setOption(petsc.Mat.Option.NO_OFF_PROC_ENTRIES, True)
 
-    def fill(self, at: Stage[Register], coupling: Coupling, scale: Array) -> None:
+    def fill(self, at: Stage[StateArray], coupling: Coupling, scale: Array) -> None:
         """Linearise at a state, for unknowns in units of `scale`, one per variable.
 
         Solid cells get the rows of the identity.

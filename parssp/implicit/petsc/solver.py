@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from mpi4py import MPI
 
-from parssp.backend.memory import Array, Register
+from parssp.backend.memory import Array, StateArray
 from parssp.case.numerics import Solver
 from parssp.implicit.base import SolverPlan, StageSolver
 from parssp.implicit.petsc.equations import (
@@ -113,7 +113,12 @@ class _PetscSolver:
         self._strict = {m: bounds[state(m)] for m in variables if state(m) in bounds}
 
     def solve(
-        self, known: Register, out: Stage[Register], weight: float, weight_dot: float, check: Check
+        self,
+        known: StateArray,
+        out: Stage[StateArray],
+        weight: float,
+        weight_dot: float,
+        check: Check,
     ) -> bool:
         self._work.known = known.values
         if self._chord and self._chord.solve(out, weight, weight_dot):
@@ -123,12 +128,16 @@ class _PetscSolver:
         return False
 
     def solve_coupled(
-        self, method: Coupled, old: Register, stage_times: Sequence[StageTime], out: Stage[Register]
+        self,
+        method: Coupled,
+        old: StateArray,
+        stage_times: Sequence[StageTime],
+        out: Stage[StateArray],
     ) -> None:
         self._work.known = old.values
         self._solve(coupled_stages(self._work, stage_times, method, out.when.dt), out)
 
-    def _solve(self, equations: StageEquations, out: Stage[Register]) -> None:
+    def _solve(self, equations: StageEquations, out: Stage[StateArray]) -> None:
         scale = self._scale(equations.times[0], equations.duration)
         unknowns = self._newton[len(equations.coupling.mass)].solve(equations, scale)
         result = equations.result(unknowns)
@@ -136,7 +145,7 @@ class _PetscSolver:
         out.values.values[:] = result
         self._restore_signs(out.values, scale)
 
-    def _restore_signs(self, stage: Register, scale: Array) -> None:
+    def _restore_signs(self, stage: StateArray, scale: Array) -> None:
         """Bring bounded values that are zero to the accuracy of the solve within their bounds."""
         for m, strict in self._strict.items():
             if np.fmin.reduce(values := stage.values[m], axis=None) < 0:

@@ -8,10 +8,10 @@ namespace parssp {
 
 template <class Rhs, class RhsDot>
 class Limiter : CellRepair<Rhs, RhsDot> {
-  using Cells = CellRepair<Rhs, RhsDot>;
-  using Cells::block, Cells::repair, Cells::copy, Cells::c, Cells::theta, Cells::D, Cells::M;
-  using E = typename Cells::E;
-  using Faces = typename Cells::Faces;
+  using Base = CellRepair<Rhs, RhsDot>;
+  using Base::block, Base::repair, Base::copy, Base::c, Base::theta, Base::D, Base::M;
+  using E = typename Base::E;
+  using Faces = typename Base::Faces;
 
   double* const scratch;
 
@@ -67,7 +67,7 @@ class Limiter : CellRepair<Rhs, RhsDot> {
 
  public:
   Limiter(const Block& block, Repair& repair, long copy, double* scratch)
-      : Cells(block, repair, copy), scratch(scratch) {}
+      : Base(block, repair, copy), scratch(scratch) {}
 
   void propose(long j, long k, char& touched) {
     if (!touched) return;

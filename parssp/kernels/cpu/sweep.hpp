@@ -28,9 +28,9 @@ struct Prefetch {
     add(c, c.state, at);
     if (c.rhs) add(c, c.rhs, at);
     constexpr int WIDTHS = E::STRETCHED[0] + E::STRETCHED[1] + E::STRETCHED[2];
-    if constexpr (E::GIVEN == WIDTHS && !E::VISCOUS) return;  // `RowWidths` reads few of them.
-    for (int g = 0; g < E::GIVEN && count < MOST; g++)
-      rows[count++] = c.given + g * c.component_stride + at;
+    if constexpr (E::AUXILIARY == WIDTHS && !E::VISCOUS) return;  // `RowWidths` reads few of them.
+    for (int g = 0; g < E::AUXILIARY && count < MOST; g++)
+      rows[count++] = c.auxiliary + g * c.component_stride + at;
   }
 
   // What some updates read and write, apart from the input.

@@ -11,7 +11,7 @@
 
 namespace parssp {
 
-// The operator reads the state and the given fields up to E::REACH cells away, and F up to
+// The operator reads the state and the auxiliary fields up to E::REACH cells away, and F up to
 // RHS_REACH. Without CORNERS it reads along one axis at a time.
 template <class Op, int RHS_REACH, bool CORNERS>
 class TrimmedSweep {
@@ -78,7 +78,7 @@ class TrimmedSweep {
     };
     if (input.rhs) compare(input.rhs, M, RHS_REACH);
     compare(input.state, M, E::REACH);
-    compare(block.given, E::GIVEN, E::REACH);
+    compare(block.auxiliary, E::AUXILIARY, E::REACH);
     return length < UNIT ? 0 : length;
   }
 

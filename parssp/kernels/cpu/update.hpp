@@ -44,7 +44,7 @@ NOINLINE void inspect_cells(const Context<E>& c, const Update& update, long at, 
     for (int a = 0; a < E::D; a++)
       report.speed[a] = largest_lane(max(found.speed[a], splat(report.speed[a])));
   if constexpr (SPEEDS && E::D > 1)
-    report.crossings = largest_lane(max(found.crossings, splat(report.crossings)));
+    report.inverse_step = largest_lane(max(found.inverse_step, splat(report.inverse_step)));
   if constexpr (SPEEDS && E::VISCOUS)
     report.diffusivity = largest_lane(max(found.diffusivity, splat(report.diffusivity)));
 }

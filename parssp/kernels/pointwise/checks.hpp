@@ -39,7 +39,7 @@ INLINE Mask is_too_fast(const Context<E>& c, const Point<E>& point) {
 template <class E, bool SPEEDS>
 struct Findings {
   Mask bad = {};
-  V speed[E::D] = {}, diffusivity = {}, crossings = {};
+  V speed[E::D] = {}, diffusivity = {}, inverse_step = {};
 
   // A cell that is too fast fails only a check that the limiter may follow, which is `repairable`.
   INLINE void add(const Context<E>& c, const Point<E>& point, Mask lanes, bool repairable) {
@@ -53,7 +53,7 @@ struct Findings {
         speed[axis.value] = max(fluid ? here : V{}, speed[axis.value]);
         sum += c.per_speed[axis.value] * here;
       });
-      crossings = max(fluid ? sum : V{}, crossings);
+      inverse_step = max(fluid ? sum : V{}, inverse_step);
     }
     if constexpr (SPEEDS && E::VISCOUS) {
       const V here = Metric<E>::step_diffusivity(c, point);

@@ -25,7 +25,7 @@ INLINE void for_axes(Body body) {
 // The arguments of an equation's pointwise functions. The scalars are those of `Block`.
 template <class E>
 struct Point {
-  V q[E::M], given[E::GIVEN + 1];
+  V q[E::M], auxiliary[E::AUXILIARY + 1];
   V w[E::M];  // the primitive variables, which the functions of a Riemann solver read in place of q
   V slope[3];  // of the balanced field
   const double *parameters, *least_speed;
@@ -55,8 +55,8 @@ struct Context : Block, Input {
   // All of a point but its state. Loads that the caller does not use are compiled away.
   INLINE Point<E> place(long at) const {
     Point<E> point = {};
-    UNROLL for (int g = 0; g < E::GIVEN; g++)
-      point.given[g] = load(given + g * component_stride + at);
+    UNROLL for (int g = 0; g < E::AUXILIARY; g++)
+      point.auxiliary[g] = load(auxiliary + g * component_stride + at);
     point.parameters = parameters;
     point.least_speed = least_speed;
     point.time = time;
@@ -105,8 +105,8 @@ template <class E>
 INLINE Point<E> midpoint(Point<E> a, const Point<E>& b) {
   UNROLL for (int m = 0; m < E::M; m++)
     a.q[m] = .5 * (a.q[m] + b.q[m]);
-  UNROLL for (int g = 0; g < E::GIVEN; g++)
-    a.given[g] = .5 * (a.given[g] + b.given[g]);
+  UNROLL for (int g = 0; g < E::AUXILIARY; g++)
+    a.auxiliary[g] = .5 * (a.auxiliary[g] + b.auxiliary[g]);
   return a;
 }
 

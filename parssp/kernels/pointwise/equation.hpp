@@ -27,10 +27,11 @@ struct EquationInterface {
 #define AXIS_MAP(name) static void name(AnyAxis, AnyPoint, const V* d, V* out) = delete
 
   // ---- Every equation
-  static constexpr int D = 1, M = 1;              // axes and variables
-  static constexpr int GIVEN = 0, CONSTANTS = 0;  // entries of a point's `given` and `parameters`
-  static constexpr int TRACERS = 0;               // the last variables: the first, times a fraction
-  static constexpr double DRY = 0;                // a carrier of at most this density is empty
+  static constexpr int D = 1, M = 1;  // axes and variables
+  static constexpr int AUXILIARY = 0,
+                       CONSTANTS = 0;  // entries of a point's `auxiliary` and `parameters`
+  static constexpr int TRACERS = 0;    // the last variables: the first, times a fraction
+  static constexpr double DRY = 0;     // a carrier of at most this density is empty
   static constexpr int BOUNDS = 0;
   static constexpr bool STRICT[1] = {};  // per bound, whether it must stay above zero
   VALUES(bounds);                        // BOUNDS values, of which none may be negative
@@ -84,7 +85,7 @@ struct EquationInterface {
   AXIS_SCALAR(mark);       // nonzero if a coefficient jumps at the cell's upper face
 
   // ---- Riemann solvers. After the first two, these read a point's primitives, and not its state.
-  VALUES(departures);        // the primitives less their offsets
+  VALUES(perturbations);     // the primitives less their offsets
   AXIS_VALUES(cell_signal);  // as `signal`
   VALUES(conserved);
   VALUES(face_bounds);  // as `bounds`
@@ -138,9 +139,9 @@ struct EquationInterface {
   static constexpr bool BODIES = false, NO_SLIP_BODY = false;
   static constexpr bool HYDROSTATIC = false;         // a gas under gravity, without a background
   static constexpr bool HAS_BALANCED_FIELD = false;  // whether `balanced_field` is not just 0
-  static constexpr int BODY_FIELD = -1, WALL_FIELD = -1;            // places among `given`
+  static constexpr int BODY_FIELD = -1, WALL_FIELD = -1;            // places among `auxiliary`
   static constexpr int CENTRE_FIELDS[1] = {}, MARK_FIELDS[1] = {};  // the same, per axis
-  static constexpr bool IS_MIRRORED[1] = {};  // per given field, whether an image copies it
+  static constexpr bool IS_MIRRORED[1] = {};  // per auxiliary field, whether an image copies it
   SCALAR(body);
   MAP(no_slip_image);  // `d` holds u_t, three components of the wall's velocity, and its T or 0
   MAP(no_slip_image_dot);

@@ -74,7 +74,7 @@ struct Metric<E, Geometry::UNIT> {
   }
 };
 
-// A box with stretched axes, whose lengths are given fields.
+// A box with stretched axes, whose lengths are auxiliary fields.
 template <class E>
 struct Metric<E, Geometry::DIAGONAL> : Metric<E, Geometry::UNIT> {
   template <int A>
@@ -102,7 +102,7 @@ struct Metric<E, Geometry::DIAGONAL> : Metric<E, Geometry::UNIT> {
   }
 };
 
-// A curvilinear grid, whose S and V are given fields.
+// A curvilinear grid, whose S and V are auxiliary fields.
 template <class E>
 struct Metric<E, Geometry::FULL> {
   static constexpr bool ROTATES = true;

@@ -15,8 +15,9 @@
 // `get(field, s)` reads the cell s places past the lower one, whose offset is `at`. A face gives
 // LINES values: M, or 2 M where the cell above it sees another flux than the cell below.
 //
-// It reads nothing that varies in space but the state, F and the given fields, and those no further
-// than E::REACH cells away. Bodies also read a table, at an index that is a given field.
+// It reads nothing that varies in space but the state, F and the auxiliary fields, and those no
+// further than E::REACH cells away. Bodies also read a table, at an index that is an auxiliary
+// field.
 #pragma once
 #include "pointwise/face.hpp"
 #include "pointwise/riemann/lax_friedrichs.hpp"

@@ -38,7 +38,7 @@ struct Godunov : Primitives<Equation, Weights::GHOST> {
   using E = Equation;
   using Scheme = Weights;
   using Base = Primitives<E, Scheme::GHOST>;
-  using Base::FLOW, Base::FLUX, Base::GHOST, Base::M, Base::with_departures;
+  using Base::FLOW, Base::FLUX, Base::GHOST, Base::M, Base::with_perturbations;
   static constexpr FluxKind KIND = FluxKind::RIEMANN;
   static constexpr int WIDTH = 2 * GHOST - 1;
 
@@ -84,8 +84,8 @@ struct Godunov : Primitives<Equation, Weights::GHOST> {
   // a cell (Colella and Woodward 1984).
   template <int A, class Get>
   static INLINE V flattening(Get get, const Point<E>& middle, int s) {
-    const Point<E> cells[2] = {with_departures(middle, get, s - 1),
-                               with_departures(middle, get, s + 1)};
+    const Point<E> cells[2] = {with_perturbations(middle, get, s - 1),
+                               with_perturbations(middle, get, s + 1)};
     V face[2], before[2], after[2];
     E::signal(Axis<A>{}, middle, face);
     E::signal(Axis<A>{}, cells[0], before);
@@ -145,7 +145,7 @@ struct Godunov : Primitives<Equation, Weights::GHOST> {
     Point<E> sides[2];
     UNROLL for (int s = 0; s < 2; s++) {
       basis.from_waves(rise[s], change[s]);
-      sides[s] = with_departures(middle, get, s);
+      sides[s] = with_perturbations(middle, get, s);
     }
     if constexpr (E::DENSITY >= 0)
       if (const Mask steep = is_steep<A, GHOST>(c, at); SELDOM(any(steep)))
@@ -159,7 +159,7 @@ struct Godunov : Primitives<Equation, Weights::GHOST> {
     const Mask usable[2] = {is_usable<A>(sides[0]), is_usable<A>(sides[1])};
     if (SELDOM(any(~(usable[0] & usable[1])))) {
       UNROLL for (int s = 0; s < 2; s++) {
-        const Point<E> own = with_departures(middle, get, s);
+        const Point<E> own = with_perturbations(middle, get, s);
         UNROLL for (int m = 0; m < FLOW; m++)
           sides[s].w[m] = usable[s] ? sides[s].w[m] : own.w[m];
       }
@@ -218,9 +218,9 @@ struct Godunov : Primitives<Equation, Weights::GHOST> {
   static INLINE void correct(const Context<E>& c, long at, Get get, const Point<E>& middle, V* h) {
     V size[M], frozen[M] = {}, balanced = {};
     if constexpr (E::BALANCED) {
-      // At the mean departure, the source's coefficient is exactly that of a state at rest.
+      // At the mean perturbation, the source's coefficient is exactly that of a state at rest.
       auto mean = [&](int m, int) LAMBDA { return .5 * (get(m, 0) + get(m, 1)); };
-      E::face_balance(Axis<A>{}, with_departures(middle, mean, 0), frozen);
+      E::face_balance(Axis<A>{}, with_perturbations(middle, mean, 0), frozen);
       balanced = face_above<A>(c, at).balanced_sum() - 2 * E::balanced_field(middle);
     }
     UNROLL for (int m = 0; m < FLOW; m++)
@@ -232,7 +232,7 @@ struct Godunov : Primitives<Equation, Weights::GHOST> {
       return .5 * central<GHOST>([&](int s) LAMBDA { return get(m, s); });
     };
     V flux[M];
-    E::face_flux(Axis<A>{}, with_departures(middle, reconstructed, 0), flux);
+    E::face_flux(Axis<A>{}, with_perturbations(middle, reconstructed, 0), flux);
     UNROLL for (int m = 0; m < FLOW; m++) {
       V rest = central<GHOST>([&](int s) LAMBDA { return get(FLUX + m, s); }) - 2 * flux[m];
       if constexpr (E::BALANCED) rest = fma(-frozen[m], balanced, rest);

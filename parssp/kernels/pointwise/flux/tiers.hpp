@@ -12,7 +12,7 @@
 namespace parssp {
 
 // The faces that are strong whatever their data. A background's own jumps do not show in the
-// departures from it.
+// perturbations of it.
 template <int A, class E>
 INLINE Mask must_be_strong(const Context<E>& c, long at) {
   return face_above<A>(c, at).is_beside_slant() | (E::BALANCED ? is_steep<A, 3>(c, at) : Mask{});

@@ -49,7 +49,7 @@ struct Primitives {
   template <int A>
   static INLINE void derive(const Context<E>& c, long at, V* fields) {
     const Point<E> point = c.point(at);
-    E::departures(point, fields);
+    E::perturbations(point, fields);
     E::flux(Axis<A>{}, point, fields + FLUX);
   }
 
@@ -57,19 +57,19 @@ struct Primitives {
   template <int A, class Get>
   static INLINE Point<E> middle_of(const Context<E>& c, long at, Get get) {
     Point<E> middle = c.place(at);
-    UNROLL for (int g = 0; g < E::GIVEN; g++)
-      middle.given[g] = interpolated_coefficient<G>(
-          [&](int s) LAMBDA { return c.place(at + s * c.stride[A]).given[g]; });
-    const Point<E> cells[2] = {with_departures(c.place(at), get, 0),
-                               with_departures(c.place(at + c.stride[A]), get, 1)};
+    UNROLL for (int g = 0; g < E::AUXILIARY; g++)
+      middle.auxiliary[g] = interpolated_coefficient<G>(
+          [&](int s) LAMBDA { return c.place(at + s * c.stride[A]).auxiliary[g]; });
+    const Point<E> cells[2] = {with_perturbations(c.place(at), get, 0),
+                               with_perturbations(c.place(at + c.stride[A]), get, 1)};
     UNROLL for (int m = 0; m < M; m++)
       middle.w[m] = .5 * (cells[0].w[m] + cells[1].w[m]);
     return middle;
   }
 
-  // A point with the departures of the cell s, plus its own offsets.
+  // A point with the perturbations of the cell s, plus its own offsets.
   template <class Get>
-  static INLINE Point<E> with_departures(Point<E> point, Get get, int s) {
+  static INLINE Point<E> with_perturbations(Point<E> point, Get get, int s) {
     V offsets[M];
     if constexpr (E::BALANCED) E::offsets(point, offsets);
     UNROLL for (int m = 0; m < M; m++)
@@ -89,7 +89,7 @@ struct Primitives {
       auto density = [&](int s) LAMBDA { return get(DENSITY, s); };
       V signal[2];
       const V velocities = spread_of<G>([&](int s) LAMBDA {
-        E::signal(Axis<A>{}, with_departures(middle, get, s), signal);
+        E::signal(Axis<A>{}, with_perturbations(middle, get, s), signal);
         return signal[0];
       });
       E::signal(Axis<A>{}, middle, signal);

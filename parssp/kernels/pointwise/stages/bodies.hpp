@@ -84,7 +84,7 @@ class MirroredStencil {
   static constexpr int SLAB = 2 * HALF + 1, SIZE = 2 * G * SLAB, ORIGIN = (G - 1) * SLAB + HALF;
 
   const Context<E>& c;
-  V state[M][SIZE], rhs[DOT ? M : 1][SIZE], given[E::GIVEN][SIZE];
+  V state[M][SIZE], rhs[DOT ? M : 1][SIZE], auxiliary[E::AUXILIARY][SIZE];
   Mask slanted = {};  // the lanes that meet a slanted slip surface
 
   // The arms of the two other axes interleave.
@@ -106,8 +106,8 @@ class MirroredStencil {
       state[m][to] = load(c.state + c.index(m, at));
       if constexpr (DOT) rhs[m][to] = load(c.rhs + c.index(m, at));
     }
-    UNROLL for (int g = 0; g < E::GIVEN; g++)
-      given[g][to] = load(c.given + g * c.component_stride + at);
+    UNROLL for (int g = 0; g < E::AUXILIARY; g++)
+      auxiliary[g][to] = load(c.auxiliary + g * c.component_stride + at);
   }
 
   // A cell of the stencil on its way to become an image.
@@ -122,8 +122,8 @@ class MirroredStencil {
       found.point.q[m] = state[m][cell];
       if constexpr (DOT) found.rate[m] = rhs[m][cell];
     }
-    UNROLL for (int g = 0; g < E::GIVEN; g++)
-      found.point.given[g] = given[g][cell];
+    UNROLL for (int g = 0; g < E::AUXILIARY; g++)
+      found.point.auxiliary[g] = auxiliary[g][cell];
     return found;
   }
 
@@ -139,7 +139,7 @@ class MirroredStencil {
       UNROLL for (int m = 0; m < M; m++)
         arguments[m] = gas.rate[m];
       UNROLL for (int a = 0; a < E::D; a++) {
-        const V* centres = given[E::CENTRE_FIELDS[a]];
+        const V* centres = auxiliary[E::CENTRE_FIELDS[a]];
         arguments[M + a] = centres[to] - centres[from];
         arguments[M + E::D + a] = centres[turn.solid] - centres[turn.fluid];
       }
@@ -153,7 +153,7 @@ class MirroredStencil {
   // The lanes in which a coefficient jumps between two neighbours along an axis.
   INLINE Mask is_material_jump(int axis, int cell, int other) const {
     const int field = E::MARK_FIELDS[axis];
-    return field < 0 ? Mask{} : given[field][cell < other ? cell : other] != 0;
+    return field < 0 ? Mask{} : auxiliary[field][cell < other ? cell : other] != 0;
   }
 
   // What the neighbours across a line add to the mean that is mirrored: their shares of what is
@@ -175,7 +175,7 @@ class MirroredStencil {
       for (int s = -1; s <= 1 && axis != A; s += 2) {
         const int from = turn.solid + s * stride(axis);
         const Mask used = (double(s) * outward * slant[axis] > 0) &
-                          ~(given[E::BODY_FIELD][from] > 0) &
+                          ~(auxiliary[E::BODY_FIELD][from] > 0) &
                           ~is_material_jump(axis, turn.solid, from);
         Sample neighbour = sample(from);
         carry(neighbour, from, turn.solid, turn);
@@ -226,18 +226,18 @@ class MirroredStencil {
       if constexpr (DOT) rhs[m][to] = lanes ? image[1][m] : rhs[m][to];
     }
     // The image of a ghost is fluid again.
-    V& behind = cell.point.given[E::WALL_FIELD];
+    V& behind = cell.point.auxiliary[E::WALL_FIELD];
     const V wall = surface.values[surface.WALL];
     behind = wall == 0 ? behind : behind == 0 ? wall : V{};
-    UNROLL for (int g = 0; g < E::GIVEN; g++)
-      if (E::IS_MIRRORED[g]) given[g][to] = lanes ? cell.point.given[g] : given[g][to];
+    UNROLL for (int g = 0; g < E::AUXILIARY; g++)
+      if (E::IS_MIRRORED[g]) auxiliary[g][to] = lanes ? cell.point.auxiliary[g] : auxiliary[g][to];
   }
 
   // In the `lanes`, mirrors the mark of a material jump to the face `to` from the other side of the
   // face `wall`, which has none. Faces count from the stencil's own.
   INLINE void mirror_mark(Mask lanes, int wall, int to) {
     if constexpr (E::MARK_FIELDS[A] >= 0) {
-      V* marks = given[E::MARK_FIELDS[A]] + ORIGIN;
+      V* marks = auxiliary[E::MARK_FIELDS[A]] + ORIGIN;
       const V image = to == wall ? V{} : marks[(2 * wall - to) * SLAB];
       marks[to * SLAB] = lanes ? image : marks[to * SLAB];
     }
@@ -259,7 +259,7 @@ class MirroredStencil {
     for (int side = 0; side < 2; side++) {
       Mask open = lanes;
       for (int n = 0; n < REACH; n++) {
-        const V body = given[E::BODY_FIELD][cell(side, n)];
+        const V body = auxiliary[E::BODY_FIELD][cell(side, n)];
         first[side][n] = open & (body > 0);
         open &= ~first[side][n];
         if (!any(first[side][n])) continue;
@@ -308,13 +308,13 @@ class MirroredStencil {
         copy(at + s * c.stride[A] + n * c.stride[axis], centre + n * stride(axis));
       });
       if constexpr (ACROSS > 0) {
-        const Mask fluid = lanes & ~(given[E::BODY_FIELD][centre] > 0);
+        const Mask fluid = lanes & ~(auxiliary[E::BODY_FIELD][centre] > 0);
         for (int axis = 0; axis < E::D; axis++)
           if (axis != A && any(fluid)) mirror_line<-1, ACROSS>(axis, centre, fluid);
       }
     }
     mirror_line<0, G>(A, ORIGIN, lanes);
-    V& mark = given[E::BODY_FIELD][ORIGIN];
+    V& mark = auxiliary[E::BODY_FIELD][ORIGIN];
     mark = slanted ? splat(BESIDE_SLANT) : mark;
   }
 
@@ -324,7 +324,7 @@ class MirroredStencil {
     auto at_origin = [](const V* field) { return reinterpret_cast<const double*>(field + ORIGIN); };
     copy.state = at_origin(state[0]);
     copy.rhs = DOT ? at_origin(rhs[0]) : nullptr;
-    copy.given = at_origin(given[0]);
+    copy.auxiliary = at_origin(auxiliary[0]);
     copy.component_stride = SIZE * W;
     for (int axis = 0; axis < E::D; axis++) copy.stride[axis] = stride(axis) * W;
     return copy;
@@ -384,8 +384,8 @@ struct Bodies {
       E::mirrored(Axis<A>{}, other, arguments, image);
       UNROLL for (int m = 0; m < M; m++)
         point.q[m] = solid ? image[m] : point.q[m];
-      UNROLL for (int g = 0; g < E::GIVEN; g++)
-        if (E::IS_MIRRORED[g]) point.given[g] = solid ? other.given[g] : point.given[g];
+      UNROLL for (int g = 0; g < E::AUXILIARY; g++)
+        if (E::IS_MIRRORED[g]) point.auxiliary[g] = solid ? other.auxiliary[g] : point.auxiliary[g];
     };
     replace(lower, upper);
     replace(upper, lower);

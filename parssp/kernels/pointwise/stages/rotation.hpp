@@ -33,7 +33,7 @@ struct Rotation {
       V* vector = fields + VECTOR;
       E::cell_vector(Axis<A>{}, point, vector);
       contravariant_flux<DOT>(Axis<A>{}, c, at, fields + FLUX);
-      if constexpr (RIEMANN) E::departures(point, fields);
+      if constexpr (RIEMANN) E::perturbations(point, fields);
       if constexpr (SPLIT) {
         DOT ? c.rate(at, fields) : E::level(point, fields);
         E::speed_along(point, vector, fields + SPEED);
