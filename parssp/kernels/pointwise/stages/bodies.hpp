@@ -11,7 +11,7 @@
 // image would feed a cell with itself, which is unstable in 3D. So the state that is mirrored is a
 // mean over the solid cell's fluid neighbours, with the weight n_a^2 for the one along axis a.
 // Even so the images slowly feed a flow along the surface, unless shear is damped. So such faces
-// are marked, and a Riemann solver takes HLL there.
+// are marked. A Riemann solver takes HLL there, and the scheme of Lax and Wendroff upwinds.
 #pragma once
 #include "pointwise/pipeline.hpp"
 
@@ -362,12 +362,16 @@ struct Bodies {
     }
     if (!Stencil::meets_body(c, at, wetted)) return false;
     const Stencil stencil(c, at, wetted);
-    const Context<E> mirrored = stencil.context();
-    V fields[2 * GHOST][P::FIELDS + 1];
-    for (int s = 0; s < 2 * GHOST; s++)
-      P::template derive<A>(mirrored, (s + 1 - GHOST) * mirrored.stride[A], fields[s]);
-    auto get = [&](int field, int s) LAMBDA { return fields[s + GHOST - 1][field]; };
-    P::template from_stencil<A>(mirrored, 0, get, h);
+    Context<E> mirrored = stencil.context();
+    from_copy<A>(mirrored, h);
+    if constexpr (E::REACH == 1 && !P::DOT) {
+      const Mask slanted = face_above<A>(mirrored, 0).is_beside_slant();
+      if (c.dissipation != 0 || !any(slanted)) return true;
+      V damped[LINES];
+      mirrored.dissipation = 1;
+      from_copy<A>(mirrored, damped);
+      for (int line = 0; line < LINES; line++) h[line] = slanted ? damped[line] : h[line];
+    }
     return true;
   }
 
@@ -400,6 +404,16 @@ struct Bodies {
   }
 
  private:
+  // The later stages of the pipeline, on the copy of a stencil.
+  template <int A>
+  static INLINE void from_copy(const Context<E>& copy, V* h) {
+    V fields[2 * GHOST][P::FIELDS + 1];
+    for (int s = 0; s < 2 * GHOST; s++)
+      P::template derive<A>(copy, (s + 1 - GHOST) * copy.stride[A], fields[s]);
+    auto get = [&](int field, int s) LAMBDA { return fields[s + GHOST - 1][field]; };
+    P::template from_stencil<A>(copy, 0, get, h);
+  }
+
   // Walks that `offset` from the cell at `at`, but turns back at each solid cell.
   static NOINLINE V mirrored_field(const Context<E>& c, long at, long offset) {
     int axis = E::D - 1;
