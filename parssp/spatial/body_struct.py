@@ -8,6 +8,7 @@ from parssp.boundaries.no_slip import reflected_temperature
 from parssp.expressions import ONE, ZERO, Expr, apply, derivative, substitute, symbols
 from parssp.physics.model import POSITION, Equation, Vector, direction, primitive, vanishes
 from parssp.spatial.equation_struct import BODY, CENTRES, MARKS, WALL_KIND, EquationStruct
+from parssp.spatial.interfaces import coefficients
 from parssp.spatial.metric import METRIC
 
 
@@ -32,6 +33,8 @@ def add_bodies(struct: EquationStruct, seeds: Mapping[Expr, Expr], *, no_slip: b
     uniform, restored = _uniform_at_rest(equation, struct.state, struct.arguments(count))
     struct.add("uniform_at_rest", uniform)
     struct.add("from_uniform", restored, linear=True)
+    medium = coefficients(equation, 0, curved=True)  # That gives those of all axes.
+    struct.add("coefficients", medium)
     struct.add_scalar("body", BODY)
 
     auxiliary = struct.printer.auxiliary
@@ -39,6 +42,7 @@ def add_bodies(struct: EquationStruct, seeds: Mapping[Expr, Expr], *, no_slip: b
     struct.members |= {
         "BODIES": True,
         "NO_SLIP_BODY": no_slip,
+        "COEFFICIENTS": len(medium),
         "HYDROSTATIC": "hydrostatic" in images,
         "HAS_BALANCED_FIELD": bool(equation.balance and equation.balance.field is not ZERO),
         "BODY_FIELD": places[BODY],

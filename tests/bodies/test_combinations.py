@@ -20,7 +20,7 @@ from tests.support.bodies import (
     ran,
     with_body,
 )
-from tests.support.curved import position, primitives
+from tests.support.curved import position, primitives, ring
 from tests.support.figures import figure
 from tests.support.geometry import stretched, symmetric, write_plot3d
 from tests.support.solving import advance, case, gas, solved, started
@@ -215,6 +215,33 @@ def test_noise_does_not_grow_in_a_round_vessel(name):
     run = started(with_body(AT_REST[name], level))
     rest = run.state.copy()
     assert np.nanmax(abs(advance(run, steps=3000).state - rest)) < 1e-9
+
+
+@pytest.mark.parametrize("density", ["exp(2*x + y - z)", "1 + 999*(x + 0.3*y + 0.1*z > 0.7)"])
+def test_noise_does_not_grow_where_a_medium_varies_in_a_pocket(density):
+    """The vessel all but touches a side. Neither no mean across lines nor a plain one is stable."""
+    initial = {"p": 0, "u": NOISE, "v": 0, "w": 0}
+    tables = case(LAYERS | {"density": density}, (12, 12, 12), "wall", initial, box=(-1, 1))
+    run = started(with_body(tables, "0.9 - sqrt((x - 0.03)^2 + (y + 0.05)^2 + z^2)"))
+    first = np.nanmax(abs(run.state))
+    assert np.nanmax(abs(advance(run, steps=700).state)) < 4 * first
+
+
+def test_noise_does_not_grow_in_a_slanted_stream_without_dissipation():
+    initial, space = gas(2, u=f"0.6 + {NOISE}", v=0.3), {"scheme": "lax-wendroff"}
+    run = started(slanted_channel("euler", initial, 16, space=space))
+    stream = run.state.copy()
+    assert np.nanmax(abs(advance(run, steps=12000).state - stream)) < 1e-9
+
+
+def test_a_body_across_the_ends_of_a_sector_is_one_of_a_ring():
+    level = "(sqrt(x^2 + y^2) - 1.5)^2 + 0.15*(1 - cos(4*atan2(y, x) - 0.2)) - 0.07"
+    initial = gas(2, u="-0.3*y", v="0.3*x")
+    tables = ring("euler", (48, 12), "wall", initial, steps=10, method="ssprk-3s3p")
+    quarter = tables | {"grid": tables["grid"] | {"cells": [12, 12], "upper": ["pi/2", 2]}}
+    whole, part = (solved(with_body(t, level)).state for t in (tables, quarter))
+    assert np.isnan(part[..., [0, -1]]).any(axis=(0, 1)).all()
+    assert np.allclose(part, whole[..., :12], rtol=0, atol=1e-7, equal_nan=True)
 
 
 @pytest.mark.mpi

@@ -104,7 +104,7 @@ class Cover:
             points[:, again], normals[:, again] = body.shape.cuts(starts, ends[:, again])
         beside, wall = np.where(again, fluid, solid), body.wall_at(points)
         wall[:-1] = self._as_ghosts(wall[:-1], beside)
-        areas = sum(
+        within, outside = (
             self._as_ghosts(self._at(partial(_of_axis, mesh.cell_vectors, axis), cells), cells)
             for cells in (solid, fluid)
         )
@@ -113,7 +113,7 @@ class Cover:
             line = unit(self._at(partial(_of_axis, mesh.tangents, a), beside))
             slants[a] = np.where(mirrored[beside[a]], -1, 1) * dot(normals, line)
         normals = self._as_ghosts(normals, beside)
-        return Faces(number, axis, side, solid, normals, unit(areas), slants, wall)
+        return Faces(number, axis, side, solid, normals, unit(within + outside), slants, wall)
 
     def _at(self, quantity: Callable[[Cells], Array | Sequence[Array]], cells: Index) -> Array:
         """A vector of the mesh in the cells of the grid that these of the cover are or copy."""

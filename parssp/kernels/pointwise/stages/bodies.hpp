@@ -150,10 +150,15 @@ class MirroredStencil {
     }
   }
 
-  // The lanes in which a coefficient jumps between two neighbours along an axis.
-  INLINE Mask is_material_jump(int axis, int cell, int other) const {
-    const int field = E::MARK_FIELDS[axis];
-    return field < 0 ? Mask{} : auxiliary[field][cell < other ? cell : other] != 0;
+  // From 0 to 1: the least of 2 min(a, b) / (a + b) over the flux's coefficients at two points. It
+  // keeps a heavy medium from taking on the velocity of a light one, which would create energy.
+  static INLINE V likeness(const Point<E>& one, const Point<E>& other) {
+    V a[E::COEFFICIENTS + 1], b[E::COEFFICIENTS + 1], least = splat(1);
+    E::coefficients(one, a);
+    E::coefficients(other, b);
+    for (int k = 0; k < E::COEFFICIENTS; k++)
+      least = a[k] == b[k] ? least : min(least, 1 - abs(a[k] - b[k]) / (abs(a[k]) + abs(b[k])));
+    return least;
   }
 
   // What the neighbours across a line add to the mean that is mirrored: their shares of what is
@@ -166,7 +171,7 @@ class MirroredStencil {
   // Adds to `across` the `lanes` in which the line meets a slanted surface at this turn.
   NOINLINE void look_across(const Surface<E>& surface, Turn turn, Mask lanes,
                             Across& across) const {
-    lanes &= surface.is(SurfaceKind::SLANTED) & ~is_material_jump(A, turn.solid, turn.fluid);
+    lanes &= surface.is(SurfaceKind::SLANTED);
     if (!any(lanes)) return;
     const V* slant = surface.values + surface.SLANT;
     const V outward = turn.solid > turn.fluid ? -slant[A] : slant[A];
@@ -174,12 +179,13 @@ class MirroredStencil {
     for (int axis = 0; axis < E::D; axis++)
       for (int s = -1; s <= 1 && axis != A; s += 2) {
         const int from = turn.solid + s * stride(axis);
-        const Mask used = (double(s) * outward * slant[axis] > 0) &
-                          ~(auxiliary[E::BODY_FIELD][from] > 0) &
-                          ~is_material_jump(axis, turn.solid, from);
+        const Mask used =
+            (double(s) * outward * slant[axis] > 0) & ~(auxiliary[E::BODY_FIELD][from] > 0);
         Sample neighbour = sample(from);
         carry(neighbour, from, turn.solid, turn);
-        V weight = slant[axis] * slant[axis], uniform[M];
+        const V weight =
+            slant[axis] * slant[axis] * likeness(neighbour.point, sample(turn.fluid).point);
+        V uniform[M];
         E::uniform_at_rest(neighbour.point, uniform);
         total += used ? weight : V{};
         UNROLL for (int m = 0; m < M; m++) {

@@ -61,6 +61,20 @@ struct Materials {
     }
   }
 
+  // The speed at `own` times the jump to `other`, taken in the medium of `own`, less the part of it
+  // that the waves carry: (A / alpha)^2 times it.
+  template <int A>
+  static INLINE void shear(const Point<E>& own, const Point<E>& other, V* out) {
+    V uniform[M], jump[M], once[M], twice[M];
+    E::uniform_at_rest(other, uniform);
+    E::from_uniform(own, uniform, jump);
+    for (int m = 0; m < M; m++) jump[m] -= own.q[m];
+    E::jacobian(Axis<A>{}, own, jump, once);
+    E::jacobian(Axis<A>{}, own, once, twice);
+    const V speed = E::speed(Axis<A>{}, own);
+    for (int m = 0; m < M; m++) out[m] = speed > 0 ? speed * jump[m] - twice[m] / speed : V{};
+  }
+
   // Solves matrix x = x in place, for a matrix by columns. Gives the lanes where that is sound.
   static INLINE Mask solve(V (*matrix)[M], V* x) {
     Mask sound = ~Mask{};
@@ -125,6 +139,14 @@ struct Materials {
     if constexpr (M == 1) sound &= cut[2] | ~turns;
     if constexpr (!DOT)
       for (int m = 0; m < M; m++) x[m] -= cut[2] ? V{} : spread * (b.q[m] - a.q[m]);
+    // Beside a slanted surface shear must be damped too: see bodies.hpp.
+    if constexpr (E::BODIES && !DOT) {
+      const Mask damped = face_above<A>(c, at).is_beside_slant() & ~cut[2];
+      V up[M], down[M];
+      shear<A>(a, b, up);
+      shear<A>(b, a, down);
+      for (int m = 0; m < M; m++) x[m] -= damped ? .5 * (up[m] - down[m]) : V{};
+    }
 
     // 3. P + M is singular where waves leave the jump on both sides. Rusanov's flux opens a fan
     // there.
