@@ -166,7 +166,7 @@ class _PetscSolver:
             rows = self._jacobian.rows(Stage(work.state, when), box)
             slopes = np.abs(rows).sum(axis=0).reshape(count, count, -1)
             damping = np.einsum("mmc->mc", slopes)
-            drive = rate + np.einsum("mnc,nc->mc", slopes, size) - damping * size
+            drive = rate + np.einsum("mnc,nc->mc", slopes, size)
             scale = np.fmax(scale, np.fmax(size, drive * tau / (1 + tau * damping)).max(axis=1))
         self._domain.comm.Allreduce(MPI.IN_PLACE, scale, op=MPI.MAX)
         scale[~(scale > 0)] = scale.max() or 1
