@@ -137,7 +137,8 @@ class EquationStruct:
 def _declared(name: str, value: Constant) -> str:
     if isinstance(value, Enum):
         return f"  static constexpr auto {name} = {type(value).__name__}::{value.name};"
-    first, extents = value, ""
+    first: Constant = value
+    extents = ""
     while isinstance(first, Sequence):
         extents += f"[{len(first)}]"
         first = first[0]

@@ -7,7 +7,7 @@ dt and the stage times, are variables that the bound operations read.
 import math
 from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby
-from typing import Any, Generic
+from typing import Any, Generic, cast
 
 import numpy as np
 
@@ -73,7 +73,7 @@ class Stepper:
                 step = self._bound[key] = _Step(self, system, old, scratch, per_stage)
             for action in step.actions:
                 action()
-            result = step.result
+            result = cast(R, step.result)
             return result
         finally:
             for register in reversed(scratch):
