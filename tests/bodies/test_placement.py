@@ -15,7 +15,7 @@ from parssp.grid.geometry import broadcasting
 from parssp.physics import build_equation
 from tests.support import launch
 from tests.support.bodies import blast, ran, with_body
-from tests.support.solving import case, gas
+from tests.support.solving import case, gas, set_up
 
 
 def shape_of(dimensions, **keys):
@@ -101,3 +101,12 @@ def test_two_places_of_one_file_outlive_it_in_a_restart_and_a_branch(cube, tmp_p
     result = launch.parssp("restart", folder, "--set", "time.steps=12", ranks=3)
     assert result.returncode == 0, result.stderr
     assert parssp.read(folder)[-1]["p"].tobytes() == whole.tobytes()
+
+
+def test_a_level_reads_a_parameter_that_depends_on_position():
+    """It is read in the body's own coordinates, as the rest of the level is."""
+    tables = case({"name": "euler", "parameters": {"s": "x + 2*y"}}, (8, 8), "wall", gas(2))
+    (body,) = set_up(with_body(tables, "s - 0.3", shift=[0.25, 0])).boundaries.bodies
+    x, y = np.random.default_rng(0).random((2, 200))
+    exact = x - 0.25 + 2 * y < 0.3
+    assert np.array_equal(body.shape.inside([x, y]), exact)

@@ -42,9 +42,8 @@ class Shape(Protocol):
 
 
 def fixed_in_space(entry: object, equation: Equation, key: str) -> Expr:
-    """An expression in position and the equation's constant parameters."""
-    names = {n: e for n, e in equation.data_names().items() if n not in equation.named_fields}
-    expr = parse(entry, names, key)
+    """An expression in position and the equation's parameters."""
+    expr = parse(entry, equation.data_names(), key)
     if TIME in symbols([expr]):
         raise InputError(f"{key}: a body that changes with t is not supported")
     return expr
