@@ -110,6 +110,15 @@ def _has_slanted_surface_without_vectors(c: Combination) -> bool:
     return slanted and not all(_mirrors_only_vectors(c.equation, axis) for axis in axes)
 
 
+def _carries_scalars_along_slanted_surface(c: Combination) -> bool:
+    """Whether a flux would meet stair steps that the case did not ask for, and that stop it."""
+    equation = c.equation
+    if equation.dimensions == 1 or not equation.flux or not has_one_image(equation):
+        return False
+    is_stopped = 1 in (equation.wall[0] or (1,))
+    return is_stopped and not all(body.conservative for body in c.case.body)
+
+
 REFUSALS = (
     Refusal(
         Feature.CURVILINEAR,
@@ -210,6 +219,15 @@ REFUSALS = (
         "only a vector's image in a slanted plane is known. Unless the grid is curvilinear, "
         "`conservative = true` mirrors along the axes, and needs only `equation.wall`",
         _has_slanted_surface_without_vectors,
+    ),
+    Refusal(
+        Feature.BODY,
+        "the flux of a scalar, or of a system of scalars, in 2D or 3D without "
+        "`conservative = true`",
+        "no mirror turns that flux along a slanted surface, so it would run into the stair steps "
+        "and leave a wake that no grid removes. `conservative = true` takes the steps as they are, "
+        "which is right for a surface along the grid, or for a drift that diffusion balances",
+        _carries_scalars_along_slanted_surface,
     ),
 )
 """In the order of the manual. A case gets the message of the first that applies."""

@@ -53,6 +53,8 @@ EXAMPLES = [
     ({"variables": ["q"], "source": ["-q"]}, BODY, "neither a flux nor diffusion"),
     (SOUND, BODY, "lacks a mirror image"),
     (WALLED, BODY, "a slanted surface"),
+    (SCALAR, BODY, "the flux of a scalar"),
+    ({"name": "advection", "velocity": ["-y", "x"]}, BODY, "the flux of a scalar"),
     (WALLED, SLANTED | {"body": [{"level": "x - 0.5", "conservative": True}]}, "a slanted surface"),
 ]
 
