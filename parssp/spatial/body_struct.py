@@ -1,12 +1,12 @@
 """The pointwise functions and constants that kernels/pointwise/stages/bodies.hpp reads."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from parssp.boundaries.equilibrium import hydrostatic
 from parssp.boundaries.face import within
 from parssp.boundaries.no_slip import reflected_temperature
 from parssp.expressions import ONE, ZERO, Expr, apply, derivative, substitute, symbols
-from parssp.physics.model import POSITION, Equation, Vector, direction, primitive, vanishes
+from parssp.physics.model import POSITION, Equation, Vector, Weight, direction, primitive, vanishes
 from parssp.spatial.equation_struct import BODY, CENTRES, MARKS, WALL_KIND, EquationStruct
 from parssp.spatial.interfaces import coefficients
 from parssp.spatial.metric import METRIC
@@ -21,11 +21,9 @@ def add_bodies(struct: EquationStruct, seeds: Mapping[Expr, Expr], *, no_slip: b
     axes, images = equation.dimensions, {}
     if no_slip:
         images["no_slip_image"] = _no_slip_image(equation, struct.arguments(count + 4)[count:])
-    if gas and not gas.background and not vanishes(gas.gravity):
-        vectors = enumerate([*struct.arguments(count + 2 * axes)[count:], *gas.gravity])
-        images["hydrostatic"] = substitute(
-            hydrostatic(equation), {direction(n): part for n, part in vectors}
-        )
+    *ways, ratio = struct.arguments(count + 2 * axes + 1)[count:]
+    if gas and (carried := _carried(equation, struct.state, ways, ratio)) != struct.state:
+        images["hydrostatic"] = carried
         struct.add("centre", CENTRES[:axes])
     for name, image in images.items():
         struct.add(name, image, linear=True)
@@ -54,6 +52,24 @@ def add_bodies(struct: EquationStruct, seeds: Mapping[Expr, Expr], *, no_slip: b
             symbols([f]).isdisjoint((*METRIC, *CENTRES, *MARKS, BODY)) for f in auxiliary
         ],
     }
+
+
+def _carried(equation: Equation, q: Vector, ways: Sequence[Expr], ratio: Expr) -> Vector:
+    """A gas's state in another cell, whose radius is `ratio` times that of its own.
+
+    `ways` holds the two vectors that `hydrostatic` takes.
+    """
+    gas, symmetry, carried = equation.gas, equation.symmetry, list(q)
+    assert gas is not None
+    if not gas.background and not vanishes(gas.gravity):
+        vectors = {direction(n): part for n, part in enumerate([*ways, *gas.gravity])}
+        carried = list(substitute(hydrostatic(equation), vectors))
+    # An image with the same swirl would shear a rigid rotation, and so brake it.
+    if equation.viscous and symmetry and symmetry.weights[m := gas.momenta[-1]] is Weight.MOMENT:
+        swirl, carried[m] = carried[m], ratio * carried[m]
+        if gas.energy is not None:
+            carried[gas.energy] += (carried[m] ** 2 - swirl**2) / (2 * carried[gas.density])
+    return tuple(carried)
 
 
 def _no_slip_image(equation: Equation, wall: Vector) -> Vector:

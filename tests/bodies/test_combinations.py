@@ -152,7 +152,8 @@ def test_drift_against_diffusion_settles_exponentially_in_a_closed_disc():
     equation = {"variables": ["q"], "flux": {"x": ["0.2*q"], "y": ["-0.1*q"]}, "diffusion": [0.1]}
     errors = []
     for n in (12, 48):
-        run = started(with_body(case(equation, (n, n), "outflow", {"q": 1}), VESSEL))
+        tables = case(equation, (n, n), "outflow", {"q": 1})
+        run = started(with_body(tables, VESSEL, conservative=True))
         (x, y), total = position(run), np.nansum(run.state)
         exact = run.state * np.exp(2 * x - y)
         exact *= total / np.nansum(exact)
@@ -182,6 +183,47 @@ def test_a_rod_and_a_sleeve_turn_a_gas_as_one():
     tables = with_body(tables, "max(x - 0.125, y - 0.5)", surface=turning)
     run = solved(with_body(tables, "0.6 + 0.3*y - x", name="sleeve", surface=turning))
     assert np.nanmean(abs(primitives(run)["w"] / 0.1 - position(run)[0])) < 0.5 / 16
+
+
+def spin_lost(tables, level, velocity, spin):
+    """What a gas in rigid rotation loses of its `spin` in a slip vessel, as a share, and the
+    largest error in its `velocity`."""
+    run = started(with_body(tables, level))
+    first = {name: values.copy() for name, values in primitives(run).items()}
+    last = primitives(advance(run, end=1))
+    before, after = (np.nansum(spin(*position(run), fields)) for fields in (first, last))
+    return abs(1 - after / before), np.nanmax(abs(last[velocity] - first[velocity]))
+
+
+def test_a_slip_sphere_does_not_brake_a_viscous_swirl():
+    found, density = [], "exp(0.125*x^2)"
+    for n in (12, 48):
+        initial = gas(3, rho=density, p=density, w="0.5*x")
+        tables = case(
+            VISCOUS | {"viscosity": 0.05}, (n, 2 * n), [["axis", "wall"], "wall"], initial
+        )
+        tables["grid"] |= {"upper": [0.5, 1], "symmetry": "cylindrical", "swirl": True}
+        level = "0.45 - sqrt(x^2 + (y - 0.5)^2)"
+        found.append(spin_lost(tables, level, "w", lambda x, _, q: x * x * q["rho"] * q["w"]))
+    lost, errors = np.transpose(found)
+    assert figure(lost, ".2%")[1] < min(lost[0] / 2.5, 0.003)
+    assert errors[1] < errors[0] / 2.5
+
+
+def test_a_slip_drum_on_a_wavy_grid_does_not_brake_a_viscous_gas():
+    found, density = [], f"exp(0.125*{RADIUS}^2)"
+
+    def spin(x, y, q):
+        return q["rho"] * ((x - 0.5) * q["v"] - (y - 0.5) * q["u"])
+
+    for n in (24, 64):
+        initial = gas(2, rho=density, p=density, u="0.5*(0.5 - y)", v="0.5*(x - 0.5)")
+        equation = FALLING | VISCOUS | {"viscosity": 0.02, "gravity": [0, 0]}
+        tables = stretched(case(equation, (n, n), "wall", initial), **WAVES)
+        found.append(spin_lost(tables, VESSEL, "v", spin))
+    lost, errors = np.transpose(found)
+    assert figure(lost, ".1%")[1] < min(lost[0] / 2, 0.03)
+    assert errors[1] < errors[0] / 2
 
 
 @pytest.mark.filterwarnings("error::parssp.ParsspWarning")

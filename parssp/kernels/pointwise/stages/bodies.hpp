@@ -12,6 +12,9 @@
 // mean over the solid cell's fluid neighbours, with the weight n_a^2 for the one along axis a.
 // Even so the images slowly feed a flow along the surface, unless shear is damped. So such faces
 // are marked. A Riemann solver takes HLL there, and the scheme of Lax and Wendroff upwinds.
+//
+// An image has no slope along the normal, which on a curved surface, or in a swirl, is not the same
+// as no friction. So of the viscous flux, a slanted surface passes just what its mirror negates.
 #pragma once
 #include "pointwise/pipeline.hpp"
 
@@ -19,6 +22,9 @@ namespace parssp {
 
 // The least weight of a line's own cell in the mean, so that it is defined without neighbours.
 constexpr double LEAST_OWN_WEIGHT = 1e-12;
+// The radii in a stencil beside the axis differ by less than this factor. Only a ghost in a thin
+// core lies nearer to the axis, and its angular velocity means nothing.
+constexpr double MOST_RADIUS_RATIO = 16;
 
 // How a surface mirrors the fluid. boundaries/bodies/solids.py has the same list.
 enum class SurfaceKind { STAIR, SLANTED, NO_SLIP };
@@ -132,16 +138,21 @@ class MirroredStencil {
     int solid, fluid;
   };
 
-  // Takes a gas under gravity from the centre of one cell to that of another.
-  INLINE void carry(Sample& gas, int from, int to, Turn turn) const {
+  // Takes a gas from the centre of one cell to that of another: hydrostatically under gravity, and
+  // in the lanes that are `rigid` with the angular velocity of a viscous swirl.
+  INLINE void carry(Sample& gas, int from, int to, Turn turn, Mask rigid = ~Mask{}) const {
     if constexpr (E::HYDROSTATIC) {
-      V arguments[M + 2 * E::D], q[M];
+      V arguments[M + 2 * E::D + 1], q[M];
       UNROLL for (int m = 0; m < M; m++)
         arguments[m] = gas.rate[m];
       UNROLL for (int a = 0; a < E::D; a++) {
         const V* centres = auxiliary[E::CENTRE_FIELDS[a]];
         arguments[M + a] = centres[to] - centres[from];
         arguments[M + E::D + a] = centres[turn.solid] - centres[turn.fluid];
+      }
+      if constexpr (E::SYMMETRIC) {
+        const V ratio = auxiliary[E::CENTRE_FIELDS[0]][to] / auxiliary[E::CENTRE_FIELDS[0]][from];
+        arguments[M + 2 * E::D] = rigid & (abs(ratio) < MOST_RADIUS_RATIO) ? ratio : splat(1);
       }
       if constexpr (DOT) E::hydrostatic_dot(gas.point, arguments, gas.rate);
       E::hydrostatic(gas.point, arguments, q);
@@ -224,7 +235,7 @@ class MirroredStencil {
                             Turn turn, const Across* across = nullptr) {
     Sample cell = sample(from);
     if (across && any(across->lanes)) take_mean(cell, from, turn, *across);
-    carry(cell, from, to, turn);
+    carry(cell, from, to, turn, surface.is(SurfaceKind::SLANTED));
     V image[2][M];
     surface.template image<DOT>(axis, cell.point, cell.rate, image);
     UNROLL for (int m = 0; m < M; m++) {
@@ -369,13 +380,18 @@ struct Bodies {
     if (!Stencil::meets_body(c, at, wetted)) return false;
     const Stencil stencil(c, at, wetted);
     Context<E> mirrored = stencil.context();
-    from_copy<A>(mirrored, h);
+    Surface<E> surface;  // of the lanes whose face is itself a step
+    for (int side = 0; side < 2 && FRICTION; side++) {
+      const V body = E::body(c.place(at + side * c.stride[A]));
+      surface.read(c, body, wetted & (body > 0), A, 1 - side);
+    }
+    from_copy<A>(mirrored, surface, h);
     if constexpr (E::REACH == 1 && !P::DOT) {
       const Mask slanted = face_above<A>(mirrored, 0).is_beside_slant();
       if (c.dissipation != 0 || !any(slanted)) return true;
       V damped[LINES];
       mirrored.dissipation = 1;
-      from_copy<A>(mirrored, damped);
+      from_copy<A>(mirrored, surface, damped);
       for (int line = 0; line < LINES; line++) h[line] = slanted ? damped[line] : h[line];
     }
     return true;
@@ -410,14 +426,39 @@ struct Bodies {
   }
 
  private:
+  // Whether there is a viscous flux, and a surface can be slanted.
+  static constexpr bool FRICTION = P::FIELDS > P::OF_VISCOUS&& E::D > 1;
+
   // The later stages of the pipeline, on the copy of a stencil.
   template <int A>
-  static INLINE void from_copy(const Context<E>& copy, V* h) {
+  static INLINE void from_copy(const Context<E>& copy, const Surface<E>& surface, V* h) {
     V fields[2 * GHOST][P::FIELDS + 1];
     for (int s = 0; s < 2 * GHOST; s++)
       P::template derive<A>(copy, (s + 1 - GHOST) * copy.stride[A], fields[s]);
     auto get = [&](int field, int s) LAMBDA { return fields[s + GHOST - 1][field]; };
     P::template from_stencil<A>(copy, 0, get, h);
+    if constexpr (FRICTION)
+      if (any(surface.is(SurfaceKind::SLANTED))) remove_friction<A>(copy, surface, fields, h);
+  }
+
+  // At the steps of a slanted `surface`, takes from `h` the part of the viscous flux that the
+  // mirror keeps: the stress along the true surface, its work, and heat.
+  template <int A>
+  static NOINLINE void remove_friction(const Context<E>& copy, const Surface<E>& surface,
+                                       const V (*fields)[P::FIELDS + 1], V* h) {
+    auto get = [&](int field, int s) LAMBDA {
+      return fields[s + GHOST - 1][P::OF_VISCOUS + field];
+    };
+    V viscous[LINES] = {}, image[LINES];
+    if constexpr (E::SYMMETRIC)
+      Symmetry<E, GHOST, P::DOT>::template add_viscous<A>(copy, 0, get, viscous);
+    else
+      Viscous<E, P::DOT>::template add<A, LINES>(copy, 0, get, viscous);
+    for (int line = 0; line < LINES; line += M)
+      surface.reflect(A, copy.place(0), viscous + line, image + line);
+    const Mask slanted = surface.is(SurfaceKind::SLANTED);
+    for (int line = 0; line < LINES; line++)
+      h[line] = slanted ? h[line] - .5 * (viscous[line] + image[line]) : h[line];
   }
 
   // Walks that `offset` from the cell at `at`, but turns back at each solid cell.
