@@ -1,9 +1,9 @@
 """When a source is too fast for the case's method, and the steps that are taken instead.
 
-Such a step is split: a Runge-Kutta method takes all other terms, and include/implicit/
-split_source.hpp adds the local source to its stages. The sweeps of an explicit method report a fast
-source themselves. Implicit stages are stable at any rate, and give way only where they fail or
-would go wrong.
+Such a step is split: a Runge-Kutta method takes all other terms, and the kernel of
+kernels/pointwise/implicit/split_source.hpp adds the local source to its stages. The sweeps of an
+explicit method report a fast source themselves. Implicit stages are stable at any rate, and give
+way only where they fail or would go wrong.
 """
 
 from dataclasses import replace
