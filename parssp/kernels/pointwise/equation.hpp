@@ -137,15 +137,18 @@ struct EquationInterface {
 
   // ---- Bodies: see stages/bodies.hpp
   static constexpr bool BODIES = false, NO_SLIP_BODY = false;
-  static constexpr bool HYDROSTATIC = false;         // a gas under gravity, without a background
-  static constexpr bool HAS_BALANCED_FIELD = false;  // whether `balanced_field` is not just 0
-  static constexpr int BODY_FIELD = -1, WALL_FIELD = -1;            // places among `auxiliary`
+  static constexpr bool HYDROSTATIC = false;  // gravity without a background, or a viscous swirl
+  static constexpr bool HAS_BALANCED_FIELD = false;       // whether `balanced_field` is not just 0
+  static constexpr int BODY_FIELD = -1, WALL_FIELD = -1;  // places among `auxiliary`
   static constexpr int CENTRE_FIELDS[1] = {}, MARK_FIELDS[1] = {};  // the same, per axis
   static constexpr bool IS_MIRRORED[1] = {};  // per auxiliary field, whether an image copies it
+  static constexpr int COEFFICIENTS = 0;
+  VALUES(coefficients);  // those of the flux that vary with position
   SCALAR(body);
   MAP(no_slip_image);  // `d` holds u_t, three components of the wall's velocity, and its T or 0
   MAP(no_slip_image_dot);
-  MAP(hydrostatic);  // `d` holds u_t, the way to go, and that between the centres at the wall
+  // `d` holds u_t, the way to go, that between the centres at the wall, and the ratio of the radii.
+  MAP(hydrostatic);
   MAP(hydrostatic_dot);
   VALUES(uniform_at_rest);  // the variables in which neighbours are averaged
   MAP(from_uniform);        // the state that has those

@@ -64,6 +64,14 @@ constexpr double THIN_SHEET = 1e-2;
 // the time step.
 constexpr double FILM = 1e-6;
 
+// ---- Bodies
+
+// The least weight of a line's own cell in the mean, so that it is defined without neighbours.
+constexpr double LEAST_OWN_WEIGHT = 1e-12;
+// The radii in a stencil beside the axis differ by less than this factor. Only a ghost in a thin
+// core lies nearer to the axis, and its angular velocity means nothing.
+constexpr double MOST_RADIUS_RATIO = 16;
+
 // ---- Other equations
 
 // A scalar's flux has an inflection within a jump if f' both rises and falls there by this share of

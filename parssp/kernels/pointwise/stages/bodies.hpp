@@ -17,14 +17,9 @@
 // as no friction. So of the viscous flux, a slanted surface passes just what its mirror negates.
 #pragma once
 #include "pointwise/pipeline.hpp"
+#include "pointwise/thresholds.hpp"
 
 namespace parssp {
-
-// The least weight of a line's own cell in the mean, so that it is defined without neighbours.
-constexpr double LEAST_OWN_WEIGHT = 1e-12;
-// The radii in a stencil beside the axis differ by less than this factor. Only a ghost in a thin
-// core lies nearer to the axis, and its angular velocity means nothing.
-constexpr double MOST_RADIUS_RATIO = 16;
 
 // How a surface mirrors the fluid. boundaries/bodies/solids.py has the same list.
 enum class SurfaceKind { STAIR, SLANTED, NO_SLIP };
