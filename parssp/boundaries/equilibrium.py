@@ -136,16 +136,17 @@ def continued_water(face: BoundaryFace, cell: Cell, place: Expr, over: Expr) -> 
         rise = apply("min", apply("max", held, -0.5 * depth), 0.5 * depth)
     else:
         rise = _rise(face, cell, cell.place, place)
-        rise += _toward_uniform(rise - held, _bed(face, over) - _bed(face, cell.place))
-        rise = _lesser(rise, 2 * _seen_rise(face, cell.place, place))
-    new = apply("max", depth + (rise + (_bed(face, cell.place) - _bed(face, over))), 0)
+        rise += _toward_uniform(rise - held, bed(face, over) - bed(face, cell.place))
+        rise = lesser(rise, 2 * _seen_rise(face, cell.place, place))
+    new = apply("max", depth + (rise + (bed(face, cell.place) - bed(face, over))), 0)
     ratio = apply("where", apply("lt", DRY, depth), new / depth, 1)
     scaled = tuple(ratio * value for value in cell.state)
     # The discharge through the side stays, as far as that at most doubles the speed.
     return _with_normal_discharge(face, scaled, apply("min", 2 * ratio, 1) * normal)
 
 
-def _bed(face: BoundaryFace, place: Expr) -> Expr:
+def bed(face: BoundaryFace, place: Expr) -> Expr:
+    """The height of shallow water's bed at a place along the axis."""
     balance = face.equation.balance
     return face.moved([balance.field], place)[0] if balance else ZERO
 
@@ -184,12 +185,12 @@ def _toward_uniform(drag: Expr, bed: Expr) -> Expr:
 
 def _seen_rise(face: BoundaryFace, start: Expr, end: Expr) -> Expr:
     """How far the surface rises between two places, at its slope between the last two cells."""
-    last, before = (cell.state[0] + _bed(face, cell.place) for cell in map(face.inside, (1, 2)))
+    last, before = (cell.state[0] + bed(face, cell.place) for cell in map(face.inside, (1, 2)))
     gap = face.way(place_of(2), place_of(1))
     return (last - before) * (dot(face.way(start, end), gap) / dot(gap, gap))
 
 
-def _lesser(a: Expr, b: Expr) -> Expr:
+def lesser(a: Expr, b: Expr) -> Expr:
     """The one of smaller size if they have one sign; else 0, also if one is NaN as in a body."""
     smaller = apply("where", apply("lt", apply("abs", a), apply("abs", b)), a, b)
     return apply("where", apply("lt", 0, a * b), smaller, 0)

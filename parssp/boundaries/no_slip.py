@@ -6,6 +6,7 @@ from typing import Any
 from parssp.boundaries.condition import Condition, WallKind
 from parssp.boundaries.equilibrium import into_ghost
 from parssp.boundaries.face import IMAGE, BoundaryFace, Cell
+from parssp.boundaries.hoop import in_radial_balance
 from parssp.errors import InputError
 from parssp.expressions import ZERO, Expr, apply
 from parssp.grid.halo import Copying
@@ -49,7 +50,8 @@ class NoSlip(Condition):
         if face.curved:
             self._follow_curve(wall, velocities)
 
-        image = Cell(into_ghost(face, face.inside(IMAGE)), face.coefficients)
+        balanced = in_radial_balance(face, into_ghost(face, face.inside(IMAGE)))
+        image = Cell(balanced, face.coefficients)
         primitives = face.primitives(image)
         for index, name in zip(gas.momenta, velocities, strict=True):
             primitives[index] = 2 * wall.get(name, ZERO) - primitives[index]

@@ -9,6 +9,7 @@ import numpy as np
 from parssp.boundaries.condition import Condition
 from parssp.boundaries.equilibrium import into_ghost
 from parssp.boundaries.face import DEEPEST, LAYER, BoundaryFace
+from parssp.boundaries.hoop import held_by_hoop_force
 from parssp.expressions import apply, number
 from parssp.grid.halo import Copying
 from parssp.physics.rotation import dot
@@ -50,6 +51,6 @@ class Outflow(Condition):
     def __init__(self, values: Mapping[str, Any], face: BoundaryFace) -> None:
         super().__init__(values, face)
         self.imposed, last = {}, face.inside(1)
-        ghost = into_ghost(face, last)
+        ghost = held_by_hoop_force(face, into_ghost(face, last))
         if ghost != last.state or face.coefficients is not last.place:
             self.ghost = ghost

@@ -15,6 +15,7 @@ from typing import Any
 from parssp.boundaries.condition import Condition
 from parssp.boundaries.equilibrium import into_ghost, rotating_rigidly
 from parssp.boundaries.face import IMAGE, BoundaryFace
+from parssp.boundaries.hoop import in_radial_balance
 from parssp.errors import InputError
 from parssp.expressions import ZERO, Expr
 from parssp.grid.halo import Copying
@@ -65,7 +66,7 @@ class Wall(Condition):
         self.imposed = {}
         if equation.components == 1 and equation.wall[face.axis] == (-1,):  # Images meet at 0.
             self.imposed = {0: ZERO if equation.conserved == (primitive(0),) else None}
-        ghost = rotating_rigidly(face, into_ghost(face, image))
+        ghost = in_radial_balance(face, rotating_rigidly(face, into_ghost(face, image)))
         if face.curved:
             _require_vectors(face)
         # An exact mirror needs only the copy, and the kernels have no rule for a wall that moves.

@@ -101,6 +101,22 @@ def centrifugal(equation: Equation) -> Expr:
     return (state(gas.momenta[-1]) / state(gas.density)) ** 2 / POSITION[0]
 
 
+def hoop_force(equation: Equation) -> tuple[tuple[int, ...], Expr] | None:
+    """The vector on which azimuthal components exert a radial force, and that force per volume.
+
+    For a plasma these are the momentum and (rho w^2 - Bz^2)/r. Without such a force it is None.
+    """
+    if equation.symmetry is None or not equation.flux:
+        return None
+    poloidal = {state(m): ZERO for vector in equation.vectors for m in vector}
+    forces = substitute(geometric_source(equation, POSITION[0]), poloidal)
+    hoop, flux = (substitute(f, poloidal) for f in (equation.symmetry.hoop, equation.flux[0]))
+    for vector in equation.vectors:
+        if not agree(equation, [hoop[vector[0]]], [flux[vector[0]]]):
+            return vector, forces[vector[0]]
+    return None
+
+
 def has_scalars_and_vectors(equation: Equation) -> bool:
     """Whether each variable is known to be a scalar or a component of a vector.
 

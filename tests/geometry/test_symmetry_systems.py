@@ -172,6 +172,98 @@ def test_ranks_do_not_change_the_bits_of_a_twisted_blast():
     assert np.array_equal(shared.state, solved(tables).state[block_of(shared)])
 
 
+# Equilibria between radial walls
+
+GAP = 0.5, 2.5
+COOLED = "(1 - 1/(28*x^2))"
+"""The temperature in an isentropic potential vortex."""
+EQUILIBRIA = {
+    "potential vortex": ("euler", gas(3, w="0.5/x", rho=f"{COOLED}^2.5", p=f"{COOLED}^3.5")),
+    "rigid rotation": ("euler", gas(3, w="x/2", rho="exp(x^2/8)", p="exp(x^2/8)")),
+    "disc": (
+        {"name": "euler", "gravity": "-1/x^2"},
+        gas(3, w="sqrt(0.9/x)", rho="exp(1/x)", p="0.1*exp(1/x)"),
+    ),
+    "eddy": (
+        {"name": "shallow-water", "g": 1, "coriolis": 2},
+        {"h": "1 - 0.02/x^2 + 0.4*log(x)", "u": 0, "v": "0.2/x"},
+    ),
+    "coaxial line": ("mhd", PLASMA | {"Bz": "1/x", "p": 0.2}),
+    "pinch": ("mhd", PLASMA | {"Bz": "x/(1 + x^2)", "p": "0.1 + 0.5/(1 + x^2)^2"}),
+}
+
+
+def in_gap(equation, initial, cells, sides="wall", **time):
+    make = cylinder if equation == "mhd" else swirling
+    return make(equation, [cells], sides, initial, box=GAP, **time)
+
+
+@pytest.mark.parametrize("name", EQUILIBRIA)
+def test_an_equilibrium_stays_between_walls(name):
+    """Sound crosses the gap about twenty times."""
+    errors = [drift(in_gap(*EQUILIBRIA[name], n, end=30)) for n in (64, 128)]
+    assert figure(orders(errors)[0], ".1f") > 2 and figure(errors[1], ".0e") < 1e-4
+
+
+def test_ripples_do_not_grow_beside_the_walls_of_a_fast_centrifuge():
+    run = started(in_gap("euler", gas(3, w="3*x", p="0.2 + 4.5*x^2"), 48))
+    before = run.state.copy()
+    run.state[:] += 1e-11 * np.random.default_rng(0).normal(size=before.shape)
+    run.changed()
+    assert abs(advance(run, end=100).state - before).max() < 1e-8
+
+
+def test_a_gas_turns_rigidly_with_its_no_slip_walls():
+    fluid, errors = {"name": "navier-stokes", "viscosity": 1e-4}, []
+    sides, (_, rigid) = [{"kind": "no-slip", "w": "x/2"}], EQUILIBRIA["rigid rotation"]
+    for n in (32, 64):
+        errors.append(drift(in_gap(fluid, rigid, n, sides, end=30)))
+    assert figure(orders(errors)[0], ".1f") > 2 and errors[1] < 1e-6
+
+
+def test_a_typed_gas_keeps_its_vortex_between_walls():
+    typed = TYPED_GAS | {
+        "variables": ["rho", "m", "n", "E"],
+        "define": {"u": "m/rho", "p": "0.4*(E - (m^2 + n^2)/(2*rho))"},
+        "flux": ["m", "m*u + p", "n*u", "(E + p)*u"],
+        "vectors": [["m", "n"]],
+    }
+    rho = f"{COOLED}^2.5"
+    vortex = {"rho": rho, "m": 0, "n": f"{rho}/(2*x)", "E": f"{rho}*(2.5*{COOLED} + 1/(8*x^2))"}
+    errors = [drift(cylinder(typed, [n], "wall", vortex, box=GAP, end=30)) for n in (64, 128)]
+    assert figure(orders(errors)[0], ".1f") > 2 and errors[1] < 1e-3
+
+
+@pytest.mark.parametrize("cells", [2, 3, 60])
+@pytest.mark.parametrize("equation", ["euler", "mhd"])
+def test_a_strong_blast_between_walls_keeps_its_totals(equation, cells):
+    cold = gas(3, w="1/x", p="where(abs(x - 1) < 0.2, 1000, 0.01)")
+    run = started(
+        in_gap(equation, PLASMA | cold | {"Bz": "1/x"} if equation == "mhd" else cold, cells)
+    )
+
+    def conserved():
+        return *totals(run)[[0, 4]], run.state[3] @ run.coordinates[0] ** 2, run.state[7:8].sum()
+
+    before = conserved()
+    advance(run, end=1)
+    assert conserved() == pytest.approx(before, rel=1e-11) and fields(run)["p"].min() > 0
+
+
+def test_an_outflow_side_holds_a_pinch_at_first_order():
+    sides = [["wall", "outflow"]]
+    errors = [drift(in_gap(*EQUILIBRIA["pinch"], n, sides, end=3)) for n in (64, 128)]
+    assert orders(errors)[0] > 0.8 and errors[1] < 1e-3
+
+
+@pytest.mark.mpi
+def test_ranks_do_not_change_the_bits_between_walls():
+    equation, pinch = EQUILIBRIA["pinch"]
+    tables = in_gap(equation, pinch | {"w": "sin(3*x)"}, 19, steps=40)
+    shared = solved(tables, MPI.COMM_WORLD)
+    assert np.array_equal(shared.state, solved(tables).state[block_of(shared)])
+
+
 # Beds and backgrounds
 
 BOWL = {"name": "shallow-water", "g": 1, "bed": "x^2"}
