@@ -236,7 +236,7 @@ def test_a_typed_gas_keeps_its_vortex_between_walls():
 
 @pytest.mark.parametrize("cells", [2, 3, 60])
 @pytest.mark.parametrize("equation", ["euler", "mhd"])
-def test_a_strong_blast_between_walls_keeps_its_totals(equation, cells):
+def test_an_explosion_in_a_turning_gap_keeps_its_totals(equation, cells):
     cold = gas(3, w="1/x", p="where(abs(x - 1) < 0.2, 1000, 0.01)")
     run = started(
         in_gap(equation, PLASMA | cold | {"Bz": "1/x"} if equation == "mhd" else cold, cells)
@@ -419,3 +419,11 @@ def test_rigid_rotation_in_a_shell_has_no_friction():
     rigid = gas(3, w="0.5*x", rho="exp(x^2/8)", p="exp(x^2/8)")
     errors = [drift(in_shell(rigid, [n, 2 * n], end=0.2)) for n in (10, 20)]
     assert orders(errors)[0] > 0.9 and errors[1] < 2e-3
+
+
+def test_a_slanted_wall_holds_the_centrifugal_force():
+    """It pushes along the axis too."""
+    _, rigid = EQUILIBRIA["rigid rotation"]
+    cases = [in_shell(rigid, [n, 2 * n], end=1) for n in (10, 20)]
+    errors = [abs(solved(tables).state - started(tables).state).mean() for tables in cases]
+    assert figure(orders(errors)[0], ".1f") > 2 and figure(errors[1], ".0e") < 1e-5

@@ -67,19 +67,25 @@ struct Symmetry {
         E::cell_weights(face.place(s), weights[s + G - 1]);
       UNROLL for (int side = 0; side < 2; side++)
         E::per_weights(Axis<A>{}, face.place(side), per_volume[side]);
+      // A slanted wall passes axial momentum with the radial, so there the wall rule decides.
+      constexpr bool SLANTS = Metric<E>::ROTATES && E::WALLS;
+      V corrections[M] = {};
+      if constexpr (E::REACH > 1) {
+        UNROLL for (int m = 0; m < M; m++) {
+          if (!E::IS_WEIGHED[m]) continue;
+          const V correction = central<G>(
+              [&](int s) LAMBDA { return (weights[s + G - 1][m] - here[m]) * get(m, s); });
+          const Mask closed = SLANTS ? Mask(here[m] == 0) : is_closed(face, here[m]);
+          corrections[m] = (E::IS_CONSERVED[m] ? plain | closed : plain) ? V{} : correction;
+        }
+        if constexpr (SLANTS) face.apply_wall_rule(face.is_wall(), corrections);
+      }
       UNROLL for (int m = 0; m < M; m++) {
         if (!E::IS_WEIGHED[m]) continue;
-        V correction = {};
-        if constexpr (E::REACH > 1) {
-          correction = central<G>(
-              [&](int s) LAMBDA { return (weights[s + G - 1][m] - here[m]) * get(m, s); });
-          correction =
-              (E::IS_CONSERVED[m] ? plain | is_closed(face, here[m]) : plain) ? V{} : correction;
-        }
         UNROLL for (int side = 0; side < 2; side++) {
           V& flux = h[side * M + m];
           const V pressure = hoop[side * M + m];
-          flux = fma(fma(here[m], flux - pressure, correction), per_volume[side][m], pressure);
+          flux = fma(fma(here[m], flux - pressure, corrections[m]), per_volume[side][m], pressure);
         }
       }
     }
