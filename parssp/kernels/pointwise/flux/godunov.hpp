@@ -166,7 +166,7 @@ struct Godunov : Primitives<Equation, Weights::GHOST> {
     }
 
     // 2. Solve the Riemann problem, and correct its flux.
-    const Fan<E, A> fan = Solver::template solve<A>(sides[0], sides[1], h);
+    const Fan<E, A> fan = Solver::template solve<A>(sides[0], sides[1], middle, h);
     if constexpr (Solver::KEEPS_CONTACTS) fall_back(c, at, middle, fan, h);
     correct<A>(c, at, get, middle, h);
   }

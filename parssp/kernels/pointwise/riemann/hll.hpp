@@ -1,7 +1,8 @@
 // The Riemann solver of Harten, Lax and van Leer (1983), and what the sharper ones share with it.
 //
-// A solver is a function of two states: `solve<A>(lower, upper, out)` takes points that hold
-// primitives, puts the flux along A in `out`, and returns its `Fan`.
+// A solver is a function of two states: `solve<A>(lower, upper, middle, out)` takes points that
+// hold primitives, puts the flux along A in `out`, and returns its `Fan`. One that linearises does
+// so about `middle`, the mean of the face's cells.
 #pragma once
 #include "pointwise/context.hpp"
 
@@ -47,7 +48,8 @@ struct Hll {
   static constexpr bool KEEPS_CONTACTS = false;
 
   template <int A, class E>
-  static INLINE Fan<E, A> solve(const Point<E>& lower, const Point<E>& upper, V* out) {
+  static INLINE Fan<E, A> solve(const Point<E>& lower, const Point<E>& upper, const Point<E>&,
+                                V* out) {
     const Side<E, A> a(lower), b(upper);
     const V least = splat(lower.least_speed[A]);
     const Fan<E, A> fan = {a, b, min(min(a.velocity - a.sound, b.velocity - b.sound), -least),

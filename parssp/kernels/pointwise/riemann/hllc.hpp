@@ -13,7 +13,8 @@ struct Hllc {
   static constexpr bool KEEPS_CONTACTS = true;
 
   template <int A, class E>
-  static INLINE Fan<E, A> solve(const Point<E>& lower, const Point<E>& upper, V* out) {
+  static INLINE Fan<E, A> solve(const Point<E>& lower, const Point<E>& upper, const Point<E>&,
+                                V* out) {
     constexpr int M = E::M, NORMAL = 1 + A, ENERGY = E::MOMENTA + 1;
     const Side<E, A> a(lower), b(upper);
 

@@ -44,7 +44,7 @@ struct Hlld {
   static INLINE V dot(const V* a, const V* b) { return (a[0] * b[0] + a[1] * b[1]) + a[2] * b[2]; }
 
   template <int A, class E>
-  static INLINE Fan<E, A> solve(Point<E> lower, Point<E> upper, V* out) {
+  static INLINE Fan<E, A> solve(Point<E> lower, Point<E> upper, const Point<E>&, V* out) {
     constexpr int M = E::M;
     // 1. The normal field and psi at the face.
     const V cleaning = E::cleaning_speed(lower), psi_jump = upper.w[PSI] - lower.w[PSI];

@@ -5,7 +5,7 @@
 //     delta_k = 1 - min(lambda_k, 0) / S- - max(lambda_k, 0) / S+
 //
 // Each extreme is taken over both sides, so a wave that changes direction keeps some dissipation.
-// The eigenvectors L and R are those of the mean of the two sides' primitives.
+// The eigenvectors L and R are those of `middle`.
 #pragma once
 #include "pointwise/riemann/hll.hpp"
 
@@ -15,18 +15,17 @@ struct Hllem {
   static constexpr bool KEEPS_CONTACTS = true;
 
   template <int A, class E>
-  static INLINE Fan<E, A> solve(const Point<E>& lower, const Point<E>& upper, V* out) {
+  static INLINE Fan<E, A> solve(const Point<E>& lower, const Point<E>& upper,
+                                const Point<E>& middle, V* out) {
     constexpr int M = E::M;
     const Side<E, A> a(lower), b(upper);
     V speeds[2][M], jump[M], waves[M], kept[M], low = splat(-CREEPING), high = splat(CREEPING);
-    Point<E> middle = lower;
     E::eigenvalues(Axis<A>{}, lower, speeds[0]);
     E::eigenvalues(Axis<A>{}, upper, speeds[1]);
     UNROLL for (int m = 0; m < M; m++) {
       low = min(low, min(speeds[0][m], speeds[1][m]));
       high = max(high, max(speeds[0][m], speeds[1][m]));
       jump[m] = b.q[m] - a.q[m];
-      middle.w[m] = .5 * (lower.w[m] + upper.w[m]);
     }
     const Fan<E, A> fan = {a, b, low, high};
     fan.hll(out);
