@@ -236,7 +236,7 @@ def test_a_typed_gas_keeps_its_vortex_between_walls():
 
 @pytest.mark.parametrize("cells", [2, 3, 60])
 @pytest.mark.parametrize("equation", ["euler", "mhd"])
-def test_an_explosion_in_a_turning_gap_keeps_its_totals(equation, cells):
+def test_an_explosion_in_a_turning_gap_loses_nothing(equation, cells):
     cold = gas(3, w="1/x", p="where(abs(x - 1) < 0.2, 1000, 0.01)")
     run = started(
         in_gap(equation, PLASMA | cold | {"Bz": "1/x"} if equation == "mhd" else cold, cells)
