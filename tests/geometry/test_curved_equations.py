@@ -84,7 +84,7 @@ def test_a_scalar_turning_round_an_o_grid():
         errors.append(abs(run.state[0] - exact).mean())
     assert figure(orders(errors)[0], ".1f") > 4.5
     run = solved(ring(law, (64, 8), "outflow", {"q": "sin(x)"}, radii=(1, 3), steps=2))
-    assert run._integrator.cfl_per_dt == pytest.approx(64 / (2 * np.pi), rel=1e-3)
+    assert run.cfl_per_dt == pytest.approx(64 / (2 * np.pi), rel=1e-3)
 
 
 BED = {"name": "shallow-water", "bed": "0.3*sin(9*x)*cos(7*y)"}

@@ -154,7 +154,7 @@ def test_the_step_follows_the_speed_across_each_cell():
     r = "sqrt(x^2 + y^2)"
     swirl = gas(2, rho=1.4, u=f"-y*({r} - 1)/{r}", v=f"x*({r} - 1)/{r}")
     run = solved(ring("euler", (64, 8), "wall", swirl, radii=(1, 3), steps=1))
-    assert run._integrator.cfl_per_dt == pytest.approx(64 / (2 * np.pi) + 8 / 2, rel=0.01)
+    assert run.cfl_per_dt == pytest.approx(64 / (2 * np.pi) + 8 / 2, rel=0.01)
 
 
 def test_the_estimate_of_the_first_step_allows_for_any_direction():
