@@ -53,7 +53,8 @@ class LocalPlan(SolverPlan):
     def bind(self, operator: Operator) -> StageSolver:
         most, stage = self._table.max_iterations, struct("Update")
         problem = struct("Problem", tolerance=self._table.tolerance, iterations=most)
-        kernel = self._code.on(operator.domain).call("solve_stage", problem, stage, operator.report)
+        kernels = self._code.on(operator.domain)
+        kernel = kernels.call("solve_stage", problem, stage, operator.report)
 
         def solve(
             known: StateArray,
@@ -68,6 +69,7 @@ class LocalPlan(SolverPlan):
             stage.check, stage.time = check, out.when.time
             if check == Check.SPEEDS:
                 operator.reported[1:] = 0
+                kernels.block.per_speed = operator.kernels.block.per_speed
             kernel()
             # Wave speeds across curved faces are left to the operator, which has the metric.
             return check != Check.SPEEDS or not operator.scheme.curved

@@ -9,7 +9,7 @@ from tests.support.bodies import DISC, VISCOUS, with_body
 from tests.support.curved import ring
 from tests.support.figures import figure
 from tests.support.geometry import symmetric
-from tests.support.solving import case, gas
+from tests.support.solving import case, gas, solved
 from tests.support.stiff import orders, simulate
 
 HEAT = {"variables": ["q"], "diffusion": [1], "wall": {"x": []}}
@@ -270,3 +270,14 @@ def test_ranks_agree_on_a_stage_beside_a_body_on_a_ring():
         solve(tables, comm, method="implicit-1s2p", dt=0.5)[0] for comm in (MPI.COMM_SELF, None)
     )
     np.testing.assert_allclose(shared.gather("q"), alone.gather("q"), rtol=0, atol=1e-8)
+
+
+def test_an_implicit_method_takes_a_sponge_along_a_curved_side():
+    still = {"p": 0, "u": 0, "v": 0}
+    pulse = still | {"p": "exp(-((sqrt(x^2 + y^2) - 1.5)/0.2)^2)"}
+    sides = ["wall", {"kind": "inflow", "sponge": 0.4, **still}]
+    explicit, implicit = (
+        solved(ring("acoustics", [24, 24], sides, pulse, end=0.4, dt=0.01, method=method)).state
+        for method in ("sd-2s3p", "implicit-1s2p")
+    )
+    assert abs(implicit - explicit).max() < 0.02 * abs(explicit).max()

@@ -7,6 +7,7 @@ from scipy.optimize import brentq
 
 from parssp import InputError, RunError, Simulation
 from tests.support.figures import figure
+from tests.support.solving import case, solved
 from tests.support.stiff import broadwell, ode, periodic, simulate
 
 SQUARE = {"variables": ["u"], "stiff_source": ["-10*u^2"], "positive": ["u"]}
@@ -128,3 +129,11 @@ def test_newton_per_cell_is_refused_for_coupled_cells():
     case = periodic({"name": "advection", "velocity": 1}, "x", [16])
     with pytest.raises(InputError, match=r"solver\.kind.*treats the flux implicitly"):
         simulate(case, time={"method": "implicit-1s2p", "end": 1}, solver={"kind": "newton"})
+
+
+@pytest.mark.parametrize("drag", ["-0.1*momentum_x", "-0.1*momentum_x^3"], ids=["closed", "newton"])
+def test_a_solved_stage_gives_the_next_step_its_cfl_number_in_2d(drag):
+    """Sound of speed 1 crosses 20 cells along each axis, and the flow adds 0.1 along x."""
+    equation = {"name": "euler", "pressure": "rho", "stiff_source": {"momentum_x": drag}}
+    run = solved(case(equation, [20, 20], "periodic", {"rho": 1, "u": 0.1, "v": 0}, steps=3))
+    assert run.cfl_per_dt == pytest.approx(42, rel=0.01)

@@ -25,6 +25,7 @@ from parssp.physics.rotation import flux_along, speed_along
 from parssp.physics.symmetry import geometric_source
 from parssp.physics.viscous import diffusion_matrix
 from parssp.spatial.domain import Domain
+from parssp.spatial.metric import METRIC, metric_fields
 from parssp.spatial.operator import Operator
 from parssp.stepping.system import Stage
 
@@ -149,6 +150,8 @@ class FirstOrderJacobian:
         """Expressions in a box of the padded array, with axes (expression, *cells)."""
         scope = self._equation.scope(self.domain.filler.position(box), at.when.time)
         scope |= {state(m): values for m, values in enumerate(at.values.padded[:, *box])}
+        if not symbols(exprs).isdisjoint(METRIC):  # A sponge along a curved side reads it.
+            scope |= metric_fields(self.domain, box)
         return np.array(evaluate(exprs, scope | {direction(a): n for a, n in enumerate(normal)}))
 
     def _face_slopes(self, at: Stage[StateArray], box: Box, axis: int, downwind: bool) -> Array:
