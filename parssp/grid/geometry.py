@@ -266,11 +266,6 @@ class Mesh(ABC):
     def cell_widths(self, cells: Cells, axis: int) -> Array:
         """V / |S|: the cells' extents across an axis."""
 
-    def gradient_weights(self, cells: Cells) -> list[Array]:
-        """Per axis, S / V. A gradient is their sum, each times the derivative by that index."""
-        volumes = self.cell_volumes(cells)
-        return [vector / volumes for vector in self.cell_vectors(cells)]
-
     @abstractmethod
     def conductances(self, cells: Cells, axis: int) -> Array:
         """The upper faces' weighted areas, over the normal distance between their two centres."""

@@ -30,7 +30,7 @@ def curvilinear(texts, symmetry=None, cells=CELLS):
 def answers(mesh):
     cells, inside = [[-2, 0, 1, 11, 12], range(-1, 10, 2)], [range(2, 12), range(9)]
     found = [*mesh.position(cells), *mesh.nodes(cells), *mesh.tangents(cells)]
-    found += [mesh.cell_volumes(cells), *mesh.cell_vectors(cells), *mesh.gradient_weights(cells)]
+    found += [mesh.cell_volumes(cells), *mesh.cell_vectors(cells)]
     found += [mesh.weights(cells), mesh.measure(inside)]
     for axis in (0, 1):
         found += [*mesh.face_centres(cells, axis), *mesh.on_side(cells, axis, 1)]
