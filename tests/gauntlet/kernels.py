@@ -155,5 +155,6 @@ SAMPLE = [
     Kernel("acoustics", 2, "sector", ("medium", "lax-wendroff")),
     Kernel("advection", 2, "curvilinear", ("weno3", "downwind")),
     Kernel("acoustics", 1, "spherical", ("weno7",)),
+    Kernel("isothermal gas", 2, "box", ("drag", "stiff")),
 ]
 """The kernels of the fixed sample, which has every feature at least once."""
